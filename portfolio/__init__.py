@@ -1,0 +1,1 @@
+"""Actuarial library for crop insurance: arrays and data frames in, results out."""

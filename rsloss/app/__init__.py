@@ -1,0 +1,1 @@
+"""Study file, pipeline, outputs and command line."""

@@ -1,0 +1,19 @@
+"""The error a user can mend."""
+
+import importlib
+from types import ModuleType
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place in it, the value and the remedy."""
+
+
+def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"{purpose} needs the {extra} extra. In the project's folder, run: "
+            f'pip install ".[{extra}]"'
+        ) from error
