@@ -1,0 +1,72 @@
+"""Write the simulated region as ordinary input files."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import rasterio
+
+from rsloss.app.demo.landscape import SHAPE, SINUSOIDAL, TRANSFORM
+from rsloss.app.demo.region import SEASON, Composite, Region, simulate_region
+from rsloss.app.outputs.folder import claim_folder
+
+CREDIT_BRL_HA = 4200
+
+
+def write_demo(folder: Path, region: Region | None = None) -> Path:
+    """Write the inputs and their study into `folder`, and return the study's path."""
+    region = region or simulate_region()
+    with claim_folder(folder, manifest="demo.json") as output:
+        inputs = output.draft / "inputs"
+        (inputs / "ndvi").mkdir(parents=True)
+        places = region.land.municipalities.assign(data="simulated")
+        places.drop(columns=["lon", "lat"]).to_file(inputs / "municipalities.geojson")
+        tables = {"yields": region.yields, "credit": _credit(region), "regions": _regions(region)}
+        for name, table in tables.items():
+            table.assign(data="simulated").to_csv(inputs / f"{name}.csv", index=False)
+        for composite in region.composites():
+            _write_composite(composite, inputs / "ndvi")
+        study = files(__package__).joinpath("study.toml").read_bytes()
+        (output.draft / "study.toml").write_bytes(study)
+        output.publish({"data": "simulated", "seed": region.seed})
+    return folder / "study.toml"
+
+
+def _credit(region: Region) -> pd.DataFrame:
+    rng = np.random.default_rng([region.seed, 0])
+    last = region.yields[region.yields["season"] == SEASON - 1]
+    area_ha = np.round(last["planted_ha"] * rng.uniform(0.25, 0.7, len(last)))
+    return last[["ibge_code", "municipality"]].assign(
+        sum_insured=np.round(area_ha * CREDIT_BRL_HA * rng.uniform(0.9, 1.1, len(last)), 2),
+        area_ha=area_ha,
+        policies=np.ceil(area_ha / rng.uniform(30, 90, len(last))).astype(int),
+    )
+
+
+def _regions(region: Region) -> pd.DataFrame:
+    places = pd.DataFrame(region.land.municipalities)
+    thirds = pd.qcut(places["lon"], 3, labels=["Oeste", "Centro", "Leste"])
+    return places[["ibge_code", "municipality"]].assign(region=thirds)
+
+
+def _write_composite(composite: Composite, folder: Path) -> None:
+    stem = f"MOD13Q1.A{composite.date:%Y%j}.h13v11.061.250m_16_days"
+    layers = {"NDVI": (composite.ndvi, -3000), "pixel_reliability": (composite.reliability, -1)}
+    for layer, (values, fill) in layers.items():
+        with rasterio.open(
+            folder / f"{stem}_{layer}.tif",
+            "w",
+            driver="GTiff",
+            height=SHAPE[0],
+            width=SHAPE[1],
+            count=1,
+            dtype=values.dtype,
+            crs=SINUSOIDAL,
+            transform=TRANSFORM,
+            nodata=fill,
+            compress="deflate",
+            zlevel=1,
+        ) as raster:
+            raster.write(values, 1)
+            raster.update_tags(data="simulated")

@@ -1,0 +1,1 @@
+"""Writing results, and moving them into place."""

@@ -1,0 +1,134 @@
+"""Read a study file, and word its faults for the person who wrote it."""
+
+import codecs
+import datetime as dt
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from rsloss.app.study.model import Study
+from rsloss.errors import InputError
+
+MAX_STUDY_BYTES = 1_000_000
+
+
+def load_study(path: str | Path, *, as_of: dt.date | None = None) -> Study:
+    """Read and validate a study; `as_of` overrides `losses.as_of`. Raises every fault at once."""
+    study, faults = parse_study(Path(path), as_of=as_of)
+    if study is None or faults:
+        raise InputError("\n".join(faults))
+    return study
+
+
+def parse_study(path: Path, *, as_of: dt.date | None = None) -> tuple[Study | None, list[str]]:
+    """The study and its faults. Faulty keys are set aside, so that the rest can be checked."""
+    document = _read_toml(path)
+    faults = []
+    if "path" in document:
+        faults.append(f"{path}, path: unknown key. Remove it; files go under [inputs].")
+    if as_of and isinstance(document.get("losses"), dict):
+        document["losses"]["as_of"] = as_of
+    elif as_of:
+        faults.append(f"{path}: --as-of needs a [losses] section. Add one or drop the option.")
+    document["path"] = path
+    try:
+        study = Study.model_validate(document)
+    except ValidationError as error:
+        # A value that fits no member of a union is reported once for each member.
+        worded = {_keys(fault, document): _word(fault, document) for fault in error.errors()[::-1]}
+        faults += [f"{path}, {text}" for text in reversed(worded.values())]
+        return _without(document, list(worded)), faults
+    return study, faults + [f"{path}: {conflict}" for conflict in study.conflicts()]
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_STUDY_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the study ({error.strerror}). Give the path of a .toml file, "
+            "or start one with rsloss init."
+        ) from error
+    if len(raw) > MAX_STUDY_BYTES:
+        raise InputError(f"{path}: over 1 MB, so not a study. Give the path of a .toml file.")
+    try:
+        return tomllib.loads(_decode(raw))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Put text in quotes, write numbers with a decimal "
+            "point, and write paths with / rather than \\."
+        ) from error
+
+
+def _decode(raw: bytes) -> str:
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", errors="replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def _keys(fault: ErrorDetails, document: Any) -> tuple[str | int, ...]:
+    """A fault's place in the document, without the names pydantic gives to union members."""
+    keys: list[str | int] = []
+    for key in fault["loc"]:
+        in_table = isinstance(document, dict) and (key in document or fault["type"] == "missing")
+        in_list = isinstance(document, list) and isinstance(key, int) and key < len(document)
+        if not (in_table or in_list):
+            break
+        keys.append(key)
+        document = document.get(key) if in_table else document[key]
+    return tuple(keys)
+
+
+def _word(fault: ErrorDetails, document: dict[str, Any]) -> str:
+    keys = _keys(fault, document)
+    place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
+    if fault["type"] == "extra_forbidden":
+        return f"{place}: unknown key. {_suggestion(keys)}"
+    if fault["type"] == "missing":
+        short = isinstance(fault["loc"][-1], int)
+        return f"{place}: {'give two values, first and last' if short else 'missing. Add it'}."
+    remedy = fault["msg"].removeprefix("Value error, ").rstrip(".")
+    remedy = remedy.replace("Input should", "it should").replace("a valid tuple", "a list")
+    value = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
+    return f"{place}{value}: {remedy}."
+
+
+def _suggestion(keys: tuple[str | int, ...]) -> str:
+    model: type[BaseModel] = Study
+    for key in keys[:-1]:
+        if key in model.model_fields:
+            model = _section_in(model.model_fields[str(key)].annotation) or model
+    known = [name for name in model.model_fields if name != "path"]
+    for name, field in Study.model_fields.items():
+        section = _section_in(field.annotation)
+        if section and section is not model and keys[-1] in section.model_fields:
+            return f"It belongs under [{name}]."
+    if nearest := difflib.get_close_matches(str(keys[-1]).lower(), known, n=1):
+        return f'Did you mean "{nearest[0]}"?'
+    return f"The keys here are: {', '.join(known)}."
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _without(document: dict[str, Any], places: list[tuple[str | int, ...]]) -> Study | None:
+    for section, *inner in filter(None, places):
+        if inner and isinstance(document.get(str(section)), dict):
+            document[str(section)].pop(inner[0], None)
+        else:
+            document.pop(str(section), None)
+    try:
+        return Study.model_validate(document)
+    except ValidationError:
+        return None

@@ -1,0 +1,76 @@
+"""The kinds of value that a study holds, each with the spellings it accepts."""
+
+import datetime as dt
+import re
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from rsloss.sources import parse_fraction, parse_season
+
+
+class Section(BaseModel):
+    """A table of the study file. Unknown keys are errors."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _percent_text(value: Any) -> Any:
+    """A bare 4.5 could be a share or a percentage, so only text may spell a percentage."""
+    if isinstance(value, str):
+        number = float(value.replace(",", ".").rstrip("% "))
+        return number / 100 if "%" in value else number
+    return value
+
+
+def _below_one(value: float) -> float:
+    if not 0 <= value < 1:
+        raise ValueError('write a fraction from 0 to under 1, such as 0.1, or text such as "10%"')
+    return value
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError("the first season comes after the last; swap them")
+    return span
+
+
+def _month_day(value: str) -> str:
+    try:
+        if re.fullmatch(r"\d\d-\d\d", value):
+            dt.date.fromisoformat(f"2000-{value}")
+            return value
+    except ValueError:
+        pass
+    raise ValueError('write a day as "MM-DD", such as "12-03" for 3 December')
+
+
+def _iso_date(value: Any) -> Any:
+    if isinstance(value, str | dt.date):
+        return value
+    raise ValueError("write a date as 2022-02-02")
+
+
+Season = Annotated[int, BeforeValidator(parse_season)]
+SeasonSpan = Annotated[tuple[Season, Season], AfterValidator(_in_order)]
+Coverage = Annotated[float, BeforeValidator(parse_fraction), Field(gt=0, le=1)]
+Share = Annotated[float, BeforeValidator(_percent_text), AfterValidator(_below_one)]
+Ratio = Annotated[float, BeforeValidator(_percent_text), Field(ge=0)]
+Positive = Annotated[float, Field(gt=0)]
+MonthDay = Annotated[str, AfterValidator(_month_day)]
+Date = Annotated[dt.date, BeforeValidator(_iso_date)]
+Patterns = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+Seed = Annotated[int, Field(ge=0, lt=2**63)]
+
+
+def season_label(season: int) -> str:
+    """A harvest year as people write it.
+
+    >>> season_label(2022)
+    '2021/22'
+    """
+    return f"{season - 1}/{season % 100:02d}"
