@@ -1,0 +1,62 @@
+"""Where adjusters start from, and how far that is."""
+
+import numpy as np
+import pandas as pd
+
+from portfolio.adjusters.assumptions import Assumptions
+from portfolio.contracts import Floats
+
+EARTH_DIAMETER_KM = 12742.0176
+
+
+def road_km(origins: pd.DataFrame, ends: pd.DataFrame, assumptions: Assumptions) -> Floats:
+    """Great-circle distance times the road factor, one row an origin."""
+    lon, lat = np.radians(origins[["lon", "lat"]].to_numpy(float)).T[:, :, None]
+    end_lon, end_lat = np.radians(ends[["lon", "lat"]].to_numpy(float)).T
+    across = np.cos(lat) * np.cos(end_lat) * np.sin((lon - end_lon) / 2) ** 2
+    half_chord = np.sqrt(np.minimum(np.sin((lat - end_lat) / 2) ** 2 + across, 1))
+    return assumptions.road_factor * EARTH_DIAMETER_KM * np.arcsin(half_chord)
+
+
+def default_bases(
+    book: pd.DataFrame, sites: pd.DataFrame, *, assumptions: Assumptions | None = None
+) -> pd.DataFrame:
+    """Bases in the book's largest municipalities, spread so that all of it is in reach.
+
+    Going down by sum insured, a municipality becomes a base unless one already lies within
+    `base_spacing_km`. A base is named from the `municipality` column of `sites`, else by its code.
+    """
+    assumptions = assumptions or Assumptions()
+    spacing_km = min(assumptions.base_spacing_km, assumptions.reach_km)
+    size = book.groupby("ibge_code")["sum_insured"].sum()
+    largest_first = size.sort_values(ascending=False, kind="stable").index.astype("int64")
+    candidates = sites.reindex(largest_first).dropna(subset=["lon", "lat"])
+    codes = []
+    while len(candidates):
+        codes.append(candidates.index[0])
+        candidates = candidates[
+            road_km(candidates.head(1), candidates, assumptions)[0] > spacing_km
+        ]
+    chosen = sites.loc[codes].rename_axis("ibge_code").reset_index()
+    names = chosen.get("municipality", chosen["ibge_code"]).fillna("").astype(str)
+    unclear = names.duplicated(keep=False) | (names == "")
+    names = names.mask(unclear, (names + " " + chosen["ibge_code"].astype(str)).str.strip())
+    return chosen.assign(base=names)[["base", "ibge_code", "lon", "lat"]]
+
+
+def checked_bases(bases: pd.DataFrame) -> pd.DataFrame:
+    """The bases in order of name, with `adjusters` NaN where the head count is free."""
+    table = bases.reindex(columns=["base", "lon", "lat", "adjusters"])
+    table = table.astype({"base": str, "lon": float, "lat": float, "adjusters": float})
+    count = table["adjusters"].fillna(0)
+    faults = {
+        "is listed twice": table["base"].duplicated(),
+        "needs lon and lat in degrees": ~(
+            table["lon"].between(-180, 180) & table["lat"].between(-90, 90)
+        ),
+        "needs a whole number of adjusters, zero or more": (count < 0) | (count % 1 != 0),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise ValueError(f"The base {table.loc[rows, 'base'].iloc[0]!r} {fault}.")
+    return table.sort_values("base", ignore_index=True)
