@@ -1,0 +1,194 @@
+"""The command line. Commands import what they need when called, so that help is instant."""
+
+import datetime as dt
+import io
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rsloss import __version__
+from rsloss.errors import InputError
+
+app = typer.Typer(
+    help="Crop-insurance losses from satellite imagery: forecasts, rates and catastrophe risk.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Kind(StrEnum):
+    yields = "yields"
+    exposure = "exposure"
+    ndvi = "ndvi"
+    weather = "weather"
+    prices = "prices"
+
+
+class Crop(StrEnum):
+    soy = "soy"
+    maize = "maize"
+    maize_first = "maize_first"
+    maize_second = "maize_second"
+
+
+class Language(StrEnum):
+    en = "en"
+    pt = "pt"
+
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY", help="The study's TOML file.")]
+Out = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Output folder.  [default: results/<study>]")
+]
+Threads = Annotated[
+    int | None, typer.Option(min=1, max=1024, metavar="N", help="[default: one for each core]")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run heavy work on this Dask cluster.")
+]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"rsloss {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the demo.")] = Path("demo"),
+    threads: Threads = None,
+) -> None:
+    """Write a simulated region as input files, and run it."""
+    from rsloss.app.demo import write_demo
+
+    _say(f"Writing a simulated region to {out}")
+    run(write_demo(out), out=out / "results", threads=threads)
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    out: Out = None,
+    as_of: Annotated[
+        dt.datetime | None,
+        typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Use nothing after YYYY-MM-DD."),
+    ] = None,
+    threads: Threads = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run each stage whose section the study has."""
+    from rsloss.app.pipeline import run_study
+    from rsloss.app.terminal import print_summary
+
+    date = as_of.date() if as_of else None
+    print_summary(
+        run_study(study, out, as_of=date, threads=threads, scheduler=scheduler, progress=True)
+    )
+
+
+@app.command()
+def backtest(
+    study: StudyFile, out: Out = None, threads: Threads = None, scheduler: Scheduler = None
+) -> None:
+    """Replay past seasons, each with only what was known then."""
+    from rsloss.app.pipeline import backtest_study
+    from rsloss.app.terminal import print_summary
+
+    print_summary(backtest_study(study, out, threads=threads, scheduler=scheduler, progress=True))
+
+
+@app.command()
+def read(
+    kind: Annotated[Kind, typer.Argument(metavar="KIND", help=", ".join(Kind))],
+    files: Annotated[list[str], typer.Argument(metavar="FILE...")],
+    crop: Crop = Crop.soy,
+    municipalities: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Boundaries, to match names to codes.")
+    ] = None,
+    state: Annotated[str | None, typer.Option(help="Settles names found in two states.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar=". or ,", help="Decimal mark.")] = None,
+    unit: Annotated[str | None, typer.Option(help="Unit of the values, such as t/ha.")] = None,
+) -> None:
+    """Print files as rsloss understands them, as tidy CSV."""
+    from rsloss.app.preview import preview
+
+    text, notices = preview(
+        kind,
+        files,
+        crop=crop,
+        municipalities=municipalities,
+        state=state,
+        decimal=decimal,
+        unit=unit,
+    )
+    for notice in notices:
+        _say(f"Note: {notice}")
+    sys.stdout.buffer.write(text.encode())
+
+
+@app.command()
+def init(
+    state: Annotated[str, typer.Option(prompt=True, help="Such as PR or Paraná.")],
+    season: Annotated[str, typer.Option(prompt=True, help="Such as 2025/26.")],
+    folder: Annotated[Path, typer.Argument(help="Where study.toml goes.")] = Path(),
+    crop: Crop = Crop.soy,
+    language: Annotated[Language, typer.Option(help="The report's language.")] = Language.en,
+) -> None:
+    """Start a commented study for a state, crop and season."""
+    from rsloss.app.starter import write_starter
+
+    path = write_starter(
+        folder, state=state, crop=crop.value, season=season, language=language.value
+    )
+    print(f"Wrote {path}. Next: rsloss fetch {path}")
+
+
+@app.command()
+def fetch(study: StudyFile) -> None:
+    """Download a study's public inputs."""
+    from rsloss.app.fetching import fetch_inputs
+
+    fetch_inputs(study, say=_say)
+
+
+@app.command()
+def check(study: StudyFile) -> None:
+    """List every problem in a study, without running it."""
+    from rsloss.app.checking import check_study
+
+    problems, notices = check_study(study)
+    for notice in notices:
+        _say(f"Note: {notice}")
+    if problems:
+        raise InputError("\n".join([f"{len(problems)} to mend", *(f"- {p}" for p in problems)]))
+    print(f"{study}: no problems found.")
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # Legacy Windows code pages lack σ and ².
+            stream.reconfigure(errors="replace")
+    try:
+        app(prog_name="rsloss")
+    except InputError as error:
+        _say(f"Error: {error}")
+        sys.exit(2)

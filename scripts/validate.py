@@ -1,0 +1,26 @@
+"""Print the tables of docs/validation/: `python scripts/validate.py [TOPIC...]`.
+
+They are measured on the reference data, in the folder that RSLOSS_REFERENCE_DATA names.
+"""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+
+SCRIPTS = Path(__file__).resolve().parent
+
+
+def main(wanted: list[str]) -> None:
+    data = Path(os.environ.get("RSLOSS_REFERENCE_DATA", SCRIPTS.parents[1] / "shared" / "data"))
+    if not data.is_dir():
+        sys.exit(f"No reference data in {data}. Set RSLOSS_REFERENCE_DATA; see docs/data.md.")
+    topics = sorted(path.stem for path in (SCRIPTS / "validation").glob("[!_]*.py"))
+    if unknown := set(wanted) - set(topics):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(topics)}.")
+    for topic in wanted or topics:
+        print(f"# {topic}\n\n{importlib.import_module(f'validation.{topic}').figures(data)}\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
