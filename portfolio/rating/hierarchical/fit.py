@@ -1,0 +1,107 @@
+"""Rank the candidates, sample the chosen one, and forecast the rated season."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from portfolio.rating.hierarchical.candidates import CANDIDATES, Candidate
+from portfolio.rating.hierarchical.chains import ChainTask, Sampler
+from portfolio.rating.hierarchical.forecast import predict
+from portfolio.rating.hierarchical.graph import Neighbours
+from portfolio.rating.hierarchical.panel import Panel, build_panel
+from portfolio.rating.hierarchical.posterior import labelled_draws, posterior_table
+from portfolio.rating.hierarchical.ranking import rank
+from portfolio.rating.hierarchical.result import HierarchicalFit
+
+MapTasks = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+
+LEAST_DRAWS = 20
+RANKING, SAMPLING, FORECASTING = range(3)
+
+
+def fit_hierarchical(
+    history: pd.DataFrame,
+    *,
+    codes: Sequence[int],
+    neighbours: Neighbours,
+    season: int,
+    rain: pd.DataFrame | None = None,
+    candidates: Sequence[Candidate] = CANDIDATES,
+    intercept_sd_kg_ha: float | None = None,
+    chains: int = 4,
+    draws: int = 1000,
+    seed: int = 0,
+    map_tasks: MapTasks | None = None,
+) -> HierarchicalFit:
+    """Fit the spatio-temporal model on `codes` and their neighbours, and forecast `season`.
+
+    `history` and `rain` have a row a season and a column a municipality. Rain later than the last
+    yield is ignored. The common intercept's prior is normal about zero, vague unless
+    `intercept_sd_kg_ha` is given. The chosen candidate is sampled on `chains`, each of `draws`
+    after a warm-up a quarter as long. Candidates are ranked on one chain of half that length.
+
+    >>> rng = np.random.default_rng(0)
+    >>> simulated = pd.DataFrame(rng.normal(3000, 300, (20, 2)), range(2001, 2021), [1, 2])
+    >>> fit = fit_hierarchical(
+    ...     simulated, codes=[1], neighbours={1: [2]}, season=2022, candidates=[Candidate()]
+    ... )
+    >>> float(fit.forecast.loc[1, "yield_kg_ha"].round(-2)), fit.chains_disagree
+    (3000.0, False)
+    """
+    scope = list(dict.fromkeys(int(code) for code in codes))
+    if not scope or not candidates:
+        raise ValueError("Give at least one municipality and one candidate model.")
+    if chains < 1 or draws < LEAST_DRAWS:
+        raise ValueError(f"Use at least one chain and {LEAST_DRAWS} draws.")
+    if intercept_sd_kg_ha is not None and not 0 < intercept_sd_kg_ha < np.inf:
+        raise ValueError(f"The intercept's prior sd must be positive, not {intercept_sd_kg_ha}.")
+    if (history.dropna(how="all").index >= season).any():
+        raise ValueError(f"The history must end before the rated season, {season}.")
+    panel = build_panel(history, scope, neighbours, rain)
+    rivals, skipped = _supported(panel, candidates)
+    sampler = Sampler(panel, intercept_sd_kg_ha, any(rival.lag for rival in rivals))
+    with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(chains, os.cpu_count() or 1)) as pool:
+        run = map_tasks or pool.map
+        trials = [ChainTask(rival, (seed, RANKING), draws // 8, draws // 2) for rival in rivals]
+        ranking = rank(rivals, run(sampler, trials))
+        design = sampler.design(rivals[ranking["chosen"].idxmax()])
+        tasks = [
+            ChainTask(design.candidate, (seed, SAMPLING, chain), draws // 4, draws)
+            for chain in range(chains)
+        ]
+        sampled = list(run(sampler, tasks))
+        rng = np.random.default_rng((seed, FORECASTING))
+        forecast, quantiles = predict(panel, design, sampled, scope, season, rng)
+    labels, values = labelled_draws(design, sampled, panel.yields_kg_ha.columns, scope)
+    return HierarchicalFit(
+        season=season,
+        model=design.candidate,
+        ranking=ranking.reset_index(drop=True),
+        skipped=skipped,
+        posterior=posterior_table(labels, values),
+        forecast=forecast,
+        quantiles_kg_ha=quantiles,
+        fitted_codes=tuple(panel.yields_kg_ha.columns),
+        islands=tuple(code for code in panel.islands if code in scope),
+        rain_share=panel.rain_share,
+    )
+
+
+def _supported(
+    panel: Panel, candidates: Sequence[Candidate]
+) -> tuple[list[Candidate], pd.DataFrame]:
+    """The candidates that these data can support, and a table of the others."""
+    obstacles = {candidate: panel.obstacle(candidate) for candidate in candidates}
+    rivals = [candidate for candidate, obstacle in obstacles.items() if obstacle is None]
+    if not rivals:
+        raise ValueError(
+            "These municipalities and their neighbours have too few seasons of yield or rain "
+            "for any candidate model. Lengthen the history or choose simpler candidates."
+        )
+    skipped = [(candidate.name, why) for candidate, why in obstacles.items() if why]
+    return rivals, pd.DataFrame(skipped, columns=["model", "reason"])
