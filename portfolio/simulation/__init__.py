@@ -1,0 +1,36 @@
+"""Monte Carlo of a book's season losses, with risk measures, history and reinsurance."""
+
+from portfolio.simulation.allocation import by_region, percentile_scenarios, tvar_contributions
+from portfolio.simulation.blocks import MAX_SEASONS, MIN_SEASONS, Dependence, MapTasks
+from portfolio.simulation.book import Book
+from portfolio.simulation.engine import Simulation, simulate
+from portfolio.simulation.export import OrdTables, ord_tables
+from portfolio.simulation.history import Replay, replay
+from portfolio.simulation.measures import RETURN_PERIODS, Ranked
+from portfolio.simulation.reinsurance import QuotaShare, Reinsured, StopLoss, Treaty, reinsure
+from portfolio.simulation.revenue import PriceRatio
+
+__all__ = [
+    "MAX_SEASONS",
+    "MIN_SEASONS",
+    "RETURN_PERIODS",
+    "Book",
+    "Dependence",
+    "MapTasks",
+    "OrdTables",
+    "PriceRatio",
+    "QuotaShare",
+    "Ranked",
+    "Reinsured",
+    "Replay",
+    "Simulation",
+    "StopLoss",
+    "Treaty",
+    "by_region",
+    "ord_tables",
+    "percentile_scenarios",
+    "reinsure",
+    "replay",
+    "simulate",
+    "tvar_contributions",
+]

@@ -1,0 +1,132 @@
+"""Seasons are simulated in blocks. A block is one task, with a random stream of its own."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from portfolio.contracts import Floats
+from portfolio.simulation.kernels import add_losses, cells_of
+from portfolio.simulation.native import Singles, one_blas_thread
+from portfolio.simulation.normals import WIDTH, NormalStream
+
+BLOCK = 16 * WIDTH
+MIN_SEASONS = 100
+MAX_SEASONS = 10_000_000
+"""Season losses are kept for sorting: this many take 80 MB for each coverage level."""
+
+MapTasks = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+"""Anything that behaves like the builtin `map`."""
+
+
+class Field(Protocol):
+    """Turns independent normals into one standard normal score for each site."""
+
+    @property
+    def rows(self) -> int:
+        """How many independent normals a season takes."""
+
+    def scores(self, normals: Singles) -> Singles:
+        """Sites × seasons from rows × seasons. The input is used as working space."""
+
+
+class Dependence(Protocol):
+    """A model of how municipalities' seasons move together."""
+
+    @property
+    def name(self) -> str:
+        """The model's name in output tables."""
+
+    def field(self, codes: pd.Index) -> Field:
+        """The model at these municipalities, in this order."""
+
+
+def on_threads(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
+    """`map` on a pool of local threads."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        yield from pool.map(function, tasks)
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """A run of seasons that can be drawn again, so that none has to be stored."""
+
+    field: Field
+    seasons: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not MIN_SEASONS <= self.seasons <= MAX_SEASONS:
+            raise ValueError(
+                f"Simulate between {MIN_SEASONS} and {MAX_SEASONS:,} seasons, not {self.seasons:,}."
+            )
+        if self.seed < 0:
+            raise ValueError(f"The seed must be zero or more, not {self.seed}.")
+
+    @property
+    def starts(self) -> range:
+        """The first season of each block."""
+        return range(0, self.seasons, BLOCK)
+
+    def chunks(self, start: int) -> Iterator[tuple[int, Singles]]:
+        """A block's scores, `WIDTH` seasons at a time, each with the number of its first season."""
+        stream = NormalStream(seed=self.seed, block=start // BLOCK)
+        normals = np.empty((self.field.rows, WIDTH), np.float32)
+        for first in range(start, min(start + BLOCK, self.seasons), WIDTH):
+            stream.fill(normals)
+            yield first, self.field.scores(normals)
+
+    def totals(
+        self,
+        tables: Singles,
+        *,
+        groups: NDArray[np.intp] | None = None,
+        map_tasks: MapTasks | None = None,
+    ) -> Floats:
+        """Sum tables (sites × columns × cells) over each group's sites: groups × columns × seasons."""
+        if groups is None:
+            groups = np.zeros(len(tables), np.intp)
+        totals = np.empty((groups.max() + 1, tables.shape[1], self.seasons))
+        blocks = (map_tasks or on_threads)(partial(self._totals, tables, groups), self.starts)
+        for start, block in zip(self.starts, blocks, strict=True):
+            totals[..., start : start + BLOCK] = block[..., : self.seasons - start]
+        return totals
+
+    def _totals(self, tables: Singles, groups: NDArray[np.intp], start: int) -> Floats:
+        parts = []
+        with one_blas_thread():
+            for _, scores in self.chunks(start):
+                parts.append(np.zeros((groups.max() + 1, tables.shape[1], WIDTH)))
+                add_losses(scores, tables, groups, parts[-1])
+        return np.concatenate(parts, axis=-1)
+
+    def site_means(
+        self,
+        tables: Singles,
+        picks: Sequence[tuple[int, NDArray[np.intp]]],
+        *,
+        map_tasks: MapTasks | None = None,
+    ) -> Floats:
+        """For each pick (a table column, some seasons), every site's mean over those seasons."""
+        sums = (map_tasks or on_threads)(partial(self._site_sums, tables, picks), self.starts)
+        return np.asarray(sum(sums)) / [[len(seasons)] for _, seasons in picks]
+
+    def _site_sums(
+        self, tables: Singles, picks: Sequence[tuple[int, NDArray[np.intp]]], start: int
+    ) -> Floats:
+        sites = np.arange(len(tables))
+        sums = np.zeros((len(picks), len(sites)))
+        picks = [(column, seasons[seasons // BLOCK == start // BLOCK]) for column, seasons in picks]
+        with one_blas_thread():
+            for first, scores in self.chunks(start):
+                for total, (column, seasons) in zip(sums, picks, strict=True):
+                    here = seasons[(seasons >= first) & (seasons < first + WIDTH)] - first
+                    cells = cells_of(scores.take(here, axis=1))
+                    total += tables[sites[:, None], column, cells].sum(axis=1, dtype=float)
+        return sums

@@ -1,0 +1,131 @@
+"""Monte Carlo of a book under a dependence model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from portfolio.contracts import Floats
+from portfolio.simulation.blocks import Dependence, MapTasks, Sampler
+from portfolio.simulation.book import Book
+from portfolio.simulation.measures import RETURN_PERIODS, Ranked, risk_measures
+from portfolio.simulation.native import Singles, one_blas_thread
+from portfolio.simulation.revenue import REVENUES, PriceRatio, RevenueSampler, with_prices
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A book's simulated seasons. `losses` has a row a season and a column a coverage level."""
+
+    model: str
+    book: Book
+    losses: pd.DataFrame
+    sampler: Sampler = field(repr=False)
+    cell_yields_kg_ha: Floats = field(repr=False)
+    tables: Singles = field(repr=False)
+
+    def at(self, coverage: float) -> Floats:
+        """The season losses at one coverage level; NaN asks for the book as written."""
+        return self.losses.iloc[:, self.book.column(coverage)].to_numpy()
+
+    @property
+    def covers_revenue(self) -> bool:
+        return isinstance(self.sampler, RevenueSampler)
+
+    @property
+    def pure_premium(self) -> pd.Series:
+        """By coverage: exact for yield cover, the simulated mean for revenue cover."""
+        return self.losses.mean() if self.covers_revenue else self.book.pure_premium
+
+    def risk(self) -> pd.DataFrame:
+        """The rows of `risk.csv`. Efficacy is NaN for revenue cover."""
+        summed_sds = self.book.sds.sum() * (np.nan if self.covers_revenue else 1)
+        return pd.DataFrame(
+            {"model": self.model, "coverage": coverage, "sum_insured": self.book.sum_insured}
+            | risk_measures(self.at(coverage), summed_sd=summed_sd)
+            | {"pure_premium": premium, "seasons": len(self.losses)}
+            for coverage, summed_sd, premium in zip(
+                self.book.coverage, summed_sds, self.pure_premium, strict=True
+            )
+        )
+
+    def exceedance(self, return_periods: Sequence[float] = RETURN_PERIODS) -> pd.DataFrame:
+        """The gross rows of `exceedance.csv`, as far as the sample reaches."""
+        return exceedance_table(self.model, {"gross": self.losses}, return_periods)
+
+    def histogram(self, *, bins: int = 60) -> pd.DataFrame:
+        """`probability` of a loss between `low` and `high`, in equal bins up to the worst season."""
+        tables = []
+        for coverage, losses in self.losses.items():
+            counts, edges = np.histogram(losses, bins, range=(0, losses.max() or 1))
+            table = {"low": edges[:-1], "high": edges[1:], "probability": counts / len(losses)}
+            tables.append(pd.DataFrame({"model": self.model, "coverage": coverage} | table))
+        return pd.concat(tables, ignore_index=True)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the exceedance curve of each coverage level."""
+        import matplotlib.pyplot as plt
+
+        ax = ax or plt.subplots()[1]
+        for coverage, curve in self.exceedance().groupby("coverage", dropna=False):
+            level = "as written" if np.isnan(coverage) else f"{coverage:.0%}"
+            ax.plot(curve["return_period"], curve["loss"], label=f"{self.model}, {level}")
+        ax.set(xscale="log", xlabel="Return period (seasons)", ylabel="Loss")
+        ax.legend()
+        return ax
+
+    def _repr_html_(self) -> str:
+        return self.risk().to_html(index=False)
+
+
+def simulate(
+    book: Book,
+    dependence: Dependence,
+    *,
+    seasons: int,
+    seed: int,
+    map_tasks: MapTasks | None = None,
+    price_ratio: PriceRatio | None = None,
+) -> Simulation:
+    """Draw seasons and settle the book in each. The result does not depend on `map_tasks`.
+
+    `price_ratio` turns yield cover into revenue cover.
+
+    >>> from portfolio.contracts import Contract
+    >>> from portfolio.dependence import SeasonWide
+    >>> from portfolio.margins import Margins
+    >>> margins = Margins.normal(pd.Series({4104808: 3300.0, 4127700: 3000.0}), [500, 600])
+    >>> exposure = pd.DataFrame({"ibge_code": margins.codes, "sum_insured": [2e6, 1e6]})
+    >>> book = Book.build(exposure, margins, Contract(coverage=(0.8,)))
+    >>> result = simulate(book, SeasonWide(0.6), seasons=100_000, seed=1)
+    >>> round(float(result.at(0.8).mean() / book.pure_premium[0.8]), 1)
+    1.0
+    """
+    with one_blas_thread():
+        sampler = Sampler(dependence.field(book.codes), seasons, seed)
+    if price_ratio is None:
+        yields, tables = book.margins.quantiles_kg_ha, book.tables
+    else:
+        sampler = with_prices(sampler, book, price_ratio, map_tasks)
+        yields = np.outer(book.margins.expected_kg_ha, REVENUES)
+        tables = book.payments(yields)
+    totals = sampler.totals(tables, map_tasks=map_tasks)[0]
+    losses = pd.DataFrame(totals.T, columns=book.coverage, copy=False)
+    return Simulation(dependence.name, book, losses, sampler, yields, tables)
+
+
+def exceedance_table(
+    model: str, perspectives: dict[str, pd.DataFrame], return_periods: Sequence[float]
+) -> pd.DataFrame:
+    """Loss and TVaR by return period, from season losses (seasons × coverage) by perspective."""
+    curves = []
+    for perspective, losses in perspectives.items():
+        periods = [period for period in return_periods if 1 <= period <= len(losses)]
+        for coverage, column in losses.items():
+            ranked = Ranked.of(column)
+            curve = {"model": model, "coverage": coverage, "perspective": perspective}
+            curve |= {"return_period": periods, "loss": ranked.loss_at(periods)}
+            curves.append(pd.DataFrame(curve | {"tvar": ranked.tvar_at(periods)}))
+    return pd.concat(curves, ignore_index=True)

@@ -1,0 +1,113 @@
+"""Risk measures of a sample of season losses.
+
+Of N seasons the i-th largest loss has return period N/i, as in the Oasis framework. Losses between
+ranks are interpolated linearly in return period, and nothing is given beyond the sample.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from portfolio.contracts import Floats
+
+RUIN = 0.025
+"""The ruin probability that a loading of `Z` standard deviations is meant to give."""
+Z = 1.96
+
+RETURN_PERIODS = (2, 3, 4, 5, 7, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 500, 1000)
+RETURN_PERIODS += (2000, 5000, 10_000)
+
+
+@dataclass(frozen=True)
+class Ranked:
+    """Season losses from the largest down.
+
+    >>> ranked = Ranked.of([0, 10, 40, 100])
+    >>> ranked.loss_at([2, 3, 4, 5]).tolist(), ranked.tvar_at([2]).tolist()
+    ([40.0, 70.0, 100.0, nan], [70.0])
+    """
+
+    losses: Floats
+
+    @classmethod
+    def of(cls, losses: ArrayLike) -> Self:
+        return cls(np.sort(np.asarray(losses, dtype=float))[::-1])
+
+    def loss_at(self, return_periods: ArrayLike) -> Floats:
+        """The loss that is reached once in so many seasons: the value at risk."""
+        return _at_return_periods(self.losses, return_periods)
+
+    def tvar_at(self, return_periods: ArrayLike) -> Floats:
+        """The mean of the seasons at or beyond each return period."""
+        means = np.cumsum(self.losses) / np.arange(1, len(self.losses) + 1)
+        return _at_return_periods(means, return_periods)
+
+    def reaching(self, losses: ArrayLike) -> Floats:
+        """How many seasons lose at least this much."""
+        return len(self.losses) - np.searchsorted(self.losses[::-1], losses).astype(float)
+
+    def return_period(self, losses: ArrayLike) -> Floats:
+        """Seasons for each one that loses at least this much; NaN if none in the sample does."""
+        count = self.reaching(losses)
+        return len(self.losses) / np.where(count > 0, count, np.nan)
+
+    def sparsity(self, exceedance: float) -> float:
+        """The slope of the quantile function (one over the density) at this chance of exceeding."""
+        n = len(self.losses)
+        reach = 1 + (n * min(exceedance, 1 - exceedance)) ** (2 / 3)
+        first, last = max(int(n * exceedance - reach), 0), min(int(n * exceedance + reach), n - 1)
+        return float((self.losses[first] - self.losses[last]) * n / (last - first))
+
+
+def _at_return_periods(by_rank: Floats, return_periods: ArrayLike) -> Floats:
+    n, periods = len(by_rank), np.asarray(return_periods, dtype=float)
+    rarer = np.clip(n / periods, 1, n - 1).astype(int)
+    weight = (periods - n / (rarer + 1)) / (n / rarer - n / (rarer + 1))
+    values = by_rank[rarer] + weight * (by_rank[rarer - 1] - by_rank[rarer])
+    return np.where((periods >= 1) & (periods <= n), values, np.nan)
+
+
+def risk_measures(losses: ArrayLike, *, summed_sd: float) -> dict[str, float]:
+    """The measures of `risk.csv`, each followed by its standard error (`_se`).
+
+    `summed_sd` is the sum of the municipalities' own standard deviations. A standard error is the
+    spread of the measure's influence function over the sample, divided by √N.
+    """
+    ranked = Ranked.of(losses)
+    x = ranked.losses
+    mean, sd = x.mean(), x.std(ddof=1)
+    threshold = mean + Z * sd
+    ruin = np.mean(x > threshold) if sd > 0 else 0.0
+
+    def error(influence: Floats) -> float:
+        return influence.std(ddof=1) / np.sqrt(len(x))
+
+    def quantile(exceedance: float) -> tuple[float, Floats]:
+        value = float(ranked.loss_at(1 / exceedance))
+        beyond = np.arange(len(x)) < len(x) * exceedance
+        return value, beyond * ranked.sparsity(exceedance)
+
+    on_sd = (x - mean) ** 2 / (2 * sd) if sd > 0 else np.zeros_like(x)
+    sparsity = ranked.sparsity(ruin) if ruin > 0 else 0
+    on_ruin = (x > threshold) - ((x + Z * on_sd) / sparsity if sparsity > 0 else 0.0)
+    (safe, on_safe), (var, on_var) = quantile(RUIN), quantile(0.01)
+    variance_share = 1 / summed_sd**2 if summed_sd > 0 else np.nan
+    measures = {
+        "expected_loss": (mean, error(x)),
+        "sd": (sd, error(on_sd)),
+        "loading_196": (Z * sd, Z * error(on_sd)),
+        "ruin_probability_196": (ruin, error(on_ruin)),
+        "loading_exact": (safe - mean, error(on_safe - x)),
+        "efficacy": (sd**2 * variance_share, 2 * sd * error(on_sd) * variance_share),
+        "var_99": (var, error(on_var)),
+        "tvar_99": (float(ranked.tvar_at(100)), 100 * error(np.maximum(x - var, 0))),
+    }
+    for percent in (10, 50, 90):
+        value, influence = quantile(1 - percent / 100)
+        measures[f"p{percent}"] = (value, error(influence))
+    return {name: float(value) for name, (value, _) in measures.items()} | {
+        f"{name}_se": np.nan if np.isnan(value) else float(se)
+        for name, (value, se) in measures.items()
+    }

@@ -1,0 +1,93 @@
+"""Standard normal float32 draws, written so that the compiler can vectorise them.
+
+Each pair of columns has its own SFC64 generator. Box–Muller turns one 64-bit word into two normals,
+with short series for the logarithm and the sine in place of library calls.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from portfolio.simulation.native import Singles, kernel
+
+WIDTH = 384
+"""Seasons drawn side by side. Not a power of two, so that rows do not collide in the cache."""
+
+LANES = WIDTH // 2
+
+f32, i32, u64 = np.float32, np.int32, np.uint64
+
+
+class NormalStream:
+    """The reproducible stream of one block of seasons.
+
+    >>> draws = np.empty((500, WIDTH), np.float32)
+    >>> NormalStream(seed=1, block=0).fill(draws)
+    >>> round(float(draws.std()), 1)
+    1.0
+    """
+
+    def __init__(self, *, seed: int, block: int) -> None:
+        words = np.random.SeedSequence(seed, spawn_key=(block,)).generate_state(3 * LANES, u64)
+        self.state = np.concatenate([words, np.ones(LANES, u64)])
+
+    def fill(self, out: Singles) -> None:
+        """Overwrite `out`, which has `WIDTH` columns, with the stream's next draws."""
+        if out.shape[1] != WIDTH:
+            raise ValueError(f"Normals are drawn {WIDTH} columns at a time, not {out.shape[1]}.")
+        _fill(self.state, out)
+
+
+@kernel
+def _fill(state: NDArray[np.uint64], out: Singles) -> None:
+    words = np.empty(LANES, u64)
+    for row in range(out.shape[0]):
+        next_words(state, words)
+        box_muller(words, out[row])
+
+
+@kernel
+def next_words(state: NDArray[np.uint64], words: NDArray[np.uint64]) -> None:
+    """Advance every lane's SFC64 by one step. `state` is a, b, c and the counter, lane by lane."""
+    for lane in range(LANES):
+        a, b, c = state[lane], state[LANES + lane], state[2 * LANES + lane]
+        word = a + b + state[3 * LANES + lane]
+        state[lane] = b ^ (b >> u64(11))
+        state[LANES + lane] = c + (c << u64(3))
+        state[2 * LANES + lane] = ((c << u64(24)) | (c >> u64(40))) + word
+        state[3 * LANES + lane] += u64(1)
+        words[lane] = word
+
+
+@kernel
+def box_muller(words: NDArray[np.uint64], out: Singles) -> None:
+    """Two normals from each word: 31 bits of radius (out to 6.66), 31 of angle and one of sign."""
+    halves = words.view(i32)
+    for lane in range(LANES):
+        low, high = halves[2 * lane], halves[2 * lane + 1]
+        uniform = (f32(i32(low & 0x7FFFFFFF)) + f32(0.5)) * f32(2.0**-31)
+        radius = np.sqrt(f32(-2) * _log(uniform))
+        radius = -radius if low < 0 else radius
+        sine, cosine = _sine_cosine(f32(high) * f32(np.pi * 2.0**-32))
+        out[lane] = radius * cosine
+        out[LANES + lane] = radius * sine
+
+
+@kernel
+def _log(x: np.float32) -> np.float32:
+    """Split off the power of two, leaving m in [√½, √2); log m = 2 artanh((m − 1)/(m + 1))."""
+    bits = f32(x).view(i32)
+    power = i32(i32(bits - 0x3F3504F3) >> 23)
+    m = i32(bits - (power << 23)).view(f32)
+    s = (m - f32(1)) / (m + f32(1))
+    q = s * s
+    series = f32(2) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * f32(2 / 7)))
+    return f32(power) * f32(0.6931471805599453) + s * series
+
+
+@kernel
+def _sine_cosine(x: np.float32) -> tuple[np.float32, np.float32]:
+    """Taylor series, good to 1e-6 on [−π/2, π/2]."""
+    q = x * x
+    sine = f32(1 / 120) + q * (f32(-1 / 5040) + q * (f32(1 / 362880) + q * f32(-1 / 39916800)))
+    cosine = f32(1 / 24) + q * (f32(-1 / 720) + q * (f32(1 / 40320) + q * f32(-1 / 3628800)))
+    return x + x * q * (f32(-1 / 6) + q * sine), f32(1) + q * (f32(-1 / 2) + q * cosine)

@@ -1,0 +1,153 @@
+"""Treaties applied in order, each to the losses and premium that the earlier ones leave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from portfolio.contracts import Floats
+from portfolio.simulation.engine import Simulation, exceedance_table
+from portfolio.simulation.measures import RETURN_PERIODS, risk_measures
+
+
+@dataclass(frozen=True)
+class Cession:
+    """What one treaty takes: `losses` by season and the `premium` that goes with them."""
+
+    losses: Floats
+    premium: float
+    attachment: float
+    limit: float
+
+
+class Treaty(Protocol):
+    type: ClassVar[str]
+
+    def cede(self, losses: Floats, premium: float) -> Cession:
+        """The treaty's part of the retained `losses`, given the retained `premium`."""
+
+
+@dataclass(frozen=True)
+class QuotaShare:
+    """Cedes `share` of every loss and of the premium."""
+
+    share: float
+    type: ClassVar[str] = "quota_share"
+
+    def __post_init__(self) -> None:
+        if not 0 < self.share <= 1:
+            raise ValueError(f"A quota share is a fraction in (0, 1], not {self.share}.")
+
+    def cede(self, losses: Floats, premium: float) -> Cession:
+        return Cession(self.share * losses, self.share * premium, 0.0, np.inf)
+
+
+@dataclass(frozen=True)
+class StopLoss:
+    """Pays the retained loss ratio above `attachment`, for up to `limit` more.
+
+    Its price is negotiated, so it leaves the retained premium as it is: stacked layers all refer
+    to the same premium.
+
+    >>> StopLoss(attachment=1.5, limit=3.0).cede(np.array([100.0, 200.0, 900.0]), 100).losses
+    array([  0.,  50., 300.])
+    """
+
+    attachment: float
+    limit: float = np.inf
+    type: ClassVar[str] = "stop_loss"
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.attachment < np.inf and self.limit > 0):
+            raise ValueError(
+                "A stop loss needs an attachment of zero or more and a positive limit."
+            )
+
+    def cede(self, losses: Floats, premium: float) -> Cession:
+        attachment = self.attachment * premium
+        limit = self.limit * premium if premium > 0 else 0.0
+        return Cession(np.clip(losses - attachment, 0, limit), 0.0, attachment, limit)
+
+
+@dataclass(frozen=True)
+class Reinsured:
+    """Season losses (seasons × coverage) before and after the treaties, and a row for each layer."""
+
+    model: str
+    gross: pd.DataFrame
+    ceded: pd.DataFrame
+    net: pd.DataFrame
+    layers: pd.DataFrame
+    premium: pd.DataFrame
+    """Coverage × perspective. Only proportional treaties move premium."""
+
+    @property
+    def perspectives(self) -> dict[str, pd.DataFrame]:
+        return {"gross": self.gross, "ceded": self.ceded, "net": self.net}
+
+    def exceedance(self, return_periods: Sequence[float] = RETURN_PERIODS) -> pd.DataFrame:
+        """The gross, ceded and net rows of `exceedance.csv`."""
+        return exceedance_table(self.model, self.perspectives, return_periods)
+
+    def summary(self) -> pd.DataFrame:
+        """Premium and the main risk measures for each coverage level and perspective."""
+        rows = pd.DataFrame(
+            {"model": self.model, "coverage": coverage, "perspective": name, "premium": premium}
+            | risk_measures(losses, summed_sd=np.nan)
+            for name, table in self.perspectives.items()
+            for (coverage, losses), premium in zip(table.items(), self.premium[name], strict=True)
+        )
+        measures = ["expected_loss", "sd", "var_99", "tvar_99"]
+        return rows[[*rows.columns[:4], *measures, *(f"{name}_se" for name in measures)]]
+
+    def _repr_html_(self) -> str:
+        return self.summary().to_html(index=False) + self.layers.to_html(index=False)
+
+
+def reinsure(
+    simulation: Simulation, treaties: Sequence[Treaty], *, premium: ArrayLike | None = None
+) -> Reinsured:
+    """Apply `treaties` in order. `premium` (one, or one a coverage) defaults to the pure premium."""
+    gross = simulation.losses
+    given = simulation.pure_premium if premium is None else premium
+    premiums = np.broadcast_to(np.asarray(given, dtype=float), len(gross.columns))
+    if not (np.isfinite(premiums) & (premiums >= 0)).all():
+        raise ValueError("The premium must be a number, zero or more.")
+    ceded, kept, layers = np.zeros(gross.shape), premiums.copy(), []
+    for column, (coverage, losses) in enumerate(gross.items()):
+        for number, treaty in enumerate(treaties, start=1):
+            retained = np.maximum(losses.to_numpy() - ceded[:, column], 0)
+            cession = treaty.cede(retained, kept[column])
+            layer = {"model": simulation.model, "coverage": coverage, "layer": number}
+            layer |= {"type": treaty.type, "subject_premium": kept[column]}
+            layers.append(layer | _statistics(cession))
+            ceded[:, column] += cession.losses
+            kept[column] -= cession.premium
+    return Reinsured(
+        model=simulation.model,
+        gross=gross,
+        ceded=pd.DataFrame(ceded, columns=gross.columns),
+        net=gross - ceded,
+        layers=pd.DataFrame(layers),
+        premium=pd.DataFrame(
+            {"gross": premiums, "ceded": premiums - kept, "net": kept}, gross.columns
+        ),
+    )
+
+
+def _statistics(cession: Cession) -> dict[str, float]:
+    paid, limited = cession.losses, 0 < cession.limit < np.inf
+    return {
+        "attachment": cession.attachment,
+        "limit": cession.limit if limited else np.nan,
+        "ceded_premium": cession.premium,
+        "expected_loss": paid.mean(),
+        "expected_loss_se": paid.std(ddof=1) / np.sqrt(len(paid)),
+        "sd": paid.std(ddof=1),
+        "loss_on_line": paid.mean() / cession.limit if limited else np.nan,
+        "attach_probability": float(np.mean(paid > 0)),
+        "exhaust_probability": float(np.mean(paid >= cession.limit)) if limited else np.nan,
+    }
