@@ -1,31 +1,152 @@
-"""The default model: each municipality's seasons pooled with those round it."""
+"""The default model: a municipality's own seasons pooled with those of the country round it.
+
+Yield is a level times a ratio. The level follows the trend and recent seasons; the ratio is drawn
+from a mixture of every nearby season, lightly smoothed. docs/methods/rates.md gives the formulas
+and how the constants were chosen.
+"""
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import gaussian_filter1d
+from scipy import fft
 
 from portfolio.contracts import Floats
-from portfolio.margins import PROBABILITIES
+from portfolio.margins import CELLS, PROBABILITIES
+from portfolio.rating.evidence import Evidence
 from portfolio.rating.geography import distances_km
-from portfolio.rating.trend import Trend
+from portfolio.rating.history import shortcomings
+from portfolio.rating.trend import SEASONS_FOR_DEGREE
 
-STEP = 0.005
-KNOTS = np.arange(0, 3 + STEP, STEP)
+OWN_SHARE, NEAR_SHARE, FAR_SHARE = 0.25, 0.60, 0.15
+NEAR_KM, FAR_KM = 75.0, 400.0
+OWN_HALF_SEASONS = 10
+"""A series of this length gets half of the own share."""
+
+HALF_SUPPORT = 0.5
+"""A ring of municipalities whose distance weights sum to this gets half of its share."""
+
+MIN_DONOR_SEASONS = 5
+BANDWIDTH = 0.03
+UNSEEN_SHARE = 0.001
+"""The chance of a disaster unlike any on record, uniform between no yield and the level."""
+
+HALF_LIFE_SEASONS = 2
+MAX_DEVIATION = 0.2
+"""One season moves the level by no more than a deviation of this size would: weather passes."""
+
+TREND_PRIOR_SEASONS = 1.0
+NEIGHBOUR_PRIOR_SEASONS = 0.5
+NEIGHBOUR_LEVEL_SHARE = 0.5
+
+REACH_KM = 300.0
+"""A municipality without a trend of its own needs one that has a trend within this distance."""
+
+ADJACENT_KM = 30.0
+"""The distance assumed between neighbours without sites; others without are `FAR_KM` apart."""
+
+STEP = 0.01
+KNOTS = STEP * (np.arange(512) - 100)
+MAX_RATIO = 3.0
+MAX_BANDWIDTH = 0.3
+BLOCK = 512
 
 
-def auto_quantiles(
-    history: pd.DataFrame, trend: Trend, codes: pd.Index, sites: pd.DataFrame | None
-) -> tuple[Floats, pd.Series]:
-    """Quantiles and level for `codes`; NaN where there is nothing to borrow."""
-    donors = history.columns[(history.count() >= 3) & (trend.level_kg_ha > 0)]
-    ratios = (history / trend.fitted_kg_ha)[donors].clip(upper=2.99).to_numpy().T
-    counts = np.array([np.histogram(row[np.isfinite(row)], KNOTS)[0] for row in ratios])
-    distance = np.nan_to_num(distances_km(codes, donors, sites), nan=500)
-    weights = np.exp(-distance / 100) + 3 * (codes.to_numpy()[:, None] == donors.to_numpy())
-    borrowed = weights @ trend.level_kg_ha[donors].to_numpy() / weights.sum(axis=1)
-    level = trend.level_kg_ha[codes]
-    level = level.where(level > 0, pd.Series(borrowed, index=codes))
-    mass = gaussian_filter1d(weights @ counts, 0.05 / STEP, axis=1)
-    mass = 0.995 * mass / mass.sum(axis=1, keepdims=True) + 0.005 * STEP * (KNOTS[:-1] < 1)
-    ratio = np.array([np.interp(PROBABILITIES, np.append(0, row.cumsum()), KNOTS) for row in mass])
-    return ratio * level.to_numpy()[:, None], level
+def auto_quantiles(evidence: Evidence, codes: pd.Index) -> Floats:
+    """One row of yield quantiles a municipality; NaN where there is nothing to borrow."""
+    counts = _ratio_counts(evidence)
+    quantiles = np.full((len(codes), CELLS), np.nan)
+    for start in range(0, len(codes), BLOCK):
+        block = codes[start : start + BLOCK]
+        distance = _distances(evidence, block)
+        level, doubt = _levels(evidence, block, distance)
+        mass = _mixture(counts, evidence.history.columns.get_indexer(block), distance)
+        rows = np.flatnonzero((level > 0) & np.isfinite(mass[:, 0]))
+        bandwidth = np.minimum(np.sqrt(BANDWIDTH**2 + doubt[rows]), MAX_BANDWIDTH)
+        quantiles[start + rows] = level[rows, None] * _ratio_quantiles(mass[rows], bandwidth)
+    return quantiles
+
+
+def _distances(evidence: Evidence, codes: pd.Index) -> Floats:
+    """Kilometres to every municipality of the history; infinite to itself."""
+    columns = evidence.history.columns
+    distance = distances_km(codes, columns, evidence.sites)
+    for row in np.flatnonzero(np.isnan(distance).any(axis=1)):
+        adjacent = columns.isin((evidence.neighbours or {}).get(codes[row], ()))
+        unknown = np.isnan(distance[row])
+        distance[row, unknown] = np.where(adjacent, ADJACENT_KM, FAR_KM)[unknown]
+    distance[np.arange(len(codes)), columns.get_indexer(codes)] = np.inf
+    return distance
+
+
+def _levels(evidence: Evidence, codes: pd.Index, distance: Floats) -> tuple[Floats, Floats]:
+    """Each municipality's level, and the relative variance that borrowing it adds."""
+    history, trend = evidence.history, evidence.trend
+    rows = history.columns.get_indexer(codes)
+    known, yields = history.notna().to_numpy().T, history.fillna(0).to_numpy().T
+    recency = known * 0.5 ** ((trend.season - 1 - history.index.to_numpy()) / HALF_LIFE_SEASONS)
+    deviation = np.nan_to_num((history / trend.fitted_kg_ha).to_numpy().T - 1)
+    drift = (recency * deviation.clip(-MAX_DEVIATION, MAX_DEVIATION)).sum(axis=1)
+    drift /= recency.sum(axis=1) + TREND_PRIOR_SEASONS
+    own = np.nan_to_num(trend.level_kg_ha.to_numpy()) * (1 + drift)
+    faults = shortcomings(history, season=trend.season, min_seasons=SEASONS_FOR_DEGREE[1])
+    sound = (faults == "").to_numpy()
+
+    weights = np.exp(-distance / NEAR_KM) * sound
+    support = weights.sum(axis=1)
+    regional = _ratio(weights @ own, support)
+    # Against the neighbours in the same seasons, so that shared weather cancels.
+    theirs = _ratio(weights @ yields, weights @ known)
+    compared = recency[rows] * (theirs > 0)
+    prior = NEIGHBOUR_PRIOR_SEASONS * regional
+    relative = _ratio(
+        (compared * yields[rows]).sum(axis=1) + prior, (compared * theirs).sum(axis=1) + prior
+    )
+    share = np.where(sound[rows], NEIGHBOUR_LEVEL_SHARE * support / (support + HALF_SUPPORT), 1)
+    level = (1 - share) * own[rows] + share * regional * relative
+    scatter = np.maximum(_ratio(weights @ own**2, support * regional**2) - 1, 0)
+    doubt = scatter * NEIGHBOUR_PRIOR_SEASONS / (NEIGHBOUR_PRIOR_SEASONS + compared.sum(axis=1))
+
+    in_reach = ((distance <= REACH_KM) & sound).any(axis=1)
+    alone = np.where((faults.to_numpy()[rows] == "short_history") & (support > 0), own[rows], 0)
+    return np.where(sound[rows] | in_reach, level, alone), np.where(sound[rows], 0, doubt)
+
+
+def _ratio_counts(evidence: Evidence) -> Floats:
+    """Municipalities × `KNOTS`: each season's ratio to trend, split between its two knots."""
+    ratios = (evidence.restated / evidence.trend.level_kg_ha).to_numpy().T
+    donors = evidence.history.count().to_numpy() >= MIN_DONOR_SEASONS
+    rows, seasons = np.nonzero(np.isfinite(ratios) & donors[:, None])
+    above, knot = np.modf((np.minimum(ratios[rows, seasons], MAX_RATIO) - KNOTS[0]) / STEP)
+    counts = np.zeros((len(ratios), len(KNOTS)))
+    np.add.at(counts, (rows, knot.astype(int)), 1 - above)
+    np.add.at(counts, (rows, knot.astype(int) + 1), above)
+    return counts
+
+
+def _mixture(counts: Floats, rows: np.ndarray, distance: Floats) -> Floats:
+    """The probability at each knot: own, near and far seasons, each trusted as far as it goes."""
+    seasons = counts.sum(axis=1)
+    weights = np.zeros_like(distance)
+    weights[np.arange(len(rows)), rows] = OWN_SHARE / (seasons[rows] + OWN_HALF_SEASONS)
+    for share, range_km in ((NEAR_SHARE, NEAR_KM), (FAR_SHARE, FAR_KM)):
+        ring = np.exp(-distance / range_km) * (seasons > 0)
+        support = ring.sum(axis=1)
+        weights += (
+            ring * _ratio(share * support / (support + HALF_SUPPORT), ring @ seasons)[:, None]
+        )
+    mass = weights @ counts
+    with np.errstate(invalid="ignore"):
+        return mass / mass.sum(axis=1, keepdims=True)
+
+
+def _ratio_quantiles(mass: Floats, bandwidth: Floats) -> Floats:
+    """Smooth each row with its own Gaussian, add the unseen disaster, and invert."""
+    damping = np.exp(-2 * (np.pi * bandwidth[:, None] * fft.rfftfreq(len(KNOTS), STEP)) ** 2)
+    smooth = np.maximum(fft.irfft(fft.rfft(mass) * damping), 0)
+    edges = KNOTS + STEP / 2
+    cdf = (1 - UNSEEN_SHARE) * smooth.cumsum(axis=1) + UNSEEN_SHARE * edges.clip(0, 1)
+    return np.reshape([np.interp(PROBABILITIES, row, edges) for row in cdf], (-1, CELLS))
+
+
+def _ratio(top: Floats, bottom: Floats) -> Floats:
+    """top / bottom, and zero where there is no evidence to divide by."""
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom > 0)

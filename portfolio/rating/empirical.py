@@ -5,13 +5,11 @@ import pandas as pd
 from scipy.special import ndtr
 
 from portfolio.contracts import Floats
-from portfolio.margins import EDGES, PROBABILITIES, SCORES, WEIGHTS
+from portfolio.margins import EDGES, PROBABILITIES, WEIGHTS
 from portfolio.rating.geography import Neighbours
 
 NEIGHBOUR_SHARE = 0.5
 """The weight that a pooled kernel gives to all the neighbours' seasons together."""
-
-MIN_BANDWIDTH = 1e-6
 
 
 def burn_quantiles(sample: Floats) -> Floats:
@@ -28,7 +26,7 @@ def bandwidth(sample: Floats) -> float:
     lower, upper = np.percentile(sample, [25, 75])
     sd = sample.std(ddof=1)
     spread = min(sd, (upper - lower) / 1.34) if upper - lower > 1e-9 * sd else sd
-    return max(0.9 * spread * len(sample) ** -0.2, MIN_BANDWIDTH)
+    return 0.9 * spread * len(sample) ** -0.2
 
 
 def kernel_quantiles(sample: Floats, borrowed: Floats | None = None) -> Floats:
@@ -49,11 +47,6 @@ def kernel_quantiles(sample: Floats, borrowed: Floats | None = None) -> Floats:
     knots = np.unique(np.round(16 * points / width)[:, None] + reach) * width / 16
     cdf = ndtr((knots[:, None] - points) / width) @ weights
     return np.interp(PROBABILITIES, cdf, knots)
-
-
-def normal_quantiles(sample: Floats) -> Floats:
-    """The maximum-likelihood normal."""
-    return np.nanmean(sample) + np.nanstd(sample) * SCORES
 
 
 def neighbours_seasons(restated: pd.DataFrame, code: int, neighbours: Neighbours) -> Floats:

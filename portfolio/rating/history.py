@@ -18,7 +18,7 @@ def checked(history: pd.DataFrame, *, season: int | None = None) -> pd.DataFrame
         raise ValueError("Yields must be finite and zero or more; use NaN where unknown.")
     if season is not None and history.index.max() >= season:
         raise ValueError(
-            f"The history runs to {history.index.max()}; rating {season} needs earlier seasons only."
+            f"The history runs to {history.index.max()}; to rate {season} it must end earlier."
         )
     return pd.DataFrame(
         values,
@@ -30,6 +30,11 @@ def checked(history: pd.DataFrame, *, season: int | None = None) -> pd.DataFrame
 def recent(history: pd.DataFrame, *, season: int) -> pd.DataFrame:
     """The seasons near enough to `season` to say what a municipality yields now."""
     return history.loc[history.index >= season - RECENT_SEASONS]
+
+
+def varies(restated: pd.DataFrame) -> pd.Series:
+    """Whether each series differs from its trend by more than rounding error."""
+    return restated.std() > 1e-9 * restated.mean()
 
 
 def shortcomings(history: pd.DataFrame, *, season: int, min_seasons: int) -> pd.Series:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from portfolio.contracts import Floats
-from portfolio.rating.history import checked, recent, shortcomings
+from portfolio.rating.history import RECENT_SEASONS, checked, recent, shortcomings
 from portfolio.rating.suspects import screened
 
 TrendShape = Literal["linear", "quadratic", "tested"]
@@ -71,6 +71,8 @@ def fit_trend(history: pd.DataFrame, *, season: int, shape: TrendShape = "linear
     count = np.isfinite(yields).sum(axis=1)
     mean = history.mean().to_numpy()[:, None]
     curves, degree = np.tile(mean, len(seasons)), np.zeros(len(yields), dtype=int)
+    short = count < SEASONS_FOR_DEGREE[1]
+    curves[short] = _local_means(yields[short], seasons, mean[short])
     for power in (1,) if shape == "linear" else (1, 2):
         rows = np.flatnonzero(count >= SEASONS_FOR_DEGREE[power])
         curve, significant = _polynomial(yields[rows], seasons, power)
@@ -128,6 +130,13 @@ def _polynomial(yields: Floats, seasons: Floats, degree: int) -> tuple[Floats, n
     variance = np.nansum((yields - curve[:, :-1]) ** 2, axis=1) / freedom
     error = np.sqrt(variance * inverse[:, -1, -1])
     return curve, np.abs(terms[:, -1, 0]) > stdtrit(freedom, 1 - SIGNIFICANCE / 2) * error
+
+
+def _local_means(yields: Floats, seasons: Floats, mean: Floats) -> Floats:
+    """A few yields may lie decades apart, so each season takes the mean of those near it."""
+    near = (np.abs(seasons[:-1, None] - seasons) <= RECENT_SEASONS).astype(float)
+    count = np.isfinite(yields) @ near
+    return np.where(count > 0, np.nan_to_num(yields) @ near / np.maximum(count, 1), mean)
 
 
 def _bounded(level: pd.Series, history: pd.DataFrame) -> pd.Series:

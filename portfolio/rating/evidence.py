@@ -1,0 +1,20 @@
+"""Everything that a rating model may look at."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from portfolio.rating.geography import Neighbours
+from portfolio.rating.trend import Trend
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """`history` has its spikes set aside, and a column for every municipality to be rated."""
+
+    history: pd.DataFrame
+    trend: Trend
+    restated: pd.DataFrame
+    sites: pd.DataFrame | None = None
+    neighbours: Neighbours | None = None
+    pool_neighbours: bool = False
