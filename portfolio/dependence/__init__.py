@@ -2,6 +2,7 @@
 
 from portfolio.dependence.correlogram import Correlogram
 from portfolio.dependence.gaussian import Gaussian, fit_gaussian
+from portfolio.dependence.heavy_tail import HeavyTail, fit_heavy_tail
 from portfolio.dependence.pooling import Pooling, pool
 from portfolio.dependence.season_wide import SeasonWide
 from portfolio.dependence.shortfall import loss_correlation
@@ -10,10 +11,12 @@ from portfolio.dependence.spread import efficacy_by_spread
 __all__ = [
     "Correlogram",
     "Gaussian",
+    "HeavyTail",
     "Pooling",
     "SeasonWide",
     "efficacy_by_spread",
     "fit_gaussian",
+    "fit_heavy_tail",
     "loss_correlation",
     "pool",
 ]

@@ -12,7 +12,7 @@ def positions_km(sites: pd.DataFrame, codes: pd.Index) -> Floats:
     """Points in space, from `sites` (`lon` and `lat` by IBGE code).
 
     The straight line between two of them is the distance used throughout. It is within 0.1% of the
-    great circle up to 1,000 km, and keeps every powered-exponential correlogram valid on the sphere.
+    great circle up to 1,000 km, and keeps every powered exponential valid on the sphere.
     """
     degrees = sites[["lon", "lat"]].reindex(codes).to_numpy(float)
     unplaced = ~(np.abs(degrees) <= [360, 90]).all(axis=1)

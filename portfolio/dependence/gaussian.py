@@ -1,6 +1,7 @@
 """The published model: a Gaussian copula whose correlation decays with distance."""
 
-from dataclasses import dataclass, field
+import dataclasses
+from dataclasses import dataclass
 from typing import ClassVar
 
 import pandas as pd
@@ -17,8 +18,8 @@ class Gaussian:
     """`sites` holds `lon` and `lat` by IBGE code; `binned`, the correlations it was fitted to."""
 
     correlogram: Correlogram
-    sites: pd.DataFrame = field(repr=False)
-    binned: pd.DataFrame | None = field(default=None, repr=False)
+    sites: pd.DataFrame = dataclasses.field(repr=False)
+    binned: pd.DataFrame | None = dataclasses.field(default=None, repr=False)
     name: ClassVar[str] = "gaussian"
 
     def field(self, codes: pd.Index) -> Field:

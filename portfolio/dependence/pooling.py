@@ -62,7 +62,7 @@ def pool(
     """Premium, loading and efficacy: if independent, by formula, simulated, and as history ran.
 
     `history` is seasons × IBGE codes in kg/ha, with its trend. A row's `ruin_probability` is how
-    often the simulated seasons (for `history`, the past ones) cost more than its premium and loading.
+    often the simulated seasons (for `history`, the past ones) exceed its premium plus loading.
     """
     min_seasons = max(min_seasons, PARAMETERS + 2)
     standardised, sigma = _standardise(usable(history, sites, min_seasons=min_seasons))

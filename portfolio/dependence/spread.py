@@ -19,7 +19,7 @@ def outward(
 ) -> tuple[NDArray[np.intp], pd.DataFrame]:
     """The step at which each site joins, and `step, region, n, radius_km` for each step.
 
-    The heaviest region comes first, then the others by distance from it, then any site in no region.
+    The heaviest region comes first, then the others by distance from it, then sites in no region.
     Without regions, rings of sites are added round the site with most weight within 100 km.
     """
     names = pd.Series(np.nan, codes) if regions is None else regions.reindex(codes)

@@ -8,7 +8,8 @@ from portfolio.simulation.export import OrdTables, ord_tables
 from portfolio.simulation.history import Replay, replay
 from portfolio.simulation.measures import RETURN_PERIODS, Ranked
 from portfolio.simulation.reinsurance import QuotaShare, Reinsured, StopLoss, Treaty, reinsure
-from portfolio.simulation.revenue import PriceRatio
+from portfolio.simulation.revenue import PriceRatio, index_correlations
+from portfolio.simulation.uncertainty import TailIntervals, tail_intervals
 
 __all__ = [
     "MAX_SEASONS",
@@ -25,12 +26,15 @@ __all__ = [
     "Replay",
     "Simulation",
     "StopLoss",
+    "TailIntervals",
     "Treaty",
     "by_region",
+    "index_correlations",
     "ord_tables",
     "percentile_scenarios",
     "reinsure",
     "replay",
     "simulate",
+    "tail_intervals",
     "tvar_contributions",
 ]

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from portfolio.contracts import Floats
-from portfolio.simulation.kernels import add_losses, cells_of
+from portfolio.simulation.kernels import add_by_site, add_losses
 from portfolio.simulation.native import Singles, one_blas_thread
 from portfolio.simulation.normals import WIDTH, NormalStream
 
@@ -89,7 +89,7 @@ class Sampler:
         groups: NDArray[np.intp] | None = None,
         map_tasks: MapTasks | None = None,
     ) -> Floats:
-        """Sum tables (sites × columns × cells) over each group's sites: groups × columns × seasons."""
+        """Sum tables (sites × columns × cells) by group of sites: groups × columns × seasons."""
         if groups is None:
             groups = np.zeros(len(tables), np.intp)
         totals = np.empty((groups.max() + 1, tables.shape[1], self.seasons))
@@ -120,13 +120,11 @@ class Sampler:
     def _site_sums(
         self, tables: Singles, picks: Sequence[tuple[int, NDArray[np.intp]]], start: int
     ) -> Floats:
-        sites = np.arange(len(tables))
-        sums = np.zeros((len(picks), len(sites)))
+        sums = np.zeros((len(picks), len(tables)))
         picks = [(column, seasons[seasons // BLOCK == start // BLOCK]) for column, seasons in picks]
         with one_blas_thread():
             for first, scores in self.chunks(start):
                 for total, (column, seasons) in zip(sums, picks, strict=True):
                     here = seasons[(seasons >= first) & (seasons < first + WIDTH)] - first
-                    cells = cells_of(scores.take(here, axis=1))
-                    total += tables[sites[:, None], column, cells].sum(axis=1, dtype=float)
+                    add_by_site(scores, tables, column, here, total)
         return sums

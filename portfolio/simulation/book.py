@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from portfolio.contracts import Contract, Floats
 from portfolio.margins import WEIGHTS, Margins
@@ -15,7 +15,15 @@ from portfolio.simulation.native import Singles
 from portfolio.simulation.policies import fold, own_levels
 
 Rule = Callable[[Contract, ArrayLike, ArrayLike, ArrayLike], Floats]
-_ROWS_AT_ONCE = 64
+Rows = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Municipalities × k yields. Revenue cover also has a price ratio for each of the k."""
+
+    yields_kg_ha: Floats
+    price_ratios: Floats | float = 1.0
 
 
 @dataclass(frozen=True)
@@ -83,7 +91,8 @@ class Book:
                 "sum_insured": insured,
                 "farms": 1.0,
             }
-            written = fold(pd.DataFrame(terms), smooth=contract.farm_spread >= 0.05)
+            smooth = contract.farm_spread >= 0.05 or offsets is not None
+            written = fold(pd.DataFrame(terms), smooth=smooth)
         return cls(
             margins=margins.select(sums.index),
             contract=contract,
@@ -117,7 +126,7 @@ class Book:
     @cached_property
     def tables(self) -> Singles:
         """Payments in each cell of the margins: municipalities × coverage × cells."""
-        return self.payments(self.margins.quantiles_kg_ha)
+        return self.payments(Outcomes(self.margins.quantiles_kg_ha))
 
     @cached_property
     def pure_premiums(self) -> pd.DataFrame:
@@ -136,44 +145,46 @@ class Book:
         """The whole book's expected payment, by coverage."""
         return self.pure_premiums.sum()
 
-    def payments(self, yields_kg_ha: Floats) -> Singles:
-        """Money paid at municipalities × k yields, as municipalities × coverage × k."""
-        tables = self._tabulate(Contract.loss_cost, yields_kg_ha, "sum_insured")
+    def payments(self, outcomes: Outcomes) -> Singles:
+        """Money paid in k outcomes, as municipalities × coverage × k."""
+        tables = self._tabulate(Contract.loss_cost, outcomes, "sum_insured")
         tables *= self.sums_insured.to_numpy(np.float32)[:, None, None]
         return tables
 
-    def loss_shares(self, yields_kg_ha: Floats) -> Singles:
+    def loss_shares(self, outcomes: Outcomes) -> Singles:
         """The share of farms with a claim, in the layout of `payments`."""
-        return self._tabulate(Contract.loss_share, yields_kg_ha, "farms")
+        return self._tabulate(Contract.loss_share, outcomes, "farms")
 
-    def _tabulate(self, rule: Rule, yields_kg_ha: Floats, weight: str) -> Singles:
+    def _tabulate(self, rule: Rule, outcomes: Outcomes, weight: str) -> Singles:
         """Average a rule over each municipality's policies."""
-        sites = np.arange(len(self.codes))
-        tables = np.empty((len(sites), len(self.coverage), yields_kg_ha.shape[1]), np.float32)
-        for rows in np.array_split(sites, len(sites) // _ROWS_AT_ONCE + 1):
+        sites, k = outcomes.yields_kg_ha.shape
+        tables = np.zeros((sites, len(self.coverage), k), np.float32)
+        for rows in _batches(np.arange(sites)):
             for column, level in enumerate(self.contract.coverage):
-                tables[rows, column] = self._settle(rule, yields_kg_ha[rows], rows, level)
+                tables[rows, column] = self._settle(rule, outcomes, rows, level)
         if self.written is not None:
             levels, weights = self.written["level"].to_numpy(), self.written[weight].to_numpy()
             for site, own in self.written.groupby("site").indices.items():
-                total = np.zeros(yields_kg_ha.shape[1])
-                for part in np.array_split(own, len(own) // _ROWS_AT_ONCE + 1):
-                    rows = sites[site : site + 1]
-                    paid = self._settle(rule, yields_kg_ha[rows], rows, levels[part, None])
-                    total += np.einsum("p,pk->k", weights[part], paid)
+                total = np.zeros(k)
+                for part in _batches(own):
+                    settled = self._settle(rule, outcomes, np.array([site]), levels[part, None])
+                    total += np.einsum("p,pk->k", weights[part], settled)
                 tables[site, -1] = total / weights[own].sum()
         return tables
 
-    def _settle(self, rule: Rule, yields: Floats, rows: ArrayLike, level: ArrayLike) -> Floats:
-        expected = self.margins.expected_kg_ha.to_numpy()[np.asarray(rows), None]
-        guaranteed = level * expected
+    def _settle(self, rule: Rule, outcomes: Outcomes, rows: Rows, level: Floats | float) -> Floats:
+        yields = outcomes.yields_kg_ha[rows]
+        expected = self.margins.expected_kg_ha.to_numpy()[rows, None]
+        guaranteed = level * expected / outcomes.price_ratios
         by_spread = rule(self.contract, yields, guaranteed, expected)
         if self.offsets_kg_ha is None:
             return by_spread
-        offsets = self.offsets_kg_ha[np.asarray(rows)]
-        field = replace(self.contract, farm_spread=0)
-        by_fields = sum(
-            rule(field, yields + each[:, None], guaranteed, expected) for each in offsets.T
-        )
+        offsets, alone = self.offsets_kg_ha[rows], replace(self.contract, farm_spread=0)
+        fields = (rule(alone, yields + each[:, None], guaranteed, expected) for each in offsets.T)
         mapped = ~np.isnan(offsets).any(axis=1, keepdims=True)
-        return np.where(mapped, by_fields / offsets.shape[1], by_spread)
+        return np.where(mapped, sum(fields) / offsets.shape[1], by_spread)
+
+
+def _batches(rows: Rows) -> list[Rows]:
+    """Few enough rows at a time for the working arrays to stay in the cache."""
+    return np.array_split(rows, -(-len(rows) // 32))

@@ -9,10 +9,10 @@ import pandas as pd
 
 from portfolio.contracts import Floats
 from portfolio.simulation.blocks import Dependence, MapTasks, Sampler
-from portfolio.simulation.book import Book
+from portfolio.simulation.book import Book, Outcomes
 from portfolio.simulation.measures import RETURN_PERIODS, Ranked, risk_measures
 from portfolio.simulation.native import Singles, one_blas_thread
-from portfolio.simulation.revenue import REVENUES, PriceRatio, RevenueSampler, with_prices
+from portfolio.simulation.revenue import PriceRatio, RevenueSampler, with_prices
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Simulation:
     book: Book
     losses: pd.DataFrame
     sampler: Sampler = field(repr=False)
-    cell_yields_kg_ha: Floats = field(repr=False)
+    cells: Outcomes = field(repr=False)
     tables: Singles = field(repr=False)
 
     def at(self, coverage: float) -> Floats:
@@ -56,7 +56,7 @@ class Simulation:
         return exceedance_table(self.model, {"gross": self.losses}, return_periods)
 
     def histogram(self, *, bins: int = 60) -> pd.DataFrame:
-        """`probability` of a loss between `low` and `high`, in equal bins up to the worst season."""
+        """`probability` of a loss between `low` and `high`, in equal bins up to the worst."""
         tables = []
         for coverage, losses in self.losses.items():
             counts, edges = np.histogram(losses, bins, range=(0, losses.max() or 1))
@@ -106,14 +106,13 @@ def simulate(
     with one_blas_thread():
         sampler = Sampler(dependence.field(book.codes), seasons, seed)
     if price_ratio is None:
-        yields, tables = book.margins.quantiles_kg_ha, book.tables
+        cells, tables = Outcomes(book.margins.quantiles_kg_ha), book.tables
     else:
-        sampler = with_prices(sampler, book, price_ratio, map_tasks)
-        yields = np.outer(book.margins.expected_kg_ha, REVENUES)
-        tables = book.payments(yields)
+        sampler, cells = with_prices(sampler, book, price_ratio, map_tasks)
+        tables = book.payments(cells)
     totals = sampler.totals(tables, map_tasks=map_tasks)[0]
     losses = pd.DataFrame(totals.T, columns=book.coverage, copy=False)
-    return Simulation(dependence.name, book, losses, sampler, yields, tables)
+    return Simulation(dependence.name, book, losses, sampler, cells, tables)
 
 
 def exceedance_table(

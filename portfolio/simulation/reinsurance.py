@@ -74,7 +74,7 @@ class StopLoss:
 
 @dataclass(frozen=True)
 class Reinsured:
-    """Season losses (seasons × coverage) before and after the treaties, and a row for each layer."""
+    """Season losses (seasons × coverage) before and after the treaties, and a row a layer."""
 
     model: str
     gross: pd.DataFrame
@@ -110,7 +110,7 @@ class Reinsured:
 def reinsure(
     simulation: Simulation, treaties: Sequence[Treaty], *, premium: ArrayLike | None = None
 ) -> Reinsured:
-    """Apply `treaties` in order. `premium` (one, or one a coverage) defaults to the pure premium."""
+    """Apply `treaties` in order. `premium` (one, or one a coverage) defaults to the pure one."""
     gross = simulation.losses
     given = simulation.pure_premium if premium is None else premium
     premiums = np.broadcast_to(np.asarray(given, dtype=float), len(gross.columns))

@@ -1,0 +1,135 @@
+"""A skewed regional factor under local noise: `X = (1 − exp(−skew × R)) / skew + noise × ε`.
+
+R and ε are standard normal, and only R is correlated between places. The skew stretches R's bad
+side until it drowns the noise, and squeezes its good side, where the noise then dominates.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Self
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import exprel, ndtr, ndtri
+
+from portfolio.contracts import Floats
+from portfolio.simulation.blocks import Field
+from portfolio.simulation.native import Singles, kernel
+
+MAX_SKEW = 1.0
+MIN_NOISE = 0.15
+"""The quadratures and the score table are accurate within these limits."""
+
+_TERMS = 150
+_KNOTS = 16_384
+
+
+@cache
+def _quadrature(nodes: int) -> tuple[Floats, Floats]:
+    """Equally spaced values of R, and their probabilities."""
+    factor = np.linspace(-7, 7, nodes)
+    density = np.exp(-(factor**2) / 2)
+    return factor, density / density.sum()
+
+
+@cache
+def _hermite_weights(nodes: int) -> Floats:
+    """Orthonormal Hermite polynomials at the nodes, times the nodes' probabilities."""
+    factor, weights = _quadrature(nodes)
+    terms = [weights, factor * weights]
+    for k in range(1, _TERMS - 1):
+        terms.append((factor * terms[k] - np.sqrt(k) * terms[k - 1]) / np.sqrt(k + 1))
+    return np.array(terms)
+
+
+def skewed(factor: Floats, skew: float) -> Floats:
+    return factor * exprel(-skew * factor)
+
+
+def _normal_scores(reach: Floats, skew: float, noise: float, nodes: int) -> tuple[Floats, Floats]:
+    """Values of X that span the normal scores in `reach`, and their own normal scores."""
+    factor, weights = _quadrature(nodes)
+    values = skewed(reach, skew) + noise * reach
+    below = ndtr((values[:, None] - skewed(factor, skew)) / noise) @ weights
+    inside = (below > 1e-11) & (below < 1 - 1e-11)
+    return values[inside], ndtri(below[inside])
+
+
+def joint_classes(cuts: Floats, correlations: Floats, *, skew: float, noise: float) -> Floats:
+    """For each correlation of R, the chance of each pair of classes of X, cut at `cuts`.
+
+    Given R the two places are independent, so Mehler's formula gives a power series.
+    """
+    nodes = 481
+    values, scores = _normal_scores(np.linspace(-2.5, 2, 24), skew, noise, nodes)
+    thresholds = PchipInterpolator(scores, values)(ndtri(cuts))
+    below = ndtr((thresholds[:, None] - skewed(_quadrature(nodes)[0], skew)) / noise)
+    terms = np.diff(below, axis=0, prepend=0, append=1) @ _hermite_weights(nodes).T
+    return (correlations[:, None, None] ** np.arange(_TERMS) * terms) @ terms.T
+
+
+@dataclass(frozen=True)
+class SkewedField:
+    """Draws X and maps it back to a normal score through its own distribution function."""
+
+    regional: Field
+    sites: int
+    skew: float
+    noise: float
+    lowest: float
+    step: float
+    table: Singles
+
+    @classmethod
+    def build(cls, regional: Field, sites: int, *, skew: float, noise: float) -> Self:
+        values, scores = _normal_scores(np.linspace(-5.6, 5.6, 240), skew, noise, 2801)
+        knots, step = np.linspace(values[0], values[-1], _KNOTS, retstep=True)
+        table = PchipInterpolator(values, scores)(knots).astype(np.float32)
+        return cls(regional, sites, skew, noise, float(values[0]), float(step), table)
+
+    @property
+    def rows(self) -> int:
+        return self.regional.rows + self.sites
+
+    def scores(self, normals: Singles) -> Singles:
+        factor = self.regional.scores(normals[: self.regional.rows])
+        constants = np.array([self.skew, self.noise, self.lowest, 1 / self.step], np.float32)
+        _to_scores(factor, normals[self.regional.rows :], self.table, *constants)
+        return factor
+
+
+@kernel
+def _to_scores(
+    factor: Singles,
+    local: Singles,
+    table: Singles,
+    skew: np.float32,
+    noise: np.float32,
+    lowest: np.float32,
+    per_step: np.float32,
+) -> None:
+    """Overwrite `factor` with the normal score of X, interpolated in `table`."""
+    knots, last = np.empty(factor.shape[1], np.uint32), np.float32(len(table) - 2)
+    for site in range(len(factor)):
+        row, own = factor[site], local[site]
+        for season in range(len(row)):
+            x = _skewed(row[season], skew) + noise * own[season]
+            position = min(max((x - lowest) * per_step, np.float32(0)), last)
+            knots[season] = np.int32(position)
+            row[season] = position - np.float32(np.int32(position))
+        for season in range(len(row)):
+            left, right = table[knots[season]], table[knots[season] + np.uint32(1)]
+            row[season] = left + row[season] * (right - left)
+
+
+@kernel
+def _skewed(factor: np.float32, skew: np.float32) -> np.float32:
+    """`skewed` without a library call: a series at factor / 16, doubled four times."""
+    f32 = np.float32
+    small = factor * f32(1 / 16)
+    y = -skew * small
+    higher = f32(1 / 24) + y * (f32(1 / 120) + y * f32(1 / 720))
+    value = small * (f32(1) + y * (f32(1 / 2) + y * (f32(1 / 6) + y * higher)))
+    for _ in range(4):
+        value *= f32(2) - skew * value
+    return value
