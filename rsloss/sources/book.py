@@ -1,0 +1,96 @@
+"""The rows of any file of policies or credit, before they are chosen and summed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources import sicor
+from rsloss.sources.body import read_table
+from rsloss.sources.crops import crop_named
+from rsloss.sources.files import Paths
+from rsloss.sources.headers import check_layout, find_header
+from rsloss.sources.layout import Layout
+from rsloss.sources.places import Gazetteer, listed
+from rsloss.sources.policies import OUTLINES, POLICY_LIST, read_policy_list
+from rsloss.sources.psr import PSR, read_psr
+from rsloss.sources.reading import Part, first_fit, of_crop, recognised, with_rows
+from rsloss.sources.sheets import Sheet, read_sheets
+from rsloss.sources.table import Table
+
+
+def read_book(
+    paths: Paths, *, kind: str, crop: str | None, gazetteer: Gazetteer, layout: Layout | None
+) -> list[Part]:
+    """The crop's rows in each file, of which none may repeat another file's."""
+    sheets = read_sheets(paths, kind=kind, layout=layout)
+    check_layout(sheets[0], POLICY_LIST)
+    # A month without credit is an empty reply.
+    sheets = [s for s in sheets if s.counted_as != "record" or len(s.head) > 1] or sheets
+    tables = with_rows(list(recognised(sheets, lambda sheet: _table(sheet, crop), POLICY_LIST)))
+    tables = of_crop(tables, crop)
+    _refuse_several_sheets(tables)
+    _refuse_repeats(tables)
+    return [Part(table, _rows(table, crop, gazetteer)) for table in tables]
+
+
+def _table(sheet: Sheet, crop: str | None) -> Table | None:
+    if header := find_header(sheet, sicor.SICOR):
+        return sicor.with_crops(read_table(sheet, header), crop)
+    return first_fit(sheet, PSR, POLICY_LIST, OUTLINES)
+
+
+def _rows(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd.DataFrame:
+    if "month" in table:
+        return sicor.read_sicor(table, gazetteer)
+    if "proposed" in table:
+        return read_psr(table, gazetteer)
+    return read_policy_list(table, crop, gazetteer)
+
+
+def _refuse_several_sheets(tables: Sequence[Table]) -> None:
+    """One sheet may be the summary of another, and adding them would double the book."""
+    for file in dict.fromkeys(table.sheet.file for table in tables):
+        tabs = [table.sheet.tab for table in tables if table.sheet.file == file]
+        if len(tabs) > 1 and not all(map(crop_named, tabs)):
+            raise InputError(
+                f"{file} has sums insured in several sheets: {listed(tabs)}. "
+                f"Choose one with {tables[0].setting('sheet')}."
+            )
+
+
+def _refuse_repeats(tables: Sequence[Table]) -> None:
+    """Stop at a row that two files share, and tell of rows that one file repeats."""
+    seen = pd.DataFrame(columns=["table", "row"])
+    for number, table in enumerate(tables):
+        if "sum_insured" not in table:
+            continue
+        marks = pd.Index(_fingerprints(table))
+        if (shared := marks.isin(seen.index)).any():
+            other, row = seen.loc[[marks[shared.argmax()]]].iloc[0]
+            raise InputError(
+                f"{table.place(shared.argmax())} repeats {tables[other].place(row)}, so it would "
+                "count twice. Give files that do not overlap."
+            )
+        if (repeated := marks.duplicated()).any():
+            table.notices.append(
+                Notice(
+                    "{file}: {count} rows, from row {row}, are the same as an earlier one. "
+                    "All were counted.",
+                    {
+                        "file": table.name,
+                        "count": int(repeated.sum()),
+                        "row": int(table.rows[repeated.argmax()]),
+                    },
+                    serious=True,
+                )
+            )
+        rows = pd.DataFrame({"table": number, "row": np.arange(len(table))}, index=marks)
+        seen = pd.concat([seen, rows]) if len(seen) else rows
+
+
+def _fingerprints(table: Table) -> np.ndarray:
+    columns = [table.cells[name] for name in sorted(table.cells)]
+    return np.fromiter(map(hash, zip(*columns, strict=True)), np.int64, len(table))

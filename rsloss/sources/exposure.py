@@ -1,0 +1,175 @@
+"""The book: sums insured from Sicor, PSR files, policy lists and field outlines."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources.book import read_book
+from rsloss.sources.files import Paths
+from rsloss.sources.layout import Layout
+from rsloss.sources.places import UNPLACED, Gazetteer, listed
+from rsloss.sources.reading import Part, Reading, notices_of
+from rsloss.sources.sicor import is_by_state
+from rsloss.sources.values import season_label
+
+_ALWAYS = ["ibge_code", "municipality", "sum_insured"]
+_TERMS = ["policy_id", "coverage", "expected_kg_ha", "guaranteed_kg_ha", "lon", "lat", "geometry"]
+_SUMS = ["sum_insured", "area_ha", "policies", "premium"]
+_WHERE_KNOWN = ["state", "season", "area_ha", "policies", "premium", *_TERMS]
+
+
+def read_exposure(
+    paths: Paths,
+    *,
+    crop: str | None,
+    places: pd.DataFrame | None = None,
+    state: str | int | None = None,
+    season: int | None = None,
+    partial: bool = False,
+    layout: Layout | None = None,
+) -> Reading:
+    """Sums insured: a row for each policy where policies are known, else for each municipality.
+
+    The columns are `ibge_code`, `municipality` and `sum_insured`, then whichever are known of
+    `season`, `area_ha`, `policies`, `premium`, `policy_id`, `coverage`, `expected_kg_ha`,
+    `guaranteed_kg_ha`, `lon`, `lat` and `geometry`. A row that cannot be placed has no code.
+
+    `season` picks one of several seasons; without it they stay apart. `partial` accepts files
+    that are no book by themselves: totals by state, and outlines without a sum insured.
+    """
+    gazetteer = Gazetteer(places, state)
+    parts = read_book(paths, kind="exposure", crop=crop, gazetteer=gazetteer, layout=layout)
+    if not partial:
+        _refuse_partial(parts)
+    notices = notices_of(part.table for part in parts)
+    priced = [part for part in parts if "sum_insured" in part.table] or parts
+    files = listed(part.table.sheet.file for part in priced)
+    rows = pd.concat([_by_policy_or_place(part, notices) for part in priced], ignore_index=True)
+    if priced is not parts and len(priced) < len(parts):
+        outlines = [part for part in parts if "sum_insured" not in part.table]
+        rows = _with_outlines(rows, outlines, notices)
+    if season is not None and "season" in rows:
+        rows = _of_season(rows, season, files, notices)
+    rows = _totals(rows) if rows.columns.intersection(_TERMS).empty else rows
+    if rows.empty:
+        raise InputError(f"{files} has no sum insured. Give another file.")
+    _note_unplaced(rows, files, notices)
+    known = [name for name in _WHERE_KNOWN if name in rows and rows[name].notna().any()]
+    rows = rows.assign(ibge_code=rows["ibge_code"].astype("Int64").replace(UNPLACED, pd.NA))
+    return Reading(rows[_ALWAYS + known].reset_index(drop=True), tuple(notices))
+
+
+def _refuse_partial(parts: Sequence[Part]) -> None:
+    for part in parts:
+        if is_by_state(part.table):
+            raise InputError(
+                f"{part.table.name} holds Sicor's totals by state, not by municipality. "
+                "Download CusteioMunicipioProduto instead, or run rsloss fetch."
+            )
+    if not any("sum_insured" in part.table for part in parts):
+        raise InputError(
+            f"{parts[0].table.name} holds {len(parts[0].table)} outlines but no sum insured. Add a "
+            "sum_insured column, or list beside it a table of policies with the same numbers."
+        )
+
+
+def _by_policy_or_place(part: Part, notices: list[Notice]) -> pd.DataFrame:
+    rows = part.frame
+    if "policy_id" in rows:
+        return rows if "policies" in rows else rows.assign(policies=1.0)
+    if "month" not in part.table and rows.columns.intersection(_TERMS).empty:
+        repeats = rows.duplicated([n for n in ("ibge_code", "municipality", "season") if n in rows])
+        if repeats.any():
+            notices.append(
+                Notice(
+                    "{file} has several rows for some municipalities. They were added up.",
+                    {"file": part.table.name},
+                )
+            )
+    return rows
+
+
+def _totals(rows: pd.DataFrame) -> pd.DataFrame:
+    """One row for each municipality and season. A total is unknown if any of its terms is."""
+    unplaced_name = rows["municipality"].where(rows["ibge_code"] == UNPLACED, "").rename("name")
+    keys = [rows["ibge_code"], unplaced_name, *(rows[n] for n in ("state", "season") if n in rows)]
+    sums = rows[rows.columns.intersection(_SUMS)]
+    totals = (
+        sums.groupby(keys, dropna=False).sum().mask(sums.isna().groupby(keys, dropna=False).any())
+    )
+    return totals.assign(
+        municipality=rows.groupby(keys, dropna=False)["municipality"].first()
+    ).reset_index()
+
+
+def _with_outlines(
+    rows: pd.DataFrame, parts: Sequence[Part], notices: list[Notice]
+) -> pd.DataFrame:
+    """Give each policy the union of the outlines that bear its number."""
+    fields = pd.concat([part.frame for part in parts])
+    ids = rows.get("policy_id", pd.Series("", rows.index))
+    is_used = fields["policy_id"].isin(ids[ids != ""])
+    if "geometry" not in fields or not is_used.any():
+        raise InputError(
+            f"{parts[0].table.name} has no sum insured, and none of its outlines has the number "
+            "of a policy. Use the same policy numbers in both files."
+        )
+    if not is_used.all():
+        notices.append(
+            Notice(
+                "{file}: {count} outlines belong to no policy and are left out.",
+                {"file": parts[0].table.name, "count": int((~is_used).sum())},
+            )
+        )
+    outlines = (
+        fields[is_used]
+        .groupby("policy_id")["geometry"]
+        .agg(lambda g: shapely.union_all(g.to_numpy()))
+    )
+    geometry = np.where(ids.isin(outlines.index), ids.map(outlines), rows.get("geometry"))
+    return rows.assign(geometry=geometry)
+
+
+def _of_season(rows: pd.DataFrame, season: int, files: str, notices: list[Notice]) -> pd.DataFrame:
+    """The season's rows. A book of one season stands for any, as if it had been written then."""
+    held = sorted(int(year) for year in rows["season"].dropna().unique())
+    values = {"file": files, "season": season_label(season)}
+    if len(held) == 1:
+        if held != [season]:
+            notices.append(
+                Notice(
+                    "The book in {file} is of {held}. It is used as if written for {season}.",
+                    {**values, "held": season_label(held[0])},
+                )
+            )
+        return rows
+    if season not in held:
+        raise InputError(
+            f"{files} holds {listed(map(season_label, held), most=20)} but not "
+            f"{season_label(season)}. Check study.season, or give a file of one season."
+        )
+    is_other = rows["season"].notna() & (rows["season"] != season)
+    notices.append(
+        Notice(
+            "{file}: only {season} is used. A sum insured of {amount:,.0f} is of other seasons.",
+            {**values, "amount": float(rows["sum_insured"][is_other].sum())},
+        )
+    )
+    return rows[~is_other]
+
+
+def _note_unplaced(rows: pd.DataFrame, files: str, notices: list[Notice]) -> None:
+    unplaced = rows["sum_insured"][rows["ibge_code"] == UNPLACED]
+    if len(unplaced):
+        notices.append(
+            Notice(
+                "{file}: {count} rows, with a sum insured of {amount:,.0f}, are in no known "
+                "municipality.",
+                {"file": files, "count": len(unplaced), "amount": float(unplaced.sum())},
+                serious=True,
+            )
+        )

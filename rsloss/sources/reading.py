@@ -1,0 +1,193 @@
+"""What a reader returns, and the steps that every reader shares."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources.body import read_table
+from rsloss.sources.crops import crop_named, parts_of
+from rsloss.sources.files import Paths
+from rsloss.sources.headers import Format, check_layout, find_header, no_header
+from rsloss.sources.layout import Layout
+from rsloss.sources.places import UNPLACED, listed
+from rsloss.sources.sheets import Sheet, read_sheets
+from rsloss.sources.table import Table, each_distinct
+from rsloss.sources.values import fold
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A tidy table, and what the reader has to say about the files behind it."""
+
+    table: pd.DataFrame
+    notices: tuple[Notice, ...] = ()
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        notices = "".join(f"<li>{escape(str(notice))}</li>" for notice in self.notices)
+        return f"{self.table.to_html(max_rows=20)}<ul>{notices}</ul>"
+
+
+@dataclass(frozen=True)
+class Part:
+    """The tidy rows of one table. The frame's index is the row's position in `table`."""
+
+    table: Table
+    frame: pd.DataFrame
+
+
+def recognised(
+    sheets: Sequence[Sheet], read: Callable[[Sheet], T | None], form: Format
+) -> Iterator[T]:
+    """`read` of each sheet that it recognises. Every file must have one; `form` explains why not."""
+    for _, group in groupby(sheets, key=lambda sheet: sheet.file):
+        of_file = list(group)
+        found = [result for sheet in of_file if (result := read(sheet)) is not None]
+        if not found:
+            raise no_header(of_file, form)
+        yield from found
+
+
+def first_fit(sheet: Sheet, *forms: Format) -> Table | None:
+    """The sheet as a table of the first format that its header fits."""
+    for form in forms:
+        if header := find_header(sheet, form):
+            return read_table(sheet, header)
+    return None
+
+
+def read_tables(paths: Paths, *forms: Format, kind: str, layout: Layout | None) -> list[Table]:
+    """The tables of these formats in the files. The last format is the one to suggest."""
+    sheets = read_sheets(paths, kind=kind, layout=layout)
+    check_layout(sheets[0], *forms)
+    return with_rows(list(recognised(sheets, lambda sheet: first_fit(sheet, *forms), forms[-1])))
+
+
+def with_rows(tables: list[Table]) -> list[Table]:
+    """The tables that have rows, of which there must be one."""
+    if not any(map(len, tables)):
+        raise InputError(f"{tables[0].name} has a header but no rows. Download or save it again.")
+    return [table for table in tables if len(table)]
+
+
+def rows_of_crop(table: Table, crop: str | None) -> Table:
+    """The rows of one crop. A table that names no crop is taken to be of the one asked for."""
+    names = table.text("crop")
+    if "crop" not in table or not names.any():
+        tab_crop = crop_named(table.sheet.tab or "")
+        is_other = crop is not None and tab_crop not in (None, *parts_of(crop))
+        return table.where(np.full(len(table), not is_other))
+    table.refuse(names == "", "crop", "names no crop. Fill it in or remove the row.")
+    if crop is None:
+        if len({crop_named(name) or fold(name) for name in pd.unique(names)}) > 1:
+            raise InputError(f"{table.name} holds {listed(names)}. Choose one with --crop.")
+        return table
+    return table.where(each_distinct(names, lambda name: crop_named(name) in parts_of(crop), bool))
+
+
+def of_crop(tables: Sequence[Table], crop: str | None) -> list[Table]:
+    """Each table's rows of the crop, of which there must be some."""
+    chosen = [rows_of_crop(table, crop) for table in tables]
+    if not any(map(len, chosen)):
+        held = (
+            n for t in tables for n in (pd.unique(t.text("crop")) if "crop" in t else [t.sheet.tab])
+        )
+        raise InputError(
+            f"{listed(t.sheet.file for t in tables)} has no rows of {crop}; it holds "
+            f"{listed(held, most=10)}. Check study.crop, or give another file."
+        )
+    return [table for table in chosen if len(table)]
+
+
+def notices_of(tables: Iterable[Table]) -> list[Notice]:
+    return list({str(notice): notice for table in tables for notice in table.notices}.values())
+
+
+def placed(frame: pd.DataFrame) -> pd.DataFrame:
+    """The rows that have a municipality. `locate` has told of the others."""
+    return frame[frame["ibge_code"] != UNPLACED]
+
+
+def combine(parts: Sequence[Part], keys: list[str], *, tolerance: float = 1e-9) -> Reading:
+    """One row for each key, in order.
+
+    Rows that agree fill each other's gaps. Rows that disagree stop the read if they are of one
+    file; otherwise the file listed last is used, with a notice.
+    """
+    rows = pd.concat([part.frame for part in parts], keys=range(len(parts)))
+    notices = notices_of(part.table for part in parts)
+    is_repeated = rows.duplicated(keys, keep=False)
+    if is_repeated.any():
+        repeated = rows[is_repeated]
+        files = np.array([part.table.sheet.file for part in parts])[repeated.index.codes[0]]
+        _refuse_conflicts(parts, repeated.assign(file=files), [*keys, "file"], tolerance)
+        overruled = _disagreeing(repeated, keys, tolerance)
+        if overruled.any():
+            notices.append(_conflict_notice(parts, repeated, overruled, keys))
+        merged = repeated[~overruled].groupby(keys, as_index=False, dropna=False).last()
+        rows = pd.concat([rows[~is_repeated], merged])
+    return Reading(rows.sort_values(keys, ignore_index=True), tuple(notices))
+
+
+def _disagreeing(rows: pd.DataFrame, keys: list[str], tolerance: float) -> np.ndarray:
+    """Whether each row gives a value other than the last one given for its key."""
+    values = [name for name in rows if name not in (*keys, "municipality")]
+    differs = np.zeros(len(rows), bool)
+    for name in values:
+        ours, last = rows[name], rows.groupby(keys, dropna=False)[name].transform("last")
+        if pd.api.types.is_float_dtype(ours):
+            differs |= ((ours - last).abs() > tolerance * last.abs()).to_numpy()
+        else:
+            differs |= (ours.notna() & (ours != last)).to_numpy(bool, na_value=False)
+    return differs
+
+
+def _pair(
+    parts: Sequence[Part], rows: pd.DataFrame, differs: np.ndarray, keys: list[str]
+) -> tuple[str, str, str]:
+    """The first conflict: where each side is, and what it is about."""
+    group = rows.groupby(keys, dropna=False).ngroup().to_numpy()
+    first = int(differs.argmax())
+    last = int(np.flatnonzero(group == group[first])[-1])
+    one, other = (parts[rows.index[i][0]].table.place(rows.index[i][1]) for i in (first, last))
+    about = [
+        rows[name].iloc[first]
+        for name in ("municipality", *keys)
+        if name in rows and name != "file"
+    ]
+    return one, other, " ".join(str(value).removesuffix(" 00:00:00") for value in about if value)
+
+
+def _refuse_conflicts(
+    parts: Sequence[Part], rows: pd.DataFrame, keys: list[str], tolerance: float
+) -> None:
+    if (differs := _disagreeing(rows, keys, tolerance)).any():
+        one, other, about = _pair(parts, rows, differs, keys)
+        sheet = parts[0].table.sheet
+        remedy = f", or choose a sheet with layout.{sheet.kind}.sheet" if sheet.tab else ""
+        raise InputError(f"{one} and {other} give different values for {about}. Keep one{remedy}.")
+
+
+def _conflict_notice(
+    parts: Sequence[Part], rows: pd.DataFrame, differs: np.ndarray, keys: list[str]
+) -> Notice:
+    one, other, about = _pair(parts, rows, differs, keys)
+    first, last = (
+        next(p.table.sheet.file for p in parts if place.startswith(p.table.name))
+        for place in (one, other)
+    )
+    return Notice(
+        "Files disagree on {count} rows, such as {example} in {first} and {last}. "
+        "The file listed last was used.",
+        {"count": int(differs.sum()), "example": about, "first": first, "last": last},
+        serious=True,
+    )

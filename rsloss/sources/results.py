@@ -1,0 +1,77 @@
+"""Loss shares and rates: the user's own, or the output of an earlier run."""
+
+import pandas as pd
+
+from rsloss.sources.files import Paths
+from rsloss.sources.headers import NAMED_PLACE, NAMES_A_PLACE, Format
+from rsloss.sources.layout import Layout
+from rsloss.sources.places import Gazetteer, locate
+from rsloss.sources.policies import COVERAGE
+from rsloss.sources.quantities import MAX_YIELD_KG_HA, coverages, shares
+from rsloss.sources.reading import Part, Reading, combine, placed, read_tables
+from rsloss.sources.table import Table
+
+_PERCENT = "(em|in)?(pct|percent|percentual)?"
+_LOSS_SHARES = {
+    "soy_share": (f"(soyshare|(fracao|proporcao|participacao)(de|da)?soja){_PERCENT}",),
+    "loss_share": (f"(lossshare|(fracao|proporcao|area)(de|da|com)?perda){_PERCENT}",),
+    "loss_share_municipal": (
+        f"(losssharemunicipal|(fracao|proporcao|area)(de|da|com)?perdamunicipal){_PERCENT}",
+    ),
+    "loss_cost": (f"(losscost|custo(de|da)?(perda|sinistro)){_PERCENT}",),
+}
+_RATES = {
+    "model": ("model|modelo",),
+    "expected_kg_ha": ("(expected(yield)?|produtividadeesperada)(kgha)?",),
+    "loss_probability": (f"(lossprobability|probabilidade(de)?perda){_PERCENT}",),
+    "rate": (f"((pure)?(premium)?rate|taxa(de)?(premio)?(pur[ao])?){_PERCENT}",),
+    "burn_rate": (f"(burnrate|taxahistorica){_PERCENT}",),
+}
+
+
+def read_loss_shares(
+    paths: Paths,
+    *,
+    places: pd.DataFrame | None = None,
+    state: str | int | None = None,
+    layout: Layout | None = None,
+) -> Reading:
+    """The columns of `loss_shares.csv` that the files have, by municipality and coverage."""
+    form = Format(
+        {**NAMED_PLACE, **COVERAGE, **_LOSS_SHARES},
+        needs=[NAMES_A_PLACE, ["coverage"], ["loss_share", "loss_share_municipal", "loss_cost"]],
+    )
+    return _by_coverage(
+        read_tables(paths, form, kind="loss_shares", layout=layout), Gazetteer(places, state)
+    )
+
+
+def read_rates(
+    paths: Paths,
+    *,
+    places: pd.DataFrame | None = None,
+    state: str | int | None = None,
+    layout: Layout | None = None,
+) -> Reading:
+    """The columns of `rates.csv` that the files have, by municipality and coverage."""
+    form = Format(
+        {**NAMED_PLACE, **COVERAGE, **_RATES}, needs=[NAMES_A_PLACE, ["coverage"], ["rate"]]
+    )
+    return _by_coverage(
+        read_tables(paths, form, kind="rates", layout=layout), Gazetteer(places, state)
+    )
+
+
+def _by_coverage(tables: list[Table], gazetteer: Gazetteer) -> Reading:
+    parts = []
+    for table in tables:
+        frame = locate(table, gazetteer).assign(coverage=coverages(table, required=True))
+        for name in (name for name in (*_LOSS_SHARES, *_RATES) if name in table):
+            if name == "model":
+                frame[name] = table.text(name)
+            elif name == "expected_kg_ha":
+                frame[name] = table.numbers(name, typical=(100, MAX_YIELD_KG_HA))
+            else:
+                frame[name] = shares(table, name, required=name == "rate")
+        parts.append(Part(table, placed(frame)))
+    return combine(parts, ["ibge_code", "coverage"])
