@@ -78,7 +78,9 @@ def missing_dates(dates: Sequence[date], period_days: int, period: Period) -> li
         return [day for day in days if day.day == 1 and day not in dates]
     phases = {_day_of_year(day) % period_days for day in dates}
     if len(phases) == 1 or (period_days == 16 and phases == {1, 9}):
-        return [day for day in days if _day_of_year(day) % period_days in phases and day not in dates]
+        return [
+            day for day in days if _day_of_year(day) % period_days in phases and day not in dates
+        ]
     # Irregular dates: a composite is missing wherever a whole one would fit.
     missing: list[date] = []
     for day in days:

@@ -1,0 +1,257 @@
+"""All the imagery of a study, known by its metadata until a window of it is read."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import rasterio
+import shapely
+
+from rsloss.errors import InputError
+from rsloss.imagery.calendar import Period, last_day, season_window
+from rsloss.imagery.catalogue import Band, identify_sensor, list_bands, unknown_sensor
+from rsloss.imagery.clouds import CLEAR, MISSING, UNIT
+from rsloss.imagery.containers import MAX_SIDE_PIXELS, is_raster
+from rsloss.imagery.cube import Stack
+from rsloss.imagery.grid import Bounds, Grid, enclosing, mosaic, overlap
+from rsloss.imagery.sensors import SENSORS, Sensor
+from rsloss.notices import Notice
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_VIEW_VALUES = 2**28
+_SIDECARS = {
+    ".xml",
+    ".json",
+    ".csv",
+    ".txt",
+    ".met",
+    ".prj",
+    ".ovr",
+    ".msk",
+    ".tfw",
+    ".jpg",
+    ".qml",
+}
+
+
+@dataclass(frozen=True)
+class Archive:
+    """Dated NDVI layers on one grid, with whatever quality and day layers came with them."""
+
+    stack: Stack
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def sensor(self) -> Sensor:
+        return self.stack.sensor
+
+    @property
+    def period_days(self) -> int:
+        return self.sensor.period_days
+
+    @property
+    def dates(self) -> tuple[date, ...]:
+        """The first day of each composite."""
+        return self.stack.dates
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return tuple(sorted({band.raster.path for band in self.stack.bands}))
+
+    @property
+    def grid(self) -> Grid:
+        return mosaic([band.raster.grid for band in self.stack.bands])
+
+    def usable(self, as_of: date | None) -> Stack:
+        """The composites whose last day is on or before `as_of`."""
+        ended = [
+            day for day in self.dates if last_day(day, self.period_days) <= (as_of or date.max)
+        ]
+        return self.stack.between(date.min, max(ended, default=date.min))
+
+    def seasons(self, window: Sequence[str]) -> list[int]:
+        """Harvest years that have a composite within the window."""
+        dates = self.dates
+        years = range(dates[0].year, dates[-1].year + 2)
+        periods = {year: season_window(year, window) for year in years}
+        return [y for y, (a, b) in periods.items() if any(a <= day <= b for day in dates)]
+
+    def describe(self) -> pd.DataFrame:
+        """One row for each composite: its layers, its position, and what its pixels hold."""
+        return pd.DataFrame([self._describe(index) for index in range(len(self.dates))])
+
+    def to_xarray(
+        self, *, bounds: Bounds | None = None, period: Period | None = None
+    ) -> "xr.Dataset":
+        """`ndvi` and `clear` by time, y and x, within (west, south, east, north) and a period."""
+        import xarray as xr
+
+        stack, grid = self.stack.between(*(period or (date.min, date.max))), self.grid
+        window = grid.whole
+        if bounds:
+            edge = grid.to_pixels(shapely.get_coordinates(shapely.box(*bounds).segmentize(0.05)))
+            window = overlap(window, enclosing(np.hstack([edge, edge])))
+        if window is None or not stack.bands:
+            raise InputError(f"The imagery has nothing within bounds {bounds} and period {period}.")
+        shape = (len(stack.dates), window.height, window.width)
+        if np.prod(shape) > MAX_VIEW_VALUES:
+            raise InputError(
+                f"{shape[0]} dates of {shape[2]} × {shape[1]} pixels are too many to hold in "
+                "memory. Give smaller bounds or a shorter period."
+            )
+        cube, part, axes = stack.read(grid, window), grid.crop(window), ("time", "y", "x")
+        ndvi = np.where(cube.ndvi == MISSING, np.nan, cube.ndvi / np.float32(UNIT))
+        clear = cube.verdict & CLEAR > 0
+        return xr.Dataset(
+            {"ndvi": (axes, ndvi.reshape(shape)), "clear": (axes, clear.reshape(shape))},
+            coords={
+                "time": pd.to_datetime(list(cube.dates)),
+                "y": part.top - (np.arange(part.height) + 0.5) * part.pixel_height,
+                "x": part.left + (np.arange(part.width) + 0.5) * part.pixel_width,
+            },
+            attrs={"crs": grid.crs, "sensor": self.sensor.name},
+        )
+
+    def _repr_html_(self) -> str:
+        rows = [(band.date, band.layer) for band in self.stack.bands]
+        listing = pd.DataFrame(rows, columns=["date", "layer"])
+        return pd.crosstab(listing["date"], listing["layer"]).to_html(max_rows=30)
+
+    def _describe(self, index: int) -> dict[str, object]:
+        day = self.dates[index]
+        stack = self.stack.between(day, day)
+        grid = mosaic([band.raster.grid for band in stack.bands])
+        valid = clear = total = 0
+        for window in grid.windows(striped=stack.striped):
+            cube = stack.without("day").read(grid, window)
+            values = cube.ndvi[cube.verdict & CLEAR > 0]
+            valid += int(np.count_nonzero(cube.ndvi != MISSING))
+            clear, total = clear + len(values), total + int(values.sum(dtype=np.int64))
+        return {
+            "date": day,
+            "last_day": last_day(day, self.period_days),
+            "sensor": self.sensor.name,
+            "layers": " ".join(sorted({band.layer for band in stack.bands})),
+            "files": len({band.raster.path for band in stack.bands}),
+            "valid_share": valid / (grid.width * grid.height),
+            "clear_share": clear / valid if valid else np.nan,
+            "ndvi": total / clear / UNIT if clear else np.nan,
+            **dict(zip(("west", "south", "east", "north"), grid.lon_lat_bounds, strict=True)),
+        }
+
+
+def open_archive(
+    paths: Path | str | Iterable[Path | str],
+    *,
+    sensor: str | None = None,
+    dates: Path | str | None = None,
+    scale: float | None = None,
+    offset: float | None = None,
+    fill: float | None = None,
+    period_days: int | None = None,
+) -> Archive:
+    """Catalogue NDVI rasters of any number of dates, tiles and layers. No pixel is read.
+
+    `dates` is a file of band dates for stacks that lack them. `scale`, `offset`, `fill` and
+    `period_days` describe a sensor that is not in the table, or override one that is.
+    """
+    if (scale is not None and scale <= 0) or (period_days is not None and period_days < 1):
+        raise InputError("imagery.scale and imagery.period_days must be above zero.")
+    described = period_days is not None
+    files = _raster_files(paths)
+    with rasterio.Env():
+        listed = [
+            list_bands(f, dates=Path(dates) if dates else None, described=described) for f in files
+        ]
+    bands, notices = _choose_layers([band for found in listed for band in found])
+    if not bands:
+        raise InputError(
+            f"{files[0] if files else 'inputs.ndvi'}: there is no NDVI layer here, nor a pair of "
+            "red and NIR layers. Point inputs.ndvi at the NDVI files."
+        )
+    _check_grids(bands)
+    own_name = described and sensor is not None and sensor.upper().split(".")[0] not in SENSORS
+    found, remarks = (None, []) if own_name else identify_sensor(bands, sensor)
+    if found is None:
+        found, remarks = unknown_sensor(bands, name=sensor, scale=scale, period_days=period_days)
+    found = replace(
+        found,
+        fill=found.fill if fill is None else fill,
+        period_days=period_days or found.period_days,
+    )
+    scaling = None
+    if scale is not None or offset is not None:
+        scaling = (float(scale or found.scale), float(offset or 0))
+    if unused := [file for file, held in zip(files, listed, strict=True) if not held]:
+        notices.append(
+            Notice(
+                "{count} raster files hold layers that are not needed, such as {name}.",
+                {"count": len(unused), "name": unused[0].name},
+            )
+        )
+    return Archive(Stack(tuple(bands), found, scaling), (*remarks, *notices))
+
+
+def _raster_files(paths: Path | str | Iterable[Path | str]) -> list[Path]:
+    """The files given, without the sidecars that a wide pattern catches."""
+    given = [paths] if isinstance(paths, Path | str) else paths
+    files = sorted({Path(path).resolve() for path in given})
+    return [
+        file
+        for file in files
+        if file.suffix.lower() not in _SIDECARS
+        and not file.name.startswith(".")
+        and (file.name not in ("timeline", "Thumbs.db") or is_raster(file))
+    ]
+
+
+def _choose_layers(bands: Sequence[Band]) -> tuple[list[Band], list[Notice]]:
+    """For each tile and date: NDVI before red and NIR, and reliability before VI Quality."""
+    tiles: dict[tuple[date, tuple[int, ...]], dict[str, Band]] = defaultdict(dict)
+    for band in bands:
+        tile = tiles[band.date, bands[0].raster.grid.place(band.raster.grid).flatten()]
+        if (twin := tile.setdefault(band.layer, band)) is not band:
+            raise InputError(
+                f"{twin.raster.path} (band {twin.index}) and {band.raster.path} (band "
+                f"{band.index}) both hold {band.layer} for {band.date} at the same place. "
+                "Keep one, or put the layer's name in the file's."
+            )
+    chosen = []
+    for _, tile in sorted(tiles.items()):
+        values = ["ndvi"] if "ndvi" in tile or not {"red", "nir"} <= set(tile) else ["red", "nir"]
+        wanted = [*values, "reliability" if "reliability" in tile else "quality", "day"]
+        chosen += [tile[layer] for layer in wanted if layer in tile]
+    measured = {band.date for band in chosen if band.layer in ("ndvi", "red")}
+    notices = []
+    if orphans := sorted({band.date for band in bands} - measured):
+        notices.append(
+            Notice(
+                "{count} dates have other layers but no NDVI, the first being {date}.",
+                {"count": len(orphans), "date": str(orphans[0])},
+            )
+        )
+    return [band for band in chosen if band.date in measured], notices
+
+
+def _check_grids(bands: Sequence[Band]) -> None:
+    first = bands[0].raster
+    paths = {band.raster.grid: band.raster.path for band in bands}
+    for grid, path in paths.items():
+        if not first.grid.is_aligned(grid):
+            raise InputError(
+                f"{path} is not on the grid of {first.path}: their projections, pixel sizes or "
+                "pixel edges differ. Export all the imagery on one grid."
+            )
+    whole = mosaic(list(paths))
+    if max(whole.width, whole.height) > MAX_SIDE_PIXELS:
+        raise InputError(
+            f"{first.path} and the other rasters span {whole.width} × {whole.height} pixels, more "
+            f"than the limit of {MAX_SIDE_PIXELS} a side. Leave out those far from the study."
+        )

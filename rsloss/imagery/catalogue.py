@@ -1,0 +1,162 @@
+"""Which layer and date each band of each file is, and which sensor made them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from rsloss.errors import InputError
+from rsloss.imagery.containers import Contents, Raster, inspect_file
+from rsloss.imagery.grid import SINUSOIDAL, TILE_M
+from rsloss.imagery.names import Layer, date_in, layer_in, product_in
+from rsloss.imagery.sensors import SENSORS, Sensor, known_sensor
+from rsloss.notices import Notice
+
+
+@dataclass(frozen=True)
+class Band:
+    """One layer of one tile on one date. `index` counts from 1."""
+
+    raster: Raster
+    index: int
+    layer: Layer
+    date: date
+
+
+def list_bands(path: Path, *, dates: Path | None, described: bool) -> list[Band]:
+    """The useful bands of a file. `described` says that the study describes its own sensor."""
+    found = inspect_file(path)
+    product = found[0].raster.product if found else product_in(path.name)
+    foreign = product is not None and product not in SENSORS
+    bands = []
+    for contents in found if described or not foreign else ():
+        # Only a file that names no other product can be taken for NDVI without saying so.
+        default = layer_in(path.stem) or ("other" if foreign else "ndvi")
+        layers = [layer_in(name) or default for name in contents.names]
+        if set(layers) != {"other"}:
+            days = _band_dates(contents, layers, dates)
+            bands += [
+                Band(contents.raster, index, layer, day)
+                for index, (layer, day) in enumerate(zip(layers, days, strict=True), start=1)
+                if layer != "other"
+            ]
+    if foreign and not bands:
+        raise InputError(
+            f"{path}: this is {product}, which is not a vegetation-index product. Use MOD13Q1, "
+            "another MOD13 or MYD13 product, or VIIRS VNP13A1, VJ113A1 or VJ213A1."
+        )
+    return bands
+
+
+def _band_dates(contents: Contents, layers: Sequence[Layer], dates: Path | None) -> list[date]:
+    path, count = contents.raster.path, len(layers)
+    is_stack = len(useful := [layer for layer in layers if layer != "other"]) > len(set(useful))
+    if is_stack and dates:
+        return _listed_dates(dates, path, count)
+    named = contents.dates or tuple(filter(None, map(date_in, contents.names)))
+    if len(named) == count:
+        return list(named)
+    if not is_stack:
+        if day := date_in(path.name):
+            return [day] * count
+        if dates and count == 1:
+            return _listed_dates(dates, path, count)
+        raise InputError(
+            f"{path}: its name holds no date. Put the composite's first day in it, "
+            "as 2021-12-03 or A2021337."
+        )
+    for name in ("timeline", "timeline.csv", "timeline.txt"):
+        if (beside := path.with_name(name)).is_file():
+            return _listed_dates(beside, path, count)
+    raise InputError(
+        f"{path}: its {count} bands have no dates. Set imagery.dates to a file with one date for "
+        "each band."
+    )
+
+
+def _listed_dates(dates: Path, stack: Path, count: int) -> list[date]:
+    from rsloss.sources import read_band_dates
+
+    days = [stamp.date() for stamp in read_band_dates(dates).table["date"]]
+    if len(days) != count:
+        raise InputError(
+            f"{dates}: it lists {len(days)} dates, but {stack} has {count} bands. "
+            "Give one date for each band, in order."
+        )
+    return days
+
+
+def identify_sensor(bands: Sequence[Band], name: str | None) -> tuple[Sensor | None, list[Notice]]:
+    """The known sensor behind these bands, if there is one."""
+    named = {
+        SENSORS[product]: band.raster.path
+        for band in bands
+        if (product := band.raster.product or "") in SENSORS
+    }
+    if name is not None:
+        stated = known_sensor(name)
+        for sensor, path in named.items():
+            if sensor.family != stated.family:
+                raise InputError(
+                    f"{path}: this is {sensor.name}, but imagery.sensor is {name}. "
+                    "Correct or remove imagery.sensor."
+                )
+        return stated, []
+    if len({sensor.family for sensor in named}) > 1:
+        listing = " and ".join(f"{sensor.name} ({path.name})" for sensor, path in named.items())
+        raise InputError(
+            f"The imagery mixes {listing}. A calibration does not carry from one sensor to "
+            "another: give the files of one."
+        )
+    if named:
+        return min(named, key=lambda sensor: sensor.name), []
+    return _sensor_of_grid(bands)
+
+
+def _sensor_of_grid(bands: Sequence[Band]) -> tuple[Sensor | None, list[Notice]]:
+    """Only MOD13Q1 and MYD13Q1 have 16-day composites on the 250 m sinusoidal grid."""
+    grid = bands[0].raster.grid
+    phases = {band.date.timetuple().tm_yday % 16 for band in bands}
+    is_250_m = grid.crs == SINUSOIDAL and round(TILE_M / grid.pixel_width) == 4800
+    if not is_250_m or phases not in ({1}, {9}):
+        return None, []
+    sensor = SENSORS["MOD13Q1" if phases == {1} else "MYD13Q1"]
+    notice = Notice(
+        "The imagery does not name its sensor. Its grid and dates are those of {sensor}, and it "
+        "was read as such.",
+        {"sensor": sensor.name},
+    )
+    return sensor, [notice]
+
+
+def unknown_sensor(
+    bands: Sequence[Band], *, name: str | None, scale: float | None, period_days: int | None
+) -> tuple[Sensor, list[Notice]]:
+    """A sensor outside the table, from what the study and the files say of it."""
+    values = [band.raster for band in bands if band.layer == "ndvi"]
+    unscaled = [r for r in values if r.scale is None and np.dtype(r.dtype).kind != "f"]
+    if unscaled and scale is None:
+        raise InputError(
+            f"{unscaled[0].path}: it holds whole numbers from an unknown sensor. Set "
+            "imagery.sensor, or imagery.scale, offset, fill and period_days."
+        )
+    notices = []
+    if period_days is None:
+        steps = np.diff(sorted({band.date.toordinal() for band in bands}))
+        if not len(steps):
+            raise InputError(
+                f"{bands[0].raster.path}: its sensor is unknown. Set imagery.sensor, or "
+                "imagery.period_days to the number of days in a composite."
+            )
+        period_days = int(np.quantile(steps, 0.5, method="lower"))
+        notices.append(
+            Notice(
+                "The sensor is unknown. From the spacing of their dates, composites were taken to "
+                "last {days} days; imagery.period_days sets this.",
+                {"days": period_days},
+            )
+        )
+    label = name or "unknown"
+    return Sensor(label, label, period_days, 1.0, fill=None, valid_ndvi=(-1.0, 1.0)), notices

@@ -1,0 +1,205 @@
+"""One window of a run of composites, decoded, mosaicked and screened for clouds."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+from rasterio.windows import Window
+
+from rsloss.errors import InputError
+from rsloss.imagery import clouds
+from rsloss.imagery.catalogue import Band
+from rsloss.imagery.clouds import DOUBTFUL, MISSING, UNIT
+from rsloss.imagery.containers import Raster, read_stored
+from rsloss.imagery.grid import Grid, overlap, relative
+from rsloss.imagery.jit import kernel
+from rsloss.imagery.sensors import Sensor
+
+
+@dataclass(frozen=True)
+class Cube:
+    """Arrays of date × pixel, pixels in row order.
+
+    `ndvi` is int16 (see `clouds`). `delay` holds days from each composite's first day to the
+    pixel's own, and has no rows where those are unknown.
+    """
+
+    dates: tuple[date, ...]
+    ndvi: np.ndarray
+    verdict: np.ndarray
+    delay: np.ndarray
+
+    def between(self, first: date, last: date) -> "Cube":
+        part = slice(sum(day < first for day in self.dates), sum(day <= last for day in self.dates))
+        return Cube(self.dates[part], self.ndvi[part], self.verdict[part], self.delay[part])
+
+    def take(self, pixels: np.ndarray) -> "Cube":
+        arrays = (self.ndvi, self.verdict, self.delay)
+        return Cube(self.dates, *(array.take(pixels, axis=1) for array in arrays))
+
+
+@dataclass(frozen=True)
+class Stack:
+    """Bands to be read together. `scaling` is the study's own scale and offset, if it has them."""
+
+    bands: tuple[Band, ...]
+    sensor: Sensor
+    scaling: tuple[float, float] | None = None
+
+    @property
+    def dates(self) -> tuple[date, ...]:
+        return tuple(sorted({band.date for band in self.bands}))
+
+    @property
+    def striped(self) -> bool:
+        return 2 * sum(band.raster.striped for band in self.bands) > len(self.bands)
+
+    def between(self, first: date, last: date) -> "Stack":
+        return replace(self, bands=tuple(b for b in self.bands if first <= b.date <= last))
+
+    def without(self, layer: str) -> "Stack":
+        return replace(self, bands=tuple(band for band in self.bands if band.layer != layer))
+
+    def read(self, grid: Grid, window: Window) -> Cube:
+        dates = self.dates
+        shape = (len(dates), window.height, window.width)
+        ndvi = np.full(shape, MISSING, np.int16)
+        grades = np.full(shape, DOUBTFUL, np.uint8)
+        has_days = any(band.layer == "day" for band in self.bands)
+        delay = np.full(
+            (len(dates) * has_days, *shape[1:]), self.sensor.period_days // 2, dtype=np.int16
+        )
+        unpaired: dict[tuple[date, Window], np.ndarray] = {}
+        for band, part, stored in self._pieces(grid, window):
+            t, corner = dates.index(band.date), (part.row_off, part.col_off)
+            if band.layer == "ndvi":
+                self._decode(stored, band.raster, ndvi[t], corner)
+            elif band.layer == "reliability":
+                look_up(_codes(stored), clouds.reliability_grades(self.sensor), grades[t], *corner)
+            elif band.layer == "quality":
+                look_up(_codes(stored), clouds.quality_grades(), grades[t], *corner)
+            elif band.layer == "day":
+                look_up(_codes(stored), self._delays(band.date), delay[t], *corner)
+            elif (first := unpaired.pop((band.date, part), None)) is None:
+                unpaired[band.date, part] = self._reflectance(stored, band.raster)
+            else:
+                second = self._reflectance(stored, band.raster)
+                red, nir = (first, second) if band.layer == "nir" else (second, first)
+                with np.errstate(invalid="ignore"):
+                    ratio = (nir - red) / (nir + red)
+                rescale(ratio, 1.0, 0.0, np.nan, np.nan, -1.0, 1.0, ndvi[t], *corner)
+        pixels = window.height * window.width
+        ndvi, grades, delay = (array.reshape(len(array), pixels) for array in (ndvi, grades, delay))
+        verdict = clouds.screen(ndvi, grades, clouds.dip_depth(self.sensor.period_days))
+        return Cube(dates, ndvi, verdict, delay)
+
+    def _pieces(self, grid: Grid, window: Window) -> Iterator[tuple[Band, Window, np.ndarray]]:
+        """Each band's part of the window. A file's bands are read at once, as they are stored."""
+        by_raster: dict[Raster, list[Band]] = defaultdict(list)
+        for band in self.bands:
+            by_raster[band.raster].append(band)
+        for raster, bands in by_raster.items():
+            place = grid.place(raster.grid)
+            if part := overlap(place, window):
+                stored = read_stored(raster, [band.index for band in bands], relative(part, place))
+                for band, values in zip(bands, stored, strict=True):
+                    yield band, relative(part, window), values
+
+    def _decode(
+        self, stored: np.ndarray, raster: Raster, out: np.ndarray, corner: tuple[int, int]
+    ) -> None:
+        fills = [np.nan if fill is None else fill for fill in (self.sensor.fill, raster.nodata)]
+        if stored.dtype == np.uint16 and fills[0] < 0:
+            # Signed values saved as unsigned have wrapped round.
+            stored = stored.view(np.int16)
+            fills = [fill - 2**16 if fill >= 2**15 else fill for fill in fills]
+        if stored.dtype.kind == "f":
+            with np.errstate(over="ignore"):
+                fills = [stored.dtype.type(fill) for fill in fills]
+        scale, offset = self._scaling(stored, raster, fills)
+        kept, refused = rescale(
+            stored, scale, offset, *map(float, fills), *self.sensor.valid_ndvi, out, *corner
+        )
+        if refused > max(kept, 16):
+            raise InputError(
+                f"{raster.path}: with scale {scale:g} and offset {offset:g}, most of its values "
+                "are too high to be NDVI. Check imagery.sensor, scale, offset and fill."
+            )
+
+    def _scaling(
+        self, stored: np.ndarray, raster: Raster, fills: Sequence[float]
+    ) -> tuple[float, float]:
+        if self.scaling:
+            return self.scaling
+        if stored.dtype.kind == "f":
+            # Scaled floats often keep the scale tag of the whole numbers they came from.
+            large = np.count_nonzero((stored > 1.5) & (stored != fills[0]) & (stored != fills[1]))
+            if large <= np.count_nonzero((np.abs(stored) <= 1.5) & (stored != 0)):
+                return 1.0, 0.0
+        if self.sensor.scale == 1 and raster.scale:
+            return raster.scale, raster.offset
+        return self.sensor.scale, self.sensor.offset
+
+    def _reflectance(self, stored: np.ndarray, raster: Raster) -> np.ndarray:
+        scale, offset = self.scaling or (raster.scale or 1.0, raster.offset)
+        if stored.dtype == np.uint16 and (self.sensor.fill or 0) < 0:
+            stored = stored.view(np.int16)
+        values = stored * np.float64(scale) + offset
+        values[(values < 0) | (stored == raster.nodata) | (stored == self.sensor.fill)] = np.nan
+        return values
+
+    def _delays(self, first_day: date) -> np.ndarray:
+        """Days after `first_day` for each day of the year; the middle of the period for fill."""
+        period = self.sensor.period_days
+        delays = np.full(2**16, period // 2, np.int16)
+        for delay in range(period + 1):
+            delays[(first_day + timedelta(delay)).timetuple().tm_yday] = delay
+        return delays
+
+
+def _codes(stored: np.ndarray) -> np.ndarray:
+    """Ranks, bit fields or days as unsigned numbers. Their nodata tags are often wrong."""
+    if stored.dtype.itemsize <= 2:
+        return stored.view(f"u{stored.dtype.itemsize}")
+    return np.where((stored >= 0) & (stored < 2**16), stored, 2**16 - 1).astype(np.uint16)
+
+
+@kernel
+def rescale(
+    stored: np.ndarray,
+    scale: float,
+    offset: float,
+    fill: float,
+    nodata: float,
+    lowest: float,
+    highest: float,
+    out: np.ndarray,
+    top: int,
+    left: int,
+) -> tuple[int, int]:
+    """Write valid NDVI into `out`. Count the values kept, and those too high to be NDVI."""
+    gain, shift = scale * UNIT, offset * UNIT
+    low, high = np.rint(lowest * UNIT), np.rint(highest * UNIT)
+    kept = refused = 0
+    for row in range(stored.shape[0]):
+        source, target = stored[row], out[top + row, left:]
+        for column in range(len(source)):
+            raw = np.float64(source[column])
+            value = np.rint(raw * gain + shift)
+            given = (raw != fill) & (raw != nodata)
+            valid = given & (value >= low) & (value <= high)
+            target[column] = np.int16(value) if valid else target[column]
+            kept += valid
+            refused += given & (value > high)
+    return kept, refused
+
+
+@kernel
+def look_up(codes: np.ndarray, table: np.ndarray, out: np.ndarray, top: int, left: int) -> None:
+    """Write `table[codes]` into `out`."""
+    for row in range(codes.shape[0]):
+        source, target = codes[row], out[top + row, left:]
+        for column in range(len(source)):
+            target[column] = table[source[column]]

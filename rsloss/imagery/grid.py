@@ -1,0 +1,134 @@
+"""Pixel grids: mosaics of tiles, and the windows in which they are processed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from affine import Affine
+from pyproj import CRS, Transformer
+from rasterio.windows import Window
+
+SINUSOIDAL = "+proj=sinu +lon_0=0 +x_0=0 +y_0=0 +R=6371007.181 +units=m +no_defs"
+TILE_M = 1111950.5196666666
+Bounds = tuple[float, float, float, float]
+
+_WINDOW_ROWS, _WINDOW_COLUMNS = 512, 1024
+_ALIGNMENT_PIXELS = 0.1
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A north-up raster grid, placed by its upper left corner."""
+
+    crs: str
+    left: float
+    top: float
+    pixel_width: float
+    pixel_height: float
+    width: int
+    height: int
+
+    @classmethod
+    def from_corners(cls, crs: str, bounds: Bounds, shape: Sequence[int]) -> "Grid":
+        left, bottom, right, top = bounds
+        height, width = shape
+        return cls(crs, left, top, (right - left) / width, (top - bottom) / height, width, height)
+
+    @property
+    def transform(self) -> Affine:
+        return Affine(self.pixel_width, 0, self.left, 0, -self.pixel_height, self.top)
+
+    @property
+    def whole(self) -> Window:
+        return Window(0, 0, self.width, self.height)
+
+    @property
+    def lon_lat_bounds(self) -> Bounds:
+        right = self.left + self.width * self.pixel_width
+        bottom = self.top - self.height * self.pixel_height
+        return _from_lon_lat(self.crs).transform_bounds(
+            self.left, bottom, right, self.top, direction="INVERSE"
+        )
+
+    def to_pixels(self, lon_lat: np.ndarray) -> np.ndarray:
+        """Fractional column and row of each (longitude, latitude)."""
+        x, y = _from_lon_lat(self.crs).transform(lon_lat[:, 0], lon_lat[:, 1])
+        return np.column_stack(
+            [(x - self.left) / self.pixel_width, (self.top - y) / self.pixel_height]
+        )
+
+    def crop(self, window: Window) -> "Grid":
+        return replace(
+            self,
+            left=self.left + window.col_off * self.pixel_width,
+            top=self.top - window.row_off * self.pixel_height,
+            width=window.width,
+            height=window.height,
+        )
+
+    def place(self, tile: "Grid") -> Window:
+        """Where an aligned tile lies on this grid."""
+        column, row = self._offset(tile)
+        return Window(round(column), round(row), tile.width, tile.height)
+
+    def is_aligned(self, tile: "Grid") -> bool:
+        """Whether every pixel of `tile` coincides with a pixel of this grid, extended."""
+        slips = (
+            *(offset - round(offset) for offset in self._offset(tile)),
+            tile.width * (tile.pixel_width / self.pixel_width - 1),
+            tile.height * (tile.pixel_height / self.pixel_height - 1),
+        )
+        return max(map(abs, slips)) < _ALIGNMENT_PIXELS and _same_crs(self.crs, tile.crs)
+
+    def windows(self, *, striped: bool = False) -> Iterator[Window]:
+        """Windows of about half a million pixels; long ones where files are stored by row."""
+        columns = min(self.width, 16 * _WINDOW_COLUMNS) if striped else _WINDOW_COLUMNS
+        rows = _WINDOW_ROWS * _WINDOW_COLUMNS // columns
+        for row in range(0, self.height, rows):
+            for column in range(0, self.width, columns):
+                yield Window(
+                    column, row, min(columns, self.width - column), min(rows, self.height - row)
+                )
+
+    def _offset(self, tile: "Grid") -> tuple[float, float]:
+        return (tile.left - self.left) / self.pixel_width, (self.top - tile.top) / self.pixel_height
+
+
+def mosaic(tiles: Sequence[Grid]) -> Grid:
+    """The smallest grid that holds these aligned tiles."""
+    places = [tiles[0].place(tile) for tile in set(tiles)]
+    corners = [(p.col_off, p.row_off, p.col_off + p.width, p.row_off + p.height) for p in places]
+    return tiles[0].crop(enclosing(np.array(corners)))
+
+
+def enclosing(boxes: np.ndarray) -> Window:
+    """The whole pixels that hold these (left, top, right, bottom) boxes."""
+    left, top = (math.floor(edge) for edge in boxes[:, :2].min(axis=0))
+    right, bottom = (math.ceil(edge) for edge in boxes[:, 2:].max(axis=0))
+    return Window(left, top, right - left, bottom - top)
+
+
+def overlap(one: Window, other: Window) -> Window | None:
+    left, top = max(one.col_off, other.col_off), max(one.row_off, other.row_off)
+    right = min(one.col_off + one.width, other.col_off + other.width)
+    bottom = min(one.row_off + one.height, other.row_off + other.height)
+    return Window(left, top, right - left, bottom - top) if right > left and bottom > top else None
+
+
+def relative(window: Window, to: Window) -> Window:
+    """`window` as seen from the corner of another."""
+    return Window(
+        window.col_off - to.col_off, window.row_off - to.row_off, window.width, window.height
+    )
+
+
+@lru_cache(maxsize=16)
+def _from_lon_lat(crs: str) -> Transformer:
+    return Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+
+
+@lru_cache(maxsize=64)
+def _same_crs(one: str, other: str) -> bool:
+    return one == other or CRS(one).equals(other, ignore_axis_order=True)

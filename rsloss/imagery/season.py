@@ -1,0 +1,214 @@
+"""From an archive of rasters to one season's soy, NDVI series and biomass by municipality."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.imagery import cache, results
+from rsloss.imagery.archive import Archive
+from rsloss.imagery.biomass import MAX_COMPOSITES
+from rsloss.imagery.calendar import (
+    REACH_DAYS,
+    Period,
+    last_day,
+    missing_dates,
+    season_window,
+    window_weights,
+)
+from rsloss.imagery.coverage import Shapes
+from rsloss.imagery.cube import Stack
+from rsloss.imagery.grid import mosaic
+from rsloss.imagery.land_cover import SoyMask
+from rsloss.imagery.places import Places, field_places, municipal_places
+from rsloss.imagery.results import SeasonImagery
+from rsloss.imagery.soy_map import MapChoice, Mapper, SoyMap, choose_soy_map
+from rsloss.imagery.survey import Survey, windows_over
+from rsloss.imagery.tasks import MapTasks, map_on_threads
+from rsloss.imagery.thresholds import Thresholds
+from rsloss.imagery.totals import Totals, add_up
+from rsloss.notices import Notice
+
+# No crop's best municipal mean stays below this; values that do have been scaled twice.
+_LOWEST_PEAK_NDVI = 0.1
+
+
+def measure_season(
+    archive: Archive,
+    municipalities: pd.DataFrame,
+    *,
+    season: int,
+    window: Sequence[str],
+    as_of: date | None = None,
+    soy_map: MapChoice = "previous_season",
+    mapper: Mapper | None = None,
+    fields: pd.DataFrame | None = None,
+    cache_dir: Path | None = None,
+    maps_dir: Path | None = None,
+    map_tasks: MapTasks | None = None,
+) -> SeasonImagery:
+    """Map the soy and integrate its NDVI over `window`, with nothing that ends after `as_of`.
+
+    `mapper` is `Thresholds` (the default), a trained classifier or a land-cover mask. `fields`
+    are insured outlines or points, to be measured one by one. `maps_dir` receives soy.tif and
+    biomass.tif. If `as_of` falls within the window, biomass runs to the end of the newest composite.
+    """
+    usable = archive.usable(as_of)
+    stack, period, notices = _season_stack(usable, season_window(season, window), as_of)
+    plan = choose_soy_map(usable, mapper or Thresholds(), soy_map, season=season, as_of=as_of)
+    missing = _missing(stack, period)
+    timeline = sorted([*stack.dates, *missing])
+    places = municipal_places(municipalities)
+    insured = None if fields is None else field_places(fields)
+    survey = _survey(stack, plan, period, places, insured, keep_classes=maps_dir is not None)
+    field_zone = np.empty(0, np.int64)
+    if insured is not None:
+        field_zone = pd.Index(places.table["ibge_code"]).get_indexer(insured.table["ibge_code"])
+
+    entry = cache_dir and cache_dir / f"{season}-{_cache_key(survey, field_zone)}.zip"
+    totals = cache.load(entry, maps_dir) if entry else None
+    if totals is None:
+        totals = _measure(survey, timeline, field_zone, maps_dir, map_tasks or map_on_threads)
+        if entry and not cache.store(entry, totals, maps_dir):
+            notices.append(
+                Notice(
+                    "The imagery cache in {folder} cannot be written, so the next run will read "
+                    "the imagery again.",
+                    {"folder": str(cache_dir)},
+                )
+            )
+
+    present = np.isin(timeline, stack.dates)
+    in_window = window_weights(timeline, period) > 0
+    clear = results.clear_shares(totals, present)[:, in_window].mean(axis=1)
+    pixel_ha = results.ratio(places.table["area_ha"].to_numpy(), survey.zones.area_pixels)
+    soy_ha = np.nan_to_num(totals.areas[:, 2] * pixel_ha)
+    result = SeasonImagery(
+        season=season,
+        window=period,
+        soy_map=plan.choice,
+        period_days=archive.period_days,
+        dates=stack.dates,
+        missing=tuple(missing),
+        last_date=last_day(stack.dates[-1], archive.period_days),
+        clear_share=float(np.nansum(clear * soy_ha) / soy_ha.sum()),
+        series=results.series_table(totals, places, timeline, present),
+        zones=results.zone_table(totals, places, pixel_ha, clear),
+        histogram=results.histogram_table(totals, places, pixel_ha),
+        fields=None if insured is None else results.field_table(totals, insured),
+        notices=(*plan.notices, *notices),
+    )
+    return replace(result, notices=(*result.notices, *results.quality_notices(result)))
+
+
+def _season_stack(
+    usable: Stack, period: Period, as_of: date | None
+) -> tuple[Stack, Period, list[Notice]]:
+    """The composites in and about the window, and the window as far as `as_of` allows."""
+    (first, last), days = period, usable.sensor.period_days
+    if not usable.between(first - timedelta(days - 1), last).bands:
+        ending = f" and ends by {as_of}" if as_of else ""
+        raise InputError(
+            f"inputs.ndvi: no composite falls between {first} and {last}{ending}. Check "
+            "study.season, losses.window and losses.as_of, or add the imagery."
+        )
+    stack = usable.between(first - timedelta(REACH_DAYS), last + timedelta(REACH_DAYS))
+    if len(stack.dates) > MAX_COMPOSITES:
+        raise InputError(
+            f"inputs.ndvi: {len(stack.dates)} dates fall about the window {first} to {last}, more "
+            f"than the limit of {MAX_COMPOSITES}. Use composites of 8 days or more."
+        )
+    if as_of is not None and as_of < last:
+        last = last_day(stack.dates[-1], days)
+        if last == first:
+            raise InputError(f"losses.as_of: by {as_of} the window has only begun. Set it later.")
+    notices = []
+    layers = [{band.layer for band in stack.between(day, day).bands} for day in stack.dates]
+    if 0 < sum("day" in held for held in layers) < len(layers):
+        stack = stack.without("day")
+        notices.append(
+            Notice("Only some composites give each pixel's date, so all use their first day.")
+        )
+    if unflagged := sum(not held & {"reliability", "quality"} for held in layers):
+        notices.append(
+            Notice(
+                "{count} of {total} composites have no quality layer. Clouds in them are found "
+                "only as dips in NDVI, which misses long cloudy spells.",
+                {"count": unflagged, "total": len(layers)},
+            )
+        )
+    return stack, (first, last), notices
+
+
+def _missing(stack: Stack, period: Period) -> list[date]:
+    """Composites that are absent from the window, or from between two that are used."""
+    days, dates = stack.sensor.period_days, stack.dates
+    # A composite that only overlaps an end of the window is not worth an alarm.
+    first = min(period[0], dates[0])
+    last = max(period[1] - timedelta(days - 1), dates[-1])
+    return missing_dates(dates, days, (first, last))
+
+
+def _survey(
+    stack: Stack,
+    plan: SoyMap,
+    period: Period,
+    places: Places,
+    insured: Places | None,
+    *,
+    keep_classes: bool,
+) -> Survey:
+    grid = mosaic([band.raster.grid for band in stack.bands])
+    survey = Survey(stack, plan, period, grid, Shapes.project(places.polygons, grid))
+    if insured is not None:
+        outlines = Shapes.project(insured.polygons, grid)
+        survey = replace(survey, outlines=outlines, is_point=insured.table["is_point"].to_numpy())
+    return replace(survey, keep_classes=keep_classes)
+
+
+def _cache_key(survey: Survey, field_zone: np.ndarray) -> str:
+    plan, outlines = survey.soy_map, survey.outlines
+    bands = [*survey.stack.bands, *(plan.stack.bands if plan.stack else ())]
+    masks = plan.mapper.bands if isinstance(plan.mapper, SoyMask) else ()
+    return cache.cache_key(
+        [band.raster.path for band in bands] + [band.raster.path for band in masks],
+        *(survey.stack, plan, survey.period, survey.zones.edges, survey.zones.starts),
+        *((outlines.edges, outlines.starts, survey.is_point, field_zone) if outlines else ()),
+    )
+
+
+def _measure(
+    survey: Survey,
+    timeline: Sequence[date],
+    field_zone: np.ndarray,
+    maps_dir: Path | None,
+    map_tasks: MapTasks,
+) -> Totals:
+    shapes = [survey.zones, *([survey.outlines] if survey.outlines else [])]
+    windows = windows_over(survey.grid, shapes, striped=survey.stack.striped)
+    example = survey.stack.bands[0].raster.path
+    if not windows:
+        west, south, east, north = survey.grid.lon_lat_bounds
+        raise InputError(
+            f"{example}: the imagery (longitude {west:.2f} to {east:.2f}, latitude {south:.2f} to "
+            f"{north:.2f}) touches no municipality. Check its tiles and inputs.municipalities."
+        )
+    totals = add_up(
+        survey,
+        windows,
+        timeline=timeline,
+        field_zone=field_zone,
+        maps_dir=maps_dir,
+        map_tasks=map_tasks,
+    )
+    if not (totals.curves > _LOWEST_PEAK_NDVI).any():
+        raise InputError(
+            f"{example}: no green soy was found in any municipality from {survey.period[0]} to "
+            f"{survey.period[1]}. Check that the imagery covers them, imagery.scale and offset, "
+            "and the soy map's thresholds or mask."
+        )
+    return totals

@@ -1,0 +1,129 @@
+"""The work on one window: read it once, map its soy, and sum what each place holds."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+import rasterio
+from rasterio.windows import Window
+
+from rsloss.imagery.biomass import integrate_pixels, sum_by_date
+from rsloss.imagery.calendar import Period, days_since
+from rsloss.imagery.clouds import MISSING
+from rsloss.imagery.coverage import Cover, Shapes
+from rsloss.imagery.cube import Cube, Stack
+from rsloss.imagery.grid import Grid, enclosing, overlap
+from rsloss.imagery.land_cover import SoyMask
+from rsloss.imagery.soy_map import SoyMap
+from rsloss.imagery.thresholds import SOY, UNKNOWN
+
+
+@dataclass(frozen=True)
+class Pixels:
+    """Measured pixels: their biomass before gaps are bridged, and their clear dates as bits."""
+
+    cover: Cover
+    biomass: np.ndarray
+    pattern: np.ndarray
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a window holds. Areas are in pixels, with a row for each of `soy.cover.owners`.
+
+    The columns of `areas` are mapped land, soy, and soy in pixels pure enough to measure.
+    """
+
+    window: Window
+    areas: np.ndarray
+    date_sums: np.ndarray
+    soy: Pixels
+    fields: Pixels | None
+    classes: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """Everything that the windows of one season share. Call it with a window."""
+
+    stack: Stack
+    soy_map: SoyMap
+    period: Period
+    grid: Grid
+    zones: Shapes
+    outlines: Shapes | None = None
+    is_point: np.ndarray | None = None
+    keep_classes: bool = False
+
+    @property
+    def days(self) -> np.ndarray:
+        return days_since(self.period[0], self.stack.dates)
+
+    @property
+    def length(self) -> float:
+        return float((self.period[1] - self.period[0]).days)
+
+    def __call__(self, window: Window) -> Findings:
+        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
+            cube, classes, fraction = self._read(window)
+        is_soy = classes == SOY
+        land = self.zones.cover(window)
+        soy = land.weighted(is_soy if fraction is None else is_soy * fraction)
+        measured = soy.area()
+        areas = [
+            land.sum(classes != UNKNOWN),
+            measured if fraction is None else land.sum(fraction * (classes != UNKNOWN)),
+            measured,
+        ]
+        return Findings(
+            window,
+            np.column_stack(areas),
+            sum_by_date(cube.ndvi, cube.verdict, soy.starts, soy.pixel, soy.share),
+            self._integrate(cube, soy),
+            self._fields(cube, window, is_soy),
+            classes.reshape(window.height, window.width) if self.keep_classes else None,
+        )
+
+    def _read(self, window: Window) -> tuple[Cube, np.ndarray, np.ndarray | None]:
+        mapper, season, source = self.soy_map.mapper, self.soy_map.season, self.soy_map.stack
+        if mapper is None or isinstance(mapper, SoyMask):
+            cube = self.stack.read(self.grid, window)
+            imaged = cube.ndvi.max(axis=0) != MISSING
+            if mapper is None:
+                return cube, np.where(imaged, SOY, UNKNOWN).astype(np.uint8), None
+            classes, fraction = mapper.draw(self.grid, window)
+            return cube, classes * imaged, fraction
+        assert source is not None
+        if self.soy_map.choice == "previous_season":
+            classes = mapper.classify(source.read(self.grid, window), season)
+            return self.stack.read(self.grid, window), classes, None
+        both = replace(self.stack, bands=tuple(dict.fromkeys(self.stack.bands + source.bands)))
+        cube = both.read(self.grid, window)
+        classes = mapper.classify(cube.between(*_ends(source)), season)
+        return cube.between(*_ends(self.stack)), classes, None
+
+    def _integrate(self, cube: Cube, cover: Cover) -> Pixels:
+        arrays = (cube.ndvi, cube.verdict, cube.delay)
+        return Pixels(cover, *integrate_pixels(*arrays, self.days, self.length, cover.pixel))
+
+    def _fields(self, cube: Cube, window: Window, is_soy: np.ndarray) -> Pixels | None:
+        """An outline is insured soy whatever the map says; about a point, only mapped soy is."""
+        if self.outlines is None or self.is_point is None:
+            return None
+        cover = self.outlines.cover(window)
+        counts = is_soy[cover.pixel] | ~cover.spread(self.is_point)
+        return self._integrate(cube, replace(cover, share=cover.share * counts))
+
+
+def windows_over(grid: Grid, shapes: list[Shapes], *, striped: bool) -> list[Window]:
+    """The grid's windows that the shapes reach into, trimmed to them."""
+    windows = []
+    for window in grid.windows(striped=striped):
+        boxes = np.vstack([each.boxes[each.near(window)] for each in shapes])
+        if len(boxes):
+            windows.append(overlap(window, enclosing(boxes)))
+    return windows
+
+
+def _ends(stack: Stack) -> tuple[date, date]:
+    return stack.dates[0], stack.dates[-1]
