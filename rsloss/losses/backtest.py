@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from rsloss.losses.results import Forecast
@@ -23,6 +24,8 @@ PREDICTORS = {
     "trend": "trend_kg_ha",
     "five_season_mean": "five_season_kg_ha",
 }
+
+Draws = tuple[Floats, NDArray[np.intp]]
 
 SCORES = np.linspace(-5, 5, 201)
 DRAWS = 4000
@@ -133,9 +136,7 @@ def _summarise(rows: pd.DataFrame) -> "pd.api.typing.DataFrameGroupBy":
     return rows.groupby(["composite", "predictor"], sort=False, as_index=False)
 
 
-def _draw_yields(
-    forecast: Forecast, codes: pd.Series, random: np.random.Generator
-) -> tuple[Floats, Floats]:
+def _draw_yields(forecast: Forecast, codes: pd.Series, random: np.random.Generator) -> Draws:
     """Quantiles `[municipality, cell]`, and the cells `[municipality, draw]` of joint draws."""
     rows = pd.Index(forecast.table["ibge_code"]).get_indexer(codes)
     share = forecast.season_share
@@ -146,7 +147,7 @@ def _draw_yields(
 
 
 def _book_loss(
-    book: pd.DataFrame, draws: tuple[Floats, Floats], contract: Cover, coverage: float
+    book: pd.DataFrame, draws: Draws, contract: Cover, coverage: float
 ) -> dict[str, float]:
     expected = book[["expected_kg_ha"]].to_numpy(float)
     weights = (book["weight"] / book["weight"].sum()).to_numpy(float)

@@ -118,7 +118,8 @@ class Family:
         ridge[:, 0] /= known.any(axis=1).sum()
         systems = x.T @ x / len(x) + ridge[:, :, None] * np.eye(x.shape[1])
         target = self.ratio.astype(int)
-        coefficients = np.linalg.solve(systems, (y.T @ x / len(x))[target, :, None])[..., 0]
+        moments = (y.T @ x / len(x))[target, :, None]
+        coefficients = np.linalg.solve(systems, moments)[..., 0].astype(float)
 
         own = mean_y[:, target] - mean_x @ coefficients.T
         common = (count * own).sum(axis=0) / count.sum()

@@ -61,6 +61,11 @@ def forecast_yields(
        biomass  yield_kg_ha
     0     23.2       2325.0
     """
+    if yields is not None and yields.duplicated(["ibge_code", "season"]).any():
+        raise InputError(
+            "inputs.yields: a municipality has two yields for one season. Keep one crop and one "
+            "row for each."
+        )
     composites = align(
         series,
         season=season,

@@ -27,13 +27,16 @@ def fill_gaps(composites: Composites, groups: NDArray[np.intp]) -> Filled:
     days = (composites.dates - composites.dates[0]).days.to_numpy(float)
     usual = _usual_curves(composites.ndvi)
     anomaly = composites.ndvi - usual
+    persistence, error = _guessing_skill(anomaly, days)
+
+    def complete(values: Floats) -> Floats:
+        return np.where(np.isfinite(values), values, persistence * _interpolate(values, days))
+
     shared = np.zeros_like(anomaly)
     for members in (np.ones(len(groups), bool), *(groups == group for group in np.unique(groups))):
-        rest = _mean((anomaly - shared)[:, members], axis=1)
-        shared[:, members] += _interpolate(rest, days)[:, None]
-    ndvi = usual + shared + _interpolate(anomaly - shared, days)
-    unseen = 1 - composites.clear[-1]
-    return Filled(ndvi, usual, unseen * _guessing_error(anomaly, days))
+        shared[:, members] += complete(_mean((anomaly - shared)[:, members], axis=1))[:, None]
+    ndvi = usual + shared + complete(anomaly - shared)
+    return Filled(ndvi, usual, (1 - composites.clear[-1]) * error)
 
 
 def _usual_curves(ndvi: Floats) -> Floats:
@@ -44,14 +47,24 @@ def _usual_curves(ndvi: Floats) -> Floats:
     return own.fillna(own.median()).fillna(pd.DataFrame(ndvi[-1]).median()).to_numpy()
 
 
-def _guessing_error(anomaly: Floats, days: Floats) -> Floats:
-    """Root mean square error, for each date, of guessing its anomaly from the other dates."""
-    errors = np.empty(len(days))
-    for hidden in range(len(days)):
-        others = np.where(np.arange(len(days)) == hidden, np.nan, anomaly)
-        missed = (anomaly - _interpolate(others, days))[..., hidden]
-        errors[hidden] = np.sqrt(_mean(missed.ravel() ** 2, axis=0))
-    return np.nan_to_num(errors)
+def _guessing_skill(anomaly: Floats, days: Floats) -> tuple[Floats, Floats]:
+    """For each date, the share of the other dates' anomaly that it shows, and the error left.
+
+    Inner dates are interpolated and take it all. The first and last take only what they usually
+    do: a January drought must not be written into a gap in early December.
+    """
+    actual = anomaly.reshape(-1, len(days))
+    guess = np.column_stack(
+        [
+            _interpolate(np.where(days == day, np.nan, actual), days)[:, hidden]
+            for hidden, day in enumerate(days)
+        ]
+    )
+    size = np.where(np.isfinite(actual), guess**2, 0).sum(axis=0)
+    persistence = np.clip((np.nansum(guess * actual, axis=0) + 1e-9) / (size + 1e-9), 0, 1)
+    persistence[1:-1] = 1
+    error = np.sqrt(_mean((actual - persistence * guess) ** 2, axis=0))
+    return persistence, np.nan_to_num(error)
 
 
 def _interpolate(values: Floats, days: Floats) -> Floats:

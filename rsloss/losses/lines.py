@@ -40,7 +40,9 @@ def single_season_line(
     strength and its error are always measured on municipalities, where the line is used.
     """
     official = yields[yields["season"] == season].set_index("ibge_code")
-    known = places.assign(yield_kg_ha=official["yield_kg_ha"]).dropna(subset="yield_kg_ha")
+    known = places.assign(yield_kg_ha=official["yield_kg_ha"].astype(float)).dropna(
+        subset="yield_kg_ha"
+    )
     notices: tuple[Notice, ...] = ()
     if by_region:
         points, notices = _region_points(known, official)

@@ -49,9 +49,11 @@ def panel_estimate(
     each = blend.fit.predict(regressors[-1:], NOW)[0]
     location = each @ blend.weights
     records = np.isfinite(training.history).sum(axis=0)
-    held_out = errors.variance(shortfall(location, blend.fit.trend.at(NOW)[0]))
+    gap_sd = _gap_sd(blend, composites, filled)
+    # A gap may hide a deeper shortfall, and with it a larger error.
+    held_out = errors.variance(shortfall(location - gap_sd, blend.fit.trend.at(NOW)[0]))
     # One set of coefficients serves all municipalities, and clouds are wider than they are.
-    shared = _extrapolation(blend, training, regressors[-1:]) + _gaps(blend, composites, filled)
+    shared = _extrapolation(blend, training, regressors[-1:]) + gap_sd**2
     variance = held_out + shared + _level_doubt(blend, records) + 1e-9
     season_share = (errors.season_share * held_out + shared) / variance
     columns = {
@@ -121,10 +123,10 @@ def _slopes(blend: Blend, composites: Composites, filled: Filled) -> Floats:
     return _response(blend, composites, filled, step) / sd
 
 
-def _gaps(blend: Blend, composites: Composites, filled: Filled) -> Floats:
-    """The variance that clouds and gaps add, were every date's error to push the same way."""
+def _gap_sd(blend: Blend, composites: Composites, filled: Filled) -> Floats:
+    """The error that clouds and gaps add, were every date's error to push the same way."""
     steps = (filled.doubt * only for only in np.eye(len(composites.days)))
-    return np.sum([np.abs(_response(blend, composites, filled, step)) for step in steps], 0) ** 2
+    return np.sum([np.abs(_response(blend, composites, filled, step)) for step in steps], 0)
 
 
 def _response(blend: Blend, composites: Composites, filled: Filled, step: Floats) -> Floats:
@@ -169,7 +171,7 @@ def _calibration(
         points,
         float(intercept),
         float(slope),
-        r_squared=float(1 - error / max(trend_error, 1e-9)),
+        r_squared=float(1 - error / (trend_error + 1e-9)),
         rmse_kg_ha=float(np.sqrt(error)),
         seasons=tuple(seasons.tolist()),
         candidates=candidates.assign(rmse_kg_ha=blend.rmse_kg_ha, weight=blend.weights),

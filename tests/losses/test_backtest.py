@@ -36,7 +36,7 @@ def test_each_row_is_the_forecast_that_would_have_been_made(region, backtest):
         season=2021,
         as_of=date(2021, 1, 16),
     )
-    rows = backtest.table.query("as_of == '2021-01-16'")
+    rows = backtest.table[backtest.table["as_of"] == "2021-01-16"]
     columns = ["ibge_code", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha"]
     assert rows[columns].to_numpy() == pytest.approx(then.table[columns].head(5).to_numpy())
 

@@ -177,4 +177,30 @@ def test_one_municipality_can_be_forecast_alone(simulate):
     region = simulate(places=1)
     forecast = region.forecast()
     assert rmse(region, forecast) < 400
-    assert forecast.season_share == 1
+    assert forecast.season_share == pytest.approx(1)
+
+
+def test_a_lone_season_stops_with_the_remedy(simulate):
+    with pytest.raises(InputError, match=r"finds 0 \(none\).*single_season"):
+        simulate(first=2022).forecast()
+
+
+def test_two_yields_for_one_season_are_refused(region):
+    with pytest.raises(InputError, match="two yields"):
+        region.forecast(yields=pd.concat([region.yields, region.yields.tail(1)]))
+
+
+@pytest.mark.parametrize("method", ["panel", "single_season"])
+def test_constant_ndvi_is_refused(region, method):
+    with pytest.raises(InputError, match="biomass is the same"):
+        region.forecast(series=region.series.assign(ndvi=0.8), method=method)
+
+
+@pytest.mark.parametrize("method", ["panel", "single_season"])
+def test_nullable_columns_give_the_same_forecast(region, method):
+    series, yields = region.series.drop(index=8), region.yields.iloc[:-1]
+    plain = region.forecast(series=series, yields=yields, method=method)
+    nullable = region.forecast(
+        series=series.convert_dtypes(), yields=yields.convert_dtypes(), method=method
+    )
+    assert_frame_equal(nullable.table, plain.table, check_dtype=False)
