@@ -12,28 +12,38 @@ from rsloss.imagery.jit import kernel
 
 MAX_COMPOSITES = 63  # One bit of an int64 for each.
 _FULL_CANOPY_NDVI = 0.9
+_BLOCK = 1024
+_NEVER = -1e9
+_WHOLE_PIXEL = 2**24
 
 
 @kernel
 def integrate_pixels(
-    ndvi: np.ndarray,
-    verdict: np.ndarray,
-    delay: np.ndarray,
-    days: np.ndarray,
-    length: float,
-    pixel: np.ndarray,
+    ndvi: np.ndarray, verdict: np.ndarray, delay: np.ndarray, days: np.ndarray, length: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """NDVI-days from day 0 to `length`, linear between clear dates, and those dates as bits."""
-    biomass, pattern = np.empty(len(pixel), np.float32), np.empty(len(pixel), np.int64)
-    values, own_days = np.empty(len(days)), days.copy()
-    for m in range(len(pixel)):
-        p, clear = pixel[m], 0
+    count = ndvi.shape[1]
+    biomass, pattern = np.empty(count, np.float32), np.zeros(count, np.int64)
+    no_delay = np.zeros(_BLOCK, np.int16)
+    # Blocks of pixels move through the dates together, so the inner loop is vectorised.
+    for first in range(0, count, _BLOCK):
+        part, size = slice(first, first + _BLOCK), min(_BLOCK, count - first)
+        total, day, value = np.zeros(size), np.full(size, _NEVER), np.full(size, np.nan)
+        bits = pattern[part]
         for t in range(len(days)):
-            values[t] = ndvi[t, p]
-            clear |= np.int64(verdict[t, p] & CLEAR) << t
-        for t in range(len(delay)):
-            own_days[t] = days[t] + delay[t, p]
-        biomass[m], pattern[m] = _integral(values, own_days, clear, length) / UNIT, clear
+            values, verdicts, first_day = ndvi[t][part], verdict[t][part], days[t]
+            delays = delay[t][part] if len(delay) else no_delay
+            for p in range(size):
+                bits[p] |= np.int64(verdicts[p] & CLEAR) << t
+            for p in range(size):
+                own_day, own_value = first_day + delays[p], np.float64(values[p])
+                # Composites can overlap, and then two may hold the same observation.
+                counts = ((verdicts[p] & CLEAR) > 0) & (own_day > day[p])
+                piece = _between(day[p], value[p], own_day, own_value, length)
+                total[p] += piece if counts else 0.0
+                day[p], value[p] = own_day if counts else day[p], own_value if counts else value[p]
+        for p in range(size):
+            biomass[first + p] = (total[p] + _after(day[p], value[p], length)) / UNIT
     return biomass, pattern
 
 
@@ -69,40 +79,51 @@ def bridge_gaps(
 
 @kernel
 def _integral(values: np.ndarray, days: np.ndarray, clear: int, length: float) -> float:
-    total, day, value = 0.0, -np.inf, np.nan
+    total, day, value = 0.0, _NEVER, np.nan
     for t in range(len(days)):
-        # Composites can overlap, and then two may hold the same observation.
-        if clear >> t & 1 and days[t] > day:
-            low, high = max(day, 0.0), min(days[t], length)
-            if day == low and days[t] == high:
-                total += (high - low) * (value + values[t]) / 2
-            elif high > low:
-                slope = 0.0 if np.isnan(value) else (values[t] - value) / (days[t] - day)
-                total += (high - low) * (values[t] - slope * (days[t] - (low + high) / 2))
+        if clear >> t & 1:
+            total += _between(day, value, days[t], values[t], length)
             day, value = days[t], values[t]
-    return total + max(length - max(day, 0.0), 0.0) * value
+    return total + _after(day, value, length)
+
+
+@kernel
+def _between(day: float, value: float, next_day: float, next_value: float, length: float) -> float:
+    """The area under a chord within the window. From no earlier value, the chord is flat."""
+    low, high = max(day, 0.0), min(next_day, length)
+    slope = 0.0 if day == _NEVER else (next_value - value) / (next_day - day)
+    return max(high - low, 0.0) * (next_value - slope * (next_day - (low + high) / 2))
+
+
+@kernel
+def _after(day: float, value: float, length: float) -> float:
+    return max(length - max(day, 0.0), 0.0) * value
 
 
 @kernel
 def sum_by_date(
-    ndvi: np.ndarray, verdict: np.ndarray, starts: np.ndarray, pixel: np.ndarray, share: np.ndarray
+    ndvi: np.ndarray, verdict: np.ndarray, starts: np.ndarray, share: np.ndarray
 ) -> np.ndarray:
-    """Owner × date × (clear area, area × NDVI, and the same two as judged when new)."""
+    """Owner × date × (clear area, area × NDVI, and the same two as judged when new).
+
+    The sums are of whole numbers, so they are exact in whatever order they are added.
+    """
     sums = np.zeros((len(starts) - 1, len(ndvi), 4))
-    for t in range(len(ndvi)):
-        values, verdicts = ndvi[t], verdict[t]
-        for k in range(len(sums)):
-            pixels, shares = pixel[starts[k] : starts[k + 1]], share[starts[k] : starts[k + 1]]
-            area = total = new_area = new_total = 0.0
-            for m in range(len(pixels)):
-                p = pixels[m]
-                clear = np.float64(shares[m]) * (verdicts[p] & CLEAR)
-                new = np.float64(shares[m]) * (verdicts[p] // CLEAR_WHEN_NEW)
+    weight = np.rint(share * np.float32(_WHOLE_PIXEL)).astype(np.int32)
+    for k in range(len(sums)):
+        part = slice(starts[k], starts[k + 1])
+        for t in range(len(ndvi)):
+            values, verdicts, weights = ndvi[t][part], verdict[t][part], weight[part]
+            area = total = new_area = new_total = 0
+            for p in range(len(values)):
+                whole = np.int64(weights[p])
+                clear = whole if verdicts[p] & CLEAR else 0
+                new = whole if verdicts[p] & CLEAR_WHEN_NEW else 0
                 area, total = area + clear, total + clear * values[p]
                 new_area, new_total = new_area + new, new_total + new * values[p]
             sums[k, t, 0], sums[k, t, 1] = area, total / UNIT
             sums[k, t, 2], sums[k, t, 3] = new_area, new_total / UNIT
-    return sums
+    return sums / _WHOLE_PIXEL
 
 
 def fill_curves(curves: np.ndarray, days: np.ndarray) -> np.ndarray:

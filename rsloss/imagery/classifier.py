@@ -1,4 +1,4 @@
-"""Soy against the rest, learned by a random forest from the user's labelled samples."""
+"""Soy against the rest, learned by a forest of randomised trees from the user's labelled samples."""
 
 import hashlib
 from collections.abc import Iterator
@@ -56,9 +56,7 @@ class SoyClassifier:
         steps = min(len(_steps(dates, season)), self.curves.shape[1])
         if steps not in self._forests:
             whole = ~np.isnan(self.curves[:, steps - 1])
-            self._forests[steps] = _forest().fit(
-                _features(self.curves[whole, :steps]), self.is_soy[whole]
-            )
+            self._forests[steps] = _forest().fit(self.curves[whole, :steps], self.is_soy[whole])
         return self._forests[steps]
 
     def classify(self, cube: Cube, season: int) -> np.ndarray:
@@ -69,7 +67,7 @@ class SoyClassifier:
         curves = _curves(cube, season)[:, : self.curves.shape[1]]
         for first in range(0, len(seen), _PIXELS_AT_ONCE):
             pixels = seen[first : first + _PIXELS_AT_ONCE]
-            classes[pixels[forest.predict(_features(curves[pixels]))]] = SOY
+            classes[pixels[forest.predict(curves[pixels])]] = SOY
         return classes
 
 
@@ -132,7 +130,7 @@ def spatial_accuracy(curves: np.ndarray, is_soy: np.ndarray, lon_lat: np.ndarray
         if cells.max() + 1 >= _FOLDS:
             predicted = cross_val_predict(
                 _forest(),
-                _features(curves[whole]),
+                curves[whole],
                 is_soy[whole],
                 groups=cells.ravel(),
                 cv=GroupKFold(_FOLDS),
@@ -181,7 +179,7 @@ def _sampled_series(samples: pd.DataFrame, stack: Stack) -> Iterator[pd.DataFram
         for block in np.unique(place // 256, axis=0):
             here = (place // 256 == block).all(axis=1)
             cube = year.read(grid, Window(*(block * 256).tolist(), 256, 256))
-            pixels = place[here] % 256 @ (1, 256)
+            pixels = (place[here] % 256 @ (1, 256)).astype(np.uint32)
             yield _seen_curves(pd.Index(ids[here]), cube.take(pixels), int(season))
 
 
@@ -218,16 +216,10 @@ def _curves(cube: Cube, season: int) -> np.ndarray:
     return resample(cube.ndvi, cube.verdict, days, _steps(cube.dates, season))
 
 
-def _features(curves: np.ndarray) -> np.ndarray:
-    """Values, changes and ranked values: the last do not depend on when a field was sown."""
-    changes = np.diff(curves, axis=1)
-    return np.hstack([curves, changes, np.sort(curves, axis=1), np.sort(changes, axis=1)])
-
-
 def _forest() -> Any:
-    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.ensemble import ExtraTreesClassifier
 
-    return RandomForestClassifier(n_estimators=60, random_state=0)
+    return ExtraTreesClassifier(n_estimators=60, random_state=0)
 
 
 def _verdict(accuracy: float, is_soy: np.ndarray) -> Notice:

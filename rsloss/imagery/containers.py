@@ -80,17 +80,16 @@ def inspect_file(path: Path) -> list[Contents]:
         )
     if driver == "HDF4":
         return _inspect_hdf4(path)
-    with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
-        with open_raster(path, driver) as dataset:
-            if dataset.count:
-                return [_inspect(dataset, path, driver, "")]
-            variables = [name.rsplit(":", 1)[1] for name in dataset.subdatasets]
-        found = []
-        for variable in variables:
-            if layer_in(variable.rsplit("/", 1)[-1]) not in (None, "other"):
-                with open_raster(path, driver, variable) as dataset:
-                    found.append(_inspect(dataset, path, driver, variable))
-        return found
+    with open_raster(path, driver) as dataset:
+        if dataset.count:
+            return [_inspect(dataset, path, driver, "")]
+        variables = [name.rsplit(":", 1)[1] for name in dataset.subdatasets]
+    found = []
+    for variable in variables:
+        if layer_in(variable.rsplit("/", 1)[-1]) not in (None, "other"):
+            with open_raster(path, driver, variable) as dataset:
+                found.append(_inspect(dataset, path, driver, variable))
+    return found
 
 
 def read_stored(raster: Raster, bands: Sequence[int], window: Window) -> np.ndarray:
@@ -98,20 +97,22 @@ def read_stored(raster: Raster, bands: Sequence[int], window: Window) -> np.ndar
     if raster.driver == "HDF4":
         with _open_hdf4(raster.path) as granule:
             return granule.select(raster.variable)[window.toslices()][np.newaxis]
-    with open_raster(raster.path, raster.driver, raster.variable) as dataset:
+    # Working out the coordinate system again would cost as much as the pixels.
+    options = {"GEOREF_SOURCES": "NONE"} if raster.driver == "GTiff" else {}
+    with open_raster(raster.path, raster.driver, raster.variable, **options) as dataset:
         return dataset.read(list(bands), window=window)
 
 
 @contextmanager
-def open_raster(path: Path, driver: str, variable: str = "") -> Iterator[Any]:
+def open_raster(path: Path, driver: str, variable: str = "", **options: str) -> Iterator[Any]:
     """A rasterio dataset whose failures name the file."""
     name = f'{driver.upper()}:"{path}":{variable}' if variable else path
     if variable and driver == "HDF5":
         driver = "HDF5Image"
-        # The grid of such a granule comes from its tile number.
-        warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+    # A missing position is an error of ours. The filter must stay: undoing it is not thread-safe.
+    warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module="rasterio")
     try:
-        with rasterio.open(name, driver=driver) as dataset:
+        with rasterio.open(name, driver=driver, **options) as dataset:
             yield dataset
     except RasterioError as error:
         raise _damaged(path, error.__cause__ or error) from error

@@ -37,7 +37,7 @@ class Cube:
 
     def take(self, pixels: np.ndarray) -> "Cube":
         arrays = (self.ndvi, self.verdict, self.delay)
-        return Cube(self.dates, *(array.take(pixels, axis=1) for array in arrays))
+        return Cube(self.dates, *(_columns(array, pixels) for array in arrays))
 
 
 @dataclass(frozen=True)
@@ -180,17 +180,18 @@ def rescale(
     left: int,
 ) -> tuple[int, int]:
     """Write valid NDVI into `out`. Count the values kept, and those too high to be NDVI."""
-    gain, shift = scale * UNIT, offset * UNIT
-    low, high = np.rint(lowest * UNIT), np.rint(highest * UNIT)
+    gain, shift = np.float32(scale * UNIT), np.float32(offset * UNIT)
+    low, high = np.float32(round(lowest * UNIT)), np.float32(round(highest * UNIT))
+    fill32, nodata32 = np.float32(fill), np.float32(nodata)
     kept = refused = 0
     for row in range(stored.shape[0]):
-        source, target = stored[row], out[top + row, left:]
+        source, target = stored[row], out[top + row][left:]
         for column in range(len(source)):
-            raw = np.float64(source[column])
+            raw, old = np.float32(source[column]), np.float32(target[column])
             value = np.rint(raw * gain + shift)
-            given = (raw != fill) & (raw != nodata)
+            given = (raw != fill32) & (raw != nodata32)
             valid = given & (value >= low) & (value <= high)
-            target[column] = np.int16(value) if valid else target[column]
+            target[column] = np.int16(np.int32(value if valid else old))
             kept += valid
             refused += given & (value > high)
     return kept, refused
@@ -203,3 +204,13 @@ def look_up(codes: np.ndarray, table: np.ndarray, out: np.ndarray, top: int, lef
         source, target = codes[row], out[top + row, left:]
         for column in range(len(source)):
             target[column] = table[source[column]]
+
+
+@kernel
+def _columns(array: np.ndarray, pixels: np.ndarray) -> np.ndarray:
+    taken = np.empty((len(array), len(pixels)), array.dtype)
+    for t in range(len(array)):
+        source, target = array[t], taken[t]
+        for m in range(len(pixels)):
+            target[m] = source[pixels[m]]
+    return taken

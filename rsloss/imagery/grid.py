@@ -14,7 +14,7 @@ SINUSOIDAL = "+proj=sinu +lon_0=0 +x_0=0 +y_0=0 +R=6371007.181 +units=m +no_defs
 TILE_M = 1111950.5196666666
 Bounds = tuple[float, float, float, float]
 
-_WINDOW_ROWS, _WINDOW_COLUMNS = 512, 1024
+_WINDOW_ROWS, _WINDOW_COLUMNS = 1024, 1024
 _ALIGNMENT_PIXELS = 0.1
 
 
@@ -83,7 +83,7 @@ class Grid:
         return max(map(abs, slips)) < _ALIGNMENT_PIXELS and _same_crs(self.crs, tile.crs)
 
     def windows(self, *, striped: bool = False) -> Iterator[Window]:
-        """Windows of about half a million pixels; long ones where files are stored by row."""
+        """Windows of about a million pixels; long ones where files are stored by row."""
         columns = min(self.width, 16 * _WINDOW_COLUMNS) if striped else _WINDOW_COLUMNS
         rows = _WINDOW_ROWS * _WINDOW_COLUMNS // columns
         for row in range(0, self.height, rows):

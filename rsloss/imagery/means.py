@@ -55,8 +55,8 @@ class _Means:
             with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
                 cube = self.stack.between(around[0], around[-1]).read(self.grid, window)
             imaged = cover.sum(cube.ndvi.max(axis=0) != MISSING)
-            cube = cube.between(wanted[0], wanted[-1])
-            sums = sum_by_date(cube.ndvi, cube.verdict, cover.starts, cover.pixel, cover.share)
+            cube = cube.between(wanted[0], wanted[-1]).take(cover.pixel)
+            sums = sum_by_date(cube.ndvi, cube.verdict, cover.starts, cover.share)
             sums[..., 2] = imaged[:, np.newaxis]
             parts.append(sums[..., :3])
         return cover.owners, np.concatenate(parts, axis=1)

@@ -60,7 +60,7 @@ def measure_season(
     usable = archive.usable(as_of)
     stack, period, notices = _season_stack(usable, season_window(season, window), as_of)
     plan = choose_soy_map(usable, mapper or Thresholds(), soy_map, season=season, as_of=as_of)
-    missing = _missing(stack, period)
+    missing = _missing(stack, period, as_of)
     timeline = sorted([*stack.dates, *missing])
     places = municipal_places(municipalities)
     insured = None if fields is None else field_places(fields)
@@ -69,7 +69,7 @@ def measure_season(
     if insured is not None:
         field_zone = pd.Index(places.table["ibge_code"]).get_indexer(insured.table["ibge_code"])
 
-    entry = cache_dir and cache_dir / f"{season}-{_cache_key(survey, field_zone)}.zip"
+    entry = cache_dir and cache_dir / f"{season}-{_cache_key(survey, missing, field_zone)}.zip"
     totals = cache.load(entry, maps_dir) if entry else None
     if totals is None:
         totals = _measure(survey, timeline, field_zone, maps_dir, map_tasks or map_on_threads)
@@ -144,13 +144,11 @@ def _season_stack(
     return stack, (first, last), notices
 
 
-def _missing(stack: Stack, period: Period) -> list[date]:
-    """Composites that are absent from the window, or from between two that are used."""
+def _missing(stack: Stack, period: Period, as_of: date | None) -> list[date]:
+    """Composites absent from the window, or from between two that are used, and due by `as_of`."""
     days, dates = stack.sensor.period_days, stack.dates
-    # A composite that only overlaps an end of the window is not worth an alarm.
-    first = min(period[0], dates[0])
-    last = max(period[1] - timedelta(days - 1), dates[-1])
-    return missing_dates(dates, days, (first, last))
+    absent = missing_dates(dates, days, (min(period[0], dates[0]), max(period[1], dates[-1])))
+    return [day for day in absent if last_day(day, days) <= (as_of or date.max)]
 
 
 def _survey(
@@ -170,13 +168,13 @@ def _survey(
     return replace(survey, keep_classes=keep_classes)
 
 
-def _cache_key(survey: Survey, field_zone: np.ndarray) -> str:
+def _cache_key(survey: Survey, missing: Sequence[date], field_zone: np.ndarray) -> str:
     plan, outlines = survey.soy_map, survey.outlines
     bands = [*survey.stack.bands, *(plan.stack.bands if plan.stack else ())]
     masks = plan.mapper.bands if isinstance(plan.mapper, SoyMask) else ()
     return cache.cache_key(
         [band.raster.path for band in bands] + [band.raster.path for band in masks],
-        *(survey.stack, plan, survey.period, survey.zones.edges, survey.zones.starts),
+        *(survey.stack, missing, plan, survey.period, survey.zones.edges, survey.zones.starts),
         *((outlines.edges, outlines.starts, survey.is_point, field_zone) if outlines else ()),
     )
 

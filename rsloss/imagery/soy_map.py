@@ -5,7 +5,6 @@ from datetime import date
 from typing import Literal, get_args
 
 from rsloss.errors import InputError
-from rsloss.imagery.calendar import season_window
 from rsloss.imagery.classifier import SoyClassifier
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.land_cover import SoyMask
@@ -47,7 +46,7 @@ def choose_soy_map(
             if isinstance(mapper, SoyClassifier):
                 mapper.forest(stack.dates, year)  # Trained once, before workers get their copies.
             notices = _fell_back(season) if year != wanted else ()
-            if not usable.between(season_window(year, ("03-01", "04-30"))[0], date.max).bands:
+            if not stack.between(date(year, 3, 1), date.max).bands:
                 notices += (_unfinished(year),)
             used: MapChoice = "this_season" if year == season else "previous_season"
             return SoyMap(used, mapper, year, stack, notices)

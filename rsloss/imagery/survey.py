@@ -75,11 +75,12 @@ class Survey:
             measured if fraction is None else land.sum(fraction * (classes != UNKNOWN)),
             measured,
         ]
+        over_soy = cube.take(soy.pixel)
         return Findings(
             window,
             np.column_stack(areas),
-            sum_by_date(cube.ndvi, cube.verdict, soy.starts, soy.pixel, soy.share),
-            self._integrate(cube, soy),
+            sum_by_date(over_soy.ndvi, over_soy.verdict, soy.starts, soy.share),
+            self._integrate(over_soy, soy),
             self._fields(cube, window, is_soy),
             classes.reshape(window.height, window.width) if self.keep_classes else None,
         )
@@ -104,7 +105,7 @@ class Survey:
 
     def _integrate(self, cube: Cube, cover: Cover) -> Pixels:
         arrays = (cube.ndvi, cube.verdict, cube.delay)
-        return Pixels(cover, *integrate_pixels(*arrays, self.days, self.length, cover.pixel))
+        return Pixels(cover, *integrate_pixels(*arrays, self.days, self.length))
 
     def _fields(self, cube: Cube, window: Window, is_soy: np.ndarray) -> Pixels | None:
         """An outline is insured soy whatever the map says; about a point, only mapped soy is."""
@@ -112,7 +113,7 @@ class Survey:
             return None
         cover = self.outlines.cover(window)
         counts = is_soy[cover.pixel] | ~cover.spread(self.is_point)
-        return self._integrate(cube, replace(cover, share=cover.share * counts))
+        return self._integrate(cube.take(cover.pixel), replace(cover, share=cover.share * counts))
 
 
 def windows_over(grid: Grid, shapes: list[Shapes], *, striped: bool) -> list[Window]:

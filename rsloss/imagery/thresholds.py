@@ -56,7 +56,8 @@ class Thresholds:
     def classify(self, cube: Cube, season: int) -> np.ndarray:
         """The class of each pixel; UNKNOWN where sowing or the peak was never seen."""
         sowing, peak, harvest = (_extremes(cube, stage) for stage in self._stages(season))
-        low, high = _extremes(cube, self.span(season))
+        low = np.minimum(np.minimum(sowing[0], peak[0]), harvest[0])
+        high = np.maximum(np.maximum(sowing[1], peak[1]), harvest[1])
         bare, rise = round(self.bare_ndvi * UNIT), round(self.rise_ndvi * UNIT)
         strong, weak = round(self.peak_ndvi * UNIT), round(self.weak_peak_ndvi * UNIT)
         grew = (sowing[0] <= bare) & (peak[1] - sowing[0] >= rise)
