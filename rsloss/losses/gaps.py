@@ -9,6 +9,10 @@ from numpy.typing import NDArray
 from rsloss.losses.composites import Composites
 from rsloss.losses.trend import Floats
 
+PRIOR_CURVES = 3.0
+PRIOR_MEMORY_DAYS = 90.0
+"""With nothing else to go on, a gap is close to a straight line between its neighbouring dates."""
+
 
 @dataclass(frozen=True)
 class Filled:
@@ -23,19 +27,24 @@ class Filled:
 
 
 def fill_gaps(composites: Composites, groups: NDArray[np.intp]) -> Filled:
-    """A gap takes the usual curve, its neighbours' anomaly that day, and its own departure."""
+    """A gap takes the usual curve, its neighbours' anomaly that day, and its own departure.
+
+    Departures are carried from date to date as they usually go together, so a January drought is
+    not written into a gap at green-up.
+    """
     days = (composites.dates - composites.dates[0]).days.to_numpy(float)
     usual = _usual_curves(composites.ndvi)
     anomaly = composites.ndvi - usual
-    persistence, error = _guessing_skill(anomaly, days)
-
-    def complete(values: Floats) -> Floats:
-        return np.where(np.isfinite(values), values, persistence * _interpolate(values, days))
-
+    precision = np.linalg.inv(_covariance(anomaly.reshape(-1, len(days)), days)).astype(float)
     shared = np.zeros_like(anomaly)
     for members in (np.ones(len(groups), bool), *(groups == group for group in np.unique(groups))):
-        shared[:, members] += complete(_mean((anomaly - shared)[:, members], axis=1))[:, None]
-    ndvi = usual + shared + complete(anomaly - shared)
+        rest = _mean((anomaly - shared)[:, members], axis=1)
+        shared[:, members] += _complete(rest, precision)[:, None]
+    ndvi = usual + shared + _complete(anomaly - shared, precision)
+
+    gaps = np.isnan(anomaly[-1])
+    in_gaps = np.diagonal(np.linalg.inv(_gap_precision(gaps, precision)), axis1=1, axis2=2)
+    error = np.sqrt(np.where(gaps, in_gaps, 1 / np.diag(precision)))
     return Filled(ndvi, usual, (1 - composites.clear[-1]) * error)
 
 
@@ -47,38 +56,30 @@ def _usual_curves(ndvi: Floats) -> Floats:
     return own.fillna(own.median()).fillna(pd.DataFrame(ndvi[-1]).median()).to_numpy()
 
 
-def _guessing_skill(anomaly: Floats, days: Floats) -> tuple[Floats, Floats]:
-    """For each date, the share of the other dates' anomaly that it shows, and the error left.
+def _covariance(anomaly: Floats, days: Floats) -> Floats:
+    """How anomalies `[curve, date]` go together in whole curves, leaning on a smooth prior.
 
-    Inner dates are interpolated and take it all. The first and last take only what they usually
-    do: a January drought must not be written into a gap in early December.
+    Pairwise moments would not do: a drought with a gap would swell some of them and not others.
     """
-    actual = anomaly.reshape(-1, len(days))
-    guess = np.column_stack(
-        [
-            _interpolate(np.where(days == day, np.nan, actual), days)[:, hidden]
-            for hidden, day in enumerate(days)
-        ]
-    )
-    size = np.where(np.isfinite(actual), guess**2, 0).sum(axis=0)
-    persistence = np.clip((np.nansum(guess * actual, axis=0) + 1e-9) / (size + 1e-9), 0, 1)
-    persistence[1:-1] = 1
-    error = np.sqrt(_mean((actual - persistence * guess) ** 2, axis=0))
-    return persistence, np.nan_to_num(error)
+    whole = anomaly[np.isfinite(anomaly).all(axis=1)]
+    variance = max(float(np.nanmean((whole if len(whole) else anomaly) ** 2)), 1e-8)
+    prior = variance * np.exp(-np.abs(days[:, None] - days) / PRIOR_MEMORY_DAYS)
+    return (whole.T @ whole + PRIOR_CURVES * prior) / (len(whole) + PRIOR_CURVES)
 
 
-def _interpolate(values: Floats, days: Floats) -> Floats:
-    """Linear along the last axis, level beyond the ends, and zero where nothing is known."""
-    known = np.isfinite(values)
-    position = np.arange(len(days))
-    before = np.maximum.accumulate(np.where(known, position, -1), axis=-1)
-    after = np.minimum.accumulate(np.where(known, position, len(days))[..., ::-1], axis=-1)
-    after = after[..., ::-1]
-    left = np.where(before < 0, after, before).clip(0, len(days) - 1)
-    right = np.where(after == len(days), left, after)
-    along = (days - days[left]) / np.maximum(days[right] - days[left], 1)
-    low, high = (np.take_along_axis(values, side, axis=-1) for side in (left, right))
-    return np.nan_to_num(low + along * (high - low))
+def _complete(anomaly: Floats, precision: Floats) -> Floats:
+    """Replace each NaN by its normal conditional mean, given the rest of its curve."""
+    gaps, values = np.isnan(anomaly), np.nan_to_num(anomaly)
+    broken = gaps.any(axis=-1)
+    pull = gaps[broken] * (values[broken] @ precision)
+    guess = np.linalg.solve(_gap_precision(gaps[broken], precision), -pull[..., None])[..., 0]
+    values[broken] += guess
+    return values
+
+
+def _gap_precision(gaps: NDArray[np.bool_], precision: Floats) -> Floats:
+    """For each curve, the precision among its gaps, padded with the identity."""
+    return np.where(gaps[:, :, None] & gaps[:, None, :], precision, np.eye(len(precision)))
 
 
 def _mean(values: Floats, axis: int) -> Floats:

@@ -20,7 +20,7 @@ def test_a_missing_composite_widens_the_interval_and_leaves_the_yield(region, lo
     yields, widths = summary(region.forecast())
     forecast = region.forecast(series=region.series[region.series["date"] != lost])
     gap_yields, gap_widths = summary(forecast)
-    assert 0.995 < gap_yields.mean() / yields.mean() < 1.02
+    assert gap_yields.mean() == pytest.approx(yields.mean(), rel=0.01)
     assert gap_widths.mean() > widths.mean()
     assert "20 municipalities lack NDVI" in str(forecast.notices[0])
 
@@ -134,3 +134,13 @@ def test_a_late_drought_is_not_written_into_an_early_gap(region):
     series.loc[early, "ndvi"] = np.random.default_rng(0).normal(0.7, 0.03, early.sum())
     forecast = region.forecast(series=series[series["date"] != "2021-12-03"])
     assert forecast.ndvi_curve()["ndvi"][0] == pytest.approx(0.7, abs=0.015)
+
+
+def test_a_gap_in_a_deep_drought_keeps_the_shape_that_anomalies_have(region):
+    random = np.random.default_rng(0)
+    vigour = random.normal(0, 0.05, (13, 20, 1))
+    vigour[-1] -= 0.3
+    shape = np.array([0.1, 0.3, 1.0, 0.5, 0.9, 0.2])
+    series = region.series.assign(ndvi=(0.7 + vigour * shape).ravel())
+    forecast = region.forecast(series=series[series["date"] != "2021-12-19"])
+    assert forecast.ndvi_curve()["ndvi"][1] == pytest.approx(0.7 + vigour[-1].mean(), abs=0.01)
