@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from portfolio.contracts import Floats
 from portfolio.rating.hierarchical.candidates import Candidate
@@ -45,15 +46,24 @@ class Sampler:
     intercept_sd_kg_ha: float | None
     lagged: bool
 
+    @property
+    def judged(self) -> NDArray[np.bool_]:
+        """Rivals are judged on the same yields, and a lagged model cannot explain a first one."""
+        return self.panel.follows_a_yield if self.lagged else self.panel.known
+
+    @property
+    def constant_loss(self) -> float:
+        """The loss of one mean for all yields: their sum of squares as misfit, again as penalty."""
+        yields = self.panel.yields_kg_ha.to_numpy()[self.judged]
+        return float(2 * len(yields) * yields.var())
+
     def design(self, candidate: Candidate) -> Design:
         return build_design(self.panel, candidate, self.intercept_sd_kg_ha)
 
     def __call__(self, task: ChainTask) -> Chain:
         design, rng = self.design(task.candidate), np.random.default_rng(task.seed)
         model, state = design.model, _dispersed_start(design.model, rng)
-        # Rivals are judged on the same yields, and a lagged model cannot explain a first one.
-        judged = self.panel.follows_a_yield if self.lagged else self.panel.known
-        judged = judged[-len(design.seasons) :]
+        judged = self.judged[-len(design.seasons) :]
         for done in range(0, task.warmup, BLOCK):
             _steps(model, state, rng, min(BLOCK, task.warmup - done))
         blocks, total_miss = [], np.zeros(judged.shape)

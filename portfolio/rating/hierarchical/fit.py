@@ -1,24 +1,21 @@
 """Rank the candidates, sample the chosen one, and forecast the rated season."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from portfolio.rating.geography import Neighbours
 from portfolio.rating.hierarchical.candidates import CANDIDATES, Candidate
 from portfolio.rating.hierarchical.chains import ChainTask, Sampler
 from portfolio.rating.hierarchical.forecast import predict
-from portfolio.rating.hierarchical.graph import Neighbours
 from portfolio.rating.hierarchical.panel import Panel, build_panel
 from portfolio.rating.hierarchical.posterior import labelled_draws, posterior_table
 from portfolio.rating.hierarchical.ranking import rank
 from portfolio.rating.hierarchical.result import HierarchicalFit
-
-MapTasks = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+from portfolio.rating.history import checked
+from portfolio.rating.tasks import MapTasks, map_on_threads
 
 LEAST_DRAWS = 20
 RANKING, SAMPLING, FORECASTING = range(3)
@@ -56,19 +53,17 @@ def fit_hierarchical(
     scope = list(dict.fromkeys(int(code) for code in codes))
     if not scope or not candidates:
         raise ValueError("Give at least one municipality and one candidate model.")
-    if chains < 1 or draws < LEAST_DRAWS:
-        raise ValueError(f"Use at least one chain and {LEAST_DRAWS} draws.")
+    if chains < 1 or draws < LEAST_DRAWS or seed < 0:
+        raise ValueError(f"Use at least one chain, {LEAST_DRAWS} draws and a seed of zero or more.")
     if intercept_sd_kg_ha is not None and not 0 < intercept_sd_kg_ha < np.inf:
         raise ValueError(f"The intercept's prior sd must be positive, not {intercept_sd_kg_ha}.")
-    if (history.dropna(how="all").index >= season).any():
-        raise ValueError(f"The history must end before the rated season, {season}.")
-    panel = build_panel(history, scope, neighbours, rain)
+    panel = build_panel(checked(history, season=season), scope, neighbours, rain)
     rivals, skipped = _supported(panel, candidates)
     sampler = Sampler(panel, intercept_sd_kg_ha, any(rival.lag for rival in rivals))
-    with threadpool_limits(1, "blas"), ThreadPoolExecutor(min(chains, os.cpu_count() or 1)) as pool:
-        run = map_tasks or pool.map
+    run = map_tasks or map_on_threads
+    with threadpool_limits(1, "blas"):
         trials = [ChainTask(rival, (seed, RANKING), draws // 8, draws // 2) for rival in rivals]
-        ranking = rank(rivals, run(sampler, trials))
+        ranking = rank(rivals, run(sampler, trials), sampler.constant_loss)
         design = sampler.design(rivals[ranking["chosen"].idxmax()])
         tasks = [
             ChainTask(design.candidate, (seed, SAMPLING, chain), draws // 4, draws)
@@ -76,7 +71,7 @@ def fit_hierarchical(
         ]
         sampled = list(run(sampler, tasks))
         rng = np.random.default_rng((seed, FORECASTING))
-        forecast, quantiles = predict(panel, design, sampled, scope, season, rng)
+        forecast, quantiles, normals = predict(panel, design, sampled, scope, season, rng)
     labels, values = labelled_draws(design, sampled, panel.yields_kg_ha.columns, scope)
     return HierarchicalFit(
         season=season,
@@ -86,6 +81,7 @@ def fit_hierarchical(
         posterior=posterior_table(labels, values),
         forecast=forecast,
         quantiles_kg_ha=quantiles,
+        normals=normals,
         fitted_codes=tuple(panel.yields_kg_ha.columns),
         islands=tuple(code for code in panel.islands if code in scope),
         rain_share=panel.rain_share,

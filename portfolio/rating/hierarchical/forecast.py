@@ -1,6 +1,7 @@
 """The posterior predictive yield: a mixture of one normal for each draw."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,16 @@ MEMORY = 5
 """A lagged forecast starts from a municipality's last yield if it is among this many seasons."""
 
 KNOTS = 72
+NORMALS_KEPT = 20_000
+"""At most this many pairs of draw and rain scenario are kept for intervals on the rate."""
+
+
+@dataclass(frozen=True)
+class Normals:
+    """The yield given each draw and each rain scenario: scenario × draw × place, in kg/ha."""
+
+    means: Floats
+    sds: Floats
 
 
 def predict(
@@ -26,21 +37,26 @@ def predict(
     codes: Sequence[int],
     season: int,
     rng: np.random.Generator,
-) -> tuple[pd.DataFrame, Floats]:
-    """A summary of each municipality's yield in `season`, and its quantiles."""
+) -> tuple[pd.DataFrame, Floats, Normals]:
+    """A summary of each municipality's yield, its quantiles, and its law given some draws."""
     coefficients = np.concatenate([chain.coefficients for chain in chains])
-    scales = np.concatenate([chain.sds for chain in chains])
-    means, sds = predictive_normals(panel, design, coefficients, scales, season, rng)
+    sds = np.concatenate([chain.sds for chain in chains])
     places = panel.yields_kg_ha.columns.get_indexer(codes)
-    quantiles = np.array([mixture_quantiles(means[:, i], sds[:, i]) for i in places])
+    mixture = predictive_normals(panel, design, coefficients, sds, season, rng)
+    quantiles = np.array(
+        [mixture_quantiles(mixture.means[0, :, i], mixture.sds[0, :, i]) for i in places]
+    )
     p10, p90 = np.transpose([np.interp(ndtri([0.1, 0.9]), SCORES, row) for row in quantiles])
-    summary = {
-        "yield_kg_ha": quantiles @ WEIGHTS,
-        "p10_kg_ha": p10,
-        "p90_kg_ha": p90,
-        "seasons": panel.known.sum(axis=0)[places],
-    }
-    return pd.DataFrame(summary, index=pd.Index(codes, name="ibge_code")), quantiles
+    columns = {"yield_kg_ha": quantiles @ WEIGHTS, "p10_kg_ha": p10, "p90_kg_ha": p90}
+    summary = pd.DataFrame(columns, index=pd.Index(codes, name="ibge_code"))
+    scenarios = len(panel.past_rain_mm) if design.candidate.rain else 1
+    kept = slice(None, None, 1 + scenarios * len(sds) // NORMALS_KEPT)
+    given = predictive_normals(panel, design, coefficients[kept], sds[kept], season, rng, scenarios)
+    return (
+        summary.assign(seasons=panel.known.sum(axis=0)[places]),
+        quantiles,
+        Normals(given.means[..., places], given.sds[..., places]),
+    )
 
 
 def predictive_normals(
@@ -50,23 +66,22 @@ def predictive_normals(
     sds: Floats,
     season: int,
     rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """The yield's mean and sd in `season`, draw × place, with errors and season effects anew."""
+    scenarios: int = 1,
+) -> Normals:
+    """The yield in `season`, with new errors and new season effects."""
     terms = dict(zip(design.candidate.terms, coefficients.transpose(1, 0, 2), strict=True))
     by_place = design.model.spectra[-len(ERRORS) :] @ panel.modes.basis.T**2
-    error_variance = sds[:, -len(ERRORS) :] ** 2 @ by_place
+    error_variance = sds[None, :, -len(ERRORS) :] ** 2 @ by_place
     since, mean, variance = _starting_point(panel)
-    lag = terms.pop("lag", None)
-    for step in range(season if lag is None else since.min() + 1, season + 1):
+    lag = terms.pop("lag", 0.0)
+    for step in range(since.min() + 1 if design.candidate.lag else season, season + 1):
         covariates = time_covariates(step, design.seasons)
         if "rain" in terms:
-            covariates["rain"] = _rain(panel, step, len(sds), rng)
-        level = sum(terms[term] * covariates[term] for term in terms)
-        if lag is None:
-            return np.asarray(level), np.sqrt(error_variance)
+            covariates["rain"] = _rain(panel, step, scenarios, len(sds), rng)
+        level = sum(terms[term][None] * covariates[term] for term in terms)
         mean = np.where(step > since, level + lag * mean, mean)
         variance = np.where(step > since, error_variance + lag**2 * variance, variance)
-    return mean, np.sqrt(variance)
+    return Normals(mean, np.sqrt(variance))
 
 
 def mixture_quantiles(means: Floats, sds: Floats) -> Floats:
@@ -90,8 +105,11 @@ def _starting_point(panel: Panel) -> tuple[NDArray[np.int64], Floats, Floats]:
     return since, mean, np.where(own, 0, np.nanvar(recent))
 
 
-def _rain(panel: Panel, season: int, count: int, rng: np.random.Generator) -> Floats:
+def _rain(
+    panel: Panel, season: int, scenarios: int, draws: int, rng: np.random.Generator
+) -> Floats:
     """The season's rain if it is past; else past seasons' maps, each equally often."""
     if season in panel.past_rain_mm.index:
         return panel.past_rain_mm.loc[season].to_numpy()
-    return panel.past_rain_mm.to_numpy()[rng.permutation(count) % len(panel.past_rain_mm)]
+    turns = np.arange(scenarios)[:, None] + rng.permutation(draws)
+    return panel.past_rain_mm.to_numpy()[turns % len(panel.past_rain_mm)]

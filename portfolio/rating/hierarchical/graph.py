@@ -1,6 +1,6 @@
 """The intrinsic CAR prior of a map, as independent spatial modes."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,7 @@ from scipy.linalg import helmert
 from scipy.sparse.csgraph import connected_components, laplacian
 
 from portfolio.contracts import Floats
-
-Neighbours = Mapping[int, Sequence[int]]
+from portfolio.rating.geography import Neighbours
 
 
 @dataclass(frozen=True)

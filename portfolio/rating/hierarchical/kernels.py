@@ -43,6 +43,14 @@ def add_multiple(target: Floats, factor: float, source: Floats) -> None:
 
 
 @compiled
+def weigh(vector: Floats, variances: Floats, weights: Floats) -> float:
+    """Set `weights` to vector / variances, and return the vector's weighted square."""
+    for k in range(len(vector)):
+        weights[k] = vector[k] / variances[k]
+    return dot(weights, vector)
+
+
+@compiled
 def draw_normal(precision: Floats, linear: Floats, rng: Generator) -> None:
     """Replace `linear` by a draw from N(precision⁻¹ linear, precision⁻¹), factoring in place."""
     for i in range(len(linear)):
@@ -189,22 +197,27 @@ def draw_levels(model: Model, state: State, by_mode: Floats, white: Floats, rng:
 
 
 @compiled
-def draw_spread(
-    model: Model, state: State, p: int, by_mode: Floats, white: Floats, rng: Generator
-) -> None:
-    """Draw a term's variance given its effects, then stretch both together.
-
-    The first move alone crawls when the effects are small, and the second when they are large.
-    """
-    effects, ones = state.coefficients[p].copy(), np.ones(len(model.basis))
+def effects_of(coefficients: Floats) -> Floats:
+    """Coefficients less their common level."""
+    effects, ones = coefficients.copy(), np.ones(len(coefficients))
     add_multiple(effects, -dot(effects, ones) / len(ones), ones)
-    rotated, squares = np.dot(effects.reshape(1, -1), model.basis)[0], 0.0
-    for k in range(1, len(effects)):
-        squares += rotated[k] ** 2 / model.spectra[p, k]
-    prior = model.priors[p]
-    variance = (prior[1] + squares / 2) / rng.standard_gamma(prior[0] + (len(effects) - 1) / 2)
-    column = whitened_term(model, by_mode, state.covariates[p], effects)
-    linear, quadratic = dot(column, white), dot(column, column)
+    return effects
+
+
+@compiled
+def prior_product(model: Model, p: int, left: Floats, right: Floats) -> float:
+    """The inner product of two maps under a term's prior precision at unit scale."""
+    left, right, total = np.dot(left, model.basis), np.dot(right, model.basis), 0.0
+    for k in range(1, len(left)):
+        total += left[k] * right[k] / model.spectra[p, k]
+    return total
+
+
+@compiled
+def draw_stretch(
+    prior: Floats, variance: float, linear: float, quadratic: float, rng: Generator
+) -> float:
+    """Metropolis steps on a factor for some effects and their sd, given its normal likelihood."""
     stretch, density = 1.0, log_prior(prior, variance)
     for attempt in range(12):
         proposed = stretch * np.exp(rng.standard_normal() / 4 ** (attempt % 3))
@@ -212,9 +225,51 @@ def draw_spread(
         candidate = gain + log_prior(prior, variance * proposed**2)
         if np.log(1 - rng.random()) < candidate - density:
             stretch, density = proposed, candidate
+    return stretch
+
+
+@compiled
+def draw_spread(
+    model: Model, state: State, p: int, by_mode: Floats, white: Floats, rng: Generator
+) -> None:
+    """Draw a term's variance given its effects, then stretch both together.
+
+    The first move alone crawls when the effects are small, and the second when they are large.
+    """
+    effects, prior = effects_of(state.coefficients[p]), model.priors[p]
+    scale = prior[1] + prior_product(model, p, effects, effects) / 2
+    variance = scale / rng.standard_gamma(prior[0] + (len(effects) - 1) / 2)
+    column = whitened_term(model, by_mode, state.covariates[p], effects)
+    stretch = draw_stretch(prior, variance, dot(column, white), dot(column, column), rng)
     state.variances[p] = variance * stretch**2
     add_multiple(state.coefficients[p], stretch - 1, effects)
     add_multiple(white, 1 - stretch, column)
+
+
+@compiled
+def trade_with_intercept(
+    model: Model, state: State, p: int, by_mode: Floats, rng: Generator
+) -> None:
+    """Stretch the intercept's effects and sd, and take the difference from term `p`.
+
+    Lag and rain are far from zero, so either can stand in for the intercept: the data fix little
+    but the sum.
+    """
+    effects, errors = effects_of(state.coefficients[0]), residuals(state, 0, model.basis)
+    column = np.empty(errors.shape)
+    for t in range(len(column)):
+        for i in range(len(effects)):
+            column[t, i] = effects[i] * (1 - state.covariates[p, t, i])
+    column, weights = np.dot(column, model.basis), np.empty(len(effects))
+    linear = prior_product(model, p, effects, state.coefficients[p]) / state.variances[p]
+    quadratic = prior_product(model, p, effects, effects) / state.variances[p]
+    for t in range(len(column)):
+        quadratic += weigh(column[t], by_mode[-1], weights)
+        linear += dot(weights, errors[t])
+    stretch = draw_stretch(model.priors[0], state.variances[0], linear, quadratic, rng)
+    state.variances[0] *= stretch**2
+    add_multiple(state.coefficients[0], stretch - 1, effects)
+    add_multiple(state.coefficients[p], 1 - stretch, effects)
 
 
 @compiled
@@ -235,14 +290,6 @@ def draw_time_terms(
 
 
 @compiled
-def conditional(direction: Floats, variances: Floats, weights: Floats) -> float:
-    """One place's precision given all others; `weights` gets its row of the precision by mode."""
-    for k in range(len(direction)):
-        weights[k] = direction[k] / variances[k]
-    return dot(weights, direction)
-
-
-@compiled
 def draw_places(model: Model, state: State, by_mode: Floats, rng: Generator) -> Floats:
     """Draw each municipality's coefficients as a block, then its unknown yields.
 
@@ -257,9 +304,9 @@ def draw_places(model: Model, state: State, by_mode: Floats, rng: Generator) -> 
         direction = model.basis[i]
         precision.fill(0.0)
         for a, p in enumerate(free):
-            precision[a, a] = conditional(direction, by_mode[p], weights)
+            precision[a, a] = weigh(direction, by_mode[p], weights)
             shift[a] = -dot(weights, modes[p])
-        weight = conditional(direction, by_mode[-1], weights)
+        weight = weigh(direction, by_mode[-1], weights)
         for t in range(seasons):
             surprise[t], change[t] = dot(weights, errors[t]) / weight, 0.0
             if model.cells[t, i] != OUTSIDE:
@@ -325,8 +372,11 @@ def advance(
         for p in range(model.time_terms, len(state.coefficients)):
             if varies(model, p):
                 draw_spread(model, state, p, by_mode, white, rng)
-        mode_variances(model, state.variances, by_mode)
         draw_time_terms(model, state, by_mode, white, rng)
+        for p in range(model.time_terms, len(state.coefficients)):
+            if varies(model, p) and varies(model, 0):
+                trade_with_intercept(model, state, p, by_mode, rng)
+        mode_variances(model, state.variances, by_mode)
         add_multiple(errors[step].ravel(), 1.0, draw_places(model, state, by_mode, rng).ravel())
         add_multiple(coefficients[step].ravel(), 1.0, state.coefficients.ravel())
         add_multiple(variances[step], 1.0, state.variances)

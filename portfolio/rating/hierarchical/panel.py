@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from portfolio.rating.geography import Neighbours
 from portfolio.rating.hierarchical.candidates import Candidate
 from portfolio.rating.hierarchical.graph import (
     Modes,
-    Neighbours,
     adjacency,
     spatial_modes,
     with_neighbours,
@@ -64,12 +64,8 @@ def build_panel(
     history: pd.DataFrame, codes: Sequence[int], neighbours: Neighbours, rain: pd.DataFrame | None
 ) -> Panel:
     """The scope and its neighbours, from the first season with a yield there to the last."""
-    if history.index.has_duplicates or history.columns.has_duplicates:
-        raise ValueError("The history must have each season and each municipality once.")
     places = with_neighbours(codes, neighbours)
     yields = history.reindex(columns=places).astype(float).dropna(how="all")
-    if np.isinf(yields).any(axis=None) or (yields < 0).any(axis=None):
-        raise ValueError("Yields must be finite and not negative; use NaN where one is unknown.")
     if yields.empty or np.nanstd(yields) == 0:
         raise ValueError(
             "Neither these municipalities nor their neighbours have yields that vary. "

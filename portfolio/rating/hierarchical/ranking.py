@@ -9,16 +9,22 @@ from portfolio.rating.hierarchical.candidates import Candidate
 from portfolio.rating.hierarchical.chains import Chain
 from portfolio.rating.hierarchical.convergence import effective_size
 
-TIE = 2.0
-"""Losses within this many Monte Carlo standard errors of the lowest are tied with it."""
+TIE_ERRORS, TIE_SHARE = 2.0, 0.01
+"""A loss ties with the lowest within this many standard errors plus this share of a constant's.
+
+Models with season effects differ by less than that, while their forecasts differ a great deal.
+"""
 
 
-def rank(candidates: Sequence[Candidate], chains: Iterable[Chain]) -> pd.DataFrame:
+def rank(
+    candidates: Sequence[Candidate], chains: Iterable[Chain], constant_loss: float
+) -> pd.DataFrame:
     """Lowest loss first, indexed by position in `candidates`. A tie goes to the first listed."""
     table = pd.DataFrame([_loss(chain) for chain in chains])
     table.insert(0, "model", [candidate.name for candidate in candidates])
     best = table.loc[table["loss"].idxmin()]
-    tied = table["loss"] - best["loss"] <= TIE * np.hypot(table["loss_se"], best["loss_se"])
+    noise = np.hypot(table["loss_se"], best["loss_se"])
+    tied = table["loss"] - best["loss"] <= TIE_ERRORS * noise + TIE_SHARE * constant_loss
     return table.assign(chosen=table.index == tied.idxmax()).sort_values("loss")
 
 

@@ -1,13 +1,15 @@
 """What a fit of the hierarchical model hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from portfolio.contracts import Floats
+from portfolio.contracts import Contract, Floats
 from portfolio.margins import Margins
 from portfolio.rating.hierarchical.candidates import Candidate
+from portfolio.rating.hierarchical.forecast import Normals
 
 R_HAT_LIMIT = 1.05
 
@@ -31,7 +33,8 @@ class HierarchicalFit:
     skipped: pd.DataFrame
     posterior: pd.DataFrame
     forecast: pd.DataFrame
-    quantiles_kg_ha: Floats
+    quantiles_kg_ha: Floats = field(repr=False)
+    normals: Normals = field(repr=False)
     fitted_codes: tuple[int, ...]
     islands: tuple[int, ...]
     rain_share: float
@@ -56,6 +59,25 @@ class HierarchicalFit:
         if expected_kg_ha is not None:
             expected = expected_kg_ha.reindex(expected.index).astype(float).fillna(expected)
         return Margins(self.quantiles_kg_ha, expected)
+
+    def rate_intervals(
+        self, contract: Contract, expected_kg_ha: pd.Series | None = None, *, level: float = 0.9
+    ) -> pd.DataFrame:
+        """ibge_code, coverage, rate_low, rate_high: the posterior of the rate given the parameters.
+
+        Given a draw and the rain, a farm's yield is normal, with the municipality's variance and
+        the farm spread's together. The contract settles that as it does any normal spread.
+        """
+        if not 0 < level < 1:
+            raise ValueError(f"The interval's level must be between 0 and 1, not {level}.")
+        unit_spread, rows = replace(contract, farm_spread=1.0), []
+        for i, (code, expected) in enumerate(self.margins(expected_kg_ha).expected_kg_ha.items()):
+            sds = np.hypot(self.normals.sds[..., i], contract.farm_spread * expected)
+            for coverage in contract.coverage:
+                costs = unit_spread.loss_cost(self.normals.means[..., i], coverage * expected, sds)
+                ends = np.quantile(costs.mean(axis=0), [(1 - level) / 2, (1 + level) / 2])
+                rows.append((code, coverage, *ends))
+        return pd.DataFrame(rows, columns=["ibge_code", "coverage", "rate_low", "rate_high"])
 
     def plot(self, ax: Any = None) -> Any:
         """Each candidate's loss, split into misfit and penalty."""

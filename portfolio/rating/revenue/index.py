@@ -15,7 +15,7 @@ LEAST_SHARE = 0.25
 class YieldIndex:
     """The book's mean normal score by season, and each municipality's correlation with it.
 
-    A municipality with too few seasons takes the others' mean correlation.
+    A municipality with too few seasons takes the book's mean correlation.
     """
 
     scores: pd.Series
@@ -39,4 +39,5 @@ def yield_index(restated: pd.DataFrame, *, weights: pd.Series | None = None) -> 
     with np.errstate(invalid="ignore", divide="ignore"):
         own = scores.corrwith(index).where(scores.loc[index.index].count() >= LEAST_SEASONS)
     codes = restated.columns.union(weights.index)
-    return YieldIndex(index.astype(float), own.reindex(codes).fillna(own.mean()).clip(-1, 1))
+    typical = (own * weight).sum() / (own.notna() @ weight)
+    return YieldIndex(index.astype(float), own.reindex(codes).fillna(typical).clip(-1, 1))

@@ -36,11 +36,7 @@ def price_changes(
     >>> price_changes(quotes).ratios["price"].to_dict()
     {2022: 1.2}
     """
-    months = [*sowing_months, *harvest_months]
-    if not (sowing_months and harvest_months and set(months) <= set(range(1, 13))):
-        raise ValueError("Give at least one sowing month and one harvest month, from 1 to 12.")
-    if len(set(months)) < len(months):
-        raise ValueError(f"No month may be given twice for sowing and harvest, as in {months}.")
+    _check_months(sowing_months, harvest_months)
     currencies = sorted(prices["currency"].dropna().unique())
     if len(currencies) != 1:
         raise ValueError(f"Prices must be in one currency, not {currencies}. Give one series.")
@@ -52,6 +48,17 @@ def price_changes(
         for name, quotes in series.items()
     }
     return PriceChanges(pd.DataFrame(ratios).dropna().rename_axis("season"), currency)
+
+
+def _check_months(sowing_months: Sequence[int], harvest_months: Sequence[int]) -> None:
+    months = [*sowing_months, *harvest_months]
+    if not (sowing_months and harvest_months and set(months) <= set(range(1, 13))):
+        raise ValueError("Give at least one sowing month and one harvest month, from 1 to 12.")
+    if len(set(months)) < len(months):
+        raise ValueError(f"No month may be given twice for sowing and harvest, as in {months}.")
+    first, last = min(harvest_months), max(harvest_months)
+    if last - first > 6 or any(first < month < last for month in sowing_months):
+        raise ValueError("Harvest months must lie together in one calendar year, after sowing.")
 
 
 def _ratios(

@@ -8,7 +8,7 @@ from portfolio.rating.revenue.model import PriceModel
 
 REACH = 5.5
 INDEX_SCORES = np.linspace(-REACH, REACH, 111)
-RATIO_NODES = 600
+RATIO_NODES = 1500
 
 
 def normal_grid(count: int) -> tuple[Floats, Floats]:
@@ -21,8 +21,8 @@ def normal_grid(count: int) -> tuple[Floats, Floats]:
 def ratio_distribution(model: PriceModel) -> tuple[Floats, Floats]:
     """Price ratios, and their probabilities with a row for each of `INDEX_SCORES`."""
     alone = model.exchange_rate is None
-    first, first_weights = normal_grid(2001 if alone else 81)
-    second, second_weights = normal_grid(1 if alone else 81)
+    first, first_weights = normal_grid(2001 if alone else 161)
+    second, second_weights = normal_grid(1 if alone else 149)
     logs = model.log_ratios(ndtr(INDEX_SCORES)[:, None, None], ndtr(first)[:, None], ndtr(second))
     weights = np.outer(first_weights, second_weights).ravel()
     nodes = np.linspace(logs.min() - 1e-9, logs.max() + 1e-9, RATIO_NODES)
