@@ -30,11 +30,13 @@ class RatingBacktest:
     """`table`: ibge_code, season, coverage, model, rate, paid, score, weight.
 
     It holds the municipality-seasons that every model rated and that have a yield. `left_out`
-    (ibge_code, season, model, reason) names the others that have a yield.
+    (ibge_code, season, model, reason) names the others that have a yield, and `skipped_seasons`
+    the seasons asked for that have no case at all.
     """
 
     table: pd.DataFrame
     left_out: pd.DataFrame
+    skipped_seasons: tuple[int, ...] = ()
     seed: int = 0
 
     @property
@@ -68,7 +70,8 @@ class RatingBacktest:
             raise ValueError("No season is left to summarise.")
         rng = np.random.default_rng(self.seed)
         draws = np.vstack([np.ones(count), rng.multinomial(count, [1 / count] * count, RESAMPLES)])
-        rows, first = [], {}
+        rows = []
+        first: dict[float, Floats] = {}
         for (coverage, model), group in seasons.groupby(["coverage", "model"], sort=False):
             weights = draws * group["weight"].to_numpy()
             means = weights @ group[["rate", "paid", "score"]].to_numpy()
@@ -175,7 +178,8 @@ def backtest(
             f"No season to back-test has both a yield and {min_seasons} earlier ones. "
             f"The history runs from {history.index[0]} to {history.index[-1]}."
         )
-    return RatingBacktest(table.reset_index(drop=True), left_out, seed)
+    skipped = tuple(sorted(set(seasons) - set(table["season"])))
+    return RatingBacktest(table.reset_index(drop=True), left_out, skipped, seed)
 
 
 @dataclass(frozen=True)
@@ -206,7 +210,7 @@ class _Replay:
             tables.append(pd.DataFrame({"ibge_code": margins.codes} | labels | values | weight))
         left_out = pd.DataFrame({"ibge_code": observed.index[~rated]})
         left_out = left_out.assign(season=season, model=model).merge(rating.left_out, how="left")
-        return pd.concat(tables), left_out.fillna({"reason": "short_history"})
+        return pd.concat(tables), left_out.fillna({"reason": "not_rated"})
 
 
 def _interval(name: str, values: Floats) -> dict[str, float]:

@@ -29,9 +29,12 @@ def distances_km(codes: pd.Index, others: pd.Index, sites: pd.DataFrame | None) 
     return cdist(positions_km(codes, sites), positions_km(others, sites))
 
 
-def nearest(codes: pd.Index, sites: pd.DataFrame | None, *, count: int) -> NDArray[np.intp]:
-    """Positions of each municipality's nearest others; one row of them all if a site is missing."""
+def nearest(
+    codes: pd.Index, sites: pd.DataFrame | None, *, count: int
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Positions in `codes` of those with `count` others to compare, and of each one's nearest."""
     points = positions_km(codes, sites)
-    if len(codes) <= count or np.isnan(points).any():
-        return np.arange(len(codes))[None, :]
-    return KDTree(points).query(points, k=count + 1)[1][:, 1:]
+    placed = np.flatnonzero(np.isfinite(points).all(axis=1))
+    if len(placed) <= count:
+        return placed[:0], np.empty((0, count), dtype=np.intp)
+    return placed, placed[KDTree(points[placed]).query(points[placed], k=count + 1)[1][:, 1:]]

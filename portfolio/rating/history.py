@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from portfolio.contracts import Floats
+
 RECENT_SEASONS = 10
 """A series with no yield in this many seasons before the rated one is stale."""
 
@@ -51,3 +53,11 @@ def shortcomings(history: pd.DataFrame, *, season: int, min_seasons: int) -> pd.
         default="",
     )
     return pd.Series(reasons, index=history.columns)
+
+
+def known_median(values: Floats) -> Floats:
+    """The median of the known values on the last axis; NaN, without a warning, where none is."""
+    ordered = np.sort(values, axis=-1)
+    count = np.isfinite(values).sum(axis=-1, keepdims=True)
+    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
+    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)

@@ -112,11 +112,11 @@ def rate(
     `min_seasons` yields, or none lately, `auto` borrows and the other models leave one out.
     `pool_neighbours` adds the `neighbours`' seasons to the kernel.
 
-    >>> history = pd.DataFrame({1: [3000.0, 3000, 1050, 3000, 3000]}, index=range(2015, 2020))
+    >>> history = pd.DataFrame({1: [3000.0, 3000, 750, 3000, 3000]}, index=range(2015, 2020))
     >>> rating = rate(history, Contract((0.7,)), season=2020, model="burn", min_seasons=5)
     >>> rating.table[["expected_kg_ha", "loss_probability", "rate"]].round(2)
        expected_kg_ha  loss_probability  rate
-    0          2610.0               0.2  0.09
+    0          2550.0               0.2  0.12
     """
     if model not in MODELS:
         raise ValueError(f"The rating model is one of {', '.join(MODELS)}, not {model!r}.")

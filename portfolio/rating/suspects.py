@@ -9,7 +9,7 @@ import pandas as pd
 
 from portfolio.contracts import Floats
 from portfolio.rating.geography import nearest
-from portfolio.rating.history import checked
+from portfolio.rating.history import checked, known_median
 
 WINDOW = 6
 """A yield is compared with this many seasons on either side."""
@@ -20,6 +20,7 @@ SPIKE_OVER_BEST = 1.5
 SPIKE_DEVIATIONS = 8.0
 COLLAPSE_UNDER_PEERS = 0.25
 PEERS = 8
+MIN_PEERS = 3
 
 
 def screened(history: pd.DataFrame) -> pd.DataFrame:
@@ -36,11 +37,11 @@ def suspect_yields(history: pd.DataFrame, *, sites: pd.DataFrame | None = None) 
     """
     history = checked(history)
     yields, others = history.to_numpy(), _surrounding(history)
-    typical = _median(others)
+    typical = known_median(others)
     typical[(np.isfinite(others).sum(axis=-1) < MIN_WITNESSES) | (typical == 0)] = np.nan
     relative = yields / typical
     spikes = _spikes(yields, others)
-    peers = _median(relative[:, nearest(history.columns, sites, count=PEERS)])
+    peers = _among_peers(relative, history.columns, sites)
     collapses = relative < COLLAPSE_UNDER_PEERS * np.fmin(peers, 1)
     columns, rows = np.nonzero((spikes | collapses).T)
     return pd.DataFrame(
@@ -56,8 +57,8 @@ def suspect_yields(history: pd.DataFrame, *, sites: pd.DataFrame | None = None) 
 
 
 def _spikes(yields: Floats, others: Floats) -> np.ndarray:
-    typical = _median(others)
-    deviation = 1.4826 * _median(np.abs(others - typical[..., None]))
+    typical = known_median(others)
+    deviation = 1.4826 * known_median(np.abs(others - typical[..., None]))
     return (
         (np.isfinite(others).sum(axis=-1) >= MIN_WITNESSES)
         & (typical > 0)
@@ -73,9 +74,10 @@ def _surrounding(history: pd.DataFrame) -> Floats:
     return np.stack([history.reindex(history.index + step).to_numpy() for step in steps], axis=-1)
 
 
-def _median(values: Floats) -> Floats:
-    """The median of the known values on the last axis; NaN, without a warning, where none is."""
-    ordered = np.sort(values, axis=-1)
-    count = np.isfinite(values).sum(axis=-1, keepdims=True)
-    middle = np.concatenate([np.maximum(count - 1, 0) // 2, count // 2], axis=-1)
-    return np.take_along_axis(ordered, middle, axis=-1).mean(axis=-1)
+def _among_peers(relative: Floats, codes: pd.Index, sites: pd.DataFrame | None) -> Floats:
+    """The season's median over the nearest municipalities, or over all for one with no site."""
+    enough = np.isfinite(relative).sum(axis=1) >= MIN_PEERS
+    peers = np.tile(np.where(enough, known_median(relative), np.nan)[:, None], len(codes))
+    placed, others = nearest(codes, sites, count=PEERS)
+    peers[:, placed] = known_median(relative[:, others])
+    return peers

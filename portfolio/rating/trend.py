@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from portfolio.contracts import Floats
-from portfolio.rating.history import RECENT_SEASONS, checked, recent, shortcomings
+from portfolio.rating.history import RECENT_SEASONS, checked, known_median, recent, shortcomings
 from portfolio.rating.suspects import screened
 
 TrendShape = Literal["linear", "quadratic", "tested"]
@@ -141,7 +141,8 @@ def _local_means(yields: Floats, seasons: Floats, mean: Floats) -> Floats:
 
 def _bounded(level: pd.Series, history: pd.DataFrame) -> pd.Series:
     latest = _latest(history, 10)
-    return level.clip(LEVEL_BOUNDS[0] * latest.median(), LEVEL_BOUNDS[1] * latest.max())
+    median = known_median(latest.to_numpy().T)
+    return level.clip(LEVEL_BOUNDS[0] * median, LEVEL_BOUNDS[1] * latest.max())
 
 
 def _latest(history: pd.DataFrame, count: int) -> pd.DataFrame:

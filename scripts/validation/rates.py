@@ -1,0 +1,161 @@
+"""Out-of-sample tests of the rating models, and the figures behind the other rating tools."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from portfolio.contracts import Contract
+from portfolio.rating import (
+    MODELS,
+    Rating,
+    backtest,
+    calibrate_spread,
+    candidates,
+    rate,
+)
+from rsloss.sources import find_state, read_claims, read_exposure, read_municipalities, read_yields
+
+CONTRACT = Contract((0.7,))
+SEASONS = range(2005, 2025)
+RIVALS = ("auto", "burn", "normal", "kernel")
+HELD_OUT = [("maize", "PR"), ("soy", "SC"), ("soy", "MT")]
+DEVELOPMENT = [("soy", "MS"), ("soy", "GO"), ("maize", "SC"), ("maize", "MS")]
+HIDDEN_EVERY = 5
+
+
+def figures(data: Path) -> str:
+    sites = read_municipalities(data / "geo/brazil_seats.csv").table.set_index("ibge_code")
+    sites = pd.DataFrame(sites[["lon", "lat"]])
+    soy = _history(data / "yields/pam_parana.csv", "soy")
+    return "\n\n".join(
+        [
+            *_parana(soy, sites),
+            _elsewhere(data, soy, sites),
+            _hidden(soy, sites),
+            *_book(data, soy, sites),
+            _spread(data, soy),
+        ]
+    )
+
+
+def _parana(soy: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
+    models = (*RIVALS, "best_aic")
+    result = backtest(soy, CONTRACT, seasons=SEASONS, models=models, basis="trend", sites=sites)
+    tables = []
+    for title, without in (("All seasons", []), ("Without 2021/22", [2022])):
+        summary = result.summarise(without=without)
+        rows = [
+            (
+                row.model,
+                f"{row.charged:.2%}",
+                f"{row.paid_to_charged:.2f} "
+                f"({row.paid_to_charged_low:.2f} to {row.paid_to_charged_high:.2f})",
+                f"{1e3 * row.score:.2f}",
+                f"{1e3 * row.score_gap:+.2f} "
+                f"({1e3 * row.score_gap_low:+.2f} to {1e3 * row.score_gap_high:+.2f})",
+            )
+            for row in summary.itertuples()
+        ]
+        header = ("Model", "Charged", "Paid / charged", "Score × 1000", "Score less auto's")
+        caption = f"{title}: {summary['cases'][0]:,} cases, paid {summary['paid'][0]:.2%}."
+        tables.append(f"{caption}\n\n{_table(header, rows)}")
+    return tables
+
+
+def _elsewhere(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> str:
+    brazil = {crop: _history(data / "yields/pam_brazil.csv.gz", crop) for crop in ("soy", "maize")}
+    rows = [_against_rivals("soy, PR, five-year mean", soy, sites, basis="five_year_mean")]
+    for crop, state in HELD_OUT + DEVELOPMENT:
+        history = brazil[crop].loc[:, brazil[crop].columns // 100_000 == find_state(state).code]
+        label = f"{crop}, {state}" + (" (development)" if (crop, state) in DEVELOPMENT else "")
+        rows.append(_against_rivals(label, history, sites, basis="trend"))
+    header = (
+        "Data",
+        "Cases",
+        "Paid",
+        "Paid / charged, auto",
+        "Paid / charged, normal",
+        *RIVALS[1:],
+    )
+    return _table(header, rows)
+
+
+def _against_rivals(
+    label: str, history: pd.DataFrame, sites: pd.DataFrame, *, basis: str
+) -> tuple[str, ...]:
+    """Each rival's score against auto's, starred where the interval leaves out zero."""
+    result = backtest(history, CONTRACT, seasons=SEASONS, models=RIVALS, basis=basis, sites=sites)
+    auto, *rivals = result.summary.itertuples()
+    gaps = [
+        f"{row.score_gap / auto.score:+.1%}" + "*" * (row.score_gap_low * row.score_gap_high > 0)
+        for row in rivals
+    ]
+    ratios = [f"{row.paid_to_charged:.2f}" for row in (auto, rivals[1])]
+    return (label, f"{auto.cases:,}", f"{auto.paid:.2%}", *ratios, *gaps)
+
+
+def _hidden(soy: pd.DataFrame, sites: pd.DataFrame) -> str:
+    hidden = list(soy.columns[::HIDDEN_EVERY])
+
+    def blind(history: pd.DataFrame, contract: Contract, *, season: int) -> Rating:
+        others = history.drop(columns=hidden)
+        return rate(others, contract, season=season, basis="trend", sites=sites, codes=hidden)
+
+    result = backtest(
+        soy,
+        CONTRACT,
+        seasons=SEASONS,
+        models=("auto", "blind"),
+        raters={"blind": blind},
+        basis="trend",
+        sites=sites,
+        codes=hidden,
+    )
+    labels = {"auto": "Own history known", "blind": "Own history hidden"}
+    rows = [
+        (labels[row.model], f"{row.cases:,}", f"{row.charged:.2%}", f"{row.paid:.2%}")
+        for row in result.summary.itertuples()
+    ]
+    return _table(("auto", "Cases", "Charged", "Paid"), rows)
+
+
+def _book(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
+    credit = read_exposure(data / "exposure/sicor_soy_parana_2024_25.csv", crop="soy").table
+    credit = credit.groupby("ibge_code")["sum_insured"].sum()
+    rows = []
+    for model in MODELS:
+        rating = rate(
+            soy, CONTRACT, season=2025, model=model, basis="trend", sites=sites, codes=credit.index
+        )
+        rates = rating.table.set_index("ibge_code")["rate"]
+        mean = np.average(rates, weights=credit[rates.index])
+        rows.append((model, len(rates), f"{mean:.2%}", (rates < 1e-4).sum()))
+    fits = candidates(rating).groupby("family", sort=False)
+    counts = fits[["converged", "at_bound", "best_aic", "best_bic"]].sum()
+    return [
+        _table(("Model", "Rated", "Book rate", "Rates under 0.01%"), rows),
+        _table(("Family", "Converged", "At a bound", "Best AIC", "Best BIC"), counts.to_records()),
+    ]
+
+
+def _spread(data: Path, soy: pd.DataFrame) -> str:
+    claims = read_claims(data / "exposure/psr_soy_parana_2018_claims.csv", crop="soy").table
+    rows = []
+    for coverage in (0.65, 0.70):
+        fit = calibrate_spread(claims, soy, CONTRACT, coverage=coverage)
+        costs = (f"{cost:.2%}" for cost in (fit.area_yield, fit.modelled, fit.paid))
+        rows.append((f"{coverage:.0%}", len(fit.table), f"{fit.farm_spread:.3f}", *costs))
+    return _table(("Coverage", "Rows", "Spread", "No spread", "With it", "Paid"), rows)
+
+
+def _history(path: Path, crop: str) -> pd.DataFrame:
+    yields = read_yields(path, crop=crop).table
+    history = yields.pivot(index="season", columns="ibge_code", values="yield_kg_ha")
+    return history.loc[1980:].dropna(axis=1, how="all")
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
