@@ -1,0 +1,245 @@
+"""`rsloss fetch`: work out what a study needs, and download it."""
+
+import datetime as dt
+from collections.abc import Callable, Sequence
+from fnmatch import fnmatch
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+
+from rsloss.app.study import Study, load_study
+from rsloss.errors import InputError, import_extra
+from rsloss.imagery.calendar import REACH_DAYS, season_window
+from rsloss.imagery.containers import inspect_file, read_stored
+from rsloss.imagery.names import layer_in
+from rsloss.imagery.sensors import SENSORS
+from rsloss.imagery.thresholds import Thresholds
+from rsloss.sources import State, downloads, find_state, read_municipalities, read_scope, state_of
+from rsloss.sources.downloads import Archive, Layer, Patience, Store, Web
+from rsloss.sources.places import Gazetteer
+
+TARGETS = {
+    "municipalities": downloads.BOUNDARIES,
+    "yields": downloads.YIELDS,
+    "exposure": downloads.CREDIT,
+    "ndvi": f"{downloads.NDVI_FOLDER}/*.tif",
+}
+"""What `[inputs]` must name, inside `fetch.folder`, for each input to be downloaded."""
+
+SIGNING_MONTHS = {
+    "soy": (1, 12),
+    "maize": (4, 12),
+    "maize_first": (4, 6),
+    "maize_second": (10, 6),
+}
+"""The month in the year before harvest when a crop's loans start, and how many months they run."""
+
+
+def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
+    """Download each public input that the study names. One failure does not stop the others."""
+    study = load_study(study_path)
+    settings = study.fetch
+    folder = study.path.parent / settings.folder
+    wanted = [key for key in TARGETS if _names_target(study, key, folder)]
+    lines = {key: f'{key} = "{settings.folder}/{name}"' for key, name in TARGETS.items()}
+    if not wanted:
+        raise InputError(
+            f"{study.path}: it names nothing that can be downloaded. Start a study with rsloss "
+            f"init, or put any of these under [inputs]: {'; '.join(lines.values())}."
+        )
+    for key in TARGETS:
+        if key not in wanted and getattr(study.inputs, key):
+            say(f"inputs.{key} names your own files. To download it instead, set {lines[key]}.")
+    if wanted != ["ndvi"]:
+        _states(study)
+
+    steps = {"municipalities": _boundaries, "yields": _yields, "exposure": _credit, "ndvi": _ndvi}
+    patience = Patience(
+        attempts=settings.attempts, first_wait_s=settings.first_wait_s, timeout_s=settings.timeout_s
+    )
+    failures = {}
+    with downloads.open_store(folder) as store, Web(patience, say=say) as web:
+        for key in wanted:
+            if key != "ndvi" and store.belongs_to_user(TARGETS[key]):
+                say(f"{folder / TARGETS[key]} is your own or was edited, so it stays as it is.")
+            elif key == "ndvi" and "municipalities" in failures:
+                failures[key] = "it waits for the boundaries."
+            else:
+                try:
+                    steps[key](study, web, store)
+                except InputError as error:
+                    failures[key] = str(error)
+        if failures:
+            faults = "\n".join(f"inputs.{key}: {fault}" for key, fault in failures.items())
+            raise InputError(f"{study.path}: the download is not complete.\n{faults}")
+    say(f"The inputs are in {folder}. Next: rsloss run {study_path}")
+
+
+def _names_target(study: Study, key: str, folder: Path) -> bool:
+    target = (folder / TARGETS[key]).resolve()
+    for pattern in getattr(study.inputs, key):
+        named = (study.path.parent / pattern.replace("\\", "/")).resolve()
+        if key == "ndvi":
+            if named == target.parent or (named.parent == target.parent and _takes_all(named.name)):
+                return True
+        elif named == target:
+            return True
+    return False
+
+
+def _takes_all(pattern: str) -> bool:
+    return fnmatch("any.tif", pattern)
+
+
+def _states(study: Study) -> list[State]:
+    """The states whose tables are downloaded: `fetch.states`, or else those of the scope."""
+    scope = study.study.scope
+    named = study.fetch.states or (scope if isinstance(scope, tuple) else (scope or "",))
+    states = [find_state(value) or _state_of_code(str(value)) for value in named]
+    if None in states or not states:
+        fault = (
+            f"fetch.states has {named[states.index(None)]!r}, which is not a state"
+            if study.fetch.states
+            else "study.scope does not say which state to download"
+        )
+        raise InputError(f'{study.path}: {fault}. Write states = ["PR"] or the like under [fetch].')
+    return sorted(set(filter(None, states)), key=lambda state: state.code)
+
+
+def _state_of_code(text: str) -> State | None:
+    return state_of(int(text.ljust(7, "0"))) if text.isdecimal() and len(text) in (6, 7) else None
+
+
+def _boundaries(study: Study, web: Web, store: Store) -> None:
+    url = study.fetch.addresses.url
+    downloads.fetch_boundaries(web, store, states=_states(study), ibge_url=url("ibge"))
+
+
+def _yields(study: Study, web: Web, store: Store) -> None:
+    url = study.fetch.addresses.url
+    downloads.fetch_yields(
+        web,
+        store,
+        states=_states(study),
+        crop=study.study.crop,
+        first_season=study.fetch.first_yield_season,
+        ibge_url=url("ibge"),
+        sidra_url=url("sidra"),
+    )
+
+
+def _credit(study: Study, web: Web, store: Store) -> None:
+    downloads.fetch_credit(
+        web,
+        store,
+        states=_states(study),
+        crop=study.study.crop,
+        months=signing_months(study.study.crop, study.study.season),
+        sicor_url=study.fetch.addresses.url("sicor"),
+    )
+
+
+def signing_months(crop: str, season: int) -> list[dt.date]:
+    """First days of the months whose loans the Sicor reader assigns to this crop and season."""
+    first, count = SIGNING_MONTHS[crop]
+    return list(pd.date_range(dt.date(season - 1, first, 1), periods=count, freq="MS").date)
+
+
+def _ndvi(study: Study, web: Web, store: Store) -> None:
+    downloads.fetch_ndvi(
+        web,
+        store,
+        _archive(study, web),
+        product=downloads.PRODUCTS[study.fetch.product],
+        outlines=_outlines(study),
+        dates=composite_dates(study),
+        connections=study.fetch.connections,
+    )
+
+
+def _archive(study: Study, web: Web) -> Archive:
+    settings, url = study.fetch, study.fetch.addresses.url
+    collection = settings.stac_collection or downloads.PRODUCTS[settings.product].stac_collection
+    if collection and settings.service != "earthdata":
+        tokens_url = url("stac_tokens")
+        return downloads.StacArchive(
+            web, url=url("stac"), collection=collection, tokens_url=tokens_url
+        )
+    if settings.service == "stac":
+        raise InputError(
+            f'the default STAC service has no {settings.product}. Set fetch.service = "earthdata", '
+            "or name another catalogue in fetch.addresses.stac and fetch.stac_collection."
+        )
+    if SENSORS[settings.product].family.startswith("MODIS"):
+        import_extra("pyhdf.SD", extra="hdf4", purpose="Clipping MODIS granules from Earthdata")
+    return downloads.EarthdataArchive(
+        web,
+        cmr_url=url("cmr"),
+        login_url=url("earthdata_login"),
+        files_url=url("earthdata_files"),
+        read_layers=read_granule_layers,
+    )
+
+
+def read_granule_layers(path: Path, names: Sequence[str]) -> list[Layer]:
+    """The stored values of an HDF granule's layers."""
+    rasters = {layer_in(found.names[0]): found.raster for found in inspect_file(path)}
+    layers = []
+    for name in names:
+        raster = rasters.get(layer_in(name))
+        if raster is None:
+            raise InputError(f"{path}: it has no layer {name}.")
+        fill = SENSORS[raster.product].fill if raster.product and name.endswith("NDVI") else None
+        values = read_stored(raster, [1], raster.grid.whole)[0]
+        layers.append(Layer(values, raster.grid.transform, fill))
+    return layers
+
+
+def composite_dates(study: Study) -> list[dt.date]:
+    """What the window and the soy map read, in this season and the earlier ones."""
+    product = downloads.PRODUCTS[study.fetch.product]
+    window = study.losses.window if study.losses else ("11-01", "02-28")
+    reach = dt.timedelta(REACH_DAYS)
+    seasons = range(study.study.season - study.fetch.earlier_seasons, study.study.season + 1)
+    spans = [(a - reach, b + reach) for a, b in (season_window(s, window) for s in seasons)]
+    if study.imagery.soy_map != "none" and not study.inputs.soy_mask:
+        back = study.imagery.soy_map == "previous_season"
+        spans += [_map_span(study, season - back) for season in seasons]
+    return sorted({date for span in spans for date in product.dates(*span)})
+
+
+def _map_span(study: Study, season: int) -> tuple[dt.date, dt.date]:
+    if study.inputs.soy_samples:
+        return season_window(season, ("09-01", "08-31"))
+    return Thresholds().span(season)
+
+
+def _outlines(study: Study) -> gpd.GeoSeries:
+    """The outlines of the municipalities in scope."""
+    if not study.inputs.municipalities:
+        raise InputError("clipping needs boundaries. Name them in inputs.municipalities.")
+    places = read_municipalities(study.files("municipalities")).table
+    codes = _codes_in_scope(study, places)
+    outlines = places.geometry[places["ibge_code"].isin(codes)]
+    if outlines.empty or not outlines.geom_type.str.endswith("Polygon").all():
+        raise InputError(
+            "clipping needs outlines of the scope. Check study.scope and inputs.municipalities."
+        )
+    return outlines
+
+
+def _codes_in_scope(study: Study, places: pd.DataFrame) -> list[int]:
+    scope, codes = study.study.scope, list(places["ibge_code"])
+    if scope is None:
+        return codes
+    if isinstance(scope, str) and not find_state(scope):
+        paths = study.find((scope,), key="study.scope")
+        return list(read_scope(paths, places=places).table["ibge_code"])
+    gazetteer, chosen = Gazetteer(places), []
+    for item in scope if isinstance(scope, tuple) else (scope,):
+        if state := find_state(item):
+            chosen += [code for code in codes if state_of(code) == state]
+        else:
+            chosen += gazetteer.matches(str(item), None) or [gazetteer.code_in(item)]
+    return chosen

@@ -1,0 +1,33 @@
+"""Public inputs, downloaded into a folder in the forms that the readers take."""
+
+from rsloss.sources.downloads.clipping import Layer
+from rsloss.sources.downloads.earthdata import EarthdataArchive
+from rsloss.sources.downloads.granules import PRODUCTS
+from rsloss.sources.downloads.ibge import BOUNDARIES, fetch_boundaries
+from rsloss.sources.downloads.ndvi import NDVI_FOLDER, Archive, fetch_ndvi
+from rsloss.sources.downloads.sicor import CREDIT, fetch_credit
+from rsloss.sources.downloads.sidra import YIELDS, fetch_yields
+from rsloss.sources.downloads.stac import StacArchive
+from rsloss.sources.downloads.store import Store, open_store
+from rsloss.sources.downloads.web import DownloadError, Patience, Web
+
+__all__ = [
+    "BOUNDARIES",
+    "CREDIT",
+    "NDVI_FOLDER",
+    "PRODUCTS",
+    "YIELDS",
+    "Archive",
+    "DownloadError",
+    "EarthdataArchive",
+    "Layer",
+    "Patience",
+    "StacArchive",
+    "Store",
+    "Web",
+    "fetch_boundaries",
+    "fetch_credit",
+    "fetch_ndvi",
+    "fetch_yields",
+    "open_store",
+]

@@ -1,0 +1,84 @@
+"""NASA's vegetation products, and the names of their granules."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+_NAME = re.compile(r"([A-Z0-9]+)\.A(\d{7})\.(h\d\dv\d\d)\.(\d{3})(?:\.(\d{13}))?")
+_LAYERS = ("pixel_reliability", "composite_day_of_the_year", "NDVI")
+
+
+@dataclass(frozen=True)
+class Product:
+    """A 16-day product. `stac_collection` is its name at the default STAC service, if any."""
+
+    name: str
+    version: str
+    layer_prefix: str
+    first_date: dt.date
+    first_day_of_year: int = 1
+    stac_collection: str | None = None
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        """NDVI comes last, so that it is never saved without its quality layers."""
+        return tuple(f"{self.layer_prefix}_16_days_{layer}" for layer in _LAYERS)
+
+    def dates(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        """First days of the composites that start in this span and do not overlap.
+
+        >>> [str(d) for d in PRODUCTS["MOD13Q1"].dates(dt.date(2021, 12, 4), dt.date(2022, 1, 16))]
+        ['2021-12-19', '2022-01-01']
+        """
+        starts = (
+            dt.date(year, 1, 1) + dt.timedelta(day - 1)
+            for year in range(first.year, last.year + 1)
+            for day in range(self.first_day_of_year, 366, 16)
+        )
+        return [start for start in starts if max(first, self.first_date) <= start <= last]
+
+
+PRODUCTS = {
+    product.name: product
+    for product in (
+        Product("MOD13Q1", "061", "250m", dt.date(2000, 2, 18), 1, "modis-13Q1-061"),
+        Product("MYD13Q1", "061", "250m", dt.date(2002, 7, 4), 9, "modis-13Q1-061"),
+        Product("MOD13A1", "061", "500m", dt.date(2000, 2, 18), 1, "modis-13A1-061"),
+        Product("MYD13A1", "061", "500m", dt.date(2002, 7, 4), 9, "modis-13A1-061"),
+        Product("VNP13A1", "002", "500_m", dt.date(2012, 1, 17)),
+        Product("VJ113A1", "002", "500_m", dt.date(2018, 1, 1)),
+        Product("VJ213A1", "002", "500_m", dt.date(2023, 1, 1)),
+    )
+}
+
+
+@dataclass(frozen=True)
+class Granule:
+    """One tile on one date. `links` holds an address for each layer; they may all be one file."""
+
+    product: Product
+    date: dt.date
+    tile: str
+    produced: str = ""
+    links: Mapping[str, str] = field(default_factory=dict)
+
+    def file_name(self, layer: str) -> str:
+        product = self.product
+        return f"{product.name}.A{self.date:%Y%j}.{self.tile}.{product.version}.{layer}.tif"
+
+
+def newest_granules(
+    product: Product, found: Iterable[tuple[str, Mapping[str, str]]]
+) -> dict[tuple[dt.date, str], Granule]:
+    """The product's granules by date and tile, from pairs of a name and its links.
+
+    A catalogue may mix in another satellite's granules, and may list a reprocessed one twice.
+    """
+    granules = []
+    for name, links in found:
+        parts = _NAME.search(name)
+        if parts and (parts[1], parts[4]) == (product.name, product.version):
+            date = dt.datetime.strptime(parts[2], "%Y%j").date()
+            granules.append(Granule(product, date, parts[3], parts[5] or "", links))
+    return {(g.date, g.tile): g for g in sorted(granules, key=lambda g: g.produced)}

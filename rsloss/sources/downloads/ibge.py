@@ -1,0 +1,70 @@
+"""Municipal boundaries. IBGE serves outlines and names separately."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rsloss.sources.downloads.store import Store
+from rsloss.sources.downloads.web import Web
+from rsloss.sources.states import State
+
+BOUNDARIES = "municipalities.geojson"
+
+
+def fetch_boundaries(web: Web, store: Store, *, states: Sequence[State], ibge_url: str) -> None:
+    """Save the states' municipalities, with codes and names, as one GeoJSON file."""
+    request = "municipalities of " + ",".join(state.abbreviation for state in states)
+    if store.has(BOUNDARIES, request):
+        web.say(f"{BOUNDARIES} is up to date.")
+        return
+    features, sources = [], []
+    for state in states:
+        outlines_url = (
+            f"{ibge_url}/v3/malhas/estados/{state.code}?intrarregiao=municipio"
+            "&qualidade=maxima&formato=application/vnd.geo%2Bjson"
+        )
+        outlines = web.json(outlines_url, lambda reply, _: _outlines(reply))
+        names = municipality_names(web, state, ibge_url=ibge_url)
+        sources += [outlines_url, _names_url(ibge_url, state)]
+        if missing := [names[code] for code in names if code not in outlines]:
+            web.say(f"IBGE has no outline yet for {', '.join(missing)} ({state.abbreviation}).")
+        if unnamed := [str(code) for code in outlines if code not in names]:
+            web.say(
+                f"Outlines that IBGE lists as no municipality are left out: {', '.join(unnamed)}."
+            )
+        features += [
+            {
+                "type": "Feature",
+                "properties": {
+                    "ibge_code": code,
+                    "municipality": name,
+                    "state": state.abbreviation,
+                },
+                "geometry": outlines[code],
+            }
+            for code, name in sorted(names.items())
+            if code in outlines
+        ]
+    collection = {"type": "FeatureCollection", "features": features}
+    store.save_json(BOUNDARIES, collection, publisher="IBGE", sources=sources, request=request)
+    web.say(f"{BOUNDARIES}: {len(features)} municipalities from IBGE.")
+
+
+def municipality_names(web: Web, state: State, *, ibge_url: str) -> dict[int, str]:
+    return web.json(
+        _names_url(ibge_url, state),
+        lambda reply, _: _filled({int(place["id"]): place["nome"] for place in reply}),
+    )
+
+
+def _names_url(ibge_url: str, state: State) -> str:
+    return f"{ibge_url}/v1/localidades/estados/{state.code}/municipios"
+
+
+def _outlines(reply: Any) -> dict[int, Any]:
+    return _filled({int(f["properties"]["codarea"]): f["geometry"] for f in reply["features"]})
+
+
+def _filled(places: dict[int, Any]) -> dict[int, Any]:
+    if not places:
+        raise ValueError("Every state has municipalities.")
+    return places
