@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from portfolio.contracts import Floats
 from portfolio.dependence.correlogram import Correlogram
 from portfolio.simulation.blocks import Field
-from portfolio.simulation.native import Singles, kernel, multiply_lower
+from portfolio.simulation.native import Singles, kernel, multiply_lower, vectorise
 
 DENSE_SITES = 900
 NEIGHBOURS = 32
@@ -118,6 +118,7 @@ def _condition(
     innovations: Singles,
 ) -> None:
     """In `order`: `values[site] = innovation × values[site] + weights @ values[neighbours]`."""
+    vectorise()
     total = np.empty(values.shape[1], np.float32)
     for site in order:
         row, near, w = values[site], neighbours[site], weights[site]

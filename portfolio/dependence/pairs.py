@@ -56,7 +56,7 @@ def pair_up(history: pd.DataFrame, sites: pd.DataFrame, *, min_seasons: int) -> 
         rng = np.random.default_rng(0)
         first = rng.integers(n, size=MAX_PAIRS)
         second = (first + rng.integers(1, n, size=MAX_PAIRS)) % n
-    known = history.notna().to_numpy().T
+    known = history.notna().to_numpy(bool).T
     shared = (known[first] & known[second]).sum(axis=1) >= max(min_seasons, 3)
     if not shared.any():
         raise ValueError(

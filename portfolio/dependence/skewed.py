@@ -14,7 +14,7 @@ from scipy.special import exprel, ndtr, ndtri
 
 from portfolio.contracts import Floats
 from portfolio.simulation.blocks import Field
-from portfolio.simulation.native import Singles, kernel
+from portfolio.simulation.native import Singles, kernel, vectorise
 
 MAX_SKEW = 1.0
 MIN_NOISE = 0.15
@@ -109,17 +109,15 @@ def _to_scores(
     per_step: np.float32,
 ) -> None:
     """Overwrite `factor` with the normal score of X, interpolated in `table`."""
-    knots, last = np.empty(factor.shape[1], np.uint32), np.float32(len(table) - 2)
+    vectorise()
+    last = np.float32(len(table) - 2)
     for site in range(len(factor)):
-        row, own = factor[site], local[site]
-        for season in range(len(row)):
-            x = _skewed(row[season], skew) + noise * own[season]
+        for season in range(factor.shape[1]):
+            x = _skewed(factor[site, season], skew) + noise * local[site, season]
             position = min(max((x - lowest) * per_step, np.float32(0)), last)
-            knots[season] = np.int32(position)
-            row[season] = position - np.float32(np.int32(position))
-        for season in range(len(row)):
-            left, right = table[knots[season]], table[knots[season] + np.uint32(1)]
-            row[season] = left + row[season] * (right - left)
+            knot = np.uint32(np.int32(position))
+            left, right = table[knot], table[np.uint32(knot + 1)]
+            factor[site, season] = left + (position - np.floor(position)) * (right - left)
 
 
 @kernel

@@ -116,6 +116,13 @@ class Book:
         as_written = [] if self.written is None else [np.nan]
         return pd.Index([*self.contract.coverage, *as_written], name="coverage")
 
+    @property
+    def written_coverage(self) -> float:
+        """The policies' own mean coverage, weighted by sum insured; NaN if none states any."""
+        if self.written is None:
+            return np.nan
+        return float(np.average(self.written["level"], weights=self.written["sum_insured"]))
+
     def column(self, coverage: float) -> int:
         """The position of a coverage level; NaN asks for the book as written."""
         found = np.flatnonzero(np.isclose(self.coverage, coverage, equal_nan=True))

@@ -33,7 +33,7 @@ def ord_tables(
     """The exceedance, average loss and period loss tables.
 
     `losses` replaces the gross losses with another perspective's, such as `Reinsured.net`. A season
-    is one period with one event, dated 1 January. As in ORD, a period with no loss has no row.
+    is one period with one event, dated 1 January. A period with no loss has no row.
     `ImpactedExposure` is the whole sum insured, since the event is the whole book's season.
     """
     losses = simulation.losses if losses is None else losses

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from portfolio.contracts import Floats
 from portfolio.margins import CELLS, SCORE_STEP
-from portfolio.simulation.native import Singles, kernel
+from portfolio.simulation.native import Singles, kernel, vectorise
 
 
 @kernel
@@ -18,15 +18,14 @@ def cell(score: np.float32, cells: int) -> np.uint32:
 @kernel
 def add_losses(scores: Singles, tables: Singles, groups: NDArray[np.intp], totals: Floats) -> None:
     """Add `tables[site, column, cell]` to `totals[groups[site], column, season]`."""
-    sites, seasons = scores.shape
-    cells = np.empty(seasons, np.uint32)
+    vectorise()
+    sites, columns, cells = tables.shape
     for site in range(sites):
-        for season in range(seasons):
-            cells[season] = cell(scores[site, season], tables.shape[2])
-        for column in range(tables.shape[1]):
-            table, total = tables[site, column], totals[groups[site], column]
-            for season in range(seasons):
-                total[season] += table[cells[season]]
+        group = groups[site]
+        for column in range(columns):
+            for season in range(scores.shape[1]):
+                paid = tables[site, column, cell(scores[site, season], cells)]
+                totals[group, column, season] += paid
 
 
 @kernel
@@ -42,7 +41,7 @@ def add_by_site(
 @kernel
 def look_up(scores: Singles, tables: Singles) -> None:
     """Overwrite each score with `tables[site, cell]`."""
+    vectorise()
     for site in range(len(scores)):
-        row, table = scores[site], tables[site]
-        for season in range(len(row)):
-            row[season] = table[cell(row[season], len(table))]
+        for season in range(scores.shape[1]):
+            scores[site, season] = tables[site, cell(scores[site, season], tables.shape[1])]

@@ -16,8 +16,7 @@ RUIN = 0.025
 """The ruin probability that a loading of `Z` standard deviations is meant to give."""
 Z = 1.96
 
-RETURN_PERIODS = (2, 3, 4, 5, 7, 10, 15, 20, 25, 30, 40, 50, 75, 100, 150, 200, 250, 500, 1000)
-RETURN_PERIODS += (2000, 5000, 10_000)
+RETURN_PERIODS = (2, 3, 5, 10, 15, 20, 25, 30, 50, 75, 100, 200, 250, 500, 1000, 5000, 10000)
 
 
 @dataclass(frozen=True)
@@ -87,7 +86,7 @@ def risk_measures(losses: ArrayLike, *, summed_sd: float) -> dict[str, float]:
     def quantile(exceedance: float) -> tuple[float, Floats]:
         value = float(ranked.loss_at(1 / exceedance))
         beyond = np.arange(len(x)) < len(x) * exceedance
-        return value, beyond * ranked.sparsity(exceedance)
+        return value, np.where(beyond, ranked.sparsity(exceedance), 0.0)
 
     on_sd = (x - mean) ** 2 / (2 * sd) if sd > 0 else np.zeros_like(x)
     sparsity = ranked.sparsity(ruin) if ruin > 0 else 0

@@ -9,7 +9,7 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.extending import get_cython_function_address
+from numba.extending import get_cython_function_address, intrinsic
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
@@ -23,6 +23,25 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return numba.njit(**options)(function)
+
+
+@intrinsic
+def vectorise(_typing: Any) -> Any:
+    """First in a kernel: promise LLVM that its arrays do not overlap, and allow the widest vectors.
+
+    Without the promise, table look-ups are compiled one element at a time. numba has no option for
+    either hint, and a processor without AVX-512 ignores the second.
+    """
+
+    def hint(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        for argument in builder.function.args:
+            if argument.type.is_pointer:
+                argument.add_attribute("noalias")
+        if isinstance(builder.function.attributes, set):
+            set.add(builder.function.attributes, '"prefer-vector-width"="512"')
+        return context.get_dummy_value()
+
+    return numba.types.none(), hint
 
 
 @cache

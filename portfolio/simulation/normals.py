@@ -7,7 +7,7 @@ with short series for the logarithm and the sine in place of library calls.
 import numpy as np
 from numpy.typing import NDArray
 
-from portfolio.simulation.native import Singles, kernel
+from portfolio.simulation.native import Singles, kernel, vectorise
 
 WIDTH = 384
 """Seasons drawn side by side. Not a power of two, so that rows do not collide in the cache."""
@@ -28,7 +28,7 @@ class NormalStream:
 
     def __init__(self, *, seed: int, block: int) -> None:
         words = np.random.SeedSequence(seed, spawn_key=(block,)).generate_state(3 * LANES, u64)
-        self.state = np.concatenate([words, np.ones(LANES, u64)])
+        self.state = np.append(words, u64(1))
 
     def fill(self, out: Singles) -> None:
         """Overwrite `out`, which has `WIDTH` columns, with the stream's next draws."""
@@ -39,37 +39,29 @@ class NormalStream:
 
 @kernel
 def _fill(state: NDArray[np.uint64], out: Singles) -> None:
-    words = np.empty(LANES, u64)
-    for row in range(out.shape[0]):
-        next_words(state, words)
-        box_muller(words, out[row])
+    """`state` holds every lane's a, then b, then c, and last the counter that they share."""
+    vectorise()
+    for row in range(len(out)):
+        counter = state[3 * LANES]
+        for lane in range(LANES):
+            a, b, c = state[lane], state[LANES + lane], state[2 * LANES + lane]
+            word = a + b + counter
+            state[lane] = b ^ (b >> u64(11))
+            state[LANES + lane] = c + (c << u64(3))
+            state[2 * LANES + lane] = ((c << u64(24)) | (c >> u64(40))) + word
+            out[row, lane], out[row, LANES + lane] = box_muller(word)
+        state[3 * LANES] = counter + u64(1)
 
 
 @kernel
-def next_words(state: NDArray[np.uint64], words: NDArray[np.uint64]) -> None:
-    """Advance every lane's SFC64 by one step. `state` is a, b, c and the counter, lane by lane."""
-    for lane in range(LANES):
-        a, b, c = state[lane], state[LANES + lane], state[2 * LANES + lane]
-        word = a + b + state[3 * LANES + lane]
-        state[lane] = b ^ (b >> u64(11))
-        state[LANES + lane] = c + (c << u64(3))
-        state[2 * LANES + lane] = ((c << u64(24)) | (c >> u64(40))) + word
-        state[3 * LANES + lane] += u64(1)
-        words[lane] = word
-
-
-@kernel
-def box_muller(words: NDArray[np.uint64], out: Singles) -> None:
-    """Two normals from each word: 31 bits of radius (out to 6.66), 31 of angle and one of sign."""
-    halves = words.view(i32)
-    for lane in range(LANES):
-        low, high = halves[2 * lane], halves[2 * lane + 1]
-        uniform = (f32(i32(low & 0x7FFFFFFF)) + f32(0.5)) * f32(2.0**-31)
-        radius = np.sqrt(f32(-2) * _log(uniform))
-        radius = -radius if low < 0 else radius
-        sine, cosine = _sine_cosine(f32(high) * f32(np.pi * 2.0**-32))
-        out[lane] = radius * cosine
-        out[LANES + lane] = radius * sine
+def box_muller(word: np.uint64) -> tuple[np.float32, np.float32]:
+    """Two normals from 31 bits of radius (out to 6.66), one of sign and 32 of half a turn."""
+    low, high = i32(word), i32(word >> u64(32))
+    uniform = (f32(i32(low & 0x7FFFFFFF)) + f32(0.5)) * f32(2.0**-31)
+    radius = np.sqrt(f32(-2) * _log(uniform))
+    radius = -radius if low < 0 else radius
+    sine, cosine = _sine_cosine(f32(high) * f32(np.pi * 2.0**-32))
+    return radius * cosine, radius * sine
 
 
 @kernel

@@ -49,8 +49,8 @@ class QuotaShare:
 class StopLoss:
     """Pays the retained loss ratio above `attachment`, for up to `limit` more.
 
-    Its price is negotiated, so it leaves the retained premium as it is: stacked layers all refer
-    to the same premium.
+    Its price is negotiated, so it leaves the retained premium as it is. A later stop loss sees
+    the losses net of this one, against the same premium.
 
     >>> StopLoss(attachment=1.5, limit=3.0).cede(np.array([100.0, 200.0, 900.0]), 100).losses
     array([  0.,  50., 300.])

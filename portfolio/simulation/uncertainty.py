@@ -64,8 +64,8 @@ def tail_intervals(
         "coverage": np.repeat(book.coverage, len(return_periods)),
         "return_period": np.tile(return_periods, len(book.coverage)),
     }
-    table |= {"loss": losses, "low": low, "high": high, "level": level, "resamples": resamples}
-    return TailIntervals(pd.DataFrame(table), draws)
+    bounds = {"loss": losses, "low": low, "high": high, "level": level, "resamples": resamples}
+    return TailIntervals(pd.DataFrame(table).assign(**bounds), draws)
 
 
 def _rerun(

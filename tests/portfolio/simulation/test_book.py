@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from portfolio.contracts import Contract
+from portfolio.simulation import Book
+from portfolio.simulation.book import Outcomes
+
+
+def put(guaranteed, mean=3000, sd=600):
+    """The proportional rate of a normal yield floored at zero."""
+    gaps = ((guaranteed - mean) / sd, -mean / sd)
+    above, below = (z * stats.norm.cdf(z) + stats.norm.pdf(z) for z in gaps)
+    return sd * (above - below) / guaranteed
+
+
+def policies(**columns):
+    return pd.DataFrame({"ibge_code": 1, "sum_insured": 100.0} | columns)
+
+
+def test_pure_premium_is_the_normal_closed_form(book, places):
+    for coverage in (0.7, 0.9):
+        rates = put(coverage * places["mean"], places["mean"], places["sd"])
+        assert book.pure_premium[coverage] == pytest.approx(rates @ places["sum_insured"], rel=1e-4)
+
+
+def test_policies_are_settled_on_their_own_terms(lone_margins):
+    exposure = policies(
+        sum_insured=[100, 200, 300, 400],
+        coverage=[0.6, np.nan, 0.7, 0.7],
+        guaranteed_kg_ha=[np.nan, 2500, 2700, 2800],
+        expected_kg_ha=[np.nan, np.nan, np.nan, 4000],
+    )
+    book = Book.build(exposure, lone_margins, Contract((0.8,)))
+    written = 100 * put(1800) + 200 * put(2500) + 300 * put(2700) + 400 * put(2800, 4000, 800)
+    assert book.pure_premium.tolist() == pytest.approx([1000 * put(2400), written], rel=1e-4)
+    assert book.column(np.nan) == 1
+
+
+def test_a_policy_without_terms_takes_the_mean_coverage_and_is_counted(lone_margins):
+    exposure = policies(sum_insured=[100, 300, 50], coverage=[0.6, 0.8, np.nan])
+    book = Book.build(exposure, lone_margins, Contract((0.7,)))
+    assert (book.sum_insured_without_terms, book.written_coverage) == (50, pytest.approx(0.75))
+    written = 100 * put(1800) + 300 * put(2400) + 50 * put(2250)
+    assert book.pure_premium.iloc[-1] == pytest.approx(written, rel=1e-4)
+
+
+def test_folding_many_policies_keeps_their_premium(lone_margins):
+    guaranteed = np.random.default_rng(0).uniform(1800, 2400, 3000)
+    contract = Contract((0.7,), settlement="total", farm_spread=0.2)
+    book = Book.build(policies(guaranteed_kg_ha=guaranteed), lone_margins, contract)
+    assert len(book.written) < 100
+    exact = 100 * stats.norm.cdf(guaranteed, 3000, np.hypot(600, 600)).sum()
+    assert book.pure_premium.iloc[-1] == pytest.approx(exact, rel=1e-4)
+
+
+def test_share_of_farms_counts_policies_not_money(lone_margins):
+    exposure = policies(sum_insured=[900, 50, 50], coverage=[0.5, 0.8, 0.8])
+    book = Book.build(exposure, lone_margins, Contract((0.7,)))
+    assert book.loss_shares(Outcomes(np.array([[2000.0]])))[0, -1, 0] == pytest.approx(2 / 3)
+
+
+def test_field_offsets_replace_the_farm_spread_where_known(places, margins):
+    offsets = np.full((12, 2), np.nan)
+    offsets[5] = [-500, 500]
+    exposure = places.iloc[[7, 5]].reset_index().assign(sum_insured=1.0)
+    contract = Contract((0.8,), settlement="total", farm_spread=0.1)
+    book = Book.build(exposure, margins, contract, offsets_kg_ha=offsets)
+    (mean, other), (sd, other_sd) = places[["mean", "sd"]].iloc[[5, 7]].to_numpy().T
+    by_fields = stats.norm.cdf(0.8 * mean, mean + offsets[5], sd).mean()
+    by_spread = stats.norm.cdf(0.8 * other, other, np.hypot(other_sd, 0.1 * other))
+    assert book.pure_premiums[0.8].tolist() == pytest.approx([by_fields, by_spread], abs=2e-3)
+
+
+def test_exposure_without_a_distribution_is_listed(lone_margins):
+    codes = pd.array([1, 2, None, 2, 1], dtype="Int64")
+    exposure = policies(ibge_code=codes, sum_insured=[10, 20, 30, 40, 0])
+    book = Book.build(exposure, lone_margins, Contract((0.7,)))
+    assert (book.sum_insured, book.left_out.tolist()) == (10, [60, 30])
+    assert book.coverage.tolist() == [0.7]
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [
+        ({"sum_insured": [-1.0]}, "sum insured"),
+        ({"sum_insured": [np.nan]}, "sum insured"),
+        ({"ibge_code": [9]}, "yield distribution"),
+        ({"coverage": [70]}, "fraction"),
+        ({"guaranteed_kg_ha": [0]}, "positive"),
+    ],
+)
+def test_bad_exposure_is_refused(lone_margins, columns, message):
+    with pytest.raises(ValueError, match=message):
+        Book.build(policies(**columns), lone_margins, Contract((0.7,)))
