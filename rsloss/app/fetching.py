@@ -8,6 +8,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
+from rsloss.app.inputs import Inputs
 from rsloss.app.study import Study, load_study
 from rsloss.errors import InputError, import_extra
 from rsloss.imagery.calendar import REACH_DAYS, season_window
@@ -15,9 +16,8 @@ from rsloss.imagery.containers import inspect_file, read_stored
 from rsloss.imagery.names import layer_in
 from rsloss.imagery.sensors import SENSORS
 from rsloss.imagery.thresholds import Thresholds
-from rsloss.sources import State, downloads, find_state, read_municipalities, read_scope, state_of
+from rsloss.sources import State, downloads, find_state, state_of
 from rsloss.sources.downloads import Archive, Layer, Patience, Store, Web
-from rsloss.sources.places import Gazetteer
 
 TARGETS = {
     "municipalities": downloads.BOUNDARIES,
@@ -212,34 +212,17 @@ def composite_dates(study: Study) -> list[dt.date]:
 def _map_span(study: Study, season: int) -> tuple[dt.date, dt.date]:
     if study.inputs.soy_samples:
         return season_window(season, ("09-01", "08-31"))
-    return Thresholds().span(season)
+    return Thresholds(**study.imagery.thresholds.model_dump(exclude_none=True)).span(season)
 
 
 def _outlines(study: Study) -> gpd.GeoSeries:
     """The outlines of the municipalities in scope."""
     if not study.inputs.municipalities:
         raise InputError("clipping needs boundaries. Name them in inputs.municipalities.")
-    places = read_municipalities(study.files("municipalities")).table
-    codes = _codes_in_scope(study, places)
-    outlines = places.geometry[places["ibge_code"].isin(codes)]
+    inputs = Inputs(study)
+    outlines = gpd.GeoSeries(inputs.within_scope(inputs.places)["geometry"])
     if outlines.empty or not outlines.geom_type.str.endswith("Polygon").all():
         raise InputError(
             "clipping needs outlines of the scope. Check study.scope and inputs.municipalities."
         )
     return outlines
-
-
-def _codes_in_scope(study: Study, places: pd.DataFrame) -> list[int]:
-    scope, codes = study.study.scope, list(places["ibge_code"])
-    if scope is None:
-        return codes
-    if isinstance(scope, str) and not find_state(scope):
-        paths = study.find((scope,), key="study.scope")
-        return list(read_scope(paths, places=places).table["ibge_code"])
-    gazetteer, chosen = Gazetteer(places), []
-    for item in scope if isinstance(scope, tuple) else (scope,):
-        if state := find_state(item):
-            chosen += [code for code in codes if state_of(code) == state]
-        else:
-            chosen += gazetteer.matches(str(item), None) or [gazetteer.code_in(item)]
-    return chosen

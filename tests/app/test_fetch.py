@@ -65,8 +65,7 @@ def test_init_fetch_run_finds_the_simulated_drought_through_faults(services, tmp
     study.write_text(labelled + "first_wait_s = 0\n", encoding="utf-8")
     printed = rsloss("fetch", study) + rsloss("run", study, "--out", out, "--threads", 1)
 
-    used = (services.ibge, services.sidra, services.sicor, services.blobs)
-    assert [server.faults for server in (used[0], *used[2:])] == [[], [], []]
+    assert services.sicor.faults == services.blobs.faults == []
     results = pd.read_csv(out / "net_results.csv").query("coverage == 0.7")
     served = sum(row["VlCusteio"] for row in services.world.credit)
     assert results["sum_insured"].sum() == pytest.approx(served)

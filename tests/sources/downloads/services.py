@@ -76,7 +76,9 @@ def isolated(world, monkeypatch):
         return look_up(host, port, *rest, **options)
 
     monkeypatch.setattr(socket, "getaddrinfo", only_ours)
-    settings = {"NETRC": os.devnull, "no_proxy": "127.0.0.1"}
+    # No login of the user's is read, and no time goes on loading certificates.
+    settings = {"NETRC": os.devnull, "no_proxy": "127.0.0.1", "SSL_CERT_DIR": os.devnull}
+    monkeypatch.delenv("SSL_CERT_FILE", raising=False)
     for name, value in (services.environment | settings).items():
         monkeypatch.setenv(name, value)
     try:

@@ -14,7 +14,7 @@ from rsloss.sources.states import with_check_digit
 
 SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m +no_defs"
 TILE_M = 1111950.5197665
-PIECE = 384
+PIECE = 192
 """Pixels along each side of the pieces that stand in for whole tiles."""
 
 
