@@ -1,6 +1,6 @@
 """The family of models, from one constant to the general spatio-temporal form."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 Variation = Literal["common", "exchangeable", "spatial"]
@@ -42,6 +42,11 @@ class Candidate:
         return {term: getattr(self, term) for term in TERMS if getattr(self, term) is not None}
 
     @property
+    def is_local(self) -> bool:
+        """Whether anything but noise sets one municipality apart from another."""
+        return not {*self.terms.values(), self.seasons} <= {"common", None}
+
+    @property
     def name(self) -> str:
         parts = {**self.terms, "seasons": self.seasons}
         return " + ".join(f"{how} {part}" for part, how in parts.items() if how)
@@ -50,7 +55,7 @@ class Candidate:
 PUBLISHED = Candidate(intercept="spatial", trend="spatial", lag="exchangeable", rain="exchangeable")
 """The model that Ozaki and Campos chose."""
 
-GENERAL = Candidate(**PUBLISHED.terms, quadratic="spatial", seasons="spatial")
+GENERAL = replace(PUBLISHED, quadratic="spatial", seasons="spatial")
 
 CANDIDATES = (
     Candidate(),
@@ -66,10 +71,10 @@ CANDIDATES = (
     Candidate(intercept="spatial", trend="spatial", rain="exchangeable"),
     Candidate(trend="common", lag="common", rain="common"),
     PUBLISHED,
-    Candidate(**PUBLISHED.terms, quadratic="spatial"),
+    replace(PUBLISHED, quadratic="spatial"),
     Candidate(intercept="spatial", trend="spatial", seasons="common"),
     Candidate(intercept="spatial", trend="spatial", seasons="spatial"),
-    Candidate(**PUBLISHED.terms, seasons="spatial"),
+    replace(PUBLISHED, seasons="spatial"),
     GENERAL,
 )
 """The default family, simplest first."""

@@ -101,7 +101,7 @@ def replicates(model: Model, variances: Floats, errors: Floats) -> tuple[Floats,
 def _dispersed_start(model: Model, rng: np.random.Generator) -> State:
     """Chains start apart, so that their agreement means something."""
     terms, _, places = model.covariates.shape
-    present = model.spectra.any(axis=1)
+    present = model.spectra.sum(axis=1) > 0
     levels = rng.normal(size=(terms, 1))
     effects = 0.1 * rng.normal(size=(terms, places)) * present[:terms, None]
     variances = present * np.exp(rng.uniform(-5, 1, len(present)))

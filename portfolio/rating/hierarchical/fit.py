@@ -19,6 +19,11 @@ from portfolio.rating.tasks import MapTasks, map_on_threads
 
 LEAST_DRAWS = 20
 RANKING, SAMPLING, FORECASTING = range(3)
+REMEDIES = {
+    "no_rain": "Rain is unknown for most yields: give rain for these places and seasons.",
+    "too_few_seasons": "There are too few seasons of yield: lengthen the history.",
+    "too_few_municipalities": "Too few municipalities have yields to lend: widen the scope.",
+}
 
 
 def fit_hierarchical(
@@ -75,6 +80,7 @@ def fit_hierarchical(
     labels, values = labelled_draws(design, sampled, panel.yields_kg_ha.columns, scope)
     return HierarchicalFit(
         season=season,
+        last_season=int(design.seasons[-1]),
         model=design.candidate,
         ranking=ranking.reset_index(drop=True),
         skipped=skipped,
@@ -96,8 +102,7 @@ def _supported(
     rivals = [candidate for candidate, obstacle in obstacles.items() if obstacle is None]
     if not rivals:
         raise ValueError(
-            "These municipalities and their neighbours have too few seasons of yield or rain "
-            "for any candidate model. Lengthen the history or choose simpler candidates."
+            f"No candidate model can be fitted. {REMEDIES[str(obstacles[candidates[0]])]}"
         )
     skipped = [(candidate.name, why) for candidate, why in obstacles.items() if why]
     return rivals, pd.DataFrame(skipped, columns=["model", "reason"])

@@ -89,7 +89,8 @@ def mixture_quantiles(means: Floats, sds: Floats) -> Floats:
     centre, width = np.median(means), np.median(sds)
     reach = SCORES[-1] + 0.1
     ends = np.array([np.min(means - reach * sds), np.max(means + reach * sds)])
-    knots = centre + width * np.sinh(np.linspace(*np.arcsinh((ends - centre) / width), KNOTS))
+    low, high = np.arcsinh((ends - centre) / width)
+    knots = centre + width * np.sinh(np.linspace(low, high, KNOTS))
     probabilities = ndtr((knots[:, None] - means) / sds).mean(axis=1)
     # Against the normal score a quantile function is nearly straight, so few knots suffice.
     scores = ndtri(probabilities.clip(1e-15, 1 - 1e-15))

@@ -19,6 +19,9 @@ from portfolio.rating.hierarchical.graph import (
 SPARE_SEASONS = 3
 """Seasons needed beyond one for each term, so that the spread of seasons can be estimated."""
 
+LEAST_PLACES = 5
+"""Municipalities with a history needed to say how far one without a history may differ."""
+
 LEAST_RAIN_SHARE = 0.5
 """Rain is a term only if it is known for this share of the yields."""
 
@@ -57,6 +60,9 @@ class Panel:
         explained = self.follows_a_yield if candidate.lag else self.known
         if explained.any(axis=1).sum() < len(candidate.terms) + SPARE_SEASONS:
             return "too_few_seasons"
+        informed = self.known.sum(axis=0) >= SPARE_SEASONS
+        if candidate.is_local and not informed.all() and informed.sum() < LEAST_PLACES:
+            return "too_few_municipalities"
         return None
 
 

@@ -23,7 +23,7 @@ def labelled_draws(
     coefficients = np.array([chain.coefficients for chain in chains])
     sds = np.array([chain.sds for chain in chains])
     terms = list(design.candidate.terms)
-    present = design.model.spectra.any(axis=1)
+    present = design.model.spectra.sum(axis=1) > 0
     rows: dict[tuple[int | None, str], Floats] = {}
     for p, term in enumerate(terms):
         rows[None, term] = coefficients[:, :, p].mean(axis=-1)

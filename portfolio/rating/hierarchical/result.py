@@ -18,8 +18,9 @@ R_HAT_LIMIT = 1.05
 class HierarchicalFit:
     """The ranking of candidates, and the chosen model's posterior and forecast.
 
+    - `last_season`: the last with a yield among the fitted municipalities.
     - `ranking`: model, fit, penalty, loss, loss_se, chosen; in (kg/ha)², lowest loss first.
-    - `skipped`: model, reason ("no_rain" or "too_few_seasons").
+    - `skipped`: model, reason ("no_rain", "too_few_seasons" or "too_few_municipalities").
     - `posterior`: ibge_code, parameter, mean, sd, p05, p95, r_hat, ess.
     - `forecast`, by ibge_code: yield_kg_ha, p10_kg_ha, p90_kg_ha, and its own `seasons` of history.
     - `quantiles_kg_ha`: the forecast at the margins' probabilities, in the same order.
@@ -28,6 +29,7 @@ class HierarchicalFit:
     """
 
     season: int
+    last_season: int
     model: Candidate
     ranking: pd.DataFrame
     skipped: pd.DataFrame

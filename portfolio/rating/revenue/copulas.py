@@ -103,7 +103,8 @@ def _fit(family: str, rotation: int, u: Floats, v: Floats) -> CopulaFit:
     bounds = FAMILIES[family].bounds
     if not bounds:
         return CopulaFit(Copula(family), 0.0)
-    starts = np.linspace(*np.transpose(bounds), 9)
+    low, high = np.transpose(bounds)
+    starts = np.linspace(low, high, 9)
     found = minimize(misfit, min(starts, key=misfit), method="L-BFGS-B", bounds=bounds)
     return CopulaFit(Copula(family, tuple(found.x.tolist()), rotation), -float(found.fun))
 

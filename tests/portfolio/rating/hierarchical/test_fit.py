@@ -60,7 +60,7 @@ def test_only_the_scope_and_its_neighbours_inform_the_fit(simulate):
     far_off = region.history.copy()
     far_off[11] *= 3
     first, second = fit(region, codes=[1, 0]), fit(region, codes=[1, 0], history=far_off)
-    assert first.fitted_codes == (0, 1, 2, 4, 5)
+    assert first.last_season == 2020 and first.fitted_codes == (0, 1, 2, 4, 5)
     assert first.forecast.index.tolist() == [1, 0]
     np.testing.assert_array_equal(first.quantiles_kg_ha, second.quantiles_kg_ha)
 
@@ -131,6 +131,12 @@ def test_candidates_that_the_data_cannot_support_are_listed(simulate):
     ]
 
 
+def test_one_history_cannot_say_how_a_new_municipality_differs(simulate):
+    result = fit(simulate(), codes=[0, 99], neighbours={}, candidates=[Candidate(), PUBLISHED])
+    assert result.skipped.to_numpy().tolist() == [[PUBLISHED.name, "too_few_municipalities"]]
+    np.testing.assert_allclose(*result.quantiles_kg_ha)
+
+
 def test_chains_too_short_to_meet_are_flagged(simulate):
     assert fit(simulate(season_car_sd=300), candidates=[GENERAL], draws=20).chains_disagree
 
@@ -157,9 +163,12 @@ def test_rate_intervals_average_over_rain_and_so_centre_on_the_rate(simulate):
     result, contract = fit(simulate(seasons=80)), Contract((0.9,))
     rates = result.margins().loss_costs(contract, 0.9) @ WEIGHTS
     low, high = result.rate_intervals(contract)[["rate_low", "rate_high"]].T.to_numpy()
-    assert ((low < rates) & (rates < high)).all()
-    middle = result.rate_intervals(contract, level=0.01)["rate_low"]
-    np.testing.assert_allclose(middle, rates, rtol=0.2)
+    assert ((rates / 20 < low) & (low < rates) & (rates < high)).all()
+    # A distribution's quantiles average to its mean.
+    ends = [result.rate_intervals(contract, level=level) for level in np.arange(0.025, 1, 0.05)]
+    assert pd.concat(ends)[["rate_low", "rate_high"]].mean(axis=None) == pytest.approx(
+        rates.mean(), rel=0.05
+    )
 
 
 def test_a_fit_shows_itself(simulate):
@@ -179,7 +188,7 @@ def test_a_fit_shows_itself(simulate):
         ({"draws": 5}, "20 draws"),
         ({"seed": -1}, "seed"),
         ({"intercept_sd_kg_ha": 0}, "must be positive"),
-        ({"rain": None}, "too few seasons of yield or rain"),
+        ({"rain": None}, "Rain is unknown"),
         ({"rain": pd.DataFrame({0: {2010: -999.0}})}, "Rain must be finite"),
         ({"history": pd.DataFrame({0: {2010: -1.0}})}, "zero or more"),
     ],
