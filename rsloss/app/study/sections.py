@@ -18,10 +18,12 @@ from rsloss.app.study.values import (
     Share,
     as_list,
 )
+from rsloss.sources.limits import MAX_SIMULATED_SEASONS
 
-MAX_SIMULATED_SEASONS = 10_000_000
 SimulatedSeasons = Annotated[int, Field(ge=1000, le=MAX_SIMULATED_SEASONS)]
-Month = Annotated[int, Field(ge=1, le=12)]
+Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)]
+Kappa = Annotated[float, Field(gt=0, le=2)] | Literal["fit"]
+Resamples = Literal[0] | Annotated[int, Field(ge=20, le=10_000)]
 RatingModel = Literal[
     "auto",
     "burn",
@@ -74,6 +76,7 @@ class LayoutSection(Section):
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    date_order: Literal["day_first", "month_first"] | None = None
 
 
 class ContractSection(Section):
@@ -88,6 +91,19 @@ class ContractSection(Section):
     expected_yield: Literal["five_year_mean", "trend"] = "five_year_mean"
     farm_spread: Share | Literal["claims"] = 0.0
     loss_area: Literal["soy", "municipality"] = "soy"
+    claims_coverage: Coverage = 0.65
+
+
+class ThresholdsSection(Section):
+    """Unset keys keep the defaults of `rsloss.imagery.Thresholds`."""
+
+    sowing: tuple[MonthDay, MonthDay] | None = None
+    peak: tuple[MonthDay, MonthDay] | None = None
+    harvest: tuple[MonthDay, MonthDay] | None = None
+    bare_ndvi: Share | None = None
+    rise_ndvi: Share | None = None
+    peak_ndvi: Share | None = None
+    weak_peak_ndvi: Share | None = None
 
 
 class ImagerySection(Section):
@@ -98,12 +114,16 @@ class ImagerySection(Section):
     fill: float | None = None
     period_days: int | None = Field(None, ge=1, le=62)
     soy_map: Literal["previous_season", "this_season", "none"] = "previous_season"
+    soy_classes: Annotated[tuple[int, ...], BeforeValidator(as_list)] | None = None
+    thresholds: ThresholdsSection = ThresholdsSection()
+    cache: str | None = None
 
 
 class LossesSection(Section):
     as_of: Date | None = None
     window: tuple[MonthDay, MonthDay] = ("11-01", "02-28")
     method: Literal["panel", "single_season", "given"] = "panel"
+    model: Literal["blend", "straight_line"] = "blend"
     intercept: float | None = None
     slope: float | None = None
     calibrate_by: Literal["municipality", "region"] = "municipality"
@@ -122,11 +142,31 @@ class RatingSection(Section):
     model: RatingModel = "auto"
     history: SeasonSpan | None = None
     min_seasons: int = Field(10, ge=3)
-    flat_rate: Share | None = None
+    trend: Literal["linear", "quadratic", "tested"] = "linear"
+    restatement: Literal["multiplicative", "additive"] = "multiplicative"
+    pool_neighbours: bool = False
+    flat_rate: Annotated[Share, Field(gt=0)] | None = None
+    expense_load: Share = 0.0
+    tax_load: Share = 0.0
+    risk_load: Ratio = 0.0
+    resamples: Resamples = 100
+    seed: Seed = 1
+    candidates: Literal["all", "published"] = "all"
+    intercept_sd_kg_ha: Positive | None = None
+    draws: int = Field(1000, ge=100, le=100_000)
+
+    @model_validator(mode="after")
+    def _loads_leave_a_premium(self) -> Self:
+        if self.expense_load + self.tax_load >= 1:
+            raise ValueError("expense_load and tax_load must add up to less than 1")
+        return self
 
 
 class RevenueSection(Section):
-    copula: str = "auto"
+    copula: Literal["best_aic", "gaussian", "t", "clayton", "gumbel", "frank"] = "best_aic"
+    drift: Literal["history", "none"] = "history"
+    sowing_months: Months | None = None
+    harvest_months: Months | None = None
 
 
 class PoolingSection(Section):
@@ -134,11 +174,15 @@ class PoolingSection(Section):
     min_seasons: int = Field(10, ge=5)
     seasons: SimulatedSeasons = 100_000
     seed: Seed = 1
+    kappa: Kappa = 1.0
 
 
 class SimulationSection(Section):
     seasons: SimulatedSeasons = 100_000
     seed: Seed = 1
+    kappa: Kappa = 1.0
+    resamples: Resamples = 40
+    scenarios: Annotated[tuple[Season, ...], BeforeValidator(as_list)] = ()
 
 
 class TreatySection(Section):
@@ -157,8 +201,24 @@ class TreatySection(Section):
 
 
 class AdjustersSection(Section):
+    """Unset rates keep the defaults of `portfolio.adjusters.Assumptions`."""
+
     coverage: Coverage | None = None
+    bases: Annotated[tuple[int | str, ...], BeforeValidator(as_list)] = ()
+    head_count: int | None = Field(None, ge=1)
     deadline_days: int = Field(30, ge=1, le=365)
+    days_per_week: Annotated[Positive, Field(le=7)] | None = None
+    hours_per_day: Annotated[Positive, Field(le=24)] | None = None
+    visit_hours: Positive | None = None
+    ha_per_hour: Positive | None = None
+    own_visit_ha: Positive | None = None
+    farm_ha: Positive | None = None
+    sum_insured_per_ha: Positive | None = None
+    trip_days: Positive | None = None
+    speed_km_h: Positive | None = None
+    road_factor: float | None = Field(None, ge=1)
+    reach_km: Positive | None = None
+    base_spacing_km: Positive | None = None
 
 
 class BacktestSection(Section):

@@ -65,12 +65,3 @@ MonthDay = Annotated[str, AfterValidator(_month_day)]
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
 Patterns = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]
-
-
-def season_label(season: int) -> str:
-    """A harvest year as people write it.
-
-    >>> season_label(2022)
-    '2021/22'
-    """
-    return f"{season - 1}/{season % 100:02d}"

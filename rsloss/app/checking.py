@@ -1,0 +1,61 @@
+"""`rsloss check`: every problem that can be found without running a stage."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from rsloss.app.inputs import Inputs
+from rsloss.app.study import Study
+from rsloss.app.study.loading import parse_study
+from rsloss.errors import InputError
+from rsloss.imagery import season_window
+from rsloss.notices import Notice
+from rsloss.sources import season_label
+
+
+def check_study(path: Path) -> tuple[list[str], list[Notice]]:
+    """The problems that would stop a run, and the readers' notices."""
+    study, problems = parse_study(path)
+    if study is None:
+        return problems, []
+    for key, patterns in study.inputs:
+        for pattern in patterns:
+            try:
+                study.find((pattern,), key=f"inputs.{key}")
+            except InputError as error:
+                problems.append(str(error))
+    inputs = Inputs(study)
+    for step in inputs.steps():
+        try:
+            step()
+        except InputError as error:
+            problems.append(str(error))
+    if not problems:
+        problems = [f"{path}: {mismatch}" for mismatch in _mismatches(study, inputs)]
+    return list(dict.fromkeys(problems)), inputs.notices
+
+
+def _mismatches(study: Study, inputs: Inputs) -> Iterator[str]:
+    """Files that each read well, but do not fit the study or each other."""
+    season = study.study.season
+    if study.inputs.yields and inputs.history.empty:
+        yield (
+            f"inputs.yields has nothing up to {season_label(inputs.last_known)}. "
+            "Add earlier seasons, or check study.season."
+        )
+    elif study.inputs.yields and inputs.in_scope(inputs.history.columns).empty:
+        yield "inputs.yields has no municipality of study.scope. Check the scope."
+    if inputs.sum_insured is not None and not inputs.sum_insured.sum() > 0:
+        yield "inputs.exposure has no sum insured inside study.scope. Check the scope."
+    if study.losses:
+        first, last = season_window(season, study.losses.window)
+        dates = inputs.archive.dates if inputs.archive else inputs.table("ndvi")["date"].dt.date
+        if not any(first <= date <= min(last, inputs.as_of or last) for date in set(dates)):
+            yield (
+                f"inputs.ndvi has no composite from {first} to {min(last, inputs.as_of or last)}. "
+                "Check study.season, losses.window and losses.as_of."
+            )
+        if study.losses.method == "single_season" and season not in inputs.all_history.index:
+            yield (
+                f"single_season needs the yields of {season_label(season)} itself. "
+                'Add them, or set losses.method = "panel".'
+            )

@@ -1,0 +1,77 @@
+"""A run's totals, for the terminal, a notebook and the report's first screen."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from rsloss.app.columns import Kind, format_column, kind_of, label
+from rsloss.app.language import Language
+from rsloss.app.results import Results
+
+_MONEY = ["sum_insured", "premium", "indemnity", "net_result"]
+_EXPECTED = ["expected_indemnity", "expected_net_result"]
+
+
+def season_totals(results: Results) -> pd.DataFrame:
+    """The book's net results by coverage, with the range of its indemnity where there is one."""
+    rows = results["net_results"]
+    totals = rows.groupby("coverage", dropna=False)[[*rows.filter(_MONEY + _EXPECTED)]].sum()
+    totals = totals.reset_index()
+    if "risk" not in results:
+        return totals
+    in_season = results["risk"].query("model == 'in_season'")[["coverage", "p10", "p50", "p90"]]
+    return totals.merge(in_season, how="left") if len(in_season) else totals
+
+
+def headline_tables(results: Results) -> dict[str, pd.DataFrame]:
+    """Small tables of formatted text, by title."""
+    study = results.study.study
+    t = Language(study.language, study.currency)
+    return {title: _formatted(t, table) for title, table in _tables(results, t) if len(table)}
+
+
+def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
+    if "net_results" in results:
+        totals = season_totals(results)
+        yield t("This season, at the estimated yields"), totals[["coverage", *_MONEY]]
+        if "p10" in totals:
+            ranged = totals[["coverage", "expected_indemnity", "p10", "p50", "p90"]]
+            yield t("This season, allowing for forecast error"), ranged
+    else:
+        for name, title, columns in (
+            ("loss_shares", t("Mean over municipalities"), ["loss_share", "loss_cost"]),
+            ("rates", t("Mean rate over municipalities"), ["loss_probability", "rate"]),
+        ):
+            if name in results:
+                means = results[name].filter(["coverage", *columns]).groupby("coverage").mean()
+                yield title, means.reset_index()
+    if "risk" in results:
+        risk = results["risk"].query("model == 'heavy_tail'")
+        columns = ["coverage", "expected_loss", "sd", "var_99", "tvar_99"]
+        yield t("Any season, heavy-tail model"), risk[columns]
+    if "pooling" in results:
+        columns = ["basis", "pure_premium", "loading", "efficacy", "ruin_probability"]
+        yield t("Pooling, in kg"), results["pooling"][columns]
+    if "adjuster_bases" in results:
+        bases = results["adjuster_bases"].groupby("scenario", as_index=False)
+        yield t("Adjusters"), bases[["claims", "adjuster_days", "adjusters"]].sum()
+    if "backtest_skill" in results:
+        skill = results["backtest_skill"]
+        last = skill[skill["composite"] == skill["composite"].iloc[-1]]
+        columns = ["predictor", "rmse_kg_ha", "bias_kg_ha", "interval_coverage"]
+        yield t("Forecast skill at the last date"), last[columns]
+    if "backtest_rates_summary" in results:
+        summary = results["backtest_rates_summary"].query("without_season.isna()")
+        columns = ["coverage", "model", "charged", "paid", "paid_to_charged", "score"]
+        yield t("Rates against what was paid"), summary[columns]
+
+
+def _formatted(t: Language, table: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            label(t, name): column.map(t.money).tolist()
+            if kind_of(column) is Kind.MONEY and "basis" not in table
+            else format_column(t, column)
+            for name, column in table.items()
+        }
+    )

@@ -1,0 +1,251 @@
+"""A study's input files, each read once, and the views of them that the stages use."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rsloss import imagery, sources
+from rsloss.app.study import Study
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+
+_NOT_TABLES = ("ndvi", "soy_mask")
+_DATED = {"weather": "start", "prices": "date", "exchange_rates": "date"}
+
+
+class Inputs:
+    """Reads lazily, collecting the readers' `notices` and the `paths` that were read."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.notices: list[Notice] = []
+        self.paths: dict[Path, str] = {}
+        self._tables: dict[str, pd.DataFrame] = {}
+
+    def steps(self) -> list[Callable[[], object]]:
+        """Everything there is to read, in pieces that can each fail alone."""
+        keys = [key for key, given in self.study.inputs if given and key not in _NOT_TABLES]
+        return [
+            *(partial(self.table, key) for key in keys),
+            *(partial(self.at_coverage, key) for key in ("rates", "loss_shares") if key in keys),
+            partial(self.files, "soy_mask"),
+            lambda: self.study.inputs.ndvi and not self.archive and self.table("ndvi"),
+            lambda: self.scope,
+            lambda: self.bases,
+        ]
+
+    def files(self, key: str) -> list[Path]:
+        return self._find(getattr(self.study.inputs, key), f"inputs.{key}")
+
+    def table(self, key: str) -> pd.DataFrame:
+        """The tidy table of `inputs.<key>`, without rows dated after `as_of`."""
+        if key not in self._tables:
+            table = self._read(key, self.files(key))
+            if self.as_of and key in _DATED:
+                table = table[table[_DATED[key]] <= pd.Timestamp(self.as_of)]
+            self._tables[key] = table
+        return self._tables[key]
+
+    def at_coverage(self, key: str) -> pd.DataFrame:
+        """A given table of rates or loss shares, in the scope and at the contract's levels."""
+        table, levels = self.within_scope(self.table(key)), self.study.contract.coverage
+        by_rounded = {round(level, 4): level for level in levels}
+        if absent := sorted(by_rounded.keys() - set(table["coverage"])):
+            raise InputError(
+                f"{self.files(key)[0]}: no rows in the study's scope at coverage {absent}. Add "
+                f"them, or set contract.coverage to levels among {sorted(set(table['coverage']))}."
+            )
+        return table.assign(coverage=table["coverage"].map(by_rounded)).dropna(subset="coverage")
+
+    @property
+    def as_of(self) -> dt.date | None:
+        return self.study.losses.as_of if self.study.losses else None
+
+    @property
+    def last_known(self) -> int:
+        """The last season whose official yields are out before the study's season."""
+        return self.study.study.season - self.study.study.yield_lag
+
+    @property
+    def places(self) -> Any:
+        return self.table("municipalities") if self.study.inputs.municipalities else None
+
+    @cached_property
+    def sites(self) -> Any:
+        if self.places is None:
+            return None
+        return pd.DataFrame(self.places).set_index("ibge_code")[["lon", "lat"]]
+
+    @cached_property
+    def neighbours(self) -> Any:
+        return None if self.places is None else sources.neighbours(self.places)
+
+    @cached_property
+    def names(self) -> pd.Series:
+        """Names by code, from the first file that gives one; failing that, the code."""
+        tables = [table for table in self._tables.values() if "municipality" in table]
+        rows = pd.concat(pd.DataFrame(table[["ibge_code", "municipality"]]) for table in tables)
+        rows = rows.dropna(subset="ibge_code").astype({"ibge_code": "int64"})
+        names = rows.replace("", None).groupby("ibge_code")["municipality"].first()
+        return names.fillna(names.index.to_series().astype(str))
+
+    @cached_property
+    def regions(self) -> pd.Series | None:
+        if not self.study.inputs.regions:
+            return None
+        return self.table("regions").set_index("ibge_code")["region"]
+
+    @cached_property
+    def archive(self) -> imagery.Archive | None:
+        """The NDVI rasters; None where NDVI is a table, or absent."""
+        paths, settings = self.files("ndvi"), self.study.imagery
+        if not any(map(imagery.is_raster, paths)):
+            return None
+        if self.places is None or self.places.geom_type.eq("Point").any():
+            raise InputError(
+                f"{self.study.path}: NDVI rasters need municipal outlines. Set "
+                "inputs.municipalities to a GeoJSON, GeoPackage or shapefile of polygons."
+            )
+        options = settings.model_dump(include={"sensor", "scale", "offset", "fill", "period_days"})
+        dates = self._find((settings.dates,), "imagery.dates")[0] if settings.dates else None
+        archive = imagery.open_archive(paths, dates=dates, **options)
+        self.notices += archive.notices
+        return archive
+
+    @cached_property
+    def all_history(self) -> pd.DataFrame:
+        """Yields, seasons × municipalities, including seasons not yet known to the study."""
+        yields = self.table("yields")
+        return yields.pivot(index="season", columns="ibge_code", values="yield_kg_ha").sort_index()
+
+    @property
+    def history(self) -> pd.DataFrame:
+        return self.all_history.loc[: self.last_known]
+
+    @cached_property
+    def planted_ha(self) -> pd.Series:
+        """Each municipality's latest known planted area, if it is at most three seasons old."""
+        yields = self.table("yields").sort_values("season")
+        recent = yields[yields["season"].between(self.last_known - 2, self.last_known)]
+        area = recent["planted_ha"].fillna(recent["harvested_ha"])
+        return area.groupby(recent["ibge_code"]).last().dropna()
+
+    @property
+    def all_exposure(self) -> pd.DataFrame | None:
+        return self.table("exposure") if self.study.inputs.exposure else None
+
+    @cached_property
+    def exposure(self) -> Any:
+        """The book within the scope; None without one."""
+        if self.all_exposure is None:
+            return None
+        placed = self.all_exposure.dropna(subset="ibge_code").astype({"ibge_code": "int64"})
+        return self.within_scope(placed)
+
+    @cached_property
+    def sum_insured(self) -> pd.Series | None:
+        if self.exposure is None:
+            return None
+        return self.exposure.groupby("ibge_code")["sum_insured"].sum()
+
+    @cached_property
+    def bases(self) -> pd.DataFrame | None:
+        """`adjusters.bases`: a table of bases, or the municipalities that host one."""
+        given = self.study.adjusters.bases if self.study.adjusters else ()
+        if not given:
+            return None
+        if all(Path(str(item)).suffix for item in given):
+            return self._read("bases", self._find(tuple(map(str, given)), "adjusters.bases"))
+        hosts = self.places.set_index("ibge_code").loc[self._codes(given, "adjusters.bases")]
+        return pd.DataFrame(hosts).rename(columns={"municipality": "base"})[["base", "lon", "lat"]]
+
+    @cached_property
+    def scope(self) -> Any:
+        """The codes that results are wanted for; None for all."""
+        scope = self.study.study.scope
+        if scope is None:
+            return None
+        if self._state:
+            first = self._state.code * 100_000
+            return pd.RangeIndex(first, first + 100_000)
+        if isinstance(scope, str):
+            return pd.Index(self._read("scope", self._find((scope,), "study.scope"))["ibge_code"])
+        return self._codes(scope, "study.scope")
+
+    @cached_property
+    def wanted(self) -> pd.Index:
+        """Municipalities that must get a result or a reason: those insured, or listed by name."""
+        listed = [] if self.scope is None or self._state else self.scope
+        insured = [] if self.sum_insured is None else self.sum_insured.index[self.sum_insured > 0]
+        return pd.Index(sorted({*listed, *insured}), dtype="int64")
+
+    def in_scope(self, codes: Iterable[int]) -> pd.Index:
+        index = pd.Index(list(codes), dtype="int64", name="ibge_code")
+        return index if self.scope is None else index[index.isin(self.scope)]
+
+    def within_scope(self, table: pd.DataFrame) -> pd.DataFrame:
+        return table if self.scope is None else table[table["ibge_code"].isin(self.scope)]
+
+    @property
+    def _state(self) -> sources.State | None:
+        scope = self.study.study.scope
+        return sources.find_state(scope) if isinstance(scope, str) else None
+
+    def _codes(self, listed: Iterable[int | str], key: str) -> pd.Index:
+        """Codes of six or seven digits, or exact names, as seven-digit codes."""
+        known: dict[str, list[int]] = {}
+        for code, name in self.names.items():
+            for spelling in {str(code), str(code // 10), name.casefold()}:
+                known.setdefault(spelling, []).append(code)
+        for item in listed:
+            if len(found := known.get(str(item).strip().casefold(), [])) != 1:
+                fault = (
+                    f"names {len(found)} municipalities" if found else "is in none of the inputs"
+                )
+                raise InputError(f'{self.study.path}, {key}: "{item}" {fault}. Give its IBGE code.')
+        return pd.Index([known[str(item).strip().casefold()][0] for item in listed]).unique()
+
+    def _find(self, patterns: tuple[str, ...], key: str) -> list[Path]:
+        paths = self.study.find(patterns, key=key)
+        self.paths.update(dict.fromkeys(paths, key))
+        return paths
+
+    def _read(self, kind: str, paths: list[Path]) -> pd.DataFrame:
+        study = self.study.study
+        options: dict[str, Any] = {}
+        for key, layout in self.study.layout.items():
+            if key == kind:
+                options["layout"] = sources.Layout(**layout.model_dump())
+        if kind not in ("prices", "exchange_rates", "soy_samples"):
+            options["state"] = self._state and self._state.abbreviation
+            if kind != "municipalities":
+                options["places"] = self.places
+        if kind in ("yields", "exposure", "claims", "prices"):
+            options["crop"] = study.crop
+        if kind == "exposure":
+            options["season"] = study.season
+        reader = getattr(sources, "read_ndvi_table" if kind == "ndvi" else f"read_{kind}")
+        reading = reader(paths, **options)
+        self.notices += reading.notices
+        if kind == "yields" and study.yield_per == "planted":
+            return self._per_planted_hectare(reading.table)
+        return reading.table
+
+    def _per_planted_hectare(self, yields: pd.DataFrame) -> pd.DataFrame:
+        harvested = (yields["harvested_ha"] / yields["planted_ha"].where(lambda ha: ha > 0)).clip(
+            0, 1
+        )
+        if count := int((harvested.isna() & (yields["yield_kg_ha"] > 0)).sum()):
+            self.notices.append(
+                Notice(
+                    "{count:,} of {rows:,} yields lack a planted or harvested area, and stay per "
+                    "harvested hectare.",
+                    {"count": count, "rows": len(yields)},
+                    serious=count > len(yields) / 2,
+                )
+            )
+        return yields.assign(yield_kg_ha=yields["yield_kg_ha"] * harvested.fillna(1))

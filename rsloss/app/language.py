@@ -1,0 +1,86 @@
+"""Sentences and numbers in English or Brazilian Portuguese."""
+
+import datetime as dt
+import json
+import math
+import string
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from numbers import Real
+from typing import Any
+
+from rsloss.notices import Notice
+
+MISSING = "–"
+_SYMBOLS = {"BRL": "R$", "USD": "US$", "EUR": "€"}
+_SWAP_MARKS = str.maketrans(",.", ".,")
+_SCALES = {
+    "en": ((1e9, " billion"), (1e6, " million"), (1e4, " thousand")),
+    "pt": ((1e9, " bi"), (1e6, " mi"), (1e4, " mil")),
+}
+
+
+def phrase(text: str) -> str:
+    """Mark text that a `Language` translates later."""
+    return text
+
+
+@cache
+def catalogue(code: str) -> dict[str, str]:
+    """Translations keyed by their English template."""
+    if code == "en":
+        return {}
+    return json.loads(files(__package__).joinpath(f"{code}.json").read_bytes())
+
+
+@dataclass(frozen=True)
+class Language(string.Formatter):
+    """Call it with an English template. The format `money` gives a rounded amount.
+
+    >>> Language("pt").format("{rate:.1%}; {sum:money}", rate=0.045, sum=1_234_000)
+    '4,5%; R$\\xa01,23\\xa0mi'
+    """
+
+    code: str = "en"
+    currency: str = "BRL"
+
+    def __call__(self, template: str, /, **values: Any) -> str:
+        return self.format(catalogue(self.code).get(template, template), **values)
+
+    def notice(self, notice: Notice) -> str:
+        return self(notice.template, **notice.values)
+
+    @property
+    def symbol(self) -> str:
+        return _SYMBOLS.get(self.currency.upper(), self.currency)
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, Notice):
+            return self.notice(value)
+        if isinstance(value, dt.date) and not format_spec:
+            return f"{value:%d/%m/%Y}" if self.code == "pt" else f"{value.day} {value:%b %Y}"
+        if not isinstance(value, Real):
+            return format(value, format_spec)
+        if math.isnan(value):
+            return MISSING
+        if format_spec == "money":
+            return self.money(float(value))
+        text = format(value, format_spec)
+        if text.startswith("-"):
+            text = f"−{text[1:]}" if text.strip("-0.,%") else text[1:]
+        return text.translate(_SWAP_MARKS) if self.code == "pt" else text
+
+    def money(self, amount: float) -> str:
+        """Three significant figures: none of these estimates carries more."""
+        if math.isnan(amount):
+            return MISSING
+        size = abs(float(f"{amount:.3g}"))
+        least, word = next(((s, w) for s, w in _SCALES[self.code] if size >= s), (1, ""))
+        size /= min(least, 1e3) if least == 1e4 else least
+        digits = self.format_field(size, ",.0f" if size >= 100 or not word else "#.3g")
+        return f"{'−' if amount <= -0.5 else ''}{self.symbol} {digits}{word}".replace(" ", "\xa0")
+
+    def level(self, coverage: float) -> str:
+        """A coverage level, with decimals only where it has them."""
+        return self.format("{:g}%", round(100 * coverage, 6))

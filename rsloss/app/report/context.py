@@ -1,0 +1,67 @@
+"""What every section draws on."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
+
+from rsloss.app.language import Language
+from rsloss.app.report.blocks import Map, Table, table_block
+from rsloss.app.report.charts import Spec, axis
+from rsloss.app.report.maps import Atlas, choropleth, class_edges
+from rsloss.app.results import Results
+
+AS_WRITTEN = 0.0
+"""Stands in the selector for the book under each policy's own coverage, which has no level."""
+
+
+class Context:
+    def __init__(self, results: Results) -> None:
+        self.results, self.study, self.facts = results, results.study, results.facts
+        self.t = Language(self.study.study.language, self.study.study.currency)
+        places = results.details.get("places")
+        self.atlas = None if places is None else Atlas.around(places)
+        self.levels = [*self.study.contract.coverage, AS_WRITTEN]
+        usual = min(self.study.contract.coverage, key=lambda level: abs(level - 0.7))
+        self.default_level = self.facts.get("adjusters", {}).get("coverage", usual)
+
+    def by_level(self, table: str | pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:
+        """A table's rows at each coverage level; nothing if its stage did not run."""
+        rows = self.results.tables.get(table) if isinstance(table, str) else table
+        if rows is not None:
+            yield from rows.groupby(rows["coverage"].fillna(AS_WRITTEN))
+
+    def at(self, table: str | pd.DataFrame, level: float) -> pd.DataFrame:
+        rows = self.results[table] if isinstance(table, str) else table
+        return rows[rows["coverage"].fillna(AS_WRITTEN) == level]
+
+    def tables(
+        self,
+        name: str,
+        columns: Sequence[str],
+        *,
+        rows: pd.DataFrame | None = None,
+        largest_first: str | None = None,
+        **text: Any,
+    ) -> Iterator[Table]:
+        """A table block for each coverage level, of the output `name` or of `rows` made from it."""
+        for level, part in self.by_level(name if rows is None else rows):
+            if largest_first:
+                part = part.sort_values(largest_first, ascending=False, kind="stable")
+            yield table_block(self.t, name, part, columns, coverage=level, **text)
+
+    def maps(
+        self, rows: pd.DataFrame, columns: Sequence[str], *, diverging: bool = False, **options: Any
+    ) -> Iterator[Map]:
+        """A map for each coverage level, all on one colour scale."""
+        if self.atlas:
+            edges = class_edges(rows[columns[0]], diverging=diverging)
+            for level, part in self.by_level(rows):
+                yield choropleth(self.t, part, columns, edges=edges, coverage=level, **options)
+
+    def money_axis(self, title: str, largest: float) -> tuple[float, Spec]:
+        """The unit to divide amounts by, and an axis that names it."""
+        t = self.t
+        units = ((2e9, 1e9, t("billion")), (2e6, 1e6, t("million")), (0, 1e3, t("thousand")))
+        unit, word = next((unit, word) for least, unit, word in units if not largest < least)
+        return unit, axis(f"{title} ({t.symbol} {word})", ",~g", rangemode="tozero")

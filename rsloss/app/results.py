@@ -1,0 +1,57 @@
+"""What a run produces: named tables, a few single facts, and notices."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from rsloss.app.study import Study
+from rsloss.notices import Notice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Results:
+    """`tables` are written as CSV files and sheets; `details` only feed the report's charts.
+
+    `results["net_results"]` is short for `results.tables["net_results"]`.
+    """
+
+    study: Study
+    command: Literal["run", "backtest"]
+    folder: Path
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    details: dict[str, Any] = field(default_factory=dict)
+    facts: dict[str, Any] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self.tables[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.tables
+
+    @property
+    def report(self) -> Path:
+        return self.folder / ("report.html" if self.command == "run" else "backtest.html")
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.study.name!r} in {self.folder}: {', '.join(self.tables)}>"
+
+    def _repr_html_(self) -> str:
+        from rsloss.app.headline import headline_tables
+
+        return "".join(table.to_html(index=False) for table in headline_tables(self).values())
+
+    def plot(self, table: str, column: str, *, coverage: float | None = None) -> "Axes":
+        """Map a column of a table by municipality, at one coverage level where it has several."""
+        if "places" not in self.details:
+            raise ValueError("A map needs inputs.municipalities in the study.")
+        rows = self[table]
+        if "coverage" in rows:
+            rows = rows[rows["coverage"] == (coverage or rows["coverage"].max())]
+        places = self.details["places"][["ibge_code", "geometry"]].merge(rows, on="ibge_code")
+        return places.plot(column=column, legend=True, legend_kwds={"label": column})

@@ -1,0 +1,89 @@
+"""The book's loss this season, given what the forecast does not know."""
+
+import numpy as np
+import pandas as pd
+
+from portfolio.contracts import Contract
+from portfolio.dependence import SeasonWide
+from portfolio.margins import PROBABILITIES, Margins
+from portfolio.rating import Rating
+from portfolio.simulation import Book, Simulation, simulate
+from rsloss.app.stages.losses import SeasonLosses
+from rsloss.app.stages.run import Run
+from rsloss.app.study.sections import SimulationSection
+from rsloss.losses import Forecast, pixel_offsets
+
+
+def simulate_season(
+    run: Run, contract: Contract, losses: SeasonLosses, expected: pd.Series, rating: Rating | None
+) -> Simulation | None:
+    """Simulate the forecast's errors. The book is that of the net results, where there are any."""
+    forecast, exposure = losses.forecast, run.inputs.exposure
+    if forecast is None or exposure is None or not forecast.has_interval:
+        return None
+    settled = run.results.tables.get("net_results", losses.table.dropna(subset="loss_cost"))
+    exposure = exposure[exposure["ibge_code"].isin(settled["ibge_code"])]
+    if not exposure["sum_insured"].sum() > 0:
+        return None
+    settings = run.study.simulation or SimulationSection()
+    with run.stage("This season's range"):
+        book = _book(run, exposure, forecast, losses, contract, expected)
+        simulation = simulate(
+            book,
+            SeasonWide(forecast.season_share),
+            seasons=settings.seasons,
+            seed=settings.seed,
+            map_tasks=run.map,
+        )
+    if "net_results" in run.results:
+        if rating and book.written is not None:
+            _add_as_written(run, book, forecast, Book.build(exposure, rating.margins, contract))
+        _add_expectations(run, book)
+    return simulation
+
+
+def _book(
+    run: Run,
+    exposure: pd.DataFrame,
+    forecast: Forecast,
+    losses: SeasonLosses,
+    contract: Contract,
+    expected: pd.Series,
+) -> Book:
+    codes = pd.Index(forecast.table["ibge_code"])
+    insured = codes.isin(exposure["ibge_code"])
+    margins = Margins(forecast.quantiles(PROBABILITIES)[insured], expected[codes[insured]])
+    offsets = None
+    if losses.pixels is not None:
+        offsets = pixel_offsets(forecast, losses.pixels).reindex(margins.codes)
+    if run.study.contract.loss_area == "municipality":
+        soy_share = losses.table.groupby("ibge_code")["soy_share"].first()
+        on_soy = exposure["sum_insured"] * exposure["ibge_code"].map(soy_share).fillna(0)
+        exposure = exposure.assign(sum_insured=on_soy)
+    return Book.build(exposure, margins, contract, offsets_kg_ha=offsets)
+
+
+def _add_as_written(run: Run, book: Book, forecast: Forecast, priced: Book) -> None:
+    """Net results under each policy's own guarantee: the rows with no coverage level."""
+    median = forecast.table.set_index("ibge_code").loc[book.codes, ["yield_kg_ha"]].to_numpy()
+    indemnity = pd.Series(book.payments(median)[:, -1, 0], book.codes, float)
+    table = priced.sums_insured.to_frame("sum_insured").assign(
+        coverage=np.nan, premium=priced.pure_premiums.iloc[:, -1], indemnity=indemnity
+    )
+    table = table.fillna({"indemnity": 0}).eval("""
+        net_result = premium - indemnity
+        rate = premium / sum_insured
+        loss_cost = indemnity / sum_insured
+    """)
+    run.add("net_results", table.reset_index(names="ibge_code"))
+
+
+def _add_expectations(run: Run, book: Book) -> None:
+    """A payout is convex in yield, so its mean is not the payout at the forecast."""
+    means = book.pure_premiums.melt(ignore_index=False, value_name="expected_indemnity")
+    table = run.results["net_results"].merge(
+        means.reset_index(names="ibge_code").astype({"coverage": float}), how="left"
+    )
+    table = table.fillna({"expected_indemnity": 0})
+    table["expected_net_result"] = table["premium"] - table["expected_indemnity"]
+    run.results.tables["net_results"] = table

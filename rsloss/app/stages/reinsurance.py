@@ -1,0 +1,63 @@
+"""Each simulation's tables: its measures, gross and net of treaties, and its export."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from portfolio.simulation import QuotaShare, Simulation, StopLoss, ord_tables, reinsure
+from rsloss.app.stages.rating import loaded
+from rsloss.app.stages.run import Run
+from rsloss.app.study.sections import RatingSection
+
+TREATIES = {"quota_share": QuotaShare, "stop_loss": StopLoss}
+
+
+def publish_simulations(run: Run, simulations: Sequence[Simulation]) -> None:
+    treaties = [
+        TREATIES[treaty.type](**treaty.model_dump(exclude={"type"}, exclude_none=True))
+        for treaty in run.study.reinsurance
+    ]
+    histograms = []
+    with run.stage("Risk measures"):
+        for simulation in simulations:
+            run.add("risk", simulation.risk())
+            histograms.append(simulation.histogram())
+            premium = _premium(run, simulation) if treaties else None
+            if premium is None:
+                run.add("exceedance", simulation.exceedance())
+            else:
+                reinsured = reinsure(simulation, treaties, premium=premium.to_numpy())
+                run.add("exceedance", reinsured.exceedance())
+                run.add("reinsurance", reinsured.summary())
+                run.add("reinsurance_layers", reinsured.layers)
+            if simulation.model == "heavy_tail":
+                _export(run, "gross", simulation, simulation.losses)
+                if premium is not None:
+                    _export(run, "net", simulation, reinsured.net)
+    run.results.details["histograms"] = pd.concat(histograms)
+
+
+def _premium(run: Run, simulation: Simulation) -> pd.Series | None:
+    """What the book is charged, by coverage: the premium that loss ratios are measured against."""
+    book = simulation.book
+    if simulation.model == "in_season":
+        if "net_results" not in run.results:
+            return None
+        charged = run.results["net_results"].groupby("coverage", dropna=False)["premium"].sum()
+    elif run.study.inputs.rates:
+        rates = run.inputs.at_coverage("rates")
+        rates = rates.pivot(index="ibge_code", columns="coverage", values="rate")
+        premiums = rates.reindex(book.codes, columns=book.coverage).mul(book.sums_insured, axis=0)
+        charged = premiums.fillna(book.pure_premiums).sum()
+    else:
+        charged = simulation.pure_premium
+    charged = charged.reindex(book.coverage)
+    return None if charged.isna().any() else loaded(charged, run.study.rating or RatingSection())
+
+
+def _export(run: Run, perspective: str, simulation: Simulation, losses: pd.DataFrame) -> None:
+    tables = ord_tables(simulation, losses=losses)
+    # The layout has no room for a label, so simulated inputs are declared in the name.
+    label = "simulated_" if run.study.study.simulated else ""
+    for name in ("summaries", "ept", "alt", "splt"):
+        run.exports[f"ord/{label}{perspective}_{name}"] = getattr(tables, name)
