@@ -62,7 +62,8 @@ def test_init_fetch_run_finds_the_simulated_drought_through_faults(services, tmp
     study, out = tmp_path / "study.toml", tmp_path / "out"
     rsloss("init", tmp_path, "--state", "PR", "--crop", "soy", "--season", "2021/22")
     labelled = study.read_text(encoding="utf-8").replace("[study]\n", "[study]\nsimulated = true\n")
-    study.write_text(labelled + "first_wait_s = 0\n", encoding="utf-8")
+    study.write_text(labelled, encoding="utf-8")
+    edit(study, "first_wait_s = 0", earlier_seasons=5, seasons=2000)
     printed = rsloss("fetch", study) + rsloss("run", study, "--out", out, "--threads", 1)
 
     assert services.sicor.faults == services.blobs.faults == []

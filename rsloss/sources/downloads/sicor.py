@@ -54,6 +54,7 @@ def fetch_credit(
 
     today = dt.date.today()
     replies: dict[str, list[Row]] = {}
+    empty = []
     for state in states:
         for month in (month for month in months if month <= today):
             web.say(f"Sicor: {state.abbreviation}, {month:%Y-%m}.")
@@ -64,6 +65,8 @@ def fetch_credit(
             answered = _ask(web, store, sicor_url, terms)
             _check_state(answered, state)
             replies |= answered
+            if not any(answered.values()):
+                empty.append(f"{month:%Y-%m} ({state.abbreviation})")
     rows = [row for reply in replies.values() for row in reply]
     if not rows:
         store.drop_pieces(CREDIT)
@@ -82,6 +85,11 @@ def fetch_credit(
     )
     growing = "" if settled else " It may still grow; a fetch on another day renews it."
     web.say(f"{CREDIT}: {len(rows):,} rows from Sicor, {span}.{growing}")
+    if empty:
+        web.say(
+            f"Sicor gave no loans for {', '.join(empty)}. If there should be some, delete "
+            f"{CREDIT} and fetch again."
+        )
 
 
 def _in_state(state: State) -> str:

@@ -153,6 +153,11 @@ def test_interrupted_credit_leaves_no_partial_book_and_resumes(credit, services,
     assert len(services.sicor.requests) == 5
 
 
+def test_months_without_loans_are_named(credit, said):
+    credit(YEAR_2021[1:4])
+    assert "no loans for 2021-02 (PR), 2021-04 (PR)." in said[-1]
+
+
 def test_months_to_come_are_not_asked_for(credit, services, store):
     first = dt.date.today().replace(day=1)
     services.world.credit = [credit_row(4190001, "Simulado", first.year, first.month, 1.0)]
