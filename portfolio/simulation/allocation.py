@@ -61,7 +61,7 @@ def percentile_scenarios(
     """Mean share of farms in loss, and mean payment, in the seasons near the book's percentiles."""
     book, column = simulation.book, simulation.book.column(coverage)
     order = np.argsort(simulation.at(coverage), kind="stable")
-    shares = book.loss_shares(simulation.cells)
+    shares = book.loss_shares(*simulation.cells, dtype=np.float32)
     tables = np.stack([shares[:, column], simulation.tables[:, column]], axis=1)
     picks = []
     for percentile in percentiles:

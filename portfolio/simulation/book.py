@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from portfolio.contracts import Contract, Floats
 from portfolio.margins import WEIGHTS, Margins
@@ -18,8 +18,7 @@ Rule = Callable[[Contract, ArrayLike, ArrayLike, ArrayLike], Floats]
 Rows = NDArray[np.intp]
 
 
-@dataclass(frozen=True)
-class Outcomes:
+class Outcomes(NamedTuple):
     """Municipalities × k yields. Revenue cover also has a price ratio for each of the k."""
 
     yields_kg_ha: Floats
@@ -133,7 +132,7 @@ class Book:
     @cached_property
     def tables(self) -> Singles:
         """Payments in each cell of the margins: municipalities × coverage × cells."""
-        return self.payments(Outcomes(self.margins.quantiles_kg_ha))
+        return self.payments(self.margins.quantiles_kg_ha, dtype=np.float32)
 
     @cached_property
     def pure_premiums(self) -> pd.DataFrame:
@@ -152,20 +151,28 @@ class Book:
         """The whole book's expected payment, by coverage."""
         return self.pure_premiums.sum()
 
-    def payments(self, outcomes: Outcomes) -> Singles:
-        """Money paid in k outcomes, as municipalities × coverage × k."""
-        tables = self._tabulate(Contract.loss_cost, outcomes, "sum_insured")
-        tables *= self.sums_insured.to_numpy(np.float32)[:, None, None]
+    def payments(
+        self, yields_kg_ha: Floats, price_ratios: Floats | float = 1.0, *, dtype: DTypeLike = float
+    ) -> NDArray[Any]:
+        """Money paid at municipalities × k yields, as municipalities × coverage × k."""
+        outcomes = Outcomes(yields_kg_ha, price_ratios)
+        tables = self._tabulate(Contract.loss_cost, outcomes, "sum_insured", dtype)
+        tables *= self.sums_insured.to_numpy()[:, None, None]
         return tables
 
-    def loss_shares(self, outcomes: Outcomes) -> Singles:
+    def loss_shares(
+        self, yields_kg_ha: Floats, price_ratios: Floats | float = 1.0, *, dtype: DTypeLike = float
+    ) -> NDArray[Any]:
         """The share of farms with a claim, in the layout of `payments`."""
-        return self._tabulate(Contract.loss_share, outcomes, "farms")
+        outcomes = Outcomes(yields_kg_ha, price_ratios)
+        return self._tabulate(Contract.loss_share, outcomes, "farms", dtype)
 
-    def _tabulate(self, rule: Rule, outcomes: Outcomes, weight: str) -> Singles:
+    def _tabulate(
+        self, rule: Rule, outcomes: Outcomes, weight: str, dtype: DTypeLike
+    ) -> NDArray[Any]:
         """Average a rule over each municipality's policies."""
         sites, k = outcomes.yields_kg_ha.shape
-        tables = np.zeros((sites, len(self.coverage), k), np.float32)
+        tables = np.zeros((sites, len(self.coverage), k), dtype)
         for rows in _batches(np.arange(sites)):
             for column, level in enumerate(self.contract.coverage):
                 tables[rows, column] = self._settle(rule, outcomes, rows, level)

@@ -109,7 +109,7 @@ def simulate(
         cells, tables = Outcomes(book.margins.quantiles_kg_ha), book.tables
     else:
         sampler, cells = with_prices(sampler, book, price_ratio, map_tasks)
-        tables = book.payments(cells)
+        tables = book.payments(*cells, dtype=np.float32)
     totals = sampler.totals(tables, map_tasks=map_tasks)[0]
     losses = pd.DataFrame(totals.T, columns=book.coverage, copy=False)
     return Simulation(dependence.name, book, losses, sampler, cells, tables)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from portfolio.simulation.book import Book, Outcomes
+from portfolio.simulation.book import Book
 from portfolio.simulation.engine import Simulation, exceedance_table
 from portfolio.simulation.measures import Ranked, risk_measures
 
@@ -72,10 +72,7 @@ class Replay:
             first, last = self.yields_kg_ha.index.min(), self.yields_kg_ha.index.max()
             raise ValueError(f"Season {season} is not in the history ({first} to {last}).")
         book, yields = self.book, self.yields_kg_ha.loc[[season]].to_numpy().T
-        paid, shares = (
-            book.payments(Outcomes(yields)).astype(float),
-            book.loss_shares(Outcomes(yields)),
-        )
+        paid, shares = book.payments(yields), book.loss_shares(yields)
         sums = book.sums_insured.to_numpy()
         return pd.concat(
             (
@@ -86,7 +83,7 @@ class Replay:
                         "coverage": coverage,
                         "sum_insured": sums,
                         "yield_kg_ha": yields[:, 0],
-                        "loss_share": shares[:, column, 0].astype(float),
+                        "loss_share": shares[:, column, 0],
                         "loss_cost": paid[:, column, 0] / sums,
                         "indemnity": paid[:, column, 0],
                     }
@@ -112,7 +109,7 @@ def replay(book: Book, restated: pd.DataFrame, *, min_observed: float = 0.5) -> 
         raise ValueError(
             f"Fewer than two past seasons have yields for {min_observed:.0%} of the sum insured."
         )
-    paid = book.payments(Outcomes(yields[counted].to_numpy().T)).astype(float)
+    paid = book.payments(yields[counted].to_numpy().T)
     losses = np.nansum(paid, axis=0) / observed[counted].to_numpy()
     sds = np.ma.masked_invalid(paid).std(axis=2, ddof=1)
     measured = ~np.ma.getmaskarray(sds)[:, 0]

@@ -99,7 +99,7 @@ def risk_measures(losses: ArrayLike, *, summed_sd: float) -> dict[str, float]:
         "loading_196": (Z * sd, Z * error(on_sd)),
         "ruin_probability_196": (ruin, error(on_ruin)),
         "loading_exact": (safe - mean, error(on_safe - x)),
-        "efficacy": (sd**2 * variance_share, 2 * sd * error(on_sd) * variance_share),
+        "efficacy": (np.minimum(sd**2 * variance_share, 1), 2 * sd * error(on_sd) * variance_share),
         "var_99": (var, error(on_var)),
         "tvar_99": (float(ranked.tvar_at(100)), 100 * error(np.maximum(x - var, 0))),
     }

@@ -5,7 +5,6 @@ from scipy import stats
 
 from portfolio.contracts import Contract
 from portfolio.simulation import Book
-from portfolio.simulation.book import Outcomes
 
 
 def put(guaranteed, mean=3000, sd=600):
@@ -58,7 +57,7 @@ def test_folding_many_policies_keeps_their_premium(lone_margins):
 def test_share_of_farms_counts_policies_not_money(lone_margins):
     exposure = policies(sum_insured=[900, 50, 50], coverage=[0.5, 0.8, 0.8])
     book = Book.build(exposure, lone_margins, Contract((0.7,)))
-    assert book.loss_shares(Outcomes(np.array([[2000.0]])))[0, -1, 0] == pytest.approx(2 / 3)
+    assert book.loss_shares(np.array([[2000.0]]))[0, -1, 0] == pytest.approx(2 / 3)
 
 
 def test_field_offsets_replace_the_farm_spread_where_known(places, margins):
