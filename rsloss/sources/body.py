@@ -18,10 +18,12 @@ from rsloss.sources.table import Table, each_distinct
 from rsloss.sources.values import cell_text
 
 _CHUNK_CELLS = 400_000
-_LABEL = re.compile(
-    r"\W*(fontes?|sources?|notas?|notes?|obs|observa\w+|legenda|elabora\w+)\s*([:.].*)?|# .*"
-    r"|(sub|grand )?tota(l|is|ls)( geral)?\W*|(soma|sum|m[eé]dia|average|mean)( geral)?\W*",
+_NOTE = re.compile(
+    r"\W*(fontes?|sources?|notas?|notes?|obs|observa\w+|legenda|elabora\w+)\s*([:.].*)?|#.*|`{3}.*",
     re.I | re.S,
+)
+_TOTAL = re.compile(
+    r"((sub|grand )?tota(l|is|ls)|soma|sum|m[eé]dia|average|mean)( geral)?\W*", re.I
 )
 _SUBTOTAL = re.compile(r"(sub)?total\b.*|.* total", re.I)
 _PROSE = re.compile(
@@ -68,10 +70,11 @@ def _numbered_rows(sheet: Sheet, header: Header, oddities: _Oddities) -> Iterato
             continue
         if len(row) != width or row.count("") >= width - 1 or row[0] == " ":
             filled = [text for cell in row if (text := cell_text(cell).strip("\x1a"))]
-            if not filled or (_LABEL.fullmatch(filled[0]) and len(row) != width):
+            is_odd = len(row) < width or any(row[width:])
+            if not filled or (is_odd and _is_label(filled[0])):
                 continue
             is_sparse = len(filled) == 1 or (len(filled) == 2 and len(row) != width)
-            if is_sparse and _PROSE.fullmatch(filled[0]):
+            if is_sparse and width > 1 and _PROSE.fullmatch(filled[0]):
                 oddities.prose.add(number)
             elif any(map(cell_text, row[width:])):
                 raise InputError(
@@ -89,18 +92,26 @@ def _columns(rows: Iterator[Row], count: int) -> list[np.ndarray]:
     parts: list[list[np.ndarray]] = [[np.empty(0, object)] for _ in range(count)]
     while chunk := list(islice(rows, max(_CHUNK_CELLS // count, 100))):
         for part, cells in zip(parts, np.array(chunk, dtype=object).T, strict=True):
-            codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+            codes, distinct = pd.factorize(cells)
             part.append(distinct[codes])
     return [np.concatenate(parts.pop(0)) for _ in range(count)]
 
 
 def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Table:
     """Drop source lines and totals anywhere, and prose after the last row of data."""
-    is_note = _matching(labels, _LABEL)
+    is_note = _matching(labels, _NOTE)
+    # A row of data may start with a remark, but it fills more of our columns than a note does.
+    noted = table.where(is_note)
+    is_note[is_note] = (
+        sum(
+            (noted.text(name) != "") & (noted.cells[name] != labels[is_note])
+            for name in noted.cells
+        )
+        <= 1
+    )
+    is_note |= _matching(labels, _TOTAL)
     for name in table.cells.keys() & {*NAMES_A_PLACE, "season", "date"}:
-        is_note |= _matching(table.cells[name], _LABEL) | _matching(table.cells[name], _SUBTOTAL)
-    if "ibge_code" in table and is_note.any():
-        is_note &= ~_matching(table.cells["ibge_code"], re.compile(r"\d{6,7}"))
+        is_note |= each_distinct(table.cells[name], _is_total, bool)
     is_prose = np.isin(table.rows, list(oddities.prose)) & ~is_note
     data = np.flatnonzero(~is_note & ~is_prose)
     is_footer = is_prose & (np.arange(len(table)) > data.max(initial=-1))
@@ -112,6 +123,14 @@ def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Tab
             )
         )
     return table.where(~(is_note | is_footer))
+
+
+def _is_label(text: str) -> bool:
+    return bool(_NOTE.fullmatch(text) or _TOTAL.fullmatch(text))
+
+
+def _is_total(cell: object) -> bool:
+    return bool(_TOTAL.fullmatch(text := cell_text(cell)) or _SUBTOTAL.fullmatch(text))
 
 
 def _matching(cells: np.ndarray, pattern: re.Pattern[str]) -> np.ndarray:
@@ -147,4 +166,4 @@ def bare_list(sheet: Sheet, name: str) -> Table:
         )
     values = np.array([cells[0] for _, cells in filled], object)
     table = Table(sheet, {name: "1"}, {name: values}, np.array([n for n, _ in filled], np.int64))
-    return table.where(~_matching(values, _LABEL))
+    return table.where(~each_distinct(table.text(name), _is_label, bool))

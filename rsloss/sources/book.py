@@ -15,7 +15,7 @@ from rsloss.sources.headers import check_layout, find_header
 from rsloss.sources.layout import Layout
 from rsloss.sources.places import Gazetteer, listed
 from rsloss.sources.policies import OUTLINES, POLICY_LIST, read_policy_list
-from rsloss.sources.psr import PSR, read_psr
+from rsloss.sources.psr import PSR, read_psr, with_named_crops
 from rsloss.sources.reading import Part, first_fit, of_crop, recognised, with_rows
 from rsloss.sources.sheets import Sheet, read_sheets
 from rsloss.sources.table import Table
@@ -39,11 +39,13 @@ def read_book(
 def _table(sheet: Sheet, crop: str | None) -> Table | None:
     if header := find_header(sheet, sicor.SICOR):
         return sicor.with_crops(read_table(sheet, header), crop)
-    return first_fit(sheet, PSR, POLICY_LIST, OUTLINES)
+    if header := find_header(sheet, PSR):
+        return with_named_crops(read_table(sheet, header))
+    return first_fit(sheet, POLICY_LIST, OUTLINES)
 
 
 def _rows(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd.DataFrame:
-    if "month" in table:
+    if sicor.is_sicor(table):
         return sicor.read_sicor(table, gazetteer)
     if "proposed" in table:
         return read_psr(table, gazetteer)

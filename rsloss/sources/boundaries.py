@@ -60,6 +60,7 @@ def _gather(
     table: Table, outlines: dict[int, list[shapely.Geometry]], names: dict[int, str]
 ) -> None:
     """Add a table's shapes. A municipality may come in several features, such as its islands."""
+    table.refuse(table.text("ibge_code") == "", "ibge_code", "is no IBGE code. Fill it in.")
     places = locate(table, Gazetteer())
     rows = zip(places["ibge_code"], places["municipality"], shapes(table), strict=True)
     for index, (code, name, shape) in enumerate(rows):

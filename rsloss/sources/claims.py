@@ -47,10 +47,10 @@ def _claims(part: Part) -> pd.DataFrame:
                 {"file": table.name, "count": blank},
             )
         )
-    if unplaced := int((rows["ibge_code"] == UNPLACED).sum()):
+    if unplaced := int(((rows["ibge_code"] == UNPLACED) & (rows["municipality"] == "")).sum()):
         table.notices.append(
             Notice(
-                "{file}: {count} rows are in no known municipality and are left out.",
+                "{file}: {count} rows name no municipality and are left out.",
                 {"file": table.name, "count": unplaced},
             )
         )

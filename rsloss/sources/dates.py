@@ -7,15 +7,11 @@ from rsloss.sources.values import cell_text, fold, full_year
 
 ORDERS = ("day_first", "month_first")
 
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        ["jan", "fev feb", "mar", "abr apr", "mai may", "jun", "jul", "ago aug", "set sep"]
-        + ["out oct", "nov", "dez dec"],
-        start=1,
-    )
-    for name in names.split()
-}  # fmt: skip
+_MONTH_NAMES = (
+    "jan fev mar abr mai jun jul ago set out nov dez",
+    "jan feb mar apr may jun jul aug sep oct nov dec",
+)
+_MONTHS = {name: n for names in _MONTH_NAMES for n, name in enumerate(names.split(), start=1)}
 _TIME = re.compile(
     r"[T ,]+\d{1,2}:\d{2}(:\d{2}([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|[-+][\d:]+)?$", re.I
 )

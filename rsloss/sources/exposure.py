@@ -12,8 +12,8 @@ from rsloss.sources.book import read_book
 from rsloss.sources.files import Paths
 from rsloss.sources.layout import Layout
 from rsloss.sources.places import UNPLACED, Gazetteer, listed
-from rsloss.sources.reading import Part, Reading, notices_of
-from rsloss.sources.sicor import is_by_state
+from rsloss.sources.reading import Part, Reading, notices_of, placed
+from rsloss.sources.sicor import is_by_state, is_sicor
 from rsloss.sources.values import season_label
 
 _ALWAYS = ["ibge_code", "municipality", "sum_insured"]
@@ -48,15 +48,16 @@ def read_exposure(
     notices = notices_of(part.table for part in parts)
     priced = [part for part in parts if "sum_insured" in part.table] or parts
     files = listed(part.table.sheet.file for part in priced)
+    if not partial and not any(part.frame["sum_insured"].any() for part in priced):
+        raise InputError(f"{files} has no sum insured above zero. Check the column, or the file.")
     rows = pd.concat([_by_policy_or_place(part, notices) for part in priced], ignore_index=True)
-    if priced is not parts and len(priced) < len(parts):
+    if len(priced) < len(parts):
         outlines = [part for part in parts if "sum_insured" not in part.table]
         rows = _with_outlines(rows, outlines, notices)
     if season is not None and "season" in rows:
         rows = _of_season(rows, season, files, notices)
     rows = _totals(rows) if rows.columns.intersection(_TERMS).empty else rows
-    if rows.empty:
-        raise InputError(f"{files} has no sum insured. Give another file.")
+    _note_shared_places(priced, notices)
     _note_unplaced(rows, files, notices)
     known = [name for name in _WHERE_KNOWN if name in rows and rows[name].notna().any()]
     rows = rows.assign(ibge_code=rows["ibge_code"].astype("Int64").replace(UNPLACED, pd.NA))
@@ -81,16 +82,17 @@ def _by_policy_or_place(part: Part, notices: list[Notice]) -> pd.DataFrame:
     rows = part.frame
     if "policy_id" in rows:
         return rows if "policies" in rows else rows.assign(policies=1.0)
-    if "month" not in part.table and rows.columns.intersection(_TERMS).empty:
-        repeats = rows.duplicated([n for n in ("ibge_code", "municipality", "season") if n in rows])
-        if repeats.any():
-            notices.append(
-                Notice(
-                    "{file} has several rows for some municipalities. They were added up.",
-                    {"file": part.table.name},
-                )
+    if not rows.columns.intersection(_TERMS).empty:
+        return rows
+    totals = _totals(rows)
+    if len(totals) < len(rows) and not is_sicor(part.table):
+        notices.append(
+            Notice(
+                "{file} has several rows for some municipalities. They were added up.",
+                {"file": part.table.name},
             )
-    return rows
+        )
+    return totals
 
 
 def _totals(rows: pd.DataFrame) -> pd.DataFrame:
@@ -138,8 +140,8 @@ def _of_season(rows: pd.DataFrame, season: int, files: str, notices: list[Notice
     """The season's rows. A book of one season stands for any, as if it had been written then."""
     held = sorted(int(year) for year in rows["season"].dropna().unique())
     values = {"file": files, "season": season_label(season)}
-    if len(held) == 1:
-        if held != [season]:
+    if len(held) <= 1:
+        if held and held != [season]:
             notices.append(
                 Notice(
                     "The book in {file} is of {held}. It is used as if written for {season}.",
@@ -164,12 +166,30 @@ def _of_season(rows: pd.DataFrame, season: int, files: str, notices: list[Notice
 
 def _note_unplaced(rows: pd.DataFrame, files: str, notices: list[Notice]) -> None:
     unplaced = rows["sum_insured"][rows["ibge_code"] == UNPLACED]
-    if len(unplaced):
+    if unplaced.notna().any():
         notices.append(
             Notice(
                 "{file}: {count} rows, with a sum insured of {amount:,.0f}, are in no known "
                 "municipality.",
                 {"file": files, "count": len(unplaced), "amount": float(unplaced.sum())},
+                serious=True,
+            )
+        )
+
+
+def _note_shared_places(parts: Sequence[Part], notices: list[Notice]) -> None:
+    """Totals for one municipality in two files may be two books, or two versions of one."""
+    totals = [p.frame for p in parts if "policy_id" not in p.frame and not is_sicor(p.table)]
+    if len(totals) < 2:
+        return
+    places = pd.concat(
+        [placed(t).filter(["ibge_code", "season"]).drop_duplicates() for t in totals]
+    )
+    if count := int(places.duplicated().sum()):
+        notices.append(
+            Notice(
+                "{count} municipalities have a sum insured in several files. They were added up.",
+                {"count": count},
                 serious=True,
             )
         )

@@ -20,6 +20,8 @@ from rsloss.sources import limits
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 _BLOCK_BYTES = 1 << 20
+# UTF-8 with rows pasted in from a Windows-1252 file.
+_MIXED = "UTF-8 or Windows-1252"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,6 +31,7 @@ _MARKS = (
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".geojson", ".xls", ".xlsx", ".ods", ""}
 _VECTOR_SUFFIXES = {".shp", ".gpkg"}
+_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _PORTUGUESE_LETTERS = re.compile("[áàâãçéêíóôõúüÁÀÂÃÇÉÊÍÓÔÕÚÜ]")
 
 
@@ -80,10 +83,10 @@ def _unpacked(path: Path) -> Iterator[Source]:
         problem = "is not a file" if path.exists() else "does not exist"
         raise InputError(f"{path} {problem}. Check the path.")
     limits.refuse_past(limits.MAX_FILE_BYTES, path.stat().st_size, name=str(path), what="bytes")
-    plain = Source(path, partial(path.open, "rb"))
+    plain = Source(path, lambda: path.open("rb"))
     start = plain.start(4)
     if start.startswith(b"\x1f\x8b"):
-        yield Source(path, lambda: cast(IO[bytes], gzip.open(path)))
+        yield Source(path, cast(Callable[[], IO[bytes]], partial(gzip.open, path)))
     elif start.startswith(b"PK") and start[2:] in (b"\x03\x04", b"\x05\x06"):
         yield from _members(plain)
     else:
@@ -141,11 +144,13 @@ def text_encoding(source: Source, stated: str | None) -> str:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if re.search(r"[\x00-\x08]", start.decode(marked or "latin-1", "ignore")):
         raise InputError(f"{source.name} is not a table. Give a CSV, JSON or Excel file.")
-    is_utf8, sample = _scan(source)
+    has_utf8, sample = _scan(source)
     if marked or stated:
         return marked or str(stated)
-    if is_utf8 or start.startswith(codecs.BOM_UTF8):
+    if not sample:
         return "utf-8"
+    if has_utf8 or start.startswith(codecs.BOM_UTF8):
+        return _MIXED
     # Excel's "CSV (MS-DOS)" and "CSV (Macintosh)" show by how few Portuguese letters they leave.
     return max(
         ("cp1252", "cp850", "mac_roman"),
@@ -154,10 +159,10 @@ def text_encoding(source: Source, stated: str | None) -> str:
 
 
 def _scan(source: Source) -> tuple[bool, bytes]:
-    """Whether the file is UTF-8, and the first block that is not."""
+    """Whether the file has accents in UTF-8, and its first block that is not UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     size = lines = unbroken = 0
-    sample = b""
+    has_utf8, sample = False, b""
     for block in source.blocks():
         size += len(block)
         breaks = block.count(b"\n") or block.count(b"\r")
@@ -169,23 +174,34 @@ def _scan(source: Source) -> tuple[bool, bytes]:
             is_json = block.lstrip(codecs.BOM_UTF8 + b" \r\n\t")[:1] in (b"[", b"{")
         longest = limits.MAX_DOCUMENT_BYTES if is_json else limits.MAX_LINE_BYTES
         limits.refuse_past(longest, unbroken, name=source.name, what="bytes in a line")
+        has_utf8 = has_utf8 or bool(_UTF8_ACCENT.search(block))
         if not sample:
             try:
                 decoder.decode(block)
             except UnicodeDecodeError:
                 sample = block
-    return not sample and not decoder.getstate()[0], sample
+    return has_utf8, sample or decoder.getstate()[0]
 
 
 @contextmanager
 def open_text(source: Source, encoding: str, *, kind: str) -> Iterator[IO[str]]:
     """The decoded file, without its byte-order mark."""
-    codec = "utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding
+    is_utf8 = encoding == _MIXED or codecs.lookup(encoding).name == "utf-8"
+    codec = "utf-8-sig" if is_utf8 else encoding
+    errors = "rsloss.cp1252" if encoding == _MIXED else "strict"
     try:
-        with source.open() as stream, io.TextIOWrapper(stream, codec, newline="") as text:
+        with source.open() as stream, io.TextIOWrapper(stream, codec, errors, newline="") as text:
             yield text
     except UnicodeError:
         raise InputError(
             f"{source.name} is not all {encoding} text. "
             f"Save it as UTF-8, or set layout.{kind}.encoding."
         ) from None
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("rsloss.cp1252", _as_cp1252)

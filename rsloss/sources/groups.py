@@ -14,7 +14,8 @@ from rsloss.sources.places import UNPLACED, Gazetteer, locate
 from rsloss.sources.quantities import positions
 from rsloss.sources.reading import Part, Reading, combine, placed, read_tables, with_rows
 from rsloss.sources.sheets import read_sheets
-from rsloss.sources.table import Table
+from rsloss.sources.table import Table, each_distinct
+from rsloss.sources.values import fold
 
 _REGIONS = Format(
     {
@@ -49,8 +50,9 @@ def read_regions(
     """Each municipality's region: `ibge_code`, `region`."""
     gazetteer = Gazetteer(places, state)
     parts = []
+    spellings: dict[str, str] = {}
     for table in read_tables(paths, _REGIONS, kind="regions", layout=layout):
-        regions = table.text("region")
+        regions = each_distinct(table.text("region"), lambda r: spellings.setdefault(fold(r), r))
         table.refuse(regions == "", "region", "names no region. Fill it in or remove the row.")
         parts.append(Part(table, placed(locate(table, gazetteer).assign(region=regions))))
     reading = combine(parts, ["ibge_code"])

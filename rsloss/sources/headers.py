@@ -34,7 +34,7 @@ POSITION: Fields = {
     "lat": ("(lat|latitude)(dd|deg|graus|decimal)?|nrdecimallatitude", "y"),
     "geometry": ("geometry|geometria|gtgeometria|wkt|geom|wktgeom|thegeom",),
 }
-CROP: Fields = {"crop": ("cultura|crop|produto|product|nomeproduto|nmculturaglobal|lavoura",)}
+CROP: Fields = {"crop": ("cultura|crop|nmculturaglobal", "produto|product|nomeproduto|lavoura")}
 SEASON: Fields = {
     "season": (
         "safra|season|anosafra|anoagricola|cropyear|harvest(year)?|ano(da|de)?colheita",
@@ -43,6 +43,7 @@ SEASON: Fields = {
 }
 DATE: Fields = {"date": ("data|date|dt|datetime|datahora", "dia|day|time|periodo|period")}
 
+_WORD = re.compile(r"[^\W\d]")
 _PERSONAL = re.compile(
     ".*(cpf|cnpj|documento|email|telefone|phone).*|(nm|nome(do)?)?"
     "(segurado|produtor|cliente|mutuario|beneficiario)|(policyholder|insured|farmer|client)(name)?"
@@ -82,7 +83,7 @@ def find_header(sheet: Sheet, form: Format) -> Header | None:
 
 def _candidates(sheet: Sheet, row: Row, form: Format) -> dict[str, list[int]]:
     """For each of our columns, the cells of `row` that fit it best."""
-    keys = [header_key(cell) if isinstance(cell, str) else "" for cell in row]
+    keys = [header_key(c) if isinstance(c, str) and _WORD.search(c) else "" for c in row]
     if keys and not keys[0] and not cell_text(row[0]):
         keys[0] = "unnamed"
     stated = {ours: header_key(theirs) for ours, theirs in sheet.layout.columns.items()}
@@ -91,7 +92,9 @@ def _candidates(sheet: Sheet, row: Row, form: Format) -> dict[str, list[int]]:
         taken = set() if name in stated else set(stated.values())
         for pattern in [re.escape(stated[name])] if name in stated else patterns:
             matches = re.compile(pattern).fullmatch
-            if fits := [i for i, key in enumerate(keys) if matches(key) and key not in taken]:
+            if fits := [
+                i for i, key in enumerate(keys) if key and matches(key) and key not in taken
+            ]:
                 found[name] = fits
                 break
     return found

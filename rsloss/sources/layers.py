@@ -44,7 +44,10 @@ def geojson_rows(document: dict[str, Any], name: str) -> list[Row]:
     try:
         features = document.get("features", [document])
         shapes = [shape(f["geometry"]) if f.get("geometry") else None for f in features]
-        records = [{"feature id": f.get("id"), **(f.get("properties") or {})} for f in features]
+        records = [
+            ({"feature id": f["id"]} if "id" in f else {}) | (f.get("properties") or {})
+            for f in features
+        ]
         crs = (document.get("crs") or {}).get("properties", {}).get("name")
         series = gpd.GeoSeries(shapes, crs=crs)
     except (

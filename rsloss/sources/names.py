@@ -1,34 +1,31 @@
 """Municipality names, reduced to a form that all their accepted spellings share."""
 
-import contextlib
 import re
 
 from rsloss.sources.states import State, find_state
 from rsloss.sources.values import fold
 
-_STATE_SUFFIX = re.compile(r"(.+?)\s*(?:\(\s*([^()]+?)\s*\)|[-–/,]\s*([^-–/,]+))")
+_STATE_SUFFIX = re.compile(r"(.*\S)\s*(?:\(\s*([^()]+?)\s*\)|[-–/,]\s*([^-–/,()]+))")
 _LINKS = {"d", "de", "do", "da", "dos", "das"}
 _ABBREVIATIONS = {"sta": "santa", "sto": "santo", "mal": "marechal", "pres": "presidente"}
 # Letters that spelling reforms and registries exchange: Luiz and Luís, Mogi and Moji.
 _SAME_SOUND = str.maketrans("zyj", "sig")
 
-# Former and variant names that no spelling rule reaches: (state, as written) -> IBGE code.
+# Former and variant names that no spelling rule reaches.
 _OTHER_NAMES = {
-    ("PR", "Vila Alta"): 4128625,
-    ("PR", "Munhoz de Mello"): 4116307,
-    ("PR", "Munhoz de Melo"): 4116307,
-    ("MT", "Poxoréo"): 5107008,
-    ("MT", "Poxoréu"): 5107008,
-    ("RS", "Santana do Livramento"): 4317103,
-    ("SP", "Embu"): 3515004,
-    ("SP", "Florínia"): 3516101,
-    ("SP", "Florínea"): 3516101,
-    ("SC", "Piçarras"): 4212809,
-    ("RJ", "Parati"): 3303807,
-    ("TO", "Fortaleza do Tabocão"): 1708254,
-    ("TO", "Tabocão"): 1708254,
-    ("TO", "São Valério da Natividade"): 1720499,
-    ("TO", "Couto de Magalhães"): 1706001,
+    1708254: ("Tabocão", "Fortaleza do Tabocão"),
+    1720499: ("São Valério", "São Valério da Natividade"),
+    2401305: ("Campo Grande", "Augusto Severo"),
+    2405306: ("Januário Cicco", "Boa Saúde"),
+    2613107: ("São Caitano", "São Caetano"),
+    3515004: ("Embu", "Embu das Artes"),
+    3516101: ("Florínea", "Florínia"),
+    4101655: ("Arapuan",),
+    4116307: ("Munhoz de Melo", "Munhoz de Mello"),
+    4126272: ("Saudades do Iguaçu",),
+    4128625: ("Vila Alta",),
+    4212809: ("Piçarras", "Balneário Piçarras"),
+    5107008: ("Poxoréu", "Poxoréo"),
 }
 
 
@@ -48,25 +45,17 @@ def split_state(text: str) -> tuple[str, State | None]:
     return text, None
 
 
-def exact_key(name: str) -> str:
-    """The name without case, accents, spaces or punctuation."""
-    with contextlib.suppress(UnicodeError):
-        # UTF-8 that was opened as Windows-1252 and saved again.
-        name = name.encode("cp1252").decode("utf-8")
-    return fold(name)
-
-
 def spelling_key(name: str) -> str:
     """The name without what its official spellings have differed in.
 
     >>> spelling_key("RANCHO ALEGRE DO OESTE") == spelling_key("Rancho Alegre D'Oeste")
     True
     """
-    words = [_ABBREVIATIONS.get(word, word) for word in exact_key(name).split()]
+    words = [_ABBREVIATIONS.get(word, word) for word in fold(name).split()]
     words = ["oeste" if word == "doeste" else word for word in words if word not in _LINKS]
-    return "".join(words).translate(_SAME_SOUND)
+    return "".join(words).replace("th", "t").translate(_SAME_SOUND)
 
 
 def other_names() -> list[tuple[str, int]]:
     """The former and variant names, as spelling keys with their codes."""
-    return [(spelling_key(name), code) for (_, name), code in _OTHER_NAMES.items()]
+    return [(spelling_key(name), code) for code, names in _OTHER_NAMES.items() for name in names]

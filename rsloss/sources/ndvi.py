@@ -55,6 +55,8 @@ _SAMPLES = Format(
 )
 _BAND_DATES = Format({"date": (*DATE["date"], "dates|datas|timeline|x")}, needs=[["date"]])
 _MODIS_SCALE = 10_000
+# Series whose gaps were filled by a curve can pass 1 a little.
+_OVERSHOOT = 1.2
 _FILL_VALUES = (-3000, -9999, -0.3)
 
 
@@ -89,7 +91,7 @@ def _is_date(text: str) -> bool:
     return bool(parse_date(text, "day_first") or parse_date(text, "month_first"))
 
 
-def _ndvi(table: Table) -> np.ndarray:
+def _ndvi(table: Table, *, most: float = 1.0) -> np.ndarray:
     """NDVI from -1 to 1, whether stored so or as MODIS's integers."""
     values = table.numbers("ndvi", within=(-np.inf, np.inf), typical=(300, _MODIS_SCALE))
     values[np.isin(values, _FILL_VALUES)] = np.nan
@@ -100,7 +102,7 @@ def _ndvi(table: Table) -> np.ndarray:
         values = values / _MODIS_SCALE
         table.notices.append(Notice("{file}: NDVI was divided by 10,000.", {"file": table.name}))
     table.refuse(
-        np.abs(values) > 1, "ndvi", "is not an NDVI from -1 to 1. Correct it or its scale."
+        np.abs(values) > most, "ndvi", "is not an NDVI from -1 to 1. Correct it or its scale."
     )
     return values
 
@@ -151,7 +153,7 @@ def _samples(table: Table) -> pd.DataFrame:
         }
     )
     if "date" in table and "ndvi" in table:
-        return frame.assign(date=table.dates("date"), ndvi=_ndvi(table))
+        return frame.assign(date=table.dates("date"), ndvi=_ndvi(table, most=_OVERSHOOT))
     return frame.assign(season=table.seasons()) if "season" in table else frame
 
 

@@ -2,18 +2,19 @@
 
 import math
 import re
+from collections.abc import Iterable
+from typing import Any
 
 from rsloss.sources.values import cell_text
 
 MISSING = frozenset(
-    ["", "-", "--", "–", "—", "..", "...", "…", "x", "na", "n/a", "n.a.", "n/d", "n.d.", "nd"]
-    + ["nan", "<na>", "null", "none", "#n/a", "#n/d", "s/d", "s/i", "\\n"]
+    ["", "-", "--", "–", "—", "..", "...", "…", "x", "na", "n/a", "n.a.", "n/d", "n.d.", "nd",
+     "nan", "<na>", "null", "none", "#n/a", "#n/d", "s/d", "s/i", "\\n"]
 )  # fmt: skip
 OTHER_MARK = {".": ",", ",": "."}
 
 _DECORATION = re.compile(r"US\$|R\$|\$|BRL|USD|%|°", re.I)
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ \u202f\u2009'’]\d{3})+(?:[.,]\d*)?")
-_PLAIN = {mark: re.compile(rf"-?\d+(?:\{mark}\d+)?", re.A) for mark in OTHER_MARK}
 _NUMBER = {
     mark: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)"
@@ -33,14 +34,28 @@ def parse_number(cell: object, decimal: str) -> float | None:
     if not isinstance(cell, str):
         is_number = isinstance(cell, int | float) and not isinstance(cell, bool)
         return float(cell) if is_number else None  # type: ignore[arg-type]
-    if _PLAIN[decimal].fullmatch(cell):
-        return float(cell.replace(",", "."))
     text = _bare(cell)
     if text.casefold() in MISSING:
         return math.nan
     if not _NUMBER[decimal].fullmatch(text):
         return None
     return float(text.replace(OTHER_MARK[decimal], "").replace(",", "."))
+
+
+def plain_numbers(cells: Iterable[Any], decimal: str) -> list[float] | None:
+    """`parse_number` of many cells at once, if they hold only digits, minus signs and the mark.
+
+    >>> plain_numbers(["1,5", "-", "-2"], ","), plain_numbers(["1.000,5"], ",")
+    ([1.5, nan, -2.0], None)
+    """
+    try:
+        text = ";".join(cells := list(cells))
+        texts = text.replace(",", ".").split(";")
+        if len(texts) != len(cells) or re.search(rf"[^-0-9;{decimal}]", text):
+            return None
+        return [math.nan if number in ("", "-") else float(number) for number in texts]
+    except (TypeError, ValueError):
+        return None
 
 
 def proven_mark(cell: object) -> str | None:

@@ -3,7 +3,8 @@
 import difflib
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,19 +13,21 @@ import shapely
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.names import exact_key, other_names, spelling_key, split_state
+from rsloss.sources.names import other_names, spelling_key, split_state
 from rsloss.sources.states import State, find_state, state_of, with_check_digit
 from rsloss.sources.table import Table, each_distinct
-from rsloss.sources.values import cell_text
+from rsloss.sources.values import cell_text, fold
 
 UNPLACED = 0
 _NOT_A_CODE = -1
+# Municipalities of one state, with none of another, that show which state a file is of.
+_PROOF_OF_STATE = 5
 _CODE_AND_NAME = re.compile(r"(\d{6,7})(?:\s*[-–_ ]\s*(\D.*))?")
 
 
-def listed(names: object, *, most: int = 5) -> str:
+def listed(names: Iterable[object], *, most: int = 5) -> str:
     """The first few distinct names, for a message."""
-    distinct = [str(name)[:60] for name in dict.fromkeys(names)]  # type: ignore[call-overload]
+    distinct = [str(name)[:60] for name in dict.fromkeys(names)]
     return ", ".join(distinct[:most]) + (", …" if len(distinct) > most else "")
 
 
@@ -68,6 +71,8 @@ class Gazetteer:
         text = re.sub(r"[.,]0{1,2}$", "", cell_text(cell))
         if text.casefold() in ("", "-", "0", "na", "n/a", "nan", "null"):
             return UNPLACED
+        # Exponent notation is a code only while it keeps all seven digits.
+        text = re.sub(r"^(\d)[.,](\d{6})0*[eE]\+0?6$", r"\1\2", text)
         if re.fullmatch(r"\d{1,3}([., ]\d{3})+|\d{6}-\d|\d\d[ .]\d{5}", text):
             text = re.sub(r"\D", "", text)
         if not (match := _CODE_AND_NAME.fullmatch(text.lstrip("0"))):
@@ -89,7 +94,7 @@ class Gazetteer:
         elif self.home is not None:
             codes = [code for code in codes if state_of(code) == self.home] or codes
         if len({state_of(code) for code in codes}) == 1:
-            return [c for c in codes if exact_key(self.names[c]) == exact_key(name)] or codes
+            return [c for c in codes if fold(self.names[c]) == fold(name)] or codes
         return codes
 
     def nearest(self, name: str, taken: set[int]) -> str | None:
@@ -121,7 +126,10 @@ def locate(table: Table, gazetteer: Gazetteer, *, lenient: bool = False) -> pd.D
         codes = each_distinct(table.cells["ibge_code"], gazetteer.code_in, np.int64)
         if not lenient:
             table.refuse(
-                codes < 0, "ibge_code", "is not an IBGE code of 6 or 7 digits. Correct it."
+                codes < 0,
+                "ibge_code",
+                "is not an IBGE code of 6 or 7 digits. "
+                f"Correct it, or set {table.setting('columns')}.ibge_code.",
             )
     mentions = pd.DataFrame(
         {
@@ -132,7 +140,8 @@ def locate(table: Table, gazetteer: Gazetteer, *, lenient: bool = False) -> pd.D
     )
     group = mentions.groupby(list(mentions), sort=False).ngroup().to_numpy()
     distinct = mentions.drop_duplicates()
-    found = [_resolve(table, gazetteer, *mention) for mention in distinct.itertuples()]
+    named = [_mention(table, gazetteer, *mention) for mention in distinct.itertuples()]
+    found = _settled(table, gazetteer, named)
     _review(table, gazetteer, found, lenient=lenient)
     return pd.DataFrame(
         {
@@ -152,25 +161,60 @@ class _Mention:
     code: int
     name: str
     state: State | None
-    contradicted: bool = False
+    matches: tuple[int, ...]
+
+    @property
+    def contradicted(self) -> bool:
+        return bool(self.code and self.matches) and self.code not in self.matches
 
 
-def _resolve(table: Table, known: Gazetteer, index: int, code: int, text: str, uf: str) -> _Mention:
+def _mention(table: Table, known: Gazetteer, index: int, code: int, text: str, uf: str) -> _Mention:
     if coded := _CODE_AND_NAME.fullmatch(text):
         code, text = code or known.code_in(coded[1]), coded[2] or ""
     name, state = split_state(text)
     if state is None and uf and (state := find_state(uf)) is None and not code:
         raise table.error(index, "state", "is not a state. Give its abbreviation, such as PR.")
     matches = known.matches(name, state or state_of(code)) if name else []
-    if code:
-        return _Mention(index, code, name, state, bool(matches) and code not in matches)
-    if len(matches) > 1:
-        states = " and ".join(s.abbreviation if (s := state_of(c)) else str(c) for c in matches)
-        raise InputError(
-            f'{table.place(index)}: "{name}" is in {"both " * (len(matches) == 2)}{states}. '
-            "Add a code or state column, or set study.scope to the state."
+    return _Mention(index, code, name, state, tuple(matches))
+
+
+def _settled(table: Table, known: Gazetteer, named: list[_Mention]) -> list[_Mention]:
+    """Give each name its code. In a file that is plainly of one state, every name is of it.
+
+    That also keeps a district from being taken for a municipality of the same name elsewhere.
+    """
+    coded = {m.code for m in named if m.code}
+    certain = coded or {m.matches[0] for m in named if len(m.matches) == 1}
+    states = {state_of(code) for code in certain}
+    evident = states.pop() if len(states) == 1 and len(certain) >= _PROOF_OF_STATE else None
+    settled, narrowed = [], []
+    for mention in named:
+        matches = mention.matches
+        if evident and not mention.code and mention.state is None:
+            matches = tuple(known.matches(mention.name, evident))
+            narrowed += [mention.name] * (len(mention.matches) > len(matches) > 0)
+        if not mention.code and len(matches) > 1:
+            raise _in_several_states(table, mention)
+        settled.append(
+            replace(mention, code=mention.code or next(iter(matches), UNPLACED), matches=matches)
         )
-    return _Mention(index, matches[0] if matches else UNPLACED, name, state)
+    if evident and narrowed:
+        table.notices.append(
+            Notice(
+                "{file}: names found in several states were taken as of {state}, like the rest "
+                "of the file: {names}.",
+                {"file": table.name, "state": evident.abbreviation, "names": listed(narrowed)},
+            )
+        )
+    return settled
+
+
+def _in_several_states(table: Table, mention: _Mention) -> InputError:
+    states = sorted(s.abbreviation if (s := state_of(c)) else str(c) for c in mention.matches)
+    return InputError(
+        f'{table.place(mention.index)}: "{mention.name}" is in {"both " * (len(states) == 2)}'
+        f"{' and '.join(states)}. Add a code or state column, or set study.scope to the state."
+    )
 
 
 def _review(table: Table, known: Gazetteer, found: list[_Mention], *, lenient: bool) -> None:
@@ -189,8 +233,8 @@ def _review(table: Table, known: Gazetteer, found: list[_Mention], *, lenient: b
     if named := [mention for mention in unplaced if mention.name]:
         table.notices.append(
             Notice(
-                "{file}: {count} names are not among the municipalities, so their rows are left "
-                "out: {names}.",
+                "{file}: {count} names have no code and are not among the municipalities, so "
+                "their rows are left out: {names}.",
                 {"file": table.name, "count": len(named), "names": listed(m.name for m in named)},
                 serious=any(_may_be_known(mention, known) for mention in named),
             )
@@ -198,7 +242,11 @@ def _review(table: Table, known: Gazetteer, found: list[_Mention], *, lenient: b
 
 
 def _may_be_known(mention: _Mention, known: Gazetteer) -> bool:
-    return mention.state is None or any(state_of(code) == mention.state for code in known.names)
+    return (
+        mention.state is None
+        or not known.names
+        or any(state_of(code) == mention.state for code in known.names)
+    )
 
 
 def _refuse_mendable(
@@ -208,12 +256,14 @@ def _refuse_mendable(
         place = table.place(mention.index)
         if not mention.name:
             raise InputError(f"{place} names no municipality. Fill it in or remove the row.")
-        if known.places is None:
+        if known.places is None and taken == {UNPLACED}:
             raise InputError(
                 f'{place}: "{mention.name[:60]}" has no IBGE code. Add a code column, or give the '
                 "municipalities (inputs.municipalities, or --municipalities)."
             )
-        if _may_be_known(mention, known) and (near := known.nearest(mention.name, taken)):
+        # Where other rows have codes, the file's author could not find one for this place.
+        may_be_typo = "ibge_code" not in table and _may_be_known(mention, known)
+        if may_be_typo and (near := known.nearest(mention.name, taken)):
             raise InputError(
                 f'{place}: "{mention.name[:60]}" is not a known municipality. '
                 f'If it is "{near}", write that; otherwise give its IBGE code.'

@@ -1,11 +1,14 @@
 """Plain lists of policies, of field outlines, or of totals by municipality."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyproj
 import shapely
 
 from rsloss.notices import Notice
+from rsloss.sources.crops import crop_named
 from rsloss.sources.headers import CROP, NAMES_A_PLACE, PLACE, POSITION, SEASON, Fields, Format
 from rsloss.sources.places import Gazetteer, locate
 from rsloss.sources.quantities import (
@@ -16,7 +19,7 @@ from rsloss.sources.quantities import (
     shapes,
     yields_kg_ha,
 )
-from rsloss.sources.table import Table
+from rsloss.sources.table import Table, each_distinct
 
 COVERAGE: Fields = {
     "coverage": ("(coverage(level)?|(nivel(de)?)?cobertura|nc)(em|in)?(pct|percent|percentual)?",)
@@ -51,6 +54,7 @@ _FIELDS: Fields = {
     ),
     "subsidy": (f"subvencao{CURRENCY}",),
 }
+_SAME_RISK = ["policy_id", "ibge_code", "municipality", "season", "sum_insured"]
 POLICY_LIST = Format(_FIELDS, needs=[[*NAMES_A_PLACE, "geometry", "lon"], ["sum_insured"]])
 OUTLINES = Format(_FIELDS, needs=[["geometry"], ["policy_id"]])
 
@@ -68,7 +72,9 @@ def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd
     for name in (name for name in ("expected_kg_ha", "guaranteed_kg_ha") if name in table):
         frame[name] = yields_kg_ha(table, name, crop=crop, by_layout=False)
     if "policy_id" in table:
-        frame["policy_id"] = table.text("policy_id")
+        frame["policy_id"] = each_distinct(
+            table.text("policy_id"), lambda n: re.sub(r"^(\d+)\.0$", r"\1", n)
+        )
     if "coverage" in table:
         frame["coverage"] = coverages(table)
         table.refuse(
@@ -76,7 +82,35 @@ def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd
         )
     if "geometry" in frame and "area_ha" not in frame:
         frame["area_ha"] = outline_areas_ha(frame["geometry"].to_numpy())
+    _refuse_double_counting(table, frame)
     return frame
+
+
+def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
+    """Stop at the usual ways in which a list states one sum insured more than once."""
+    crops = each_distinct(table.text("crop"), crop_named)
+    rows = frame[frame.columns.intersection(_SAME_RISK)].assign(crop=crops)
+    is_again = rows.duplicated() & (frame["sum_insured"] > 0)
+    if "policy_id" in frame:
+        table.refuse(
+            is_again & (frame["policy_id"] != ""),
+            "policy_id",
+            "is repeated with the same place and sum insured, which would count twice. "
+            "Remove the repeat, or give each item its own number.",
+        )
+    elif "coverage" in frame and is_again.mean() >= 0.5:
+        table.refuse(
+            is_again & ~rows.assign(coverage=frame["coverage"]).duplicated(),
+            "sum_insured",
+            "is repeated at another coverage level, and would count twice. Keep one level, "
+            "or add a policy_id column.",
+        )
+    elif {"maize", "maize_first"} <= set(crops) or {"maize", "maize_second"} <= set(crops):
+        table.refuse(
+            crops == "maize",
+            "crop",
+            "may be the total of the file's other maize. Keep one or the other.",
+        )
 
 
 def outline_areas_ha(outlines: np.ndarray) -> np.ndarray:
@@ -95,16 +129,15 @@ def _whereabouts(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     points = shapely.point_on_surface(geometry)
     is_named = (table.text("ibge_code") != "") | (table.text("municipality") != "")
     by_name = is_named | shapely.is_missing(points)
-    codes = gazetteer.containing(np.where(by_name, None, points))
+    codes = gazetteer.containing(points)
     names = np.array([gazetteer.names.get(code, "") for code in codes], object)
     named = locate(table.where(by_name), gazetteer)
     codes[by_name], names[by_name] = named["ibge_code"], named["municipality"]
     frame = pd.DataFrame({"ibge_code": codes, "municipality": names})
     frame = frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
     is_outline = shapely.area(geometry) > 0
-    return (
-        frame.assign(geometry=np.where(is_outline, geometry, None)) if is_outline.any() else frame
-    )
+    geometry[~is_outline] = None
+    return frame.assign(geometry=geometry) if is_outline.any() else frame
 
 
 def _seasons(table: Table, crop: str | None) -> np.ndarray:

@@ -48,6 +48,19 @@ PSR = Format(
 _BRAZIL = {"lon": (-74.1, -28.8), "lat": (-33.9, 5.4)}
 
 
+def with_named_crops(table: Table) -> Table:
+    """The policies that name a crop. Nobody can mend a public file's few that do not."""
+    is_named = table.text("crop") != ""
+    if not is_named.all():
+        table.notices.append(
+            Notice(
+                "{file}: {count} policies name no crop and are left out.",
+                {"file": table.name, "count": int((~is_named).sum())},
+            )
+        )
+    return table.where(is_named)
+
+
 def read_psr(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     """A row for each policy. A detail that cannot be right is left empty, with a notice."""
     frame = locate(table, gazetteer, lenient=True).assign(

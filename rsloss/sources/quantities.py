@@ -13,7 +13,9 @@ from rsloss.sources.table import Table, each_distinct
 from rsloss.sources.values import cell_text, header_key
 
 MAX_YIELD_KG_HA = 30_000
-CURRENCY = "(em|in)?(mil|milhoes(de)?|thousands?|millions?)?(brl|usd|reais|rs)?(mil|milhoes|thousands?|millions?)?"
+_MULTIPLE = "(milhoes(de)?|millions?|mil|thousands?)"
+_MONEY = "(brl|usd|reais|rs)"
+CURRENCY = f"(em|in)?{_MULTIPLE}?(de)?{_MONEY}?{_MULTIPLE}?"
 _BAG = "(sc|scs|sacas?|sacos?|bags?)(de)?(60kg)?"
 _PER_HA = "(por|per)?(ha|hectares?)1?"
 _YIELD_UNITS = {
@@ -81,7 +83,7 @@ def money(table: Table, name: str, *, required: bool = False) -> np.ndarray:
     if stated and not re.fullmatch(CURRENCY, header_key(stated)):
         raise InputError(f'{table.setting("unit")} is "{stated}". Use "thousands" or "millions".')
     unit = header_key(stated) if stated else table.key(name)
-    multiple = re.search("(milhoes(de)?|millions?|mil|thousands?)(brl|usd|reais|rs)?$", unit)
+    multiple = re.search(f"{_MULTIPLE}(de)?{_MONEY}?$", unit)
     factor = 1 if multiple is None else 1e6 if multiple[1].startswith(("milh", "mill")) else 1e3
     return table.numbers(name, required=required) * factor
 
@@ -91,7 +93,7 @@ def yields_kg_ha(
 ) -> np.ndarray:
     """Yields in kg/ha. The unit is the layout's, the header's, or the only one that fits."""
     stated = table.sheet.layout.unit if by_layout else None
-    factor = _stated_yield_unit(table, stated, table.key(name) or header_key(label))
+    factor = _stated_yield_unit(table, stated, header_key(label) or table.key(name))
     typical = (100 / (factor or 1), MAX_YIELD_KG_HA / (factor or 1))
     values = table.numbers(name, typical=typical)
     if not (values > 0).any():

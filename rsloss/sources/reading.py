@@ -48,7 +48,7 @@ class Part:
 def recognised(
     sheets: Sequence[Sheet], read: Callable[[Sheet], T | None], form: Format
 ) -> Iterator[T]:
-    """`read` of each sheet that it recognises. Every file must have one; `form` explains why not."""
+    """`read` of each sheet that it recognises. A file with none is told what `form` needs."""
     for _, group in groupby(sheets, key=lambda sheet: sheet.file):
         of_file = list(group)
         found = [result for sheet in of_file if (result := read(sheet)) is not None]
@@ -117,11 +117,11 @@ def placed(frame: pd.DataFrame) -> pd.DataFrame:
     return frame[frame["ibge_code"] != UNPLACED]
 
 
-def combine(parts: Sequence[Part], keys: list[str], *, tolerance: float = 1e-9) -> Reading:
+def combine(parts: Sequence[Part], keys: list[str], *, tolerance: float = 0) -> Reading:
     """One row for each key, in order.
 
-    Rows that agree fill each other's gaps. Rows that disagree stop the read if they are of one
-    file; otherwise the file listed last is used, with a notice.
+    Rows that agree within `tolerance` fill each other's gaps. Rows that disagree stop the read
+    if they are of one file; otherwise the file listed last is used, with a notice.
     """
     rows = pd.concat([part.frame for part in parts], keys=range(len(parts)))
     notices = notices_of(part.table for part in parts)
@@ -145,46 +145,41 @@ def _disagreeing(rows: pd.DataFrame, keys: list[str], tolerance: float) -> np.nd
     for name in values:
         ours, last = rows[name], rows.groupby(keys, dropna=False)[name].transform("last")
         if pd.api.types.is_float_dtype(ours):
-            differs |= ((ours - last).abs() > tolerance * last.abs()).to_numpy()
+            differs |= ((ours - last).abs() > tolerance + 1e-9 * last.abs()).to_numpy()
         else:
             differs |= (ours.notna() & (ours != last)).to_numpy(bool, na_value=False)
     return differs
 
 
-def _pair(
+def _first_conflict(
     parts: Sequence[Part], rows: pd.DataFrame, differs: np.ndarray, keys: list[str]
-) -> tuple[str, str, str]:
-    """The first conflict: where each side is, and what it is about."""
+) -> tuple[list[tuple[Table, int]], str]:
+    """The table and row of each side of the first conflict, and what it is about."""
     group = rows.groupby(keys, dropna=False).ngroup().to_numpy()
     first = int(differs.argmax())
     last = int(np.flatnonzero(group == group[first])[-1])
-    one, other = (parts[rows.index[i][0]].table.place(rows.index[i][1]) for i in (first, last))
-    about = [
-        rows[name].iloc[first]
-        for name in ("municipality", *keys)
-        if name in rows and name != "file"
-    ]
-    return one, other, " ".join(str(value).removesuffix(" 00:00:00") for value in about if value)
+    sides = [(parts[part].table, row) for part, row in rows.index[[first, last]]]
+    about = rows.iloc[first].filter(["municipality", *keys]).drop(["file", "crop"], errors="ignore")
+    return sides, " ".join(str(value).removesuffix(" 00:00:00") for value in about if value)
 
 
 def _refuse_conflicts(
     parts: Sequence[Part], rows: pd.DataFrame, keys: list[str], tolerance: float
 ) -> None:
     if (differs := _disagreeing(rows, keys, tolerance)).any():
-        one, other, about = _pair(parts, rows, differs, keys)
-        sheet = parts[0].table.sheet
-        remedy = f", or choose a sheet with layout.{sheet.kind}.sheet" if sheet.tab else ""
-        raise InputError(f"{one} and {other} give different values for {about}. Keep one{remedy}.")
+        ((one, row), (other, other_row)), about = _first_conflict(parts, rows, differs, keys)
+        remedy = f", or set {one.setting('sheet')}" if one.name != other.name else ""
+        raise InputError(
+            f"{one.place(row)} and {other.place(other_row)} give different values for {about}. "
+            f"Keep one{remedy}."
+        )
 
 
 def _conflict_notice(
     parts: Sequence[Part], rows: pd.DataFrame, differs: np.ndarray, keys: list[str]
 ) -> Notice:
-    one, other, about = _pair(parts, rows, differs, keys)
-    first, last = (
-        next(p.table.sheet.file for p in parts if place.startswith(p.table.name))
-        for place in (one, other)
-    )
+    sides, about = _first_conflict(parts, rows, differs, keys)
+    first, last = (table.sheet.file for table, _ in sides)
     return Notice(
         "Files disagree on {count} rows, such as {example} in {first} and {last}. "
         "The file listed last was used.",

@@ -94,9 +94,14 @@ def read_sicor(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     return frame.assign(state=table.text("state")) if is_by_state(table) else frame
 
 
+def is_sicor(table: Table) -> bool:
+    """Whether the table has Sicor's records, rather than another kind of exposure."""
+    return "month" in table
+
+
 def is_by_state(table: Table) -> bool:
     """Whether these are Sicor's totals by state, which name no municipality."""
-    return "year" in table and "ibge_code" not in table and "municipality" not in table
+    return is_sicor(table) and "ibge_code" not in table and "municipality" not in table
 
 
 def _with_states(table: Table, gazetteer: Gazetteer) -> Table:

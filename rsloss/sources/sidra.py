@@ -56,7 +56,12 @@ def read_sidra(sheet: Sheet) -> Table | None:
     if header := find_header(sheet, _API):
         return _from_api(read_table(sheet, header))
     firsts = [cell_text(cell) for row in sheet.head for cell in row[:1]]
-    if any(map(_TITLE.fullmatch, firsts)) and any(map(_is_dimension_row, sheet.head)):
+    has_variable = any("variavel" in fold(cell) for row in sheet.head[:9] for cell in row[:9])
+    if (
+        has_variable
+        and any(map(_TITLE.fullmatch, firsts))
+        and any(map(_is_dimension_row, sheet.head))
+    ):
         records = [record for block in _blocks(sheet) for record in _block_records(block)]
         *columns, rows = np.array(records, object).reshape(-1, len(_COLUMNS) + 1).T
         return Table(sheet, _HEADERS, dict(zip(_COLUMNS, columns, strict=True)), rows.astype(int))
@@ -137,7 +142,7 @@ def _block_records(block: Sequence[tuple[int, Row]]) -> Iterator[tuple[object, .
         return
     titles = [cell_text(row[0]).partition(" - ") for _, row in block[:start]]
     fixed = {name: value for label, _, value in titles if (name := _dimension(label))}
-    labels = [cell for cell in block[start][1]]
+    labels = list(block[start][1])
     last = [cell for cell in labels if cell != ""][-1]
     stub = labels.index(last)
     spread = _spread_dimensions(last)

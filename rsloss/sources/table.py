@@ -1,7 +1,7 @@
 """Columns of raw cells, parsed on demand with errors that name the cell."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,19 +11,36 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.dates import ORDERS, parse_date
-from rsloss.sources.numerals import MISSING, OTHER_MARK, is_ambiguous, parse_number, proven_mark
+from rsloss.sources.numerals import (
+    MISSING,
+    OTHER_MARK,
+    is_ambiguous,
+    parse_number,
+    plain_numbers,
+    proven_mark,
+)
 from rsloss.sources.sheets import Sheet
 from rsloss.sources.values import cell_text, header_key, parse_season
 
 Range = tuple[float, float]
 
 # Coordinates are often pasted from elsewhere, and codes and dates are not quantities.
-_NO_EVIDENCE_OF_MARK = {"lon", "lat", "ibge_code", "policy_id", "season", "date", "geometry"}
+_NO_EVIDENCE_OF_MARK = {
+    "lon",
+    "lat",
+    "ibge_code",
+    "policy_id",
+    "season",
+    "date",
+    "geometry",
+    "ndvi",
+}
+_BLOCK_ROWS = 20_000
 
 
 def each_distinct(cells: np.ndarray, parse: Callable[[Any], Any], dtype: Any = object) -> Any:
-    """`parse` of every cell, called once for each distinct one."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    """`parse` of every cell, called once for each distinct one. An empty cell is "", not None."""
+    codes, distinct = pd.factorize(cells)
     return np.fromiter(map(parse, distinct), dtype, len(distinct))[codes]
 
 
@@ -31,8 +48,8 @@ def each_distinct(cells: np.ndarray, parse: Callable[[Any], Any], dtype: Any = o
 class Table:
     """Cells under our column names, with the file's own headers and row numbers.
 
-    `notices` is shared by every selection of the table's rows. A wide table that was made long
-    has `across`, the header over each of its values.
+    `notices` and `settled_marks` are shared by every selection of rows, and `whole` is the table
+    that a selection came from. A wide table made long has `across`, the header over each value.
     """
 
     sheet: Sheet
@@ -42,6 +59,7 @@ class Table:
     across: np.ndarray | None = None
     notices: list[Notice] = field(default_factory=list)
     whole: "Table | None" = None
+    settled_marks: set[str] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -108,7 +126,7 @@ class Table:
         if name not in self:
             return np.full(len(self), np.nan)
         mark = self.sheet.layout.decimal or self._decimal_mark(name, typical or within)
-        values = self._parsed(name, mark)
+        values = _parsed(self.cells[name], mark)
         if (bad := np.isinf(values)).any():
             index = int(bad.argmax())
             raise self.error(index, name, self._not_a_number(self.cells[name][index], mark))
@@ -118,14 +136,6 @@ class Table:
         if required:
             self.refuse(np.isnan(values), name, "gives no number. Fill it in or remove the row.")
         return values
-
-    def _parsed(self, name: str, mark: str) -> np.ndarray:
-        """Infinity stands for a cell that is no number."""
-        return each_distinct(
-            self.cells[name],
-            lambda cell: math.inf if (value := parse_number(cell, mark)) is None else value,
-            float,
-        )
 
     def _not_a_number(self, cell: object, mark: str) -> str:
         if proven_mark(cell) is None:
@@ -145,20 +155,21 @@ class Table:
         if not ambiguous.any():
             return "."
         low, high = typical
-        medians = {m: np.median(self._parsed(name, m)[ambiguous]) for m in OTHER_MARK}
+        medians = {m: np.median(_parsed(self.cells[name], m)[ambiguous]) for m in OTHER_MARK}
         possible = [mark for mark, median in medians.items() if low <= median <= high]
         if len(possible) == 1:
+            if name not in _NO_EVIDENCE_OF_MARK:
+                self.settled_marks.add(possible[0])
             return possible[0]
         others = whole.cells.keys() - _NO_EVIDENCE_OF_MARK
-        proven = [
-            m for m in OTHER_MARK if any(_first_proven_mark(whole.cells[o]) == m for o in others)
-        ]
+        marks = self.settled_marks | {_first_proven_mark(whole.cells[other]) for other in others}
+        proven = [mark for mark in OTHER_MARK if mark in marks]
         # Nobody writes money to three places, so other columns cannot prove that it is so here.
         is_money = name in ("sum_insured", "premium", "indemnity")
         if len(proven) == 1 and not (is_money and medians[proven[0]] == min(medians.values())):
             return proven[0]
         index = int(ambiguous.argmax())
-        small, large = sorted(self._parsed(name, mark)[index] for mark in OTHER_MARK)
+        small, large = sorted(_parsed(self.cells[name], mark)[index] for mark in OTHER_MARK)
         raise self.error(
             index,
             name,
@@ -196,8 +207,24 @@ class Table:
         return usual or ORDERS[0]
 
 
-def _first_proven_mark(cells: Iterable[object]) -> str | None:
-    return next(filter(None, map(proven_mark, pd.unique(cells))), None)
+def _parsed(cells: np.ndarray, mark: str) -> np.ndarray:
+    """Infinity stands for a cell that is no number."""
+
+    def parse(cell: object) -> float:
+        return math.inf if (value := parse_number(cell, mark)) is None else value
+
+    blocks = np.array_split(cells, 1 + len(cells) // _BLOCK_ROWS)
+    return np.concatenate(
+        [plain_numbers(block, mark) or each_distinct(block, parse, float) for block in blocks]
+    )
+
+
+def _first_proven_mark(cells: np.ndarray) -> str | None:
+    # The first rows nearly always prove it, and save finding the distinct cells of the rest.
+    for some in (cells[:100], cells):
+        if mark := next(filter(None, map(proven_mark, pd.unique(some))), None):
+            return mark
+    return None
 
 
 def _text_or_blank(cell: object) -> str:

@@ -1,5 +1,6 @@
 """Single values as people type them: text, seasons and fractions."""
 
+import contextlib
 import re
 import unicodedata
 
@@ -43,6 +44,9 @@ def cell_text(cell: object) -> str:
         return str(int(cell))
     text = str(cell).strip()
     if not text.isascii():
+        with contextlib.suppress(UnicodeError):
+            # UTF-8 that was once opened as Windows-1252 or Latin-1, and saved so.
+            text = text.encode("latin-1" if max(text) <= "ÿ" else "cp1252").decode("utf-8")
         text = unicodedata.normalize("NFC", text).replace("\xa0", " ").strip("\ufeff\u200b ")
     if text.startswith(("'=", "'+", "'-", "'@")) or (text[:1] == "'" and text[1:2].isdigit()):
         return text[1:]
@@ -66,7 +70,7 @@ def parse_season(value: object) -> int:
     [2022, 2022, 2022, 2022, 2022]
     """
     text = re.sub(r"^(safra|season)\s*|[.,]0{1,2}$", "", cell_text(value), flags=re.I)
-    if re.fullmatch(r"[12][.,]\d{3}", text):
+    if re.fullmatch(r"[12][., \u202f]\d{3}", text):
         text = text[0] + text[2:]
     if pair := _SEASON.fullmatch(text):
         year = _harvest_year(*pair.groups(), spans=(0, 1))

@@ -10,8 +10,9 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import sidra
-from rsloss.sources.crops import BAG_KG, MAIZE_CROPS, crop_mentioned, crop_named, species
+from rsloss.sources.crops import BAG_KG, crop_mentioned, crop_named, species
 from rsloss.sources.files import Paths
+from rsloss.sources.harvests import AMOUNTS, combine_harvests
 from rsloss.sources.headers import CROP, NAMED_PLACE, NAMES_A_PLACE, SEASON, Format, check_layout
 from rsloss.sources.layout import Layout
 from rsloss.sources.places import Gazetteer, listed, locate
@@ -19,7 +20,6 @@ from rsloss.sources.quantities import MAX_YIELD_KG_HA, YIELD_UNIT, unit_in, yiel
 from rsloss.sources.reading import (
     Part,
     Reading,
-    combine,
     first_fit,
     of_crop,
     placed,
@@ -31,8 +31,6 @@ from rsloss.sources.table import Table, each_distinct
 from rsloss.sources.values import cell_text, header_key, parse_season
 from rsloss.sources.wide import read_wide
 
-_KEYS = ["ibge_code", "season"]
-_AMOUNTS = ["planted_ha", "harvested_ha", "production_t"]
 _HA = "(em|in)?(ha|hectares)?"
 _OF_CROP = "(d[aeo])?(soja|soy|soybeans?|milho|maize|corn)?"
 _MASS_UNITS = {"t|ton|tons|tonnes?|toneladas?": 1.0, "kg": 1e-3, "sc|sacas?|bags?": BAG_KG / 1e3}
@@ -61,6 +59,7 @@ _SEASONS_ACROSS = Format({**NAMED_PLACE, **CROP, **_LEVEL}, needs=[NAMES_A_PLACE
 _PLACES_ACROSS = Format({**SEASON, **CROP}, needs=[["season"]])
 # No farmer harvests less, so a smaller yield is tonnes or bags in a column of kilograms.
 _LEAST_HARVEST_KG_HA = 20
+_POOR_KG_HA = 100
 
 
 def read_yields(
@@ -86,7 +85,7 @@ def read_yields(
         for table in of_crop(_of_municipalities(tables, crop), crop)
         for part in (_sidra_parts if "variable" in table else _plain_parts)(table, crop, gazetteer)
     ]
-    reading = _combine_crops(parts, crop) if parts else None
+    reading = combine_harvests(parts, crop) if parts else None
     if reading is None or not (reading.table["yield_kg_ha"] >= 0).any():
         raise _no_yields(tables, crop)
     grown = reading.table["yield_kg_ha"].notna() | (reading.table["planted_ha"] > 0)
@@ -187,7 +186,7 @@ def _sidra_parts(table: Table, crop: str | None, gazetteer: Gazetteer) -> list[P
         whole_numbers = each_distinct(rows.cells["value"], _without_grouping)
         rows = replace(rows, cells={**rows.cells, "value": whole_numbers})
         frame = _identity(rows, gazetteer).assign(
-            yield_kg_ha=np.nan, **dict.fromkeys(_AMOUNTS, np.nan)
+            yield_kg_ha=np.nan, **dict.fromkeys(AMOUNTS, np.nan)
         )
         if name == "yield":
             values = rows.numbers("value", within=(0, MAX_YIELD_KG_HA))
@@ -217,21 +216,14 @@ def _plain_parts(table: Table, crop: str | None, gazetteer: Gazetteer) -> list[P
     if "yield" not in table and "harvested_ha" not in table:
         frame["harvested_ha"] = frame["planted_ha"]
     derived = 1000 * frame["production_t"] / frame["harvested_ha"].where(frame["harvested_ha"] > 0)
-    if "production_t" in table:
-        table.refuse(
-            frame["yield_kg_ha"].isna() & (derived > MAX_YIELD_KG_HA),
-            "production_t",
-            f"tonnes on its area is above {MAX_YIELD_KG_HA} kg/ha. Correct the value or its unit.",
-        )
-    if "yield" in table:
-        is_tiny = (frame["yield_kg_ha"] > 0) & (frame["yield_kg_ha"] < _LEAST_HARVEST_KG_HA)
-        table.refuse(
-            is_tiny & ~(derived < 100),
-            "yield",
-            "is too small beside the other yields. Write it in their unit, or as 0 if all was lost.",
-        )
+    is_derived = frame["yield_kg_ha"].isna() & (derived > 0)
+    table.refuse(
+        is_derived & ((derived > MAX_YIELD_KG_HA) | (derived[is_derived].median() < _POOR_KG_HA)),
+        "production_t",
+        "over its area is no possible yield. Correct it, or put its unit in the header.",
+    )
+    _review_small_yields(table, frame, is_confirmed=derived < _POOR_KG_HA)
     frame["yield_kg_ha"] = frame["yield_kg_ha"].fillna(derived)
-    _note_bare_zeros(table, frame)
     return [Part(table, placed(frame))]
 
 
@@ -250,7 +242,13 @@ def _refuse_other_crop(table: Table, crop: str | None) -> None:
 
 def _stated_yields(table: Table, crop: str | None) -> np.ndarray:
     if table.across is None:
-        return yields_kg_ha(table, "yield", crop=crop)
+        units, values = table.text("unit"), np.empty(len(table))
+        for unit in pd.unique(units):
+            label = unit if "/" in unit else ""
+            values[units == unit] = yields_kg_ha(
+                table.where(units == unit), "yield", crop=crop, label=label
+            )
+        return values
     title = " ".join(_titles(table))
     if re.search("area|producao|production|quantidade|valor", header_key(title)) and not re.search(
         f"{_YIELD}|kgha", header_key(title)
@@ -274,69 +272,28 @@ def _tonnes_per_unit(table: Table) -> np.ndarray | float:
     return factors
 
 
-def _note_bare_zeros(table: Table, frame: pd.DataFrame) -> None:
-    is_bare = (frame["yield_kg_ha"] == 0) & frame[["planted_ha", "harvested_ha"]].isna().all(axis=1)
-    if is_bare.any():
+def _review_small_yields(table: Table, frame: pd.DataFrame, *, is_confirmed: pd.Series) -> None:
+    """A very small yield may be in another unit, and a zero may mean that nothing was sown."""
+    yields = frame["yield_kg_ha"]
+    table.refuse(
+        (yields > 0) & (yields < _LEAST_HARVEST_KG_HA) & ~is_confirmed,
+        "yield",
+        "is too small beside the other yields. Write it in their unit, or as 0 if all was lost.",
+    )
+    has_area = frame[["planted_ha", "harvested_ha"]].notna().any(axis=1)
+    is_doubtful = ((yields == 0) & ~has_area) | (
+        (yields > 0) & (yields < _POOR_KG_HA) & ~is_confirmed
+    )
+    if is_doubtful.any():
         table.notices.append(
             Notice(
-                "{file}: {count} yields of zero, from row {row}, count as total losses. "
-                "Leave the cell empty where the crop was not grown.",
+                "{file}: {count} yields below 100 kg/ha, as in row {row}, count as total losses. "
+                "Check their unit, and leave the cell empty where the crop was not grown.",
                 {
                     "file": table.name,
-                    "count": int(is_bare.sum()),
-                    "row": int(table.rows[is_bare.argmax()]),
+                    "count": int(is_doubtful.sum()),
+                    "row": int(table.rows[is_doubtful.argmax()]),
                 },
                 serious=True,
             )
         )
-
-
-def _combine_crops(parts: Sequence[Part], crop: str | None) -> Reading:
-    # Publishers round yields to the kilogram and areas to the hectare.
-    unnamed = {"": crop or ""}
-    named = [replace(p, frame=p.frame.assign(crop=p.frame["crop"].replace(unnamed))) for p in parts]
-    reading = combine(named, [*_KEYS, "crop"], tolerance=1e-3)
-    rows = _with_failures(reading.table)
-    if crop == "maize":
-        rows = _both_harvests(rows)
-    return replace(
-        reading, table=rows[["ibge_code", "municipality", "season", "yield_kg_ha", *_AMOUNTS]]
-    )
-
-
-def _with_failures(rows: pd.DataFrame) -> pd.DataFrame:
-    """Derive missing yields, and tell a failed crop from one that was not grown."""
-    planted, harvested, production = (rows[name] for name in _AMOUNTS)
-    yields = rows["yield_kg_ha"].fillna(1000 * production / harvested.where(harvested > 0))
-    gave_nothing = (harvested == 0) | (production == 0) | (rows.get("no_yield", 0) == 1)
-    yields = yields.mask(yields.isna() & gave_nothing & (planted > 0), 0.0)
-    not_grown = (yields == 0) & (planted.fillna(harvested) == 0)
-    return rows.assign(yield_kg_ha=yields.mask(not_grown))
-
-
-def _both_harvests(rows: pd.DataFrame) -> pd.DataFrame:
-    """Maize as the file totals it, or else the sum of its first and second crops."""
-    is_part = rows["crop"].isin(MAIZE_CROPS)
-    if not is_part.any():
-        return rows
-    totals = rows[~is_part & rows["yield_kg_ha"].notna()].set_index(_KEYS)
-    parts = rows[is_part & rows["yield_kg_ha"].notna()].set_index(_KEYS)
-    parts = parts[~parts.index.isin(totals.index)]
-    area = parts["harvested_ha"].fillna(parts["planted_ha"])
-    if (unweighted := area.isna() & parts.index.duplicated(keep=False)).any():
-        raise InputError(
-            f"{parts['municipality'][unweighted].iloc[0]} has yields of both maize crops but no "
-            "areas to join them by. Add the areas, or set study.crop to maize_first or maize_second."
-        )
-    weight = area.fillna(1).clip(lower=1e-9)
-    groups = parts.assign(weight=weight, mass=weight * parts["yield_kg_ha"]).groupby(_KEYS)
-    sums = groups[[*_AMOUNTS, "weight", "mass"]].sum(min_count=1)
-    sums = sums.assign(
-        municipality=groups["municipality"].first(), yield_kg_ha=sums["mass"] / sums["weight"]
-    )
-    unknown = rows[~is_part & rows["yield_kg_ha"].isna()].set_index(_KEYS)
-    return (
-        pd.concat([totals, sums, unknown[~unknown.index.isin(sums.index)]])
-        .sort_index()
-        .reset_index()
-    )
