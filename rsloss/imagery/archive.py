@@ -170,15 +170,16 @@ def open_archive(
         listed = [
             list_bands(f, dates=Path(dates) if dates else None, described=described) for f in files
         ]
-    bands, notices = _choose_layers([band for found in listed for band in found])
+    bands = [band for held in listed for band in held]
+    own_name = described and sensor is not None and sensor.upper().split(".")[0] not in SENSORS
+    found, remarks = (None, []) if own_name or not bands else identify_sensor(bands, sensor)
+    _check_grids(bands)
+    bands, notices = _choose_layers(bands)
     if not bands:
         raise InputError(
             f"{files[0] if files else 'inputs.ndvi'}: there is no NDVI layer here, nor a pair of "
             "red and NIR layers. Point inputs.ndvi at the NDVI files."
         )
-    _check_grids(bands)
-    own_name = described and sensor is not None and sensor.upper().split(".")[0] not in SENSORS
-    found, remarks = (None, []) if own_name else identify_sensor(bands, sensor)
     if found is None:
         found, remarks = unknown_sensor(bands, name=sensor, scale=scale, period_days=period_days)
     found = replace(
@@ -202,7 +203,7 @@ def open_archive(
 def _raster_files(paths: Path | str | Iterable[Path | str]) -> list[Path]:
     """The files given, without the sidecars that a wide pattern catches."""
     given = [paths] if isinstance(paths, Path | str) else paths
-    files = sorted({Path(path).resolve() for path in given})
+    files = sorted({Path(path).resolve(): Path(path).absolute() for path in given}.values())
     return [
         file
         for file in files
@@ -241,6 +242,8 @@ def _choose_layers(bands: Sequence[Band]) -> tuple[list[Band], list[Notice]]:
 
 
 def _check_grids(bands: Sequence[Band]) -> None:
+    if not bands:
+        return
     first = bands[0].raster
     paths = {band.raster.grid: band.raster.path for band in bands}
     for grid, path in paths.items():

@@ -116,7 +116,7 @@ def sum_by_date(
             values, verdicts, weights = ndvi[t][part], verdict[t][part], weight[part]
             area = total = new_area = new_total = 0
             for p in range(len(values)):
-                whole = np.int64(weights[p])
+                whole = weights[p]
                 clear = whole if verdicts[p] & CLEAR else 0
                 new = whole if verdicts[p] & CLEAR_WHEN_NEW else 0
                 area, total = area + clear, total + clear * values[p]

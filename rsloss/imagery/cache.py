@@ -78,6 +78,6 @@ def _copy_maps(archive: zipfile.ZipFile, maps_dir: Path) -> None:
 
 @cache
 def _version() -> bytes:
-    """The release and this package's source, which also tells a changed checkout from its release."""
+    """The release, and this package's source to tell an edited checkout from it."""
     sources = sorted(Path(__file__).parent.glob("*.py"))
     return rsloss.__version__.encode() + b"".join(path.read_bytes() for path in sources)

@@ -1,4 +1,4 @@
-"""Soy against the rest, learned by a forest of randomised trees from the user's labelled samples."""
+"""Soy against the rest, learned by randomised trees from the user's labelled samples."""
 
 import hashlib
 from collections.abc import Iterator
@@ -104,8 +104,8 @@ def train_classifier(
     is_soy = labels["is_soy"].to_numpy(bool)
     if min(is_soy.sum(), (~is_soy).sum()) < _FEWEST_SAMPLES:
         raise InputError(
-            f"inputs.soy_samples: {is_soy.sum()} soy and {(~is_soy).sum()} other samples have clear "
-            f"NDVI from sowing to the peak. The classifier needs {_FEWEST_SAMPLES} of each."
+            f"inputs.soy_samples: {is_soy.sum()} soy and {(~is_soy).sum()} other samples have "
+            f"clear NDVI from sowing to the peak. The classifier needs {_FEWEST_SAMPLES} of each."
         )
     if unused := samples["sample_id"].nunique() - len(curves):
         notices.append(

@@ -5,7 +5,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -109,8 +109,9 @@ def open_raster(path: Path, driver: str, variable: str = "", **options: str) -> 
     name = f'{driver.upper()}:"{path}":{variable}' if variable else path
     if variable and driver == "HDF5":
         driver = "HDF5Image"
-    # A missing position is an error of ours. The filter must stay: undoing it is not thread-safe.
-    warnings.filterwarnings("ignore", category=NotGeoreferencedWarning, module="rasterio")
+    # A missing position is an error of ours. The filter stays, as undoing it is not thread-safe.
+    if not any(rule[2] is NotGeoreferencedWarning for rule in warnings.filters):
+        warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
     try:
         with rasterio.open(name, driver=driver, **options) as dataset:
             yield dataset
@@ -196,7 +197,7 @@ def _on_modis_sphere(grid: Grid) -> Grid:
     pixels_in_tile = TILE_M / grid.pixel_width
     is_modis = any(abs(pixels_in_tile - count) < 0.1 for count in (1200, 2400, 4800))
     if is_modis and "sinusoidal" in grid.crs.lower():
-        return Grid(**(vars(grid) | {"crs": SINUSOIDAL}))
+        return replace(grid, crs=SINUSOIDAL)
     return grid
 
 

@@ -119,9 +119,9 @@ class Stack:
             with np.errstate(over="ignore"):
                 fills = [stored.dtype.type(fill) for fill in fills]
         scale, offset = self._scaling(stored, raster, fills)
-        kept, refused = rescale(
-            stored, scale, offset, *map(float, fills), *self.sensor.valid_ndvi, out, *corner
-        )
+        fill, nodata = map(float, fills)
+        lowest, highest = self.sensor.valid_ndvi
+        kept, refused = rescale(stored, scale, offset, fill, nodata, lowest, highest, out, *corner)
         if refused > max(kept, 16):
             raise InputError(
                 f"{raster.path}: with scale {scale:g} and offset {offset:g}, most of its values "

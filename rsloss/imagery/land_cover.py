@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from affine import Affine
+import rasterio
 from rasterio.enums import Resampling
-from rasterio.vrt import WarpedVRT
+from rasterio.warp import reproject
 from rasterio.windows import Window
 
 from rsloss.errors import InputError
@@ -24,6 +24,8 @@ MAPBIOMAS_SOY = 39
 _MAPBIOMAS_CROPS = (18, 19, 20, 35, 36, 39, 40, 41, 46, 47, 48, 62)
 _MOST_SAMPLES_A_SIDE = 16
 _SAMPLES_AT_ONCE = 2**22
+_SAMPLE_SIDE = 256
+_VAST_PIXELS = 50_000
 _YEAR = re.compile(r"(?<!\d)(19[89]\d|20\d\d)(?!\d)")
 
 
@@ -86,7 +88,7 @@ def open_soy_mask(
         if len(found) != 1 or found[0].raster.variable:
             raise InputError(f"{path}: a soy mask must be a GeoTIFF or JPEG 2000. Convert it.")
         raster, names = found[0].raster, found[0].names
-        codes = tuple(classes) if classes else _default_classes(raster)
+        codes = tuple(classes) if classes else _default_classes(raster, names)
         years = [_year_in(name) or _year_in(path.stem) for name in names]
         if len(set(years)) < len(years):
             raise InputError(f"{path}: name each band with its year, as classification_2022.")
@@ -103,11 +105,14 @@ def _year_in(name: str) -> int | None:
     return int(years[-1]) if years else None
 
 
-def _default_classes(raster: Raster) -> tuple[int, ...] | None:
-    with open_raster(raster.path, raster.driver) as dataset:
-        shape = [min(side, 512) for side in dataset.shape]
-        sample = dataset.read(1, out_shape=shape, masked=True).compressed()
-    return (MAPBIOMAS_SOY,) if (sample > 1).any() else None
+def _default_classes(raster: Raster, names: Sequence[str]) -> tuple[int, ...] | None:
+    """Judged from a sample, unless the raster is vast and has MapBiomas's own band names."""
+    if not re.fullmatch(r"classification_\d{4}", names[0]) or raster.grid.width < _VAST_PIXELS:
+        with open_raster(raster.path, raster.driver) as dataset:
+            shape = tuple(min(side, _SAMPLE_SIDE) for side in dataset.shape)
+            if not (dataset.read(1, out_shape=shape, masked=True).compressed() > 1).any():
+                return None
+    return (MAPBIOMAS_SOY,)
 
 
 def _fractions(band: MaskBand, part: Grid) -> np.ndarray:
@@ -122,32 +127,40 @@ def _fractions(band: MaskBand, part: Grid) -> np.ndarray:
     ratio = (ours[3] - ours[1]) / part.height / ((theirs[3] - theirs[1]) / band.raster.grid.height)
     side = min(max(math.ceil(ratio), 4), _MOST_SAMPLES_A_SIDE)
     rows = max(1, _SAMPLES_AT_ONCE // (part.width * side * side))
-    with (
-        open_raster(band.raster.path, band.raster.driver) as dataset,
-        _finer(dataset, band, part, side) as fine,
-    ):
+    with open_raster(band.raster.path, band.raster.driver) as dataset:
         for top in range(0, part.height, rows):
-            height = min(rows, part.height - top)
-            values = fine.read(band.index, window=Window(0, top * side, fine.width, height * side))
-            for share, layer in zip(shares, _layers(values, band), strict=True):
-                by_row = layer.reshape(height, side, -1).sum(axis=1, dtype=np.float32)
-                share[top : top + height] = by_row.reshape(height, -1, side).mean(axis=2) / side
+            strip = part.crop(Window(0, top, part.width, min(rows, part.height - top)))
+            for share, layer in zip(
+                shares, _layers(_samples(dataset, band, strip, side), band), strict=True
+            ):
+                by_row = layer.reshape(strip.height, side, -1).sum(axis=1, dtype=np.float32)
+                share[top : top + rows] = sum(by_row[:, k::side] for k in range(side)) / side**2
     return shares
 
 
-def _finer(dataset: Any, band: MaskBand, part: Grid, side: int) -> WarpedVRT:
-    return WarpedVRT(
-        dataset,
-        crs=part.crs,
-        transform=part.transform * Affine.scale(1 / side),
-        width=part.width * side,
-        height=part.height * side,
-        resampling=Resampling.nearest,
-        dtype="float32",
-        # In a mask of 0 and 1, a nodata tag of 0 only hides the land that is not soy.
-        src_nodata=band.raster.nodata or None,
-        nodata=np.nan,
+def _samples(dataset: Any, band: MaskBand, strip: Grid, side: int) -> np.ndarray:
+    """The mask at `side` × `side` points in each pixel; NaN beyond it."""
+    values = np.empty((strip.height * side, strip.width * side), np.float32)
+    fine = replace(
+        strip, pixel_width=strip.pixel_width / side, pixel_height=strip.pixel_height / side
     )
+    reproject(
+        rasterio.band(dataset, band.index),
+        values,
+        dst_crs=strip.crs,
+        dst_transform=fine.transform,
+        resampling=Resampling.nearest,
+        src_nodata=_nodata(band.raster),
+        dst_nodata=np.nan,
+    )
+    return values
+
+
+def _nodata(raster: Raster) -> float | None:
+    """A nodata tag of 0 only hides the land that is not soy, so an unused value replaces it."""
+    if raster.nodata != 0:
+        return raster.nodata
+    return np.nan if np.dtype(raster.dtype).kind == "f" else np.iinfo(raster.dtype).max
 
 
 def _layers(values: np.ndarray, band: MaskBand) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -89,6 +89,7 @@ def map_writer(
             driver="COG",
             compress="DEFLATE",
             level=1,
+            num_threads="ALL_CPUS",
             resampling="NEAREST" if style.dtype == "uint8" else "AVERAGE",
             bigtiff="IF_SAFER",
         )

@@ -14,9 +14,9 @@ from rsloss.imagery.coverage import Shapes
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.grid import Grid
 from rsloss.imagery.places import municipal_places
-from rsloss.imagery.results import ratio
 from rsloss.imagery.survey import windows_over
 from rsloss.imagery.tasks import MapTasks, map_on_threads
+from rsloss.imagery.totals import ratio
 
 _DATES_AT_ONCE = 24
 

@@ -11,7 +11,7 @@ import pandas as pd
 from rsloss.imagery.calendar import Period
 from rsloss.imagery.places import Places
 from rsloss.imagery.soy_map import MapChoice
-from rsloss.imagery.totals import Totals, clear_means
+from rsloss.imagery.totals import Totals, clear_means, ratio
 from rsloss.notices import Notice
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class SeasonImagery:
     zones: pd.DataFrame
     histogram: pd.DataFrame
     fields: pd.DataFrame | None
-    notices: tuple[Notice, ...]
+    notices: tuple[Notice, ...] = ()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each municipality's NDVI over soy, with the window shaded."""
@@ -90,9 +90,8 @@ def series_table(
     totals: Totals, places: Places, timeline: Sequence[date], present: np.ndarray
 ) -> pd.DataFrame:
     soy = totals.areas[:, 2]
-    final, when_new = np.full((2, *totals.curves.shape), np.nan)
-    final[:, present] = clear_means(totals.date_sums[..., :2], soy)
-    when_new[:, present] = clear_means(totals.date_sums[..., 2:], soy)
+    final = clear_means(totals.date_sums[..., :2], soy, present)
+    when_new = clear_means(totals.date_sums[..., 2:], soy, present)
     has_soy = soy > 0
     names = places.table.loc[has_soy, ["ibge_code", "municipality"]]
     return names.merge(pd.DataFrame({"date": pd.to_datetime(list(timeline))}), how="cross").assign(
@@ -144,20 +143,24 @@ def quality_notices(result: SeasonImagery) -> Iterator[Notice]:
         )
     if len(unseen := zones[(zones["soy_ha"] > 0) & zones["biomass"].isna()]):
         yield Notice(
-            "In {season} too little clear soy was seen to measure {count} municipalities ({names}).",
+            "In {season} too little clear soy was seen to measure {count} municipalities "
+            "({names}).",
             {**_named(unseen), **season},
             serious=bool(unseen["soy_ha"].sum() > (1 - _LOW_COVER) * zones["soy_ha"].sum()),
+        )
+    series = result.series[result.series["date"].between(*pd.to_datetime(list(result.window)))]
+    hidden = series[series["ndvi"].isna() & ~series["date"].dt.date.isin(result.missing)]
+    if len(bridged := hidden.drop_duplicates("ibge_code")):
+        yield Notice(
+            "In {season} cloud or a missing tile hides {count} municipalities on at least one "
+            "date ({names}). Their NDVI is interpolated there.",
+            {**_named(bridged), **season},
         )
     if result.fields is not None and (count := int(result.fields["biomass"].isna().sum())):
         yield Notice(
             "{count} of {total} insured fields have no clear soy pixel and were not measured.",
             {"count": count, "total": len(result.fields)},
         )
-
-
-def ratio(total: np.ndarray, area: np.ndarray) -> np.ndarray:
-    """NaN where there is no area."""
-    return np.divide(total, area, out=np.full(total.shape, np.nan), where=area > 0)
 
 
 def _named(zones: pd.DataFrame) -> dict[str, object]:

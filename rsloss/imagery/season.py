@@ -26,11 +26,11 @@ from rsloss.imagery.grid import mosaic
 from rsloss.imagery.land_cover import SoyMask
 from rsloss.imagery.places import Places, field_places, municipal_places
 from rsloss.imagery.results import SeasonImagery
-from rsloss.imagery.soy_map import MapChoice, Mapper, SoyMap, choose_soy_map
+from rsloss.imagery.soy_map import MapChoice, Mapper, choose_soy_map
 from rsloss.imagery.survey import Survey, windows_over
 from rsloss.imagery.tasks import MapTasks, map_on_threads
 from rsloss.imagery.thresholds import Thresholds
-from rsloss.imagery.totals import Totals, add_up
+from rsloss.imagery.totals import Totals, add_up, ratio
 from rsloss.notices import Notice
 
 # No crop's best municipal mean stays below this; values that do have been scaled twice.
@@ -55,24 +55,27 @@ def measure_season(
 
     `mapper` is `Thresholds` (the default), a trained classifier or a land-cover mask. `fields`
     are insured outlines or points, to be measured one by one. `maps_dir` receives soy.tif and
-    biomass.tif. If `as_of` falls within the window, biomass runs to the end of the newest composite.
+    biomass.tif. An `as_of` within the window ends it with the newest composite.
     """
     usable = archive.usable(as_of)
     stack, period, notices = _season_stack(usable, season_window(season, window), as_of)
     plan = choose_soy_map(usable, mapper or Thresholds(), soy_map, season=season, as_of=as_of)
-    missing = _missing(stack, period, as_of)
-    timeline = sorted([*stack.dates, *missing])
     places = municipal_places(municipalities)
     insured = None if fields is None else field_places(fields)
-    survey = _survey(stack, plan, period, places, insured, keep_classes=maps_dir is not None)
+    grid = mosaic([band.raster.grid for band in stack.bands])
+    zones = Shapes.project(places.polygons, grid)
+    missing = _missing(stack, period, as_of)
+    survey = Survey(stack, missing, plan, period, grid, zones, keep_classes=maps_dir is not None)
     field_zone = np.empty(0, np.int64)
     if insured is not None:
+        outlines = Shapes.project(insured.polygons, grid)
+        survey = replace(survey, outlines=outlines, is_point=insured.table["is_point"].to_numpy())
         field_zone = pd.Index(places.table["ibge_code"]).get_indexer(insured.table["ibge_code"])
 
-    entry = cache_dir and cache_dir / f"{season}-{_cache_key(survey, missing, field_zone)}.zip"
+    entry = cache_dir and cache_dir / f"{season}-{_cache_key(survey, field_zone)}.zip"
     totals = cache.load(entry, maps_dir) if entry else None
     if totals is None:
-        totals = _measure(survey, timeline, field_zone, maps_dir, map_tasks or map_on_threads)
+        totals = _measure(survey, field_zone, maps_dir, map_tasks or map_on_threads)
         if entry and not cache.store(entry, totals, maps_dir):
             notices.append(
                 Notice(
@@ -81,28 +84,32 @@ def measure_season(
                     {"folder": str(cache_dir)},
                 )
             )
+    result = _tabulate(season, survey, totals, places, insured)
+    return replace(result, notices=(*plan.notices, *notices, *results.quality_notices(result)))
 
-    present = np.isin(timeline, stack.dates)
-    in_window = window_weights(timeline, period) > 0
-    clear = results.clear_shares(totals, present)[:, in_window].mean(axis=1)
-    pixel_ha = results.ratio(places.table["area_ha"].to_numpy(), survey.zones.area_pixels)
+
+def _tabulate(
+    season: int, survey: Survey, totals: Totals, places: Places, insured: Places | None
+) -> SeasonImagery:
+    dates, period_days = survey.stack.dates, survey.stack.sensor.period_days
+    in_window = window_weights(survey.timeline, survey.period) > 0
+    clear = results.clear_shares(totals, survey.present)[:, in_window].mean(axis=1)
+    pixel_ha = ratio(places.table["area_ha"].to_numpy(), survey.zones.area_pixels)
     soy_ha = np.nan_to_num(totals.areas[:, 2] * pixel_ha)
-    result = SeasonImagery(
+    return SeasonImagery(
         season=season,
-        window=period,
-        soy_map=plan.choice,
-        period_days=archive.period_days,
-        dates=stack.dates,
-        missing=tuple(missing),
-        last_date=last_day(stack.dates[-1], archive.period_days),
+        window=survey.period,
+        soy_map=survey.soy_map.choice,
+        period_days=period_days,
+        dates=dates,
+        missing=survey.missing,
+        last_date=last_day(dates[-1], period_days),
         clear_share=float(np.nansum(clear * soy_ha) / soy_ha.sum()),
-        series=results.series_table(totals, places, timeline, present),
+        series=results.series_table(totals, places, survey.timeline, survey.present),
         zones=results.zone_table(totals, places, pixel_ha, clear),
         histogram=results.histogram_table(totals, places, pixel_ha),
         fields=None if insured is None else results.field_table(totals, insured),
-        notices=(*plan.notices, *notices),
     )
-    return replace(result, notices=(*result.notices, *results.quality_notices(result)))
 
 
 def _season_stack(
@@ -144,47 +151,33 @@ def _season_stack(
     return stack, (first, last), notices
 
 
-def _missing(stack: Stack, period: Period, as_of: date | None) -> list[date]:
+def _missing(stack: Stack, period: Period, as_of: date | None) -> tuple[date, ...]:
     """Composites absent from the window, or from between two that are used, and due by `as_of`."""
     days, dates = stack.sensor.period_days, stack.dates
     absent = missing_dates(dates, days, (min(period[0], dates[0]), max(period[1], dates[-1])))
-    return [day for day in absent if last_day(day, days) <= (as_of or date.max)]
+    return tuple(day for day in absent if last_day(day, days) <= (as_of or date.max))
 
 
-def _survey(
-    stack: Stack,
-    plan: SoyMap,
-    period: Period,
-    places: Places,
-    insured: Places | None,
-    *,
-    keep_classes: bool,
-) -> Survey:
-    grid = mosaic([band.raster.grid for band in stack.bands])
-    survey = Survey(stack, plan, period, grid, Shapes.project(places.polygons, grid))
-    if insured is not None:
-        outlines = Shapes.project(insured.polygons, grid)
-        survey = replace(survey, outlines=outlines, is_point=insured.table["is_point"].to_numpy())
-    return replace(survey, keep_classes=keep_classes)
-
-
-def _cache_key(survey: Survey, missing: Sequence[date], field_zone: np.ndarray) -> str:
+def _cache_key(survey: Survey, field_zone: np.ndarray) -> str:
     plan, outlines = survey.soy_map, survey.outlines
     bands = [*survey.stack.bands, *(plan.stack.bands if plan.stack else ())]
     masks = plan.mapper.bands if isinstance(plan.mapper, SoyMask) else ()
     return cache.cache_key(
         [band.raster.path for band in bands] + [band.raster.path for band in masks],
-        *(survey.stack, missing, plan, survey.period, survey.zones.edges, survey.zones.starts),
+        *(
+            survey.stack,
+            survey.missing,
+            plan,
+            survey.period,
+            survey.zones.edges,
+            survey.zones.starts,
+        ),
         *((outlines.edges, outlines.starts, survey.is_point, field_zone) if outlines else ()),
     )
 
 
 def _measure(
-    survey: Survey,
-    timeline: Sequence[date],
-    field_zone: np.ndarray,
-    maps_dir: Path | None,
-    map_tasks: MapTasks,
+    survey: Survey, field_zone: np.ndarray, maps_dir: Path | None, map_tasks: MapTasks
 ) -> Totals:
     shapes = [survey.zones, *([survey.outlines] if survey.outlines else [])]
     windows = windows_over(survey.grid, shapes, striped=survey.stack.striped)
@@ -195,14 +188,7 @@ def _measure(
             f"{example}: the imagery (longitude {west:.2f} to {east:.2f}, latitude {south:.2f} to "
             f"{north:.2f}) touches no municipality. Check its tiles and inputs.municipalities."
         )
-    totals = add_up(
-        survey,
-        windows,
-        timeline=timeline,
-        field_zone=field_zone,
-        maps_dir=maps_dir,
-        map_tasks=map_tasks,
-    )
+    totals = add_up(survey, windows, field_zone=field_zone, maps_dir=maps_dir, map_tasks=map_tasks)
     if not (totals.curves > _LOWEST_PEAK_NDVI).any():
         raise InputError(
             f"{example}: no green soy was found in any municipality from {survey.period[0]} to "

@@ -1,10 +1,12 @@
 """Which soy map a season is measured with: how it is drawn, and from which season."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal, get_args
 
 from rsloss.errors import InputError
+from rsloss.imagery.calendar import Period
 from rsloss.imagery.classifier import SoyClassifier
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.land_cover import SoyMask
@@ -13,6 +15,9 @@ from rsloss.notices import Notice
 
 Mapper = Thresholds | SoyClassifier | SoyMask
 MapChoice = Literal["previous_season", "this_season", "none"]
+
+_LATEST_START_DAYS = 46
+_EARLIEST_END_DAYS = 61
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,7 @@ def choose_soy_map(
             if isinstance(mapper, SoyClassifier):
                 mapper.forest(stack.dates, year)  # Trained once, before workers get their copies.
             notices = _fell_back(season) if year != wanted else ()
-            if not stack.between(date(year, 3, 1), date.max).bands:
-                notices += (_unfinished(year),)
+            notices += tuple(_short_year(stack.dates, mapper.span(year), year))
             used: MapChoice = "this_season" if year == season else "previous_season"
             return SoyMap(used, mapper, year, stack, notices)
     periods = " and ".join(f"{first} to {last}" for first, last in mapper.needs(wanted))
@@ -78,10 +82,18 @@ def _fell_back(season: int) -> tuple[Notice, ...]:
     return (notice,)
 
 
-def _unfinished(season: int) -> Notice:
-    return Notice(
-        "The soy map of {season} is drawn before the harvest is over, so it misses late and "
-        "stressed fields.",
-        {"season": season},
-        serious=True,
-    )
+def _short_year(dates: Sequence[date], span: Period, season: int) -> Iterator[Notice]:
+    if (dates[0] - span[0]).days > _LATEST_START_DAYS:
+        yield Notice(
+            "The imagery for the soy map of {season} starts only on {date}, so the map misses "
+            "fields that were already green.",
+            {"season": season, "date": str(dates[0])},
+            serious=True,
+        )
+    if (span[1] - dates[-1]).days > _EARLIEST_END_DAYS:
+        yield Notice(
+            "The soy map of {season} is drawn before the harvest is over, so it misses late and "
+            "stressed fields.",
+            {"season": season},
+            serious=True,
+        )

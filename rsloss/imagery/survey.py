@@ -47,6 +47,7 @@ class Survey:
     """Everything that the windows of one season share. Call it with a window."""
 
     stack: Stack
+    missing: tuple[date, ...]
     soy_map: SoyMap
     period: Period
     grid: Grid
@@ -54,6 +55,15 @@ class Survey:
     outlines: Shapes | None = None
     is_point: np.ndarray | None = None
     keep_classes: bool = False
+
+    @property
+    def timeline(self) -> list[date]:
+        """Every composite that the season calls for, missing or not."""
+        return sorted([*self.stack.dates, *self.missing])
+
+    @property
+    def present(self) -> np.ndarray:
+        return np.array([day not in self.missing for day in self.timeline])
 
     @property
     def days(self) -> np.ndarray:

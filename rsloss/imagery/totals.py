@@ -9,7 +9,6 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
 
 import numpy as np
@@ -50,12 +49,11 @@ def add_up(
     survey: Survey,
     windows: Sequence[Window],
     *,
-    timeline: Sequence[date],
     field_zone: np.ndarray,
     maps_dir: Path | None,
     map_tasks: MapTasks,
 ) -> Totals:
-    """Survey the windows. `timeline` has the missing composites too; `field_zone` is -1 for none."""
+    """Survey the windows. `field_zone` is the row of each field's municipality, or -1."""
     zones = len(survey.zones.boxes)
     areas, date_sums = np.zeros((zones, 3)), np.zeros((zones, len(survey.stack.dates), 4))
     with tempfile.TemporaryFile() as waiting:
@@ -69,21 +67,23 @@ def add_up(
                     write(found.window, found.classes)
                 pickle.dump(replace(found, classes=None), waiting, pickle.HIGHEST_PROTOCOL)
         waiting.seek(0)
-        means = np.full((zones, len(timeline)), np.nan)
-        means[:, np.isin(timeline, survey.stack.dates)] = clear_means(
-            date_sums[..., :2], areas[:, 2]
-        )
-        bridge = _Bridge.along(survey, timeline, means)
+        bridge = _Bridge.along(survey, clear_means(date_sums[..., :2], areas[:, 2], survey.present))
         findings = (pickle.load(waiting) for _ in windows)
         sums = _second_pass(survey, windows, findings, bridge, field_zone, maps_dir)
     return Totals(areas, date_sums, bridge.curves, *sums)
 
 
-def clear_means(sums: np.ndarray, soy: np.ndarray) -> np.ndarray:
-    """Mean NDVI by municipality and date from (area, area × NDVI); NaN if too little is clear."""
+def clear_means(sums: np.ndarray, soy: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Mean NDVI along the timeline from (area, area × NDVI); NaN where too little is clear."""
     area, total = sums[..., 0], sums[..., 1]
-    enough = (area > 0) & (area >= LEAST_CLEAR_SHARE * soy[:, np.newaxis])
-    return np.divide(total, area, out=np.full(area.shape, np.nan), where=enough)
+    means = np.full((len(soy), len(present)), np.nan)
+    means[:, present] = ratio(total, area * (area >= LEAST_CLEAR_SHARE * soy[:, np.newaxis]))
+    return means
+
+
+def ratio(total: np.ndarray, area: np.ndarray) -> np.ndarray:
+    """NaN where there is no area."""
+    return np.divide(total, area, out=np.full(total.shape, np.nan), where=area > 0)
 
 
 @dataclass(frozen=True)
@@ -98,13 +98,13 @@ class _Bridge:
     fewest: int
 
     @classmethod
-    def along(cls, survey: Survey, timeline: Sequence[date], means: np.ndarray) -> "_Bridge":
+    def along(cls, survey: Survey, means: np.ndarray) -> "_Bridge":
+        timeline, present = survey.timeline, survey.present
         days = days_since(survey.period[0], timeline)
         weights = window_weights(timeline, survey.period)
         curves = fill_curves(means, days)
         longest = max(_LONGEST_GAP_DAYS, 2.2 * survey.stack.sensor.period_days)
         trusted = _longest_gaps(~np.isnan(means), days, survey.length) <= longest
-        present = np.isin(timeline, survey.stack.dates)
         inside = sum(1 << int(t) for t in np.flatnonzero(weights[present] > 0))
         fewest = int(np.ceil(_LEAST_CLEAR_DATES * np.count_nonzero(weights)))
         biomass = np.where(trusted, curves @ weights, np.nan)
