@@ -55,7 +55,7 @@ def figures(data: Path) -> str:
     others["All soy in the file"] = _review(_history(brazil), _crop(brazil), seats)
     tables = {
         "Pooling": _pooling(_history(maize, last=2006), _history(soy), sites),
-        "The Paraná soy book": _book(parana),
+        "The Paraná soy book": _book(_review(_history(soy), credit, sites, "normal"), parana),
         "Checks of the engine": _engine(parana, sites),
         "Before 2021/22 was known": _unseen(_history(soy), credit, sites),
         "Parameter uncertainty": _intervals(parana, sites),
@@ -74,9 +74,12 @@ def _crop(yields: pd.DataFrame) -> pd.DataFrame:
     return tonnes.rename("sum_insured").reset_index()
 
 
-def _review(history: pd.DataFrame, exposure: pd.DataFrame, sites: pd.DataFrame) -> Review:
+def _review(
+    history: pd.DataFrame, exposure: pd.DataFrame, sites: pd.DataFrame, model: str = "auto"
+) -> Review:
     history = history.loc[:, history.columns.isin(sites.index)]
-    rating = rate(history, CONTRACT, season=history.index.max() + 1, basis="trend", sites=sites)
+    season = history.index.max() + 1
+    rating = rate(history, CONTRACT, season=season, model=model, basis="trend", sites=sites)
     book = Book.build(exposure, rating.margins, CONTRACT)
     heavy = fit_heavy_tail(rating.restated, sites, around=book.codes)
     models = (fit_gaussian(rating.restated, sites, around=book.codes), heavy)
@@ -113,15 +116,15 @@ def _pooling(maize: pd.DataFrame, soy: pd.DataFrame, sites: pd.DataFrame) -> lis
     return pd.DataFrame(columns).rename_axis("").reset_index().to_dict("records")
 
 
-def _book(review: Review) -> list[dict[str, str]]:
+def _book(normal: Review, review: Review) -> list[dict[str, str]]:
     drought, rows = review.past[2022], []
-    for run in review.runs:
-        cost = review.cost(run)
+    for source, run in ((normal, normal.runs[0]), *((review, run) for run in review.runs)):
+        cost, name = source.cost(run), f"`{run.model}`, `{source.rating.model}` margins"
         tail = Ranked.of(cost).loss_at([100, 200, 1000])
-        row = {"": f"`{run.model}`", "Mean": f"{cost.mean():.2%}", "sd": f"{cost.std():.2%}"}
+        row = {"": name, "Mean": f"{cost.mean():.2%}", "sd": f"{cost.std():.2%}"}
         row |= {f"1 in {n}": f"{x:.1%}" for n, x in zip((100, 200, "1,000"), tail, strict=True)}
         rows.append(
-            row | {f"Return period of 2021/22 ({drought:.1%})": review.period(run, drought)}
+            row | {f"Return period of 2021/22 ({drought:.1%})": source.period(run, drought)}
         )
     record = {"": "History", "Mean": f"{review.past.mean():.2%}", "sd": f"{review.past.std():.2%}"}
     return [*rows, dict.fromkeys(rows[0], "") | record]
