@@ -119,7 +119,7 @@ def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Tab
         table.notices.append(
             Notice(
                 "{file}: the text from row {row} on was taken as a footnote.",
-                {"file": table.name, "row": int(table.rows[is_footer][0])},
+                {"file": table.title, "row": int(table.rows[is_footer][0])},
             )
         )
     return table.where(~(is_note | is_footer))
@@ -151,7 +151,7 @@ def _check_short_rows(table: Table, header: Header, short: list[int]) -> None:
         Notice(
             "{file}: {count} rows, from row {row}, have fewer cells than the header. "
             "Their last columns were taken as empty.",
-            {"file": table.name, "count": len(rows), "row": int(rows[0])},
+            {"file": table.title, "count": len(rows), "row": int(rows[0])},
         )
     )
 

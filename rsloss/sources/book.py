@@ -82,7 +82,7 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
                     "{file}: {count} rows, from row {row}, are the same as an earlier one. "
                     "All were counted.",
                     {
-                        "file": table.name,
+                        "file": table.title,
                         "count": int(repeated.sum()),
                         "row": int(table.rows[repeated.argmax()]),
                     },

@@ -44,14 +44,14 @@ def _claims(part: Part) -> pd.DataFrame:
         table.notices.append(
             Notice(
                 "{file}: {count} rows give no indemnity and count as unpaid.",
-                {"file": table.name, "count": blank},
+                {"file": table.title, "count": blank},
             )
         )
     if unplaced := int(((rows["ibge_code"] == UNPLACED) & (rows["municipality"] == "")).sum()):
         table.notices.append(
             Notice(
                 "{file}: {count} rows name no municipality and are left out.",
-                {"file": table.name, "count": unplaced},
+                {"file": table.title, "count": unplaced},
             )
         )
     policies = rows.get("policies", 1.0 if "policy_id" in rows else np.nan)

@@ -47,7 +47,7 @@ def read_exposure(
         _refuse_partial(parts)
     notices = notices_of(part.table for part in parts)
     priced = [part for part in parts if "sum_insured" in part.table] or parts
-    files = listed(part.table.sheet.file for part in priced)
+    files = listed(part.table.title for part in priced)
     if not partial and not any(part.frame["sum_insured"].any() for part in priced):
         raise InputError(f"{files} has no sum insured above zero. Check the column, or the file.")
     rows = pd.concat([_by_policy_or_place(part, notices) for part in priced], ignore_index=True)
@@ -89,7 +89,7 @@ def _by_policy_or_place(part: Part, notices: list[Notice]) -> pd.DataFrame:
         notices.append(
             Notice(
                 "{file} has several rows for some municipalities. They were added up.",
-                {"file": part.table.name},
+                {"file": part.table.title},
             )
         )
     return totals
@@ -124,7 +124,7 @@ def _with_outlines(
         notices.append(
             Notice(
                 "{file}: {count} outlines belong to no policy and are left out.",
-                {"file": parts[0].table.name, "count": int((~is_used).sum())},
+                {"file": parts[0].table.title, "count": int((~is_used).sum())},
             )
         )
     outlines = (

@@ -19,6 +19,8 @@ from rsloss.sources import limits
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
+UNPACKING_ERRORS = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
+
 _BLOCK_BYTES = 1 << 20
 # UTF-8 with rows pasted in from a Windows-1252 file.
 _MIXED = "UTF-8 or Windows-1252"
@@ -42,6 +44,11 @@ class Source:
     path: Path
     opener: Callable[[], IO[bytes]]
     member: str | None = None
+
+    @property
+    def title(self) -> str:
+        """The name without its folder, for notices, which go into reports that are sent on."""
+        return f"{self.path.name} ({self.member})" if self.member else self.path.name
 
     @property
     def name(self) -> str:
@@ -128,7 +135,7 @@ def _open_member(path: Path, member: str) -> IO[bytes]:
 def _explained(name: str) -> Iterator[None]:
     try:
         yield
-    except (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError):
+    except UNPACKING_ERRORS:
         raise InputError(f"{name} is damaged or cut short. Download or save it again.") from None
     except OSError as error:
         raise InputError(

@@ -100,7 +100,7 @@ def _ndvi(table: Table, *, most: float = 1.0) -> np.ndarray:
             (values > 0) & (values < 1), "ndvi", "is not scaled like the rest. Correct it."
         )
         values = values / _MODIS_SCALE
-        table.notices.append(Notice("{file}: NDVI was divided by 10,000.", {"file": table.name}))
+        table.notices.append(Notice("{file}: NDVI was divided by 10,000.", {"file": table.title}))
     table.refuse(
         np.abs(values) > most, "ndvi", "is not an NDVI from -1 to 1. Correct it or its scale."
     )

@@ -27,7 +27,7 @@ _CODE_AND_NAME = re.compile(r"(\d{6,7})(?:\s*[-–_ ]\s*(\D.*))?")
 
 def listed(names: Iterable[object], *, most: int = 5) -> str:
     """The first few distinct names, for a message."""
-    distinct = [str(name)[:60] for name in dict.fromkeys(names)]
+    distinct = [str(name)[:250] for name in dict.fromkeys(names)]
     return ", ".join(distinct[:most]) + (", …" if len(distinct) > most else "")
 
 
@@ -203,7 +203,7 @@ def _settled(table: Table, known: Gazetteer, named: list[_Mention]) -> list[_Men
             Notice(
                 "{file}: names found in several states were taken as of {state}, like the rest "
                 "of the file: {names}.",
-                {"file": table.name, "state": evident.abbreviation, "names": listed(narrowed)},
+                {"file": table.title, "state": evident.abbreviation, "names": listed(narrowed)},
             )
         )
     return settled
@@ -223,7 +223,7 @@ def _review(table: Table, known: Gazetteer, found: list[_Mention], *, lenient: b
             Notice(
                 "{file}: {count} codes stand beside the name of another municipality ({names}). "
                 "The codes were used.",
-                {"file": table.name, "count": len(contradicted), "names": listed(contradicted)},
+                {"file": table.title, "count": len(contradicted), "names": listed(contradicted)},
                 serious=True,
             )
         )
@@ -235,7 +235,7 @@ def _review(table: Table, known: Gazetteer, found: list[_Mention], *, lenient: b
             Notice(
                 "{file}: {count} names have no code and are not among the municipalities, so "
                 "their rows are left out: {names}.",
-                {"file": table.name, "count": len(named), "names": listed(m.name for m in named)},
+                {"file": table.title, "count": len(named), "names": listed(m.name for m in named)},
                 serious=any(_may_be_known(mention, known) for mention in named),
             )
         )

@@ -145,7 +145,7 @@ def _seasons(table: Table, crop: str | None) -> np.ndarray:
     seasons = table.seasons()
     is_year = table.key("season") in ("ano", "year")
     is_policy_year = table.key("season").endswith(("apolice", "policyyear"))
-    values = {"file": table.name, "column": table.headers["season"]}
+    values = {"file": table.title, "column": table.headers["season"]}
     if (is_policy_year or (is_year and "subsidy" in table)) and crop != "maize_second":
         table.notices.append(
             Notice('{file}: "{column}" was read as the policy year, so 2018 is 2018/19.', values)

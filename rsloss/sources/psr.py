@@ -55,7 +55,7 @@ def with_named_crops(table: Table) -> Table:
         table.notices.append(
             Notice(
                 "{file}: {count} policies name no crop and are left out.",
-                {"file": table.name, "count": int((~is_named).sum())},
+                {"file": table.title, "count": int((~is_named).sum())},
             )
         )
     return table.where(is_named)
@@ -81,7 +81,7 @@ def read_psr(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
         table.notices.append(
             Notice(
                 "{file}: {count} policies have no sum insured and are left out.",
-                {"file": table.name, "count": blank},
+                {"file": table.title, "count": blank},
                 serious=True,
             )
         )
@@ -100,7 +100,7 @@ def _likely(table: Table, name: str, values: np.ndarray, bounds: tuple[float, fl
         table.notices.append(
             Notice(
                 '{file}: {count} values of "{column}" cannot be right and were left empty.',
-                {"file": table.name, "count": count, "column": table.headers.get(name, name)},
+                {"file": table.title, "count": count, "column": table.headers.get(name, name)},
             )
         )
     return np.where(is_likely, values, np.nan)

@@ -43,7 +43,7 @@ def shares(table: Table, name: str, *, required: bool = False) -> np.ndarray:
         table.notices.append(
             Notice(
                 '{file}: column "{column}" is mostly above 1, so it was read as percentages.',
-                {"file": table.name, "column": table.headers[name]},
+                {"file": table.title, "column": table.headers[name]},
             )
         )
     table.refuse(
@@ -142,7 +142,7 @@ def _evident_yield_unit(table: Table, median: float, crop: str | None) -> float:
         Notice(
             "{file} gives no unit. Its values were read as yields in {unit}, from their median "
             "of {median:g}.",
-            {"file": table.name, "unit": _UNIT_NAMES[factor], "median": median},
+            {"file": table.title, "unit": _UNIT_NAMES[factor], "median": median},
         )
     )
     return factor

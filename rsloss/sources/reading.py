@@ -179,7 +179,7 @@ def _conflict_notice(
     parts: Sequence[Part], rows: pd.DataFrame, differs: np.ndarray, keys: list[str]
 ) -> Notice:
     sides, about = _first_conflict(parts, rows, differs, keys)
-    first, last = (table.sheet.file for table, _ in sides)
+    first, last = (table.title for table, _ in sides)
     return Notice(
         "Files disagree on {count} rows, such as {example} in {first} and {last}. "
         "The file listed last was used.",

@@ -17,24 +17,35 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from rsloss.errors import InputError
 from rsloss.sources import limits
-from rsloss.sources.files import Paths, Source, checked_names, open_text, sources, text_encoding
+from rsloss.sources.files import (
+    UNPACKING_ERRORS,
+    Paths,
+    Source,
+    checked_names,
+    open_text,
+    sources,
+    text_encoding,
+)
 from rsloss.sources.layout import Layout
 from rsloss.sources.values import fold
 
 Row = Sequence[Any]
 
 _HEAD_ROWS = 60
-_DELIMITERS = "\t;|,"
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _VECTOR_SIGNATURES = (b"SQLite format 3", b"\x00\x00\x27\x0a")
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows of cells, not yet understood. `kind` is the study's key for this input."""
+    """Rows of cells, not yet understood.
+
+    Errors give `name` or `file`, and notices `title`. `kind` is the study's key for this input.
+    """
 
     name: str
     file: str
+    title: str
     kind: str
     layout: Layout
     rows: Callable[[], Iterator[Row]]
@@ -55,7 +66,7 @@ def read_sheets(paths: Paths, *, kind: str, layout: Layout | None) -> list[Sheet
 
 
 def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:
-    sheet = partial(Sheet, file=source.name, kind=kind, layout=layout)
+    sheet = partial(Sheet, file=source.name, title=source.title, kind=kind, layout=layout)
     start = source.start(16)
     if start.startswith(_WORKBOOK_SIGNATURES):
         return [
@@ -97,18 +108,18 @@ def _delimiter(sample: str) -> str:
     if declared := re.match(r'"?sep=(.)', sample):
         return declared[1]
 
-    def score(delimiter: str) -> float:
+    def shape(delimiter: str) -> tuple[int, int]:
+        """How many rows have the commonest width, and that width."""
         reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter)
-        try:
-            rows = [row for row in islice(reader, 200) if len(row) > 1]
-        except csv.Error:
-            return 0
-        widths = Counter(map(len, rows))
-        # Decimal commas split the rows of a semicolon file evenly, but never into clean cells.
-        return max(widths.values(), default=0) / (4 if delimiter == "," else 1)
+        widths = Counter(len(row) for row in islice(reader, 200) if len(row) > 1)
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
     csv.field_size_limit(limits.MAX_LINE_BYTES)
-    return max(_DELIMITERS, key=score)
+    other = max("\t;|", key=shape)
+    (rows, width), (comma_rows, comma_width) = shape(other), shape(",")
+    # Decimal commas also split the rows of a semicolon file evenly, but not its header.
+    is_comma = comma_rows > rows and (comma_width > width or comma_rows > 2 * rows)
+    return "," if is_comma or not rows else other
 
 
 def _text_rows(text: Callable[[], Any], delimiter: str, name: str) -> Iterator[Row]:
@@ -140,15 +151,17 @@ def _refuse_swallowed_rows(row: Row, delimiter: str, place: str) -> None:
 
 def _workbook(source: Source, kind: str, wanted: str | None) -> dict[str, list[Row]]:
     data = source.whole()
-    if data.startswith(b"PK"):
-        checked_names(io.BytesIO(data), source.name)
-        _refuse_vast_sheets(data, source.name)
     try:
+        if data.startswith(b"PK"):
+            checked_names(io.BytesIO(data), source.name)
+            _refuse_vast_sheets(data, source.name)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         tabs = choose_tabs(book.sheet_names if wanted else visible, wanted, source.path, kind)
         return {t: list(book.get_sheet_by_name(t).to_python(skip_empty_area=False)) for t in tabs}
-    except CalamineError:
+    except InputError:
+        raise
+    except (CalamineError, ValueError, *UNPACKING_ERRORS):
         raise InputError(
             f"{source.name} is damaged, has a password, or is not a workbook. "
             "Open it in a spreadsheet and save it again as .xlsx."
@@ -162,7 +175,8 @@ def _refuse_vast_sheets(data: bytes, name: str) -> None:
         for part in book.namelist():
             if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
                 continue
-            start = Source(Path(name), partial(book.open, part)).start(4096)
+            with book.open(part) as sheet:
+                start = sheet.read(4096)
             if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start):
                 width = sum((c - 64) * 26**n for n, c in enumerate(reversed(corner[1])))
                 cells = width * int(corner[2])

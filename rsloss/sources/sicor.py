@@ -47,7 +47,7 @@ def with_crops(table: Table, crop: str | None) -> Table:
             Notice(
                 "{file} has exactly 5,000 records, where Sicor cuts its replies. "
                 "Some credit may be missing.",
-                {"file": table.name},
+                {"file": table.title},
                 serious=True,
             )
         )

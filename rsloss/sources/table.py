@@ -71,6 +71,10 @@ class Table:
     def name(self) -> str:
         return self.sheet.name
 
+    @property
+    def title(self) -> str:
+        return self.sheet.title
+
     def key(self, name: str) -> str:
         """The header of a column, in the form that patterns are written for."""
         return header_key(self.headers.get(name, ""))

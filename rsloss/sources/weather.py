@@ -63,8 +63,20 @@ def read_weather(
     ]
     reading = combine(parts, ["ibge_code", "station", "start"])
     rows = reading.table.dropna(subset="rain_mm", ignore_index=True)
+    _refuse_overlaps(rows, parts[-1].table.name)
     codes = rows["ibge_code"].astype("Int64").replace(UNPLACED, pd.NA)
     return Reading(rows.assign(ibge_code=codes), reading.notices)
+
+
+def _refuse_overlaps(rows: pd.DataFrame, name: str) -> None:
+    """A month beside its own days would count the rain twice."""
+    following = rows.groupby(["ibge_code", "station"])["start"].shift(-1)
+    if (overlaps := (following - rows["start"]).dt.days < rows["days"]).any():
+        first = rows[overlaps].iloc[0]
+        raise InputError(
+            f"{name}: the period from {first['start']:%Y-%m-%d} at "
+            f"{first['station'] or first['ibge_code']} overlaps the next. Give days or months."
+        )
 
 
 def _hidroweb(table: Table) -> pd.DataFrame:
@@ -85,7 +97,7 @@ def _hidroweb(table: Table) -> pd.DataFrame:
         table.notices.append(
             Notice(
                 "{file}: ANA marks {count} days as doubtful. They were kept.",
-                {"file": table.name, "count": doubtful},
+                {"file": table.title, "count": doubtful},
             )
         )
     columns = {

@@ -126,7 +126,7 @@ def _places_across(sheet: Sheet) -> Table | None:
 
 def _is_season(text: str) -> bool:
     try:
-        return bool(parse_season(text.removeprefix("X")))
+        return bool(parse_season(text))
     except InputError:
         return False
 
@@ -143,7 +143,7 @@ def _of_municipalities(tables: Sequence[Table], crop: str | None) -> list[Table]
             table.notices.append(
                 Notice(
                     "{file}: rows about places larger than a municipality were left out.",
-                    {"file": table.sheet.file},
+                    {"file": table.title},
                 )
             )
         kept.append(rows)
@@ -290,7 +290,7 @@ def _review_small_yields(table: Table, frame: pd.DataFrame, *, is_confirmed: pd.
                 "{file}: {count} yields below 100 kg/ha, as in row {row}, count as total losses. "
                 "Check their unit, and leave the cell empty where the crop was not grown.",
                 {
-                    "file": table.name,
+                    "file": table.title,
                     "count": int(is_doubtful.sum()),
                     "row": int(table.rows[is_doubtful.argmax()]),
                 },

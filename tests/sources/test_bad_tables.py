@@ -122,3 +122,14 @@ def test_a_stray_cell_at_the_far_corner_of_a_sheet_is_refused_before_it_is_read(
         sheet.write("XFD1048576", 1)
     with pytest.raises(InputError, match="cells in a sheet"):
         sums(tmp_path / "vast.xlsx")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ibge_code,sum_insured,note\n4117909,5.5,a;b\n",
+        "Soja, 2022\nibge_code;sum_insured\n4117909;5,5\nFonte: IBGE, 2024\n",
+    ],
+)
+def test_another_delimiter_in_the_text_does_not_mislead(text, write):
+    assert sums(write(text)) == [5.5]

@@ -166,3 +166,10 @@ def test_the_published_tables(published):
     assert (
         len(sources.read_exposure(published / "credit_2008_09_implied.csv", crop="soy").table) == 12
     )
+
+
+def test_a_month_beside_its_own_days_stops(write):
+    month = write("ibge_code,date,rain\n4117909,2020-02,80\n", "months.csv")
+    day = write("ibge_code,date,rain\n4117909,2020-02-14,9\n", "days.csv")
+    with pytest.raises(InputError, match="2020-02-01 at 4117909 overlaps"):
+        sources.read_weather([month, day])

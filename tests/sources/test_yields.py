@@ -112,8 +112,8 @@ def test_files_combine_and_a_conflict_is_reported(write):
     assert notice.values == {
         "count": 1,
         "example": "4117909 2022",
-        "first": str(old),
-        "last": str(new),
+        "first": "old.csv",
+        "last": "new.csv",
     }
 
 
