@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from portfolio.contracts import Floats
 from portfolio.simulation.kernels import add_by_site, add_losses
-from portfolio.simulation.native import Singles, one_blas_thread
+from portfolio.simulation.native import Singles, aligned, one_blas_thread
 from portfolio.simulation.normals import WIDTH, NormalStream
 
 BLOCK = 16 * WIDTH
@@ -77,7 +77,7 @@ class Sampler:
     def chunks(self, start: int) -> Iterator[tuple[int, Singles]]:
         """A block's scores, `WIDTH` seasons at a time, each with the number of its first season."""
         stream = NormalStream(seed=self.seed, block=start // BLOCK)
-        normals = np.empty((self.field.rows, WIDTH), np.float32)
+        normals = aligned((self.field.rows, WIDTH), np.float32)
         for first in range(start, min(start + BLOCK, self.seasons), WIDTH):
             stream.fill(normals)
             yield first, self.field.scores(normals)
@@ -99,11 +99,11 @@ class Sampler:
         return totals
 
     def _totals(self, tables: Singles, groups: NDArray[np.intp], start: int) -> Floats:
-        parts = []
+        parts = aligned((BLOCK // WIDTH, groups.max() + 1, tables.shape[1], WIDTH), float)
+        parts.fill(0)
         with one_blas_thread():
-            for _, scores in self.chunks(start):
-                parts.append(np.zeros((groups.max() + 1, tables.shape[1], WIDTH)))
-                add_losses(scores, tables, groups, parts[-1])
+            for first, scores in self.chunks(start):
+                add_losses(scores, tables, groups, parts[(first - start) // WIDTH])
         return np.concatenate(parts, axis=-1)
 
     def site_means(

@@ -1,6 +1,7 @@
 """Compiled code that runs without the GIL: numba kernels and single-threaded BLAS."""
 
 import ctypes
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,7 +11,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba.extending import get_cython_function_address, intrinsic
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from threadpoolctl import ThreadpoolController
 
 Singles = NDArray[np.float32]
@@ -42,6 +43,13 @@ def vectorise(_typing: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.types.none(), hint
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
+    """An empty array that starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 @cache

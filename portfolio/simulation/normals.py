@@ -7,7 +7,7 @@ with short series for the logarithm and the sine in place of library calls.
 import numpy as np
 from numpy.typing import NDArray
 
-from portfolio.simulation.native import Singles, kernel, vectorise
+from portfolio.simulation.native import Singles, aligned, kernel, vectorise
 
 WIDTH = 384
 """Seasons drawn side by side. Not a power of two, so that rows do not collide in the cache."""
@@ -28,7 +28,8 @@ class NormalStream:
 
     def __init__(self, *, seed: int, block: int) -> None:
         words = np.random.SeedSequence(seed, spawn_key=(block,)).generate_state(3 * LANES, u64)
-        self.state = np.append(words, u64(1))
+        self.state = aligned((3 * LANES + 1,), u64)
+        self.state[:-1], self.state[-1] = words, 1
 
     def fill(self, out: Singles) -> None:
         """Overwrite `out`, which has `WIDTH` columns, with the stream's next draws."""
