@@ -67,7 +67,7 @@ class Archive:
 
     @property
     def grid(self) -> Grid:
-        return mosaic([band.raster.grid for band in self.stack.bands])
+        return self.stack.grid
 
     def usable(self, as_of: date | None) -> Stack:
         """The composites whose last day is on or before `as_of`."""
@@ -127,9 +127,9 @@ class Archive:
     def _describe(self, index: int) -> dict[str, object]:
         day = self.dates[index]
         stack = self.stack.between(day, day)
-        grid = mosaic([band.raster.grid for band in stack.bands])
+        grid = stack.grid
         valid = clear = total = 0
-        for window in grid.windows(striped=stack.striped):
+        for window in stack.windows():
             cube = stack.without("day").read(grid, window)
             values = cube.ndvi[cube.verdict & CLEAR > 0]
             valid += int(np.count_nonzero(cube.ndvi != MISSING))

@@ -16,7 +16,6 @@ from rsloss.imagery.archive import Archive
 from rsloss.imagery.calendar import REACH_DAYS, Period, days_since, last_day
 from rsloss.imagery.clouds import CLEAR, UNIT
 from rsloss.imagery.cube import Cube, Stack
-from rsloss.imagery.grid import mosaic
 from rsloss.imagery.jit import kernel
 from rsloss.imagery.thresholds import OTHER_CROP, SOY, UNKNOWN, Thresholds
 from rsloss.notices import Notice
@@ -172,7 +171,7 @@ def _sampled_series(samples: pd.DataFrame, stack: Stack) -> Iterator[pd.DataFram
         year = stack.between(*_CALENDAR.span(int(season))).without("day")
         if not year.bands:
             continue
-        grid = mosaic([band.raster.grid for band in year.bands])
+        grid = year.grid
         place = np.floor(grid.to_pixels(points[["lon", "lat"]].to_numpy(float)))
         inside = ((place >= 0) & (place < (grid.width, grid.height))).all(axis=1)
         ids, place = points["sample_id"][inside], place[inside].astype(int)

@@ -13,7 +13,7 @@ from rsloss.imagery import clouds
 from rsloss.imagery.catalogue import Band
 from rsloss.imagery.clouds import DOUBTFUL, MISSING, UNIT
 from rsloss.imagery.containers import Raster, read_stored
-from rsloss.imagery.grid import Grid, overlap, relative
+from rsloss.imagery.grid import Grid, mosaic, overlap, relative
 from rsloss.imagery.jit import kernel
 from rsloss.imagery.sensors import Sensor
 
@@ -53,8 +53,14 @@ class Stack:
         return tuple(sorted({band.date for band in self.bands}))
 
     @property
-    def striped(self) -> bool:
-        return 2 * sum(band.raster.striped for band in self.bands) > len(self.bands)
+    def grid(self) -> Grid:
+        return mosaic([band.raster.grid for band in self.bands])
+
+    def windows(self) -> Iterator[Window]:
+        """Windows of `grid` that suit the way the files are stored."""
+        tiles = [band.raster.grid for band in self.bands if band.date == self.bands[0].date]
+        striped = 2 * sum(band.raster.striped for band in self.bands) > len(self.bands)
+        return self.grid.windows(tiles, striped=striped)
 
     def between(self, first: date, last: date) -> "Stack":
         return replace(self, bands=tuple(b for b in self.bands if first <= b.date <= last))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from affine import Affine
@@ -82,15 +83,18 @@ class Grid:
         )
         return max(map(abs, slips)) < _ALIGNMENT_PIXELS and _same_crs(self.crs, tile.crs)
 
-    def windows(self, *, striped: bool = False) -> Iterator[Window]:
-        """Windows of about a million pixels; long ones where files are stored by row."""
-        columns = min(self.width, 16 * _WINDOW_COLUMNS) if striped else _WINDOW_COLUMNS
+    def windows(self, tiles: Sequence["Grid"] = (), *, striped: bool = False) -> Iterator[Window]:
+        """Windows of about a million pixels; long ones where files are stored by row.
+
+        They start afresh at each of `tiles`, so that no block of a file is decompressed twice.
+        """
+        places = [self.place(tile) for tile in tiles]
+        longest = max((tile.width for tile in tiles), default=self.width)
+        columns = min(longest, 16 * _WINDOW_COLUMNS) if striped else _WINDOW_COLUMNS
         rows = _WINDOW_ROWS * _WINDOW_COLUMNS // columns
-        for row in range(0, self.height, rows):
-            for column in range(0, self.width, columns):
-                yield Window(
-                    column, row, min(columns, self.width - column), min(rows, self.height - row)
-                )
+        for top, bottom in _cuts(self.height, rows, {place.row_off for place in places}):
+            for left, right in _cuts(self.width, columns, {place.col_off for place in places}):
+                yield Window(left, top, right - left, bottom - top)
 
     def _offset(self, tile: "Grid") -> tuple[float, float]:
         return (tile.left - self.left) / self.pixel_width, (self.top - tile.top) / self.pixel_height
@@ -122,6 +126,11 @@ def relative(window: Window, to: Window) -> Window:
     return Window(
         window.col_off - to.col_off, window.row_off - to.row_off, window.width, window.height
     )
+
+
+def _cuts(length: int, step: int, seams: set[int]) -> Iterator[tuple[int, int]]:
+    spans = pairwise(sorted({0, *seams, length}))
+    return pairwise([*(cut for start, end in spans for cut in range(start, end, step)), length])
 
 
 @lru_cache(maxsize=16)

@@ -84,7 +84,7 @@ def open_soy_mask(
     """
     bands = []
     for path in sorted(map(Path, [paths] if isinstance(paths, Path | str) else paths)):
-        found = inspect_file(path)
+        found = inspect_file(path.absolute())
         if len(found) != 1 or found[0].raster.variable:
             raise InputError(f"{path}: a soy mask must be a GeoTIFF or JPEG 2000. Convert it.")
         raster, names = found[0].raster, found[0].names

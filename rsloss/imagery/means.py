@@ -27,7 +27,7 @@ def municipal_means(
     """ibge_code, municipality, date, ndvi and clear_share, over all the land that is imaged."""
     places, grid, dates = municipal_places(municipalities), archive.grid, archive.dates
     work = _Means(archive.stack.without("day"), grid, Shapes.project(places.polygons, grid))
-    windows = windows_over(grid, [work.zones], striped=work.stack.striped)
+    windows = windows_over(work.stack, [work.zones])
     sums = np.zeros((len(places.table), len(dates), 3))
     for owners, found in (map_tasks or map_on_threads)(work, windows):
         sums[owners] += found

@@ -22,7 +22,6 @@ from rsloss.imagery.calendar import (
 )
 from rsloss.imagery.coverage import Shapes
 from rsloss.imagery.cube import Stack
-from rsloss.imagery.grid import mosaic
 from rsloss.imagery.land_cover import SoyMask
 from rsloss.imagery.places import Places, field_places, municipal_places
 from rsloss.imagery.results import SeasonImagery
@@ -62,7 +61,7 @@ def measure_season(
     plan = choose_soy_map(usable, mapper or Thresholds(), soy_map, season=season, as_of=as_of)
     places = municipal_places(municipalities)
     insured = None if fields is None else field_places(fields)
-    grid = mosaic([band.raster.grid for band in stack.bands])
+    grid = stack.grid
     zones = Shapes.project(places.polygons, grid)
     missing = _missing(stack, period, as_of)
     survey = Survey(stack, missing, plan, period, grid, zones, keep_classes=maps_dir is not None)
@@ -162,25 +161,17 @@ def _cache_key(survey: Survey, field_zone: np.ndarray) -> str:
     plan, outlines = survey.soy_map, survey.outlines
     bands = [*survey.stack.bands, *(plan.stack.bands if plan.stack else ())]
     masks = plan.mapper.bands if isinstance(plan.mapper, SoyMask) else ()
-    return cache.cache_key(
-        [band.raster.path for band in bands] + [band.raster.path for band in masks],
-        *(
-            survey.stack,
-            survey.missing,
-            plan,
-            survey.period,
-            survey.zones.edges,
-            survey.zones.starts,
-        ),
-        *((outlines.edges, outlines.starts, survey.is_point, field_zone) if outlines else ()),
-    )
+    paths = [band.raster.path for band in bands] + [band.raster.path for band in masks]
+    settings = (survey.stack, survey.missing, plan, survey.period)
+    fields = (outlines.edges, outlines.starts, survey.is_point, field_zone) if outlines else ()
+    return cache.cache_key(paths, *settings, survey.zones.edges, survey.zones.starts, *fields)
 
 
 def _measure(
     survey: Survey, field_zone: np.ndarray, maps_dir: Path | None, map_tasks: MapTasks
 ) -> Totals:
     shapes = [survey.zones, *([survey.outlines] if survey.outlines else [])]
-    windows = windows_over(survey.grid, shapes, striped=survey.stack.striped)
+    windows = windows_over(survey.stack, shapes)
     example = survey.stack.bands[0].raster.path
     if not windows:
         west, south, east, north = survey.grid.lon_lat_bounds
@@ -194,5 +185,11 @@ def _measure(
             f"{example}: no green soy was found in any municipality from {survey.period[0]} to "
             f"{survey.period[1]}. Check that the imagery covers them, imagery.scale and offset, "
             "and the soy map's thresholds or mask."
+        )
+    if not totals.biomass_sums.any():
+        raise InputError(
+            f"inputs.ndvi: too little of {survey.period[0]} to {survey.period[1]} was seen to "
+            f"measure any municipality; {len(survey.missing)} composites are missing. Add them, "
+            "or set losses.as_of if the season is under way."
         )
     return totals

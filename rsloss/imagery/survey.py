@@ -126,10 +126,10 @@ class Survey:
         return self._integrate(cube.take(cover.pixel), replace(cover, share=cover.share * counts))
 
 
-def windows_over(grid: Grid, shapes: list[Shapes], *, striped: bool) -> list[Window]:
-    """The grid's windows that the shapes reach into, trimmed to them."""
+def windows_over(stack: Stack, shapes: list[Shapes]) -> list[Window]:
+    """The stack's windows that the shapes reach into, trimmed to them."""
     windows = []
-    for window in grid.windows(striped=striped):
+    for window in stack.windows():
         boxes = np.vstack([each.boxes[each.near(window)] for each in shapes])
         if len(boxes):
             windows.append(overlap(window, enclosing(boxes)))

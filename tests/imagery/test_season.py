@@ -193,6 +193,15 @@ def test_a_season_that_cannot_be_measured_says_why(scene, options, message):
         scene.measure(**options)
 
 
+def test_a_season_under_way_needs_its_as_of(scene):
+    scene.write()
+    scene.remove(*range(6, 15))
+    with pytest.raises(InputError, match=r"5 composites are missing.*losses\.as_of"):
+        scene.measure()
+    found = scene.measure(as_of=date(2021, 12, 25))
+    assert (found.window[1], found.missing) == (date(2021, 12, 18), ())
+
+
 def test_imagery_of_the_wrong_place_or_scale_is_refused(scene):
     scene.write(scene.ndvi() / 100)
     with pytest.raises(InputError, match="no green soy"):
