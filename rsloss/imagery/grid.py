@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from affine import Affine
@@ -40,6 +41,12 @@ class Grid:
     @property
     def transform(self) -> Affine:
         return Affine(self.pixel_width, 0, self.left, 0, -self.pixel_height, self.top)
+
+    @property
+    def profile(self) -> dict[str, Any]:
+        """What rasterio needs to create a one-band GeoTIFF on this grid."""
+        size = {"width": self.width, "height": self.height, "count": 1}
+        return {"driver": "GTiff", "crs": self.crs, "transform": self.transform, **size}
 
     @property
     def whole(self) -> Window:

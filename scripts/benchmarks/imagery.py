@@ -222,20 +222,8 @@ def _write_composites(folder: Path, grid: Grid, dates: list[date]) -> list[Path]
         reliability = ((sky > 0.6) + 2 * (sky > 0.74)).astype(np.int8)
         for layer, values in (("NDVI", ndvi), ("pixel_reliability", reliability)):
             files.append(folder / f"MOD13Q1.A{day:%Y%j}.250m_16_days_{layer}.tif")
-            with rasterio.open(
-                files[-1],
-                "w",
-                driver="GTiff",
-                height=grid.height,
-                width=grid.width,
-                count=1,
-                dtype=values.dtype,
-                crs=grid.crs,
-                transform=grid.transform,
-                tiled=True,
-                compress="deflate",
-                zlevel=1,
-            ) as dataset:
+            storage = {"dtype": values.dtype, "tiled": True, "compress": "deflate", "zlevel": 1}
+            with rasterio.open(files[-1], "w", **grid.profile, **storage) as dataset:
                 dataset.write(values, 1)
     return files
 

@@ -194,11 +194,12 @@ def test_a_season_that_cannot_be_measured_says_why(scene, options, message):
 
 
 def test_a_season_under_way_needs_its_as_of(scene):
+    scene.write(season=2021)
     scene.write()
     scene.remove(*range(6, 15))
     with pytest.raises(InputError, match=r"5 composites are missing.*losses\.as_of"):
-        scene.measure()
-    found = scene.measure(as_of=date(2021, 12, 25))
+        scene.measure(soy_map="previous_season")
+    found = scene.measure(soy_map="previous_season", as_of=date(2021, 12, 25))
     assert (found.window[1], found.missing) == (date(2021, 12, 18), ())
 
 
