@@ -83,6 +83,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "net_result": phrase("Net result"),
         "expected_indemnity": phrase("Expected indemnity"),
         "expected_net_result": phrase("Expected net result"),
+        "result_before_stop_loss_premium": phrase("Result before any stop-loss premium"),
         "pure_premium": phrase("Pure premium"),
         "expected_loss": phrase("Expected loss"),
         "sd": phrase("Standard deviation"),
@@ -236,7 +237,7 @@ def format_column(t: Language, column: pd.Series) -> list[str]:
         return [t.level(level) if level > 0 else t("As written") for level in column]
     kind = kind_of(column)
     spec = _FORMATS.get(kind, ",.0f")
-    if kind is Kind.SHARE and 0 < column.abs().median() < 0.1:
+    if kind is Kind.SHARE and ("rate" in str(column.name) or column.abs().max() < 0.1):
         spec = ".2%"
 
     def cell(value: object) -> str:

@@ -220,10 +220,8 @@ class Inputs:
         for key, layout in self.study.layout.items():
             if key == kind:
                 options["layout"] = sources.Layout(**layout.model_dump())
-        if kind not in ("prices", "exchange_rates", "soy_samples"):
-            options["state"] = self._state and self._state.abbreviation
-            if kind != "municipalities":
-                options["places"] = self.places
+        if kind not in ("municipalities", "prices", "exchange_rates", "soy_samples"):
+            options |= {"places": self.places, "state": self._state and self._state.abbreviation}
         if kind in ("yields", "exposure", "claims", "prices"):
             options["crop"] = study.crop
         if kind == "exposure":

@@ -16,8 +16,8 @@ MISSING = "–"
 _SYMBOLS = {"BRL": "R$", "USD": "US$", "EUR": "€"}
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _SCALES = {
-    "en": ((1e9, " billion"), (1e6, " million"), (1e4, " thousand")),
-    "pt": ((1e9, " bi"), (1e6, " mi"), (1e4, " mil")),
+    "en": ((1e9, " billion"), (1e6, " million")),
+    "pt": ((1e9, " bi"), (1e6, " mi")),
 }
 
 
@@ -77,9 +77,15 @@ class Language(string.Formatter):
             return MISSING
         size = abs(float(f"{amount:.3g}"))
         least, word = next(((s, w) for s, w in _SCALES[self.code] if size >= s), (1, ""))
-        size /= min(least, 1e3) if least == 1e4 else least
+        size /= least
         digits = self.format_field(size, ",.0f" if size >= 100 or not word else "#.3g")
         return f"{'−' if amount <= -0.5 else ''}{self.symbol} {digits}{word}".replace(" ", "\xa0")
+
+    def money_unit(self, largest: float) -> tuple[float, str]:
+        """The unit, and its word, in which amounts up to `largest` read best."""
+        if largest >= 2e9:
+            return 1e9, self("billion")
+        return (1e6, self("million")) if largest >= 2e6 else (1e3, self("thousand"))
 
     def level(self, coverage: float) -> str:
         """A coverage level, with decimals only where it has them."""

@@ -21,7 +21,7 @@ from rsloss.app.stages.money import settle_season
 from rsloss.app.stages.pooling import pool_yields
 from rsloss.app.stages.rating import fit_rating, publish_rates
 from rsloss.app.stages.reinsurance import publish_simulations
-from rsloss.app.stages.revenue import rate_revenue
+from rsloss.app.stages.revenue import fit_revenue, publish_revenue_rates
 from rsloss.app.stages.risk import simulate_book
 from rsloss.app.stages.run import Run
 from rsloss.app.study import Study, load_study
@@ -71,7 +71,8 @@ def backtest_study(
     study = load_study(path)
     if not (study.rating or (study.losses and study.losses.method == "panel")):
         raise InputError(
-            f'{path}: nothing to back-test. Add a [rating] section, or [losses] with method = "panel".'
+            f"{path}: nothing to back-test. Add a [rating] section, or [losses] with method = "
+            '"panel".'
         )
     with _open_run(study, "backtest", out, threads, scheduler, progress) as run:
         _backtest_stages(run)
@@ -81,7 +82,7 @@ def backtest_study(
 def _run_stages(run: Run) -> None:
     study = run.study
     contract = build_contract(run)
-    rating = prices = losses = season = None
+    rating = revenue = losses = season = None
     if study.rating or study.simulation:
         rating = fit_rating(run, study.rating or RatingSection(), contract)
     if rating and not study.inputs.rates:
@@ -89,7 +90,9 @@ def _run_stages(run: Run) -> None:
     if study.inputs.rates:
         run.add("rates", run.inputs.at_coverage("rates").assign(model="given"))
     if rating and study.revenue:
-        prices = rate_revenue(run, study.revenue, rating)
+        revenue = fit_revenue(run, study.revenue, rating)
+        if not study.simulation:
+            publish_revenue_rates(run, revenue, rating)
 
     if study.losses:
         expected = expected_yields(run, study.study.season)
@@ -108,7 +111,7 @@ def _run_stages(run: Run) -> None:
         pool_yields(run, study.pooling)
     simulations = [season] if season else []
     if rating and study.simulation:
-        simulations = simulate_book(run, study.simulation, rating, prices) + simulations
+        simulations = simulate_book(run, study.simulation, rating, revenue) + simulations
     if simulations:
         publish_simulations(run, simulations)
     if losses and study.adjusters:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -57,7 +56,7 @@ def _threads(count: int | None) -> Iterator[Workers]:
     count = count or _usable_cores()
     pool = ThreadPoolExecutor(count)
     try:
-        yield Workers(lambda function: partial(pool.submit, function), count)
+        yield Workers(lambda function: lambda task: pool.submit(function, task), count)
     finally:
         pool.shutdown(cancel_futures=True)
 

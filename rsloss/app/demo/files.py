@@ -52,7 +52,10 @@ def _regions(region: Region) -> pd.DataFrame:
 
 def _write_composite(composite: Composite, folder: Path) -> None:
     stem = f"MOD13Q1.A{composite.date:%Y%j}.h13v11.061.250m_16_days"
-    layers = {"NDVI": (composite.ndvi, -3000), "pixel_reliability": (composite.reliability, -1)}
+    layers: dict[str, tuple[np.ndarray, int]] = {
+        "NDVI": (composite.ndvi, -3000),
+        "pixel_reliability": (composite.reliability, -1),
+    }
     for layer, (values, fill) in layers.items():
         with rasterio.open(
             folder / f"{stem}_{layer}.tif",

@@ -11,7 +11,7 @@ import pandas as pd
 from rsloss import __version__
 from rsloss.app.language import Language
 from rsloss.app.outputs.folder import OutputFolder, file_hash
-from rsloss.app.outputs.geography import write_municipalities, write_visits
+from rsloss.app.outputs.geography import label_as_simulated, write_municipalities, write_visits
 from rsloss.app.outputs.spreadsheets import write_csv, write_workbook
 from rsloss.app.report import render_report
 from rsloss.app.results import Results
@@ -37,6 +37,8 @@ def publish(run: Run, folder: OutputFolder) -> None:
         write_workbook({"about": _about(results, t)} | tables, run.draft / workbook)
         if results.command == "run" and "places" in results.details:
             write_municipalities(results, run.draft / "maps")
+        for path in run.draft.glob("maps/*.tif") if study.study.simulated else ():
+            label_as_simulated(path)
         if "visits" in tables:
             write_visits(tables["visits"], run.draft / "visits.geojson")
         (run.draft / results.report.name).write_bytes(render_report(results).encode())

@@ -120,7 +120,8 @@ def claim_folder(path: Path, *, manifest: str) -> Iterator[OutputFolder]:
                 folder.restore()
     except Timeout as error:
         raise InputError(
-            f"{path}: another run is writing here. Wait for it, or choose another folder with --out."
+            f"{path}: another run is writing here. Wait for it, or choose another folder with "
+            "--out."
         ) from error
     except OSError as error:
         raise InputError(

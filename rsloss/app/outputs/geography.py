@@ -4,6 +4,8 @@ from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
+import rasterio
+import rasterio.shutil
 
 from rsloss.app.results import Results
 
@@ -31,6 +33,17 @@ def write_visits(visits: pd.DataFrame, path: Path) -> None:
     points = gpd.GeoSeries.from_xy(visits["lon"], visits["lat"], crs=4326)
     layer = gpd.GeoDataFrame(visits, geometry=points.where(visits["lon"].notna()))
     path.write_bytes(layer.to_json(drop_id=True, ensure_ascii=False).encode())
+
+
+def label_as_simulated(path: Path) -> None:
+    """Tag a map. Editing in place would spoil its cloud-optimised layout, so it is copied."""
+    with rasterio.MemoryFile() as memory:
+        rasterio.shutil.copy(path, memory.name, driver="GTiff")
+        with rasterio.open(memory.name, "r+") as copy:
+            copy.update_tags(data="simulated")
+        rasterio.shutil.copy(
+            memory.name, path, driver="COG", compress="DEFLATE", resampling="NEAREST"
+        )
 
 
 def _by_municipality(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:

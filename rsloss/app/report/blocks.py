@@ -1,4 +1,4 @@
-"""The pieces that a section is made of. All their text is already translated, and not yet escaped."""
+"""The pieces that a section is made of. Their text is translated, and not yet escaped."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field

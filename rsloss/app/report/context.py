@@ -57,11 +57,11 @@ class Context:
         if self.atlas:
             edges = class_edges(rows[columns[0]], diverging=diverging)
             for level, part in self.by_level(rows):
-                yield choropleth(self.t, part, columns, edges=edges, coverage=level, **options)
+                yield choropleth(
+                    self.t, self.atlas, part, columns, edges=edges, coverage=level, **options
+                )
 
     def money_axis(self, title: str, largest: float) -> tuple[float, Spec]:
         """The unit to divide amounts by, and an axis that names it."""
-        t = self.t
-        units = ((2e9, 1e9, t("billion")), (2e6, 1e6, t("million")), (0, 1e3, t("thousand")))
-        unit, word = next((unit, word) for least, unit, word in units if not largest < least)
-        return unit, axis(f"{title} ({t.symbol} {word})", ",~g", rangemode="tozero")
+        unit, word = self.t.money_unit(largest)
+        return unit, axis(f"{title} ({self.t.symbol} {word})", ",~g", rangemode="tozero")

@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 import geopandas as gpd
@@ -17,12 +18,11 @@ from matplotlib.image import imsave
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
-from rsloss.app.columns import format_column, heading
+from rsloss.app.columns import Kind, format_column, heading, kind_of
 from rsloss.app.language import Language
 from rsloss.app.report.blocks import Map, Picture
 
 WIDTH = 1000
-NO_DATA = "#e3e6ea"
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,7 @@ def class_edges(numbers: pd.Series, *, diverging: bool = False) -> NDArray[np.fl
 
 def choropleth(
     t: Language,
+    atlas: Atlas,
     rows: pd.DataFrame,
     columns: Sequence[str],
     *,
@@ -106,7 +107,9 @@ def choropleth(
         for name in columns
         if name in rows
     ]
-    limits = format_column(t, pd.Series(edges, name=columns[0]))
+    legend = list(zip(fills, _class_labels(t, edges, kind_of(rows[columns[0]])), strict=True))
+    if atlas.outlines.keys() - set(rows["ibge_code"].astype(str)):
+        legend.append(("", t("no figure")))
     return Map(
         title=title,
         reading=reading,
@@ -117,12 +120,17 @@ def choropleth(
             str(code): (fills[step], "\n".join(lines))
             for code, step, *lines in zip(rows["ibge_code"], classes, *texts, strict=True)
         },
-        legend=[
-            (fill, t("{low} to {high}", low=low, high=high))
-            for fill, low, high in zip(fills, limits, limits[1:], strict=False)
-        ]
-        + [(NO_DATA, t("no figure"))],
+        legend=legend,
     )
+
+
+def _class_labels(t: Language, edges: NDArray[np.float64], kind: Kind) -> list[str]:
+    scale, unit = (100.0, "%") if kind is Kind.SHARE else (1.0, "")
+    if kind is Kind.MONEY:
+        size, word = t.money_unit(2 * np.abs(edges).max())
+        scale, unit = 1 / size, f" {word}"
+    limits = [t.format("{:,g}", round(edge * scale, 8)) for edge in edges]
+    return [t("{low} to {high}", low=low, high=high) + unit for low, high in pairwise(limits)]
 
 
 def picture(
@@ -140,7 +148,7 @@ def picture(
     for value, (colour, _) in key.items():
         pixels[classes == value] = (*bytes.fromhex(colour[1:]), 255)
     png = io.BytesIO()
-    imsave(png, pixels, format="png", metadata={"Software": None})
+    imsave(png, pixels, format="png", metadata={"Software": "rsloss"})
     west, south, east, north = bounds
     (left, top), (right, bottom) = atlas.position(west, north), atlas.position(east, south)
     return Picture(

@@ -102,5 +102,12 @@ def _file(run: Run, scenario: str, plan: AdjusterPlan) -> None:
                 serious=True,
             )
         )
+    if plan.negligible_claims >= 0.5:
+        run.note(
+            Notice(
+                "At {scenario}, {claims:.1f} claims are scattered too thinly to plan for.",
+                {"scenario": scenario.upper(), "claims": plan.negligible_claims},
+            )
+        )
     if not plan.optimal:
         run.note(Notice("The adjuster plan works, but is not proven to be the smallest."))

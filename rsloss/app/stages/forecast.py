@@ -12,6 +12,7 @@ from rsloss.losses import Backtest, Forecast, backtest_forecast, forecast_by_dat
 from rsloss.notices import Notice
 
 SKILL_SEASONS = 12
+SEVERE_RATIO = 0.7
 NO_NDVI = Notice("No NDVI for this season.")
 
 
@@ -41,6 +42,16 @@ def forecast_season(
     table.insert(6, "expected_kg_ha", table["ibge_code"].map(expected))
     run.add("yield_forecast", table)
     run.note(*forecast.notices)
+    ratio = (table["yield_kg_ha"] / table["expected_kg_ha"]).median()
+    if losses.method == "panel" and ratio < SEVERE_RATIO:
+        run.note(
+            Notice(
+                "The typical municipality is forecast at {ratio:.0%} of its expected yield. In "
+                "severe droughts this method has been too hopeful, so read the loss towards P90.",
+                {"ratio": ratio},
+                serious=True,
+            )
+        )
     unseen = run.inputs.wanted.difference(forecast.table["ibge_code"])
     run.exclude("forecast", dict.fromkeys(unseen, NO_NDVI) | dict(forecast.excluded))
     _describe(run, forecast, table["ibge_code"])

@@ -73,7 +73,8 @@ def hierarchical_rater(run: Run, settings: RatingSection, codes: pd.Index) -> Hi
         if len(rain.from_stations):
             run.note(
                 Notice(
-                    "{count} municipalities have no rain of their own, and take the stations' mean.",
+                    "{count} municipalities have no rain of their own, and take the stations' "
+                    "mean.",
                     {"count": len(rain.from_stations)},
                 )
             )
@@ -97,6 +98,13 @@ def rate_hierarchically(
         "r_hat": fit.r_hat,
         "ess": fit.ess,
     }
+    run.note(
+        Notice(
+            "The hierarchical model's normal errors under-priced drought in back-tests. Compare "
+            "its rates with the burn rates, and run rsloss backtest.",
+            serious=True,
+        )
+    )
     if fit.chains_disagree:
         run.note(
             Notice(
@@ -109,8 +117,8 @@ def rate_hierarchically(
     if len(fit.skipped):
         run.note(
             Notice(
-                "{count} candidate models were skipped, for want of rain (inputs.weather) or of "
-                "seasons.",
+                "{count} candidate models were skipped, for want of rain (inputs.weather), of "
+                "seasons or of municipalities in the scope.",
                 {"count": len(fit.skipped)},
             )
         )

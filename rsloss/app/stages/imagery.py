@@ -103,7 +103,13 @@ def _mapper(run: Run, archive: imagery.Archive, losses: LossesSection) -> Any:
         run.note(*classifier.notices)
         run.results.facts["soy_map_accuracy"] = classifier.accuracy
         return classifier
-    return imagery.Thresholds(**study.imagery.thresholds.model_dump(exclude_none=True))
+    thresholds = study.imagery.thresholds.model_dump(exclude_none=True)
+    if study.study.crop != "soy" and study.imagery.soy_map != "none" and not thresholds:
+        raise InputError(
+            "The default thresholds map soy. For maize, give inputs.soy_mask with "
+            'imagery.soy_classes, or [imagery.thresholds], or set imagery.soy_map = "none".'
+        )
+    return imagery.Thresholds(**thresholds)
 
 
 def _series(run: Run, measure: partial[Any], seasons: Iterable[int]) -> list[pd.DataFrame]:

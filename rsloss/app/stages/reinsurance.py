@@ -28,7 +28,9 @@ def publish_simulations(run: Run, simulations: Sequence[Simulation]) -> None:
             else:
                 reinsured = reinsure(simulation, treaties, premium=premium.to_numpy())
                 run.add("exceedance", reinsured.exceedance())
-                run.add("reinsurance", reinsured.summary())
+                shares = reinsured.summary()
+                result = shares["premium"] - shares["expected_loss"]
+                run.add("reinsurance", shares.assign(result_before_stop_loss_premium=result))
                 run.add("reinsurance_layers", reinsured.layers)
             if simulation.model == "heavy_tail":
                 _export(run, "gross", simulation, simulation.losses)

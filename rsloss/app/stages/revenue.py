@@ -1,5 +1,7 @@
 """Revenue cover: the price model, and its rates."""
 
+from dataclasses import dataclass
+
 import pandas as pd
 
 from portfolio.rating import Rating
@@ -12,7 +14,15 @@ SUMMER_MONTHS = ((10,), (3,))
 SECOND_CROP_MONTHS = ((2,), (7,))
 
 
-def rate_revenue(run: Run, settings: RevenueSection, rating: Rating) -> PriceFit:
+@dataclass(frozen=True)
+class Revenue:
+    """`correlations` tie each municipality to the yield index that moves with the price."""
+
+    prices: PriceFit
+    correlations: pd.Series
+
+
+def fit_revenue(run: Run, settings: RevenueSection, rating: Rating) -> Revenue:
     study = run.study
     sowing, harvest = SECOND_CROP_MONTHS if study.study.crop == "maize_second" else SUMMER_MONTHS
     exchange = run.inputs.table("exchange_rates") if study.inputs.exchange_rates else None
@@ -28,10 +38,6 @@ def rate_revenue(run: Run, settings: RevenueSection, rating: Rating) -> PriceFit
             weights = pd.Series(1.0, rating.margins.codes)
         index = yield_index(rating.restated, weights=weights)
         prices = fit_prices(changes, index, copula=settings.copula, drift=settings.drift)
-        rates = revenue_rates(
-            rating.margins, rating.contract, prices.model, correlations=index.correlations
-        )
-    run.add("revenue_rates", rates)
     run.add("revenue_copulas", prices.candidates)
     run.note(
         Notice(
@@ -53,4 +59,19 @@ def rate_revenue(run: Run, settings: RevenueSection, rating: Rating) -> PriceFit
         )
     if exchange is not None and "exchange_rate" not in changes.ratios:
         run.note(Notice("inputs.exchange_rates was not used, since prices are not in dollars."))
-    return prices
+    return Revenue(prices, index.correlations)
+
+
+def publish_revenue_rates(
+    run: Run, revenue: Revenue, rating: Rating, simulated: pd.Series | None = None
+) -> None:
+    """Where the book is simulated, its own correlations make premium and mean loss agree."""
+    correlations = revenue.correlations
+    if simulated is not None:
+        correlations = simulated.combine_first(correlations)
+    with run.stage("Revenue rates"):
+        model = revenue.prices.model
+        run.add(
+            "revenue_rates",
+            revenue_rates(rating.margins, rating.contract, model, correlations=correlations),
+        )

@@ -1,48 +1,55 @@
 """The book over all possible seasons: two dependence models, and the record beside them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from functools import partial
 
 import pandas as pd
 
-from portfolio.dependence import efficacy_by_spread, fit_gaussian, fit_heavy_tail
+from portfolio.dependence import (
+    Correlogram,
+    Gaussian,
+    HeavyTail,
+    efficacy_by_spread,
+    fit_gaussian,
+    fit_heavy_tail,
+)
 from portfolio.rating import Rating
-from portfolio.rating.revenue import PriceFit
 from portfolio.simulation import (
     Book,
     Simulation,
     by_region,
-    replay,
+    index_correlations,
     simulate,
     tail_intervals,
     tvar_contributions,
 )
+from rsloss.app.stages.history import replay_history
 from rsloss.app.stages.money import warn_of_missing
 from rsloss.app.stages.pooling import record_correlogram
 from rsloss.app.stages.rating import REASONS
+from rsloss.app.stages.revenue import Revenue, publish_revenue_rates
 from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import SimulationSection
 from rsloss.notices import Notice
-from rsloss.sources import season_label
 
+Refit = Callable[[pd.DataFrame], HeavyTail]
+
+SPREAD_SEASONS = 50_000
 NO_MARGIN = Notice("It has no rate, and so no yield distribution to simulate.")
 
 
 def simulate_book(
-    run: Run, settings: SimulationSection, rating: Rating, prices: PriceFit | None
+    run: Run, settings: SimulationSection, rating: Rating, revenue: Revenue | None
 ) -> list[Simulation]:
     """Returns the `gaussian` and `heavy_tail` simulations."""
-    sites, least = run.inputs.sites, min(10, len(rating.restated))
+    sites = run.inputs.sites
     with run.stage("Dependence"):
         book = _book(run, rating)
-        kappa = None if settings.kappa == "fit" else settings.kappa
-        refit = partial(fit_heavy_tail, sites=sites, around=book.codes, min_seasons=least)
-        gaussian = fit_gaussian(
-            rating.restated, sites, around=book.codes, kappa=kappa, min_seasons=least
-        )
+        gaussian, refit = _dependence(run, settings, rating, book)
         heavy_tail = refit(rating.restated)
-    run.add("correlogram", gaussian.binned.assign(stage="simulation"))
-    record_correlogram(run, "simulation", gaussian.correlogram)
+    prices = revenue.prices if revenue else None
+    if revenue:
+        publish_revenue_rates(run, revenue, rating, index_correlations(book, heavy_tail))
 
     with run.stage("Simulation"):
         draw = partial(simulate, book, seasons=settings.seasons, seed=settings.seed)
@@ -64,14 +71,41 @@ def simulate_book(
                 sites,
                 level,
                 regions=run.inputs.regions,
+                seasons=min(settings.seasons, SPREAD_SEASONS),
                 seed=settings.seed,
                 map_tasks=run.map,
             )
             run.add("efficacy_spread", spread)
     if settings.resamples and not prices and rating.model != "hierarchical":
-        with run.stage("Parameter uncertainty"):
+        _tail_intervals(run, settings, rating, headline, refit)
+    elif settings.resamples:
+        run.note(Notice("Revenue cover and the hierarchical model have no intervals on the tail."))
+    replay_history(run, settings, rating, prices, simulations)
+    return simulations
+
+
+def _dependence(
+    run: Run, settings: SimulationSection, rating: Rating, book: Book
+) -> tuple[Gaussian, Refit]:
+    """The Gaussian model, and the function that fits the heavy-tailed one."""
+    sites, least = run.inputs.sites, min(10, len(rating.restated))
+    if len(book.codes) == 1:  # One municipality has nothing to depend on.
+        return Gaussian(Correlogram(1, 1), sites), lambda _: HeavyTail(0, 1, 1, sites)
+    options = {"sites": sites, "around": book.codes, "min_seasons": least}
+    kappa = None if settings.kappa == "fit" else settings.kappa
+    gaussian = fit_gaussian(rating.restated, kappa=kappa, **options)
+    run.add("correlogram", gaussian.binned.assign(stage="simulation"))
+    record_correlogram(run, "simulation", gaussian.correlogram)
+    return gaussian, partial(fit_heavy_tail, **options)
+
+
+def _tail_intervals(
+    run: Run, settings: SimulationSection, rating: Rating, simulation: Simulation, refit: Refit
+) -> None:
+    with run.stage("Parameter uncertainty"):
+        try:
             intervals = tail_intervals(
-                headline,
+                simulation,
                 rating.restated,
                 refit_margins=rating.refit,
                 refit_dependence=refit,
@@ -79,11 +113,10 @@ def simulate_book(
                 seed=settings.seed,
                 map_tasks=run.map,
             )
-        run.add("tail_intervals", intervals.table)
-    elif settings.resamples:
-        run.note(Notice("Revenue cover and the hierarchical model have no intervals on the tail."))
-    _replay_history(run, settings, _past_outcomes(rating, prices), simulations)
-    return simulations
+        except ValueError:
+            run.note(Notice("The yields have too many gaps to put intervals on the tail."))
+        else:
+            run.add("tail_intervals", intervals.table)
 
 
 def _book(run: Run, rating: Rating) -> Book:
@@ -95,6 +128,15 @@ def _book(run: Run, rating: Rating) -> Book:
         {code: REASONS["no_site"] if code in rated else NO_MARGIN for code in book.left_out.index},
     )
     warn_of_missing(run, book.left_out.sum() / (book.left_out.sum() + book.sum_insured), "risk.csv")
+    if book.written is not None and not 0.4 <= book.written_coverage <= 1:
+        run.note(
+            Notice(
+                "The policies guarantee {share:.0%} of expected yield on average. Check the unit "
+                "of their guaranteed yields.",
+                {"share": book.written_coverage},
+                serious=True,
+            )
+        )
     if book.sum_insured_without_terms:
         run.note(
             Notice(
@@ -104,42 +146,3 @@ def _book(run: Run, rating: Rating) -> Book:
             )
         )
     return book
-
-
-def _past_outcomes(rating: Rating, prices: PriceFit | None) -> pd.DataFrame:
-    """Restated yields; for revenue cover, times each season's price change."""
-    if prices is None:
-        return rating.restated
-    ratios = prices.seasons.drop(columns="yield_index").prod(axis=1)
-    return rating.restated.loc[ratios.index].mul(ratios, axis=0)
-
-
-def _replay_history(
-    run: Run, settings: SimulationSection, past: pd.DataFrame, simulations: Sequence[Simulation]
-) -> None:
-    try:
-        history = replay(simulations[0].book, past)
-    except ValueError:
-        run.note(
-            Notice(
-                "Too little of the book has past yields to check the simulation against history.",
-                serious=True,
-            )
-        )
-        return
-    table = history.table(simulations)
-    run.add("history", table)
-    run.add("risk", history.risk())
-    run.add("exceedance", history.exceedance())
-    with run.stage("Past seasons"):
-        worst = int(table.groupby("season")["loss"].sum().idxmax())
-        for season in settings.scenarios or (worst,):
-            run.add("scenarios", history.scenario(season))
-    if history.skipped:
-        run.note(
-            Notice(
-                "These seasons have yields for under half of the book, and are not in "
-                "history.csv: {seasons}.",
-                {"seasons": ", ".join(map(season_label, history.skipped))},
-            )
-        )

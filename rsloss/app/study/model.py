@@ -36,7 +36,7 @@ class Study(Section):
     path: Path = Field(exclude=True)
     study: sections.StudySection
     inputs: sections.InputsSection = sections.InputsSection()
-    layout: dict[TableKind, sections.LayoutSection] = {}
+    layout: dict[TableKind, sections.LayoutSection] = Field(default_factory=dict)
     contract: sections.ContractSection = sections.ContractSection()
     imagery: sections.ImagerySection = sections.ImagerySection()
     losses: sections.LossesSection | None = None

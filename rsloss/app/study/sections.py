@@ -71,7 +71,7 @@ class InputsSection(Section):
 class LayoutSection(Section):
     """What a table does not say about itself."""
 
-    columns: dict[str, str] = {}
+    columns: dict[str, str] = Field(default_factory=dict)
     unit: str | None = None
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None

@@ -21,6 +21,8 @@ def as_list(value: Any) -> Any:
 
 def _percent_text(value: Any) -> Any:
     """A bare 4.5 could be a share or a percentage, so only text may spell a percentage."""
+    if isinstance(value, bool):
+        raise ValueError("write a number")
     if isinstance(value, str):
         number = float(value.replace(",", ".").rstrip("% "))
         return number / 100 if "%" in value else number

@@ -80,7 +80,7 @@ function drawTable(block, cells) {
   const search = block.querySelector("input");
   const rows = cells.map((texts) => {
     const element = document.createElement("tr");
-    texts.forEach((text, i) => Object.assign(element.insertCell(), { textContent: text, className: headings[i].className }));
+    texts.forEach((text, i) => Object.assign(element.insertCell(), { textContent: text, className: headings[i].className || (text.length < 28 ? "short" : "") }));
     return { texts, element, words: fold(texts.join(" ")) };
   });
   const show = () => {

@@ -18,7 +18,8 @@ def _answer(c: Context) -> Iterator[Block]:
     t, terms = c.t, c.facts["adjusters"]
     lines = [
         t(
-            "The plan is for {coverage} coverage, whatever the selector shows, and a deadline of {days} days.",
+            "The plan is for {coverage} coverage, whatever the selector shows, and a deadline of "
+            "{days} days.",
             coverage=t.level(terms["coverage"]),
             days=terms["deadline_days"],
         )
@@ -26,7 +27,8 @@ def _answer(c: Context) -> Iterator[Block]:
     for scenario, bases in c.results["adjuster_bases"].groupby("scenario"):
         lines.append(
             t(
-                "At the book's {scenario}, {adjusters} adjusters settle about {claims:,.0f} claims.",
+                "At the book's {scenario}, {adjusters} adjusters settle about {claims:,.0f} "
+                "claims.",
                 scenario=scenario.upper(),
                 adjusters=int(bases["adjusters"].sum()),
                 claims=bases["claims"].sum(),
@@ -46,6 +48,7 @@ def _maps(c: Context) -> Iterator[Block]:
         bases = bases[(bases["scenario"] == scenario) & (bases["adjusters"] > 0)]
         yield choropleth(
             t,
+            c.atlas,
             rows,
             ["claims", "adjuster_days", "base"],
             edges=class_edges(work["claims"]),
@@ -55,7 +58,8 @@ def _maps(c: Context) -> Iterator[Block]:
             ],
             title=t("Claims and bases at {scenario}", scenario=scenario.upper()),
             reading=t(
-                "Darker municipalities have more claims. Each circle is a base, with its number of adjusters."
+                "Darker municipalities have more claims. Each circle is a base, with its number of "
+                "adjusters."
             ),
         )
 

@@ -35,33 +35,39 @@ def _in_words(c: Context) -> Iterator[str]:
         yield t("The guarantee is the coverage level times the mean of the last five known yields.")
     if contract.settlement == "total":
         yield t(
-            "A farm below its guarantee is paid the whole sum insured, less a deductible of {share:.0%}.",
+            "A farm below its guarantee is paid the whole sum insured, less a deductible of "
+            "{share:.0%}.",
             share=contract.deductible,
         )
     else:
         yield t(
-            "A farm below its guarantee is paid in proportion to its shortfall, less a deductible of {share:.0%}.",
+            "A farm below its guarantee is paid in proportion to its shortfall, less a deductible "
+            "of {share:.0%}.",
             share=contract.deductible,
         )
     if facts["farm_spread"]:
         yield t(
-            "Where no pixels say otherwise, farm yields spread about the municipal yield by {share:.0%} of the expected yield.",
+            "Where no pixels say otherwise, farm yields spread about the municipal yield by "
+            "{share:.0%} of the expected yield.",
             share=facts["farm_spread"],
         )
     if contract.loss_area == "municipality":
         yield t(
-            "Losses are shares of the whole municipal area, which understates those of credit that finances only the crop."
+            "Losses are shares of the whole municipal area, which understates those of credit that "
+            "finances only the crop."
         )
     if "rating_history" in facts:
         first, last = map(season_label, facts["rating_history"])
         yield t(
-            "Yield distributions are fitted on the seasons {first} to {last}. Net results use pure rates, with no loads.",
+            "Yield distributions are fitted on the seasons {first} to {last}. Net results use pure "
+            "rates, with no loads.",
             first=first,
             last=last,
         )
     if "adjusters" in facts:
         yield t(
-            "An adjuster works {days_per_week:g} days a week and {hours_per_day:g} hours a day, drives at "
+            "An adjuster works {days_per_week:g} days a week and {hours_per_day:g} hours a day, "
+            "drives at "
             "{speed_km_h:g} km/h, and spends {visit_hours:g} hours at a farm plus one for each "
             "{ha_per_hour:g} ha. Where the book does not say, a farm has {farm_ha:g} ha.",
             **facts["adjusters"],
@@ -102,7 +108,8 @@ def _excluded(c: Context) -> Iterator[Block]:
         ["stage", "reason", "municipalities", "sum_insured"],
         title=t("Left out, by reason"),
         reading=t(
-            "A municipality left out of several stages appears under each, so the amounts do not add up."
+            "A municipality left out of several stages appears under each, so the amounts do not "
+            "add up."
         ),
     )
     rows = rows.sort_values("sum_insured", ascending=False)

@@ -85,7 +85,8 @@ def skill_chart(c: Context) -> Iterator[Block]:
             charts.axis(t("RMSE (kg/ha)"), ",.0f", rangemode="tozero"),
         ),
         reading=t(
-            "Past seasons, each forecast from earlier ones only; lower is better. At the last date the P10–P90 interval held {held:.0%} of {cases:,.0f} outcomes.",
+            "Past seasons, each forecast from earlier ones only; lower is better. At the last date "
+            "the P10–P90 interval held {held:.0%} of {cases:,.0f} outcomes.",
             held=last["interval_coverage"],
             cases=last["cases"],
         ),
@@ -135,7 +136,8 @@ def _book(c: Context) -> Iterator[Block]:
                 charts.share_axis(t("Loss cost (% of sum insured)")),
             ),
             reading=t(
-                "A bar that rises above its whisker is a season that cost more than the forecast's P90."
+                "A bar that rises above its whisker is a season that cost more than the forecast's "
+                "P90."
             ),
         )
 
@@ -182,7 +184,8 @@ def _rates(c: Context) -> Iterator[Block]:
                 charts.share_axis(t("Mean over municipalities (% of sum insured)")),
             ),
             reading=t(
-                "Lines are what each model would have charged, from earlier seasons only. Over many seasons they should average the bars."
+                "Lines are what each model would have charged, from earlier seasons only. Over "
+                "many seasons they should average the bars."
             ),
         )
     ratios = ["paid_to_charged", "paid_to_charged_low", "paid_to_charged_high"]
@@ -191,6 +194,7 @@ def _rates(c: Context) -> Iterator[Block]:
         ["model", "without_season", "charged", "paid", *ratios, "score"],
         title=t("Rates against what was paid"),
         reading=t(
-            "A ratio above 1 is under-pricing, and a lower score is better. Percentiles come from resampling whole seasons; the second set of rows leaves out the worst one."
+            "A ratio above 1 is under-pricing, and a lower score is better. Percentiles come from "
+            "resampling whole seasons; the second set of rows leaves out the worst one."
         ),
     )

@@ -11,7 +11,6 @@ from rsloss.app.report.context import Context
 from rsloss.sources import season_label
 
 MODELS = {"heavy_tail": charts.RED, "gaussian": charts.BLUE}
-LABELLED_SEASONS = 3
 
 
 def section(c: Context) -> Section:
@@ -61,7 +60,8 @@ def _exceedance(c: Context) -> Iterator[Block]:
             traces=traces,
             layout=charts.axes(period_axis(c), losses),
             reading=t(
-                "Read up from a return period to the loss reached that often. Dots are past seasons on today's book, placed by their rank in the record."
+                "Read up from a return period to the loss reached that often. Dots are past "
+                "seasons on today's book, placed by their rank in the record."
             ),
         )
 
@@ -75,7 +75,7 @@ def _past_seasons(c: Context, past: pd.DataFrame, unit: float) -> charts.Spec:
     return dots | {
         "mode": "markers+text",
         "hovertext": labels,
-        "text": labels[:LABELLED_SEASONS] + [""] * len(labels[LABELLED_SEASONS:]),
+        "text": [name if place == 0 else "" for place, name in enumerate(labels)],
         "textposition": "top left",
     }
 
@@ -105,7 +105,8 @@ def _distribution(c: Context) -> Iterator[Block]:
             traces=traces,
             layout=charts.axes(losses, chance, bargap=0.05),
             reading=t(
-                "Seasons to the right of a line ruin a book funded to that line. With the 1.96σ loading that is {share:.1%} of them.",
+                "Seasons to the right of a line ruin a book funded to that line. With the 1.96σ "
+                "loading that is {share:.1%} of them.",
                 share=risk["ruin_probability_196"],
             ),
         )
@@ -126,7 +127,8 @@ def _measures(c: Context) -> Iterator[Block]:
         rows=risk,
         title=t("Risk measures"),
         reading=t(
-            "A believable model has a standard deviation near that of past seasons. Standard errors are in risk.csv."
+            "A believable model has a standard deviation near that of past seasons. Standard "
+            "errors are in risk.csv."
         ),
     )
 

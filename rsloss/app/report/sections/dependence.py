@@ -37,7 +37,8 @@ def _correlogram(c: Context) -> Iterator[Block]:
             charts.axis(t("Correlation of yields (−1 to 1)"), ".1f", rangemode="tozero"),
         ),
         reading=t(
-            "How alike two municipalities' good and bad seasons are. The fitted curve starts at {sill:.2f} and falls to 0.1 at {reach:,.0f} km.",
+            "How alike two municipalities' good and bad seasons are. The fitted curve starts at "
+            "{sill:.2f} and falls to 0.1 at {reach:,.0f} km.",
             sill=fit["sill"],
             reach=fit["independent_km"],
         ),
@@ -66,7 +67,8 @@ def _variograms(c: Context) -> Iterator[Block]:
             charts.axis(t("Semivariance (standardised yield²)"), ".1f", rangemode="tozero"),
         ),
         reading=t(
-            "A rising line means that places differ more the further apart they are. One season cannot show a drought that hits them all."
+            "A rising line means that places differ more the further apart they are. One season "
+            "cannot show a drought that hits them all."
         ),
     )
 
@@ -94,7 +96,8 @@ def _spread(c: Context, rows: pd.DataFrame, level: float | None) -> Chart:
             charts.axis(t("Efficacy coefficient (0 to 1)"), ".2f", rangemode="tozero"),
         ),
         reading=t(
-            "The share of variance that pooling leaves: lower is better. The gap between the lines is risk that spreading cannot remove."
+            "The share of variance that pooling leaves: lower is better. The gap between the lines "
+            "is risk that spreading cannot remove."
         ),
     )
 
@@ -110,7 +113,8 @@ def _pooling(c: Context) -> Iterator[Block]:
         columns,
         title=t("One hectare in each municipality"),
         reading=t(
-            "Cover pays the shortfall below one standard deviation under the trend. The 1.96σ loading is meant to give a 2.5% chance of ruin."
+            "Cover pays the shortfall below one standard deviation under the trend. The 1.96σ "
+            "loading is meant to give a 2.5% chance of ruin."
         ),
     )
     in_kg = ("pure_premium", "loading")

@@ -26,7 +26,8 @@ def _maps(c: Context) -> Iterator[Block]:
         ["loss_share", "loss_cost"],
         title=t("Share of the crop's area in loss"),
         reading=t(
-            "Darker means that more of the crop yields less than its guarantee. Point at a municipality for its figures."
+            "Darker means that more of the crop yields less than its guarantee. Point at a "
+            "municipality for its figures."
         ),
     )
     if "net_results" in c.results:
@@ -37,7 +38,8 @@ def _maps(c: Context) -> Iterator[Block]:
             palette="PuOr",
             title=t("Net result at the estimated yields ({currency})", currency=t.symbol),
             reading=t(
-                "Orange municipalities pay more in claims than they bring in premium; purple ones pay less."
+                "Orange municipalities pay more in claims than they bring in premium; purple ones "
+                "pay less."
             ),
         )
 
@@ -58,7 +60,8 @@ def _pixels(c: Context) -> Iterator[Block]:
             coverage=level,
             title=t("Pixels in loss"),
             reading=t(
-                "Each crop pixel's estimated yield against the guarantee; other land is blank. Single pixels are not validated against farm yields."
+                "Each crop pixel's estimated yield against the guarantee; other land is blank. "
+                "Single pixels are not validated against farm yields."
             ),
         )
 
@@ -110,7 +113,8 @@ def _range(c: Context, level: float, rows: pd.DataFrame) -> Chart:
         traces=traces,
         layout=charts.axes(amounts, charts.share_axis(t("Probability (%)")), bargap=0.05),
         reading=t(
-            "The forecast's past errors, applied to the book. Most of the width is error that all municipalities share."
+            "The forecast's past errors, applied to the book. Most of the width is error that all "
+            "municipalities share."
         ),
     )
 
@@ -132,6 +136,7 @@ def _tables(c: Context) -> Iterator[Block]:
         largest_first="indemnity",
         title=t("Net results by municipality"),
         reading=t(
-            "Indemnity and net result are at the estimated yields. Expected indemnity, where shown, averages over the forecast's errors. Click a heading to sort."
+            "Indemnity and net result are at the estimated yields. Expected indemnity, where "
+            "shown, averages over the forecast's errors. Click a heading to sort."
         ),
     )

@@ -27,7 +27,8 @@ def _map(c: Context) -> Iterator[Block]:
         wide="flat_rate" not in c.results,
         title=c.t("Pure rate"),
         reading=c.t(
-            "The payment expected in an average season, as a share of the sum insured. Darker is riskier."
+            "The payment expected in an average season, as a share of the sum insured. Darker is "
+            "riskier."
         ),
     )
 
@@ -52,7 +53,8 @@ def _flat_rate(c: Context) -> Iterator[Block]:
                 charts.share_axis(t("Rate (% of sum insured)")),
             ),
             reading=t(
-                "The flat rate under-charges municipalities above its line and over-charges those below, before any loads."
+                "The flat rate under-charges municipalities above its line and over-charges those "
+                "below, before any loads."
             ),
         )
     money = ["premium", "risk_premium", "premium_lost", "premium_overcharged", "premium_migrating"]
@@ -61,7 +63,8 @@ def _flat_rate(c: Context) -> Iterator[Block]:
         ["scheme", "share_above", "share_below", *money],
         title=t("What the flat rate gains and loses"),
         reading=t(
-            "Premium may migrate when over-charged municipalities move to cover priced on their own risk."
+            "Premium may migrate when over-charged municipalities move to cover priced on their "
+            "own risk."
         ),
     )
 
@@ -87,12 +90,13 @@ def _municipality(c: Context) -> Iterator[Block]:
             charts.axis(t("Yield (kg/ha)"), ",.0f", rangemode="tozero"),
         ),
         reading=t(
-            "Each season's distance from the trend, brought to today's level, is what the rate is fitted on."
+            "Each season's distance from the trend, brought to today's level, is what the rate is "
+            "fitted on."
         ),
     )
     densities = details["densities"]
     models = list(densities["model"].unique())
-    curves = {key: rows for key, rows in densities.groupby(["ibge_code", "model"])}
+    curves = dict(iter(densities.groupby(["ibge_code", "model"])))
     styles = [
         charts.line([], [], model, colour, width=1.2 if place else 3.5)
         for place, (model, colour) in enumerate(zip(models, charts.SERIES, strict=False))
@@ -113,7 +117,8 @@ def _municipality(c: Context) -> Iterator[Block]:
             charts.axis(t("Probability per 100 kg/ha (%)"), ",~g"),
         ),
         reading=t(
-            "The thick line sets the rate; the thin ones are the other families. What matters is the tail on the left."
+            "The thick line sets the rate; the thin ones are the other families. What matters is "
+            "the tail on the left."
         ),
     )
 
@@ -151,7 +156,8 @@ def _tables(c: Context) -> Iterator[Block]:
         largest_first="rate",
         title=t("Rates by municipality"),
         reading=t(
-            "The burn rate is what past seasons would have paid. The percentiles show how little a short record pins a rate down."
+            "The burn rate is what past seasons would have paid. The percentiles show how little a "
+            "short record pins a rate down."
         ),
     )
     yield from c.tables(

@@ -32,7 +32,8 @@ def _curves(c: Context) -> Iterator[Block]:
             ],
             layout=charts.axes(period_axis(c), losses),
             reading=t(
-                "The net curve is what the insurer keeps. It is flat while a stop loss pays, and climbs again once that is exhausted."
+                "The net curve is what the insurer keeps. It is flat while a stop loss pays, and "
+                "climbs again once that is exhausted."
             ),
         )
 
@@ -41,11 +42,19 @@ def _tables(c: Context) -> Iterator[Block]:
     t = c.t
     yield from c.tables(
         "reinsurance",
-        ["model", "perspective", "expected_loss", "var_99"],
+        [
+            "model",
+            "perspective",
+            "premium",
+            "expected_loss",
+            "result_before_stop_loss_premium",
+            "var_99",
+        ],
         rows=c.results["reinsurance"].query("model != 'gaussian'"),
-        wide=False,
         title=t("Who bears the loss"),
+        reading=t("Premium moves with quota shares only. The price of a stop loss is not counted."),
     )
+    layers = c.results["reinsurance_layers"].query("model != 'gaussian'")
     chances = ["attach_probability", "exhaust_probability"]
     yield from c.tables(
         "reinsurance_layers",
@@ -59,8 +68,10 @@ def _tables(c: Context) -> Iterator[Block]:
             "expected_loss",
             *chances,
         ],
+        rows=layers,
         title=t("Treaties, in the order that they apply"),
         reading=t(
-            "A stop loss is measured against the premium that earlier treaties leave with the insurer."
+            "A stop loss is measured against the premium that earlier treaties leave with the "
+            "insurer."
         ),
     )

@@ -43,7 +43,8 @@ def _ndvi(c: Context) -> Iterator[Block]:
             charts.line(curve["date"], curve["usual"], t("Median"), charts.GREEN, dash="dot")
         )
         reading = t(
-            "A line below the band means that the crop is less green than in nine of ten earlier seasons."
+            "A line below the band means that the crop is less green than in nine of ten earlier "
+            "seasons."
         )
     name = season_label(c.study.study.season)
     traces.append(charts.line(curve["date"], curve["ndvi"], name, charts.RED, dots=True))
@@ -62,12 +63,14 @@ def _yield_map(c: Context) -> Iterator[Block]:
     if c.atlas:
         yield choropleth(
             c.t,
+            c.atlas,
             _forecast(c),
             ["yield_ratio", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha", "expected_kg_ha"],
             palette="YlOrBr_r",
             title=c.t("Estimated yield as a share of expected"),
             reading=c.t(
-                "Darker is a poorer harvest. Claims become general where this falls below the coverage level."
+                "Darker is a poorer harvest. Claims become general where this falls below the "
+                "coverage level."
             ),
         )
 
@@ -109,7 +112,8 @@ def _calibration(c: Context) -> Iterator[Block]:
             charts.axis(t("Biomass (NDVI-days)"), ",~g"), charts.axis(t("Yield (kg/ha)"), ",.0f")
         ),
         reading=t(
-            "The tighter the grey points hug the line, the more imagery says of yield. Here the line explains {share:.0%} of their variance.",
+            "The tighter the grey points hug the line, the more imagery says of yield. Here the "
+            "line explains {share:.0%} of their variance.",
             share=fit.r_squared,
         ),
     )

@@ -67,7 +67,8 @@ def _season(c: Context) -> Iterator[Block]:
         if ranged:
             lines.append(
                 t(
-                    "There are eight chances in ten that it pays between {low:money} and {high:money}.",
+                    "There are eight chances in ten that it pays between {low:money} and "
+                    "{high:money}.",
                     low=row["p10"],
                     high=row["p90"],
                 )
@@ -98,10 +99,8 @@ def _season(c: Context) -> Iterator[Block]:
             _money(c, row, net, t("Expected net result"), t("Premium less indemnity")),
         ]
         if ranged:
-            remark = t("With no forecast error; net result {net:money}", net=row["net_result"])
-            figures.append(
-                _money(c, row, "indemnity", t("Indemnity at the estimated yields"), remark)
-            )
+            remark = t("Indemnity with no forecast error; net {net:money}", net=row["net_result"])
+            figures.append(_money(c, row, "indemnity", t("At the central forecast"), remark))
         yield Figures(figures=figures + _imagery(c), coverage=level)
 
 

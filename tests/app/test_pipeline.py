@@ -1,0 +1,156 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rsloss.app.pipeline import backtest_study, run_study
+from rsloss.errors import InputError
+from tests.app.conftest import LOSSES, NDVI, RATING, SIMULATION, csv_files, snapshot
+
+
+def test_one_and_two_threads_give_identical_tables(small, tmp_path):
+    study = small(
+        f"farm_spread = 0.1\n{LOSSES}[rating]\nresamples = 20\n{SIMULATION}"
+        "[pooling]\nseasons = 20000\n[adjusters]",
+        inputs=NDVI,
+    )
+    for threads in (1, 2):
+        run_study(study, tmp_path / str(threads), threads=threads)
+    assert {"risk.csv", "pooling.csv", "adjusters.csv"} <= csv_files(tmp_path / "1").keys()
+    assert csv_files(tmp_path / "1") == csv_files(tmp_path / "2")
+
+
+def test_a_run_s_own_tables_can_stand_in_for_its_stages(small, tmp_path):
+    first = run_study(
+        small(f"farm_spread = 0.1\n{LOSSES}{RATING}", inputs=NDVI), tmp_path / "first"
+    )
+    given = 'rates = "first/rates.csv"\nloss_shares = "first/loss_shares.csv"'
+    second = run_study(small(inputs=given), tmp_path / "second")
+    assert first["net_results"]["indemnity"].sum() > 0
+    pd.testing.assert_frame_equal(
+        second["net_results"], first["net_results"][second["net_results"].columns]
+    )
+
+
+def given_tables(folder):
+    (folder / "rates.csv").write_text(
+        "ibge_code,coverage,rate\n9900010,0.7,0.02\n9900010,0.8,0.05\n9900020,0.7,0.02\n9900020,0.8,0.05\n"
+    )
+    (folder / "shares.csv").write_text(
+        "ibge_code,coverage,loss_share,soy_share\n9900010,0.7,0.4,0.5\n9900010,0.8,0.6,0.5\n9900020,0.7,0.1,0.5\n"
+    )
+    return 'rates = "rates.csv"\nloss_shares = "shares.csv"'
+
+
+@pytest.mark.parametrize(
+    ("area", "paid"), [("soy", [360e3, 540e3]), ("municipality", [180e3, 270e3])]
+)
+def test_total_settlement_pays_the_share_less_the_deductible(small, tmp_path, area, paid):
+    terms = f'settlement = "total"\ndeductible = "10%"\nloss_area = "{area}"'
+    results = run_study(small(terms, inputs=given_tables(tmp_path)), tmp_path / "out")
+    assert results["net_results"]["net_result"].tolist() == pytest.approx(
+        np.subtract([20e3, 50e3], paid)
+    )
+
+
+def test_whatever_is_left_out_is_listed_with_its_sum_insured(small, tmp_path):
+    scope = 'scope = [9900010, 990002, "place 3"]'
+    study = small('settlement = "total"', inputs=given_tables(tmp_path), study=scope)
+    results = run_study(study, tmp_path / "out")
+    excluded = results["excluded"].set_index("ibge_code")
+    assert excluded["sum_insured"].sum() == 78e6 - 1e6
+    assert excluded.at[9900020, "reason"].startswith("No loss estimate")
+    assert excluded.at[9900030, "reason"].startswith("No premium rate")
+    assert any(notice.serious and "83.3%" in str(notice) for notice in results.notices)
+
+
+def test_shares_alone_cannot_settle_proportional_cover(small, tmp_path):
+    with pytest.raises(InputError, match=r"shares\.csv: no loss_cost column"):
+        run_study(small(inputs=given_tables(tmp_path)), tmp_path / "out")
+
+
+def test_policies_on_their_own_terms_settle_as_written(small, tmp_path):
+    book = pd.read_csv(tmp_path / "book.csv").assign(
+        policy_id=lambda rows: rows.index, coverage=0.8
+    )
+    book.to_csv(tmp_path / "book.csv", index=False)
+    study = small(
+        f"farm_spread = 0.1\n{LOSSES}{RATING}{SIMULATION}"
+        "[[reinsurance]]\ntype = 'quota_share'\nshare = 0.25",
+        inputs=NDVI,
+    )
+    results = run_study(study, tmp_path / "out")
+    totals = results["net_results"].fillna({"coverage": 0}).groupby("coverage")
+    totals = totals[["premium", "indemnity", "expected_indemnity"]].sum()
+    assert totals.loc[0].tolist() == pytest.approx(totals.loc[0.8].tolist(), rel=1e-3)
+    assert "As written" in results.report.read_text(encoding="utf-8")
+
+
+def test_loads_give_the_commercial_rate_and_the_treaties_premium(small, tmp_path):
+    loads = "expense_load = 0.15\ntax_load = 0.05\nrisk_load = 0.2\n"
+    treaty = "[[reinsurance]]\ntype = 'stop_loss'\nattachment = 1\nlimit = 2"
+    results = run_study(small(RATING + loads + SIMULATION + treaty), tmp_path / "out")
+    rates = results["rates"].merge(pd.read_csv(tmp_path / "book.csv"))
+    assert rates["commercial_rate"].tolist() == pytest.approx(rates["rate"] * 1.2 / 0.8)
+    premium = rates.eval("commercial_rate * sum_insured").groupby(rates["coverage"]).sum()
+    layers = results["reinsurance_layers"].query("model == 'heavy_tail'")
+    assert layers["attachment"].tolist() == pytest.approx(premium.tolist(), rel=1e-5)
+
+
+def test_an_unharvested_crop_is_a_zero_per_planted_hectare(small, tmp_path):
+    yields = pd.read_csv(tmp_path / "yields.csv").assign(planted_ha=100, harvested_ha=100)
+    yields.loc[yields["season"] == 2021, "harvested_ha"] = 40
+    yields.to_csv(tmp_path / "yields.csv", index=False)
+    results = run_study(small(RATING, study='yield_per = "planted"'), tmp_path / "out")
+    own = yields.query("ibge_code == 9900010 and 2017 <= season <= 2021")
+    per_planted = own["yield_kg_ha"] * own["harvested_ha"] / 100
+    assert results["rates"]["expected_kg_ha"].iloc[0] == pytest.approx(per_planted.mean())
+
+
+def test_a_zero_spread_is_declared_to_be_area_yield_cover(small, tmp_path):
+    run_study(small(RATING), tmp_path / "out")
+    record = json.loads((tmp_path / "out" / "run.json").read_bytes())
+    assert any("area-yield" in warning for warning in record["warnings"])
+    assert record["settings"]["contract"]["settlement"] == "proportional"
+    assert {source["file"] for source in record["inputs"]} == {
+        "study.toml",
+        "places.geojson",
+        "yields.csv",
+        "book.csv",
+    }
+
+
+def test_too_few_adjusters_leave_a_backlog_and_a_warning(small, tmp_path):
+    plan = "[adjusters]\nhead_count = 1\ndeadline_days = 3\nbases = ['Place 1']"
+    results = run_study(small(f"farm_spread = 0.2\n{LOSSES}{plan}", inputs=NDVI), tmp_path / "out")
+    assert set(results["adjuster_bases"]["base"]) == {"Place 1"}
+    assert results["adjuster_backlog"]["claims"].sum() > 0
+    assert any(notice.serious and "too few adjusters" in str(notice) for notice in results.notices)
+
+
+def test_a_back_test_shares_a_folder_with_a_run(small, tmp_path):
+    models = "[backtest]\nseasons = [2019, 2022]\nrating_models = ['auto', 'hierarchical']"
+    study = small(f"{LOSSES}{RATING}draws = 100\ncandidates = 'all'\n{models}", inputs=NDVI)
+    before = snapshot(run_study(study, tmp_path / "out").folder)
+    results = backtest_study(study, tmp_path / "out")
+    assert before.items() < snapshot(tmp_path / "out").items()
+    assert set(results["backtest_rates"]["model"]) == {"auto", "hierarchical"}
+    assert set(results["backtest_forecast"]["season"]) == {2019, 2020, 2021, 2022}
+
+
+def test_one_municipality_can_be_rated_and_simulated(small, tmp_path):
+    for name in ("yields.csv", "book.csv"):
+        pd.read_csv(tmp_path / name).query("ibge_code == 9900010").to_csv(
+            tmp_path / name, index=False
+        )
+    risk = run_study(small("[simulation]"), tmp_path / "out")["risk"].query("model != 'history'")
+    assert (
+        (risk["expected_loss"] - risk["pure_premium"]).abs() < 4 * risk["expected_loss_se"]
+    ).all()
+
+
+def test_results_display_and_plot_in_a_notebook(small, tmp_path):
+    results = run_study(small(RATING), tmp_path / "out")
+    assert "Pure rate" in results._repr_html_()
+    assert len(results.plot("rates", "rate", coverage=0.7).collections[0].get_paths()) == 12
