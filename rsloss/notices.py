@@ -1,7 +1,23 @@
 """What a stage has to tell the user without stopping."""
 
+import string
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+
+class Wording(string.Formatter):
+    """`str.format`, with words that agree with a count.
+
+    >>> Wording().format("{n} {n:field is|fields are} cloudy.", n=1)
+    '1 field is cloudy.'
+    """
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        one, bar, many = format_spec.partition("|")
+        if bar:
+            return one if value == 1 else many
+        return format(value, format_spec)
 
 
 @dataclass(frozen=True)
@@ -20,4 +36,4 @@ class Notice:
     serious: bool = False
 
     def __str__(self) -> str:
-        return self.template.format(**self.values)
+        return Wording().format(self.template, **self.values)

@@ -3,14 +3,13 @@
 import datetime as dt
 import json
 import math
-import string
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 from numbers import Real
 from typing import Any
 
-from rsloss.notices import Notice
+from rsloss.notices import Notice, Wording
 
 MISSING = "–"
 _SYMBOLS = {"BRL": "R$", "USD": "US$", "EUR": "€"}
@@ -35,7 +34,7 @@ def catalogue(code: str) -> dict[str, str]:
 
 
 @dataclass(frozen=True)
-class Language(string.Formatter):
+class Language(Wording):
     """Call it with an English template. The format `money` gives a rounded amount.
 
     >>> Language("pt").format("{rate:.1%}; {sum:money}", rate=0.045, sum=1_234_000)
@@ -60,8 +59,8 @@ class Language(string.Formatter):
             return self.notice(value)
         if isinstance(value, dt.date) and not format_spec:
             return f"{value:%d/%m/%Y}" if self.code == "pt" else f"{value.day} {value:%b %Y}"
-        if not isinstance(value, Real):
-            return format(value, format_spec)
+        if "|" in format_spec or not isinstance(value, Real):
+            return super().format_field(value, format_spec)
         if math.isnan(value):
             return MISSING
         if format_spec == "money":

@@ -94,7 +94,7 @@ def _dependence(
     options = {"sites": sites, "around": book.codes, "min_seasons": least}
     kappa = None if settings.kappa == "fit" else settings.kappa
     gaussian = fit_gaussian(rating.restated, kappa=kappa, **options)
-    run.add("correlogram", gaussian.binned.assign(stage="simulation"))
+    run.add("correlogram", pd.DataFrame(gaussian.binned).assign(stage="simulation"))
     record_correlogram(run, "simulation", gaussian.correlogram)
     return gaussian, partial(fit_heavy_tail, **options)
 
