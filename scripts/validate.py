@@ -4,17 +4,16 @@ They are measured on the reference data, in the folder that RSLOSS_REFERENCE_DAT
 """
 
 import importlib
-import os
 import sys
 from pathlib import Path
+
+from reference import reference_data
 
 SCRIPTS = Path(__file__).resolve().parent
 
 
 def main(wanted: list[str]) -> None:
-    data = Path(os.environ.get("RSLOSS_REFERENCE_DATA", SCRIPTS.parents[1] / "shared" / "data"))
-    if not data.is_dir():
-        sys.exit(f"No reference data in {data}. Set RSLOSS_REFERENCE_DATA; see docs/data.md.")
+    data = reference_data()
     topics = sorted(path.stem for path in (SCRIPTS / "validation").glob("[!_]*.py"))
     if unknown := set(wanted) - set(topics):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(topics)}.")

@@ -14,6 +14,7 @@ from rsloss.notices import Notice
 
 NO_EXPECTED = Notice("No expected yield, so there is no guarantee to compare the forecast with.")
 NO_PIXELS = Notice("No crop pixels with a biomass.")
+_ROWS_AT_ONCE = 50_000
 
 
 class Cover(Protocol):
@@ -69,7 +70,12 @@ def loss_shares(
     if pixels is None:
         table = _spread_losses(places["yield_kg_ha"], expected[expected > 0], contract)
     else:
-        table = _area_means(field_losses(forecast, contract, expected, pixels))
+        # A piece at a time, since every pixel row is repeated for every coverage level.
+        starts = range(0, max(len(pixels), 1), _ROWS_AT_ONCE)
+        pieces = (pixels.iloc[start : start + _ROWS_AT_ONCE] for start in starts)
+        sums = (_area_sums(field_losses(forecast, contract, expected, piece)) for piece in pieces)
+        totals = pd.concat(sums).groupby(level=["ibge_code", "coverage"]).sum()
+        table = totals.div(totals.pop("area_ha"), axis=0).reset_index()
         unseen = places.index.difference(table["ibge_code"])
         excluded = dict.fromkeys(unseen.tolist(), NO_PIXELS) | excluded
     share = np.nan if soy_share is None else table["ibge_code"].map(soy_share).astype(float)
@@ -146,12 +152,12 @@ def _class_means(values: Floats, weights: Floats, count: int) -> Floats:
     return count * np.diff(np.interp(np.linspace(0, 1, count + 1), area, total))
 
 
-def _area_means(fields: pd.DataFrame) -> pd.DataFrame:
+def _area_sums(fields: pd.DataFrame) -> pd.DataFrame:
     fields = fields[fields["loss_cost"].notna() & (fields["area_ha"] > 0)]
     keys = [fields["ibge_code"].astype("int64"), fields["coverage"]]
     area = fields["area_ha"].astype(float)
-    totals = fields[["loss_share", "loss_cost"]].mul(area, axis=0).groupby(keys).sum()
-    return totals.div(area.groupby(keys).sum(), axis=0).reset_index()
+    weighted = fields[["loss_share", "loss_cost"]].mul(area, axis=0)
+    return weighted.assign(area_ha=area).groupby(keys).sum()
 
 
 def _spread_losses(yield_kg_ha: pd.Series, expected: pd.Series, contract: Cover) -> pd.DataFrame:

@@ -64,7 +64,7 @@ def score_rates(
     reasons = {}
     for code, rows in result.left_out.groupby("ibge_code"):
         reasons[code] = Notice(
-            "Not compared in {count} season(s). {cause}",
+            "Not compared in {count} {count:season|seasons}. {cause}",
             {"count": rows["season"].nunique(), "cause": REASONS[rows["reason"].iloc[0]]},
         )
     run.exclude("backtest_rates", reasons)

@@ -74,7 +74,8 @@ def _spread_from_claims(run: Run, contract: Contract) -> float:
     run.note(
         Notice(
             "A farm spread of {spread:.1%} pays {modelled:.1%} of the sum insured in the claims "
-            "file, which paid {paid:.1%}. It rests on {seasons} season(s), with policies taken to "
+            "file, which paid {paid:.1%}. It rests on {seasons} {seasons:season|seasons}, with "
+            "policies taken to "
             "have {coverage:.0%} coverage (contract.claims_coverage).",
             {
                 "spread": spread.farm_spread,

@@ -73,8 +73,8 @@ def hierarchical_rater(run: Run, settings: RatingSection, codes: pd.Index) -> Hi
         if len(rain.from_stations):
             run.note(
                 Notice(
-                    "{count} municipalities have no rain of their own, and take the stations' "
-                    "mean.",
+                    "The stations' mean rain stands in for {count} "
+                    "{count:municipality|municipalities} with no record.",
                     {"count": len(rain.from_stations)},
                 )
             )
@@ -117,7 +117,8 @@ def rate_hierarchically(
     if len(fit.skipped):
         run.note(
             Notice(
-                "{count} candidate models were skipped, for want of rain (inputs.weather), of "
+                "{count} candidate {count:model was|models were} skipped, for want of rain "
+                "(inputs.weather), of "
                 "seasons or of municipalities in the scope.",
                 {"count": len(fit.skipped)},
             )

@@ -158,8 +158,8 @@ def _warn(run: Run, rating: Rating, history: pd.DataFrame) -> None:
     if len(borrowed := rating.table.loc[rating.table["borrowed"], "ibge_code"].unique()):
         run.note(
             Notice(
-                "{count} municipalities have little or no history and are rated from others: "
-                "{names}. rates.csv marks them as borrowed.",
+                "{count} {count:municipality has|municipalities have} little or no history and "
+                "{count:is|are} rated from others: {names}. See the borrowed column of rates.csv.",
                 {"count": len(borrowed), "names": run.list_names(borrowed)},
             )
         )
@@ -167,8 +167,9 @@ def _warn(run: Run, rating: Rating, history: pd.DataFrame) -> None:
         run.add("suspect_yields", suspects)
         run.note(
             Notice(
-                "{count} official yields look mistyped ({names}). The {aside} far too high were "
-                "set aside; low ones were kept, as they may be real. See suspect_yields.csv.",
+                "{count} official {count:yield looks|yields look} mistyped ({names}). Those far "
+                "too high ({aside}) were set aside; low ones were kept, as they may be real. See "
+                "suspect_yields.csv.",
                 {
                     "count": len(suspects),
                     "names": run.list_names(suspects["ibge_code"]),

@@ -27,7 +27,8 @@ def _answer(c: Context) -> Iterator[Block]:
     for scenario, bases in c.results["adjuster_bases"].groupby("scenario"):
         lines.append(
             t(
-                "At the book's {scenario}, {adjusters} adjusters settle about {claims:,.0f} "
+                "At the book's {scenario}, {adjusters} "
+                "{adjusters:adjuster settles|adjusters settle} about {claims:,.0f} "
                 "claims.",
                 scenario=scenario.upper(),
                 adjusters=int(bases["adjusters"].sum()),

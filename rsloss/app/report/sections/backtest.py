@@ -32,7 +32,8 @@ def verdicts(c: Context) -> Iterator[Block]:
     if "backtest_skill" in c.results:
         skill = _last_date(c.results["backtest_skill"]).set_index("predictor")
         line = t(
-            "Over {seasons} past seasons, the forecast at the last date missed official yields by "
+            "Over {seasons} past {seasons:season|seasons}, the forecast at the last date missed "
+            "official yields by "
             "{rmse:,.0f} kg/ha (RMSE), against {trend:,.0f} for the trend alone. Its P10–P90 "
             "interval, meant to hold 80% of outcomes, held {held:.0%}.",
             seasons=c.results["backtest_forecast"]["season"].nunique(),
@@ -45,7 +46,8 @@ def verdicts(c: Context) -> Iterator[Block]:
         rows = rows[rows["without_season"].isna()]
         first = rows.iloc[0]
         line = t(
-            "Over {seasons} past seasons, the {model} rates charged {charged:.2%} and the cover "
+            "Over {seasons} past {seasons:season|seasons}, the {model} rates charged {charged:.2%} "
+            "and the cover "
             "paid {paid:.2%}: {ratio:.2f} times as much (90% interval {low:.2f} to {high:.2f}). "
             "The best score was that of {best}.",
             seasons=int(first["seasons"]),

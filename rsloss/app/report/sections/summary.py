@@ -57,7 +57,7 @@ def _season(c: Context) -> Iterator[Block]:
         lines = [
             t(
                 "The book is expected to pay {paid:money}, or {share:.1%} of the {insured:money} "
-                "insured in {count} municipalities.",
+                "insured in {count} {count:municipality|municipalities}.",
                 paid=row[paid],
                 share=row[paid] / row["sum_insured"],
                 insured=row["sum_insured"],
@@ -160,7 +160,8 @@ def _loss_shares(c: Context) -> Iterator[Block]:
     for level, rows in c.by_level("loss_shares"):
         share, cost = rows["loss_share"].mean(), rows["loss_cost"].mean()
         line = t(
-            "Averaged over {count} municipalities, {share:.1%} of the crop's area yields less than "
+            "Averaged over {count} {count:municipality|municipalities}, {share:.1%} of the crop's "
+            "area yields less than "
             "its guarantee.",
             count=len(rows),
             share=share,
@@ -185,7 +186,8 @@ def _rates(c: Context) -> Iterator[Block]:
     for level, rows in c.by_level("rates"):
         rate = rows["rate"]
         line = t(
-            "Pure rates for {count} municipalities run from {low:.2%} to {high:.2%} of the sum "
+            "Pure rates for {count} {count:municipality|municipalities} run from {low:.2%} to "
+            "{high:.2%} of the sum "
             "insured, with a median of {median:.2%}. The highest are in {names}.",
             count=len(rows),
             low=rate.min(),
