@@ -6,12 +6,16 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
-from portfolio.contracts import Floats
-from portfolio.margins import WEIGHTS
+from portfolio.contracts import Contract, Floats
+from portfolio.margins import WEIGHTS, Margins
 from portfolio.rating.rates import Rating
 from portfolio.rating.tasks import MapTasks, map_on_threads
 
 Rates = TypeVar("Rates", float, Floats, pd.Series)
+
+KNOTS = 4096
+SPREADS_TO_NO_LOSS = 8
+"""This many farm spreads above the guarantee, the share of farms in loss is under 1e-15."""
 
 
 def commercial_rate(
@@ -55,5 +59,32 @@ def _resampled_rates(rating: Rating, seed: int, resample: int) -> Floats:
     seasons, contract = rating.restated.dropna(how="all"), rating.contract
     draw = np.random.default_rng([seed, resample]).integers(len(seasons), size=len(seasons))
     margins = rating.refit(seasons.iloc[draw])
-    rates = [margins.loss_costs(contract, coverage) @ WEIGHTS for coverage in contract.coverage]
-    return np.column_stack(rates).ravel()
+    rates = _spread_rates if contract.farm_spread else _area_rates
+    return np.column_stack(rates(margins, contract)).ravel()
+
+
+def _area_rates(margins: Margins, contract: Contract) -> list[Floats]:
+    """Pure rates with no farm spread, over only the cells where someone is paid."""
+    ratios = margins.quantiles_kg_ha / margins.expected_kg_ha.to_numpy()[:, None]
+    lowest = ratios.min(axis=0, initial=np.inf)
+    return [
+        contract.payout(ratios[:, lowest < coverage], coverage) @ WEIGHTS[lowest < coverage]
+        for coverage in contract.coverage
+    ]
+
+
+def _spread_rates(margins: Margins, contract: Contract) -> list[Floats]:
+    """Pure rates with a farm spread, from one table of costs for all municipalities.
+
+    The cost is a smooth function of yield over expected yield, so it is read between knots.
+    """
+    top = max(contract.coverage) + SPREADS_TO_NO_LOSS * contract.farm_spread
+    knots, step = np.linspace(0, top, KNOTS, retstep=True)
+    position = margins.quantiles_kg_ha / (step * margins.expected_kg_ha.to_numpy()[:, None])
+    below = position.clip(0, KNOTS - 1).astype(np.intp)
+    beyond = position - below
+    tables = (contract.loss_cost(knots, coverage, 1.0) for coverage in contract.coverage)
+    return [
+        (costs[below] + beyond * np.diff(costs, append=costs[-1])[below]) @ WEIGHTS
+        for costs in tables
+    ]

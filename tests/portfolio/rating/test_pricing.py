@@ -58,6 +58,20 @@ def test_interval_resamples_whole_seasons_whatever_the_workers(simulated_history
     assert (table["rate_high"] > rating.table["rate"] * 1.3).all()
 
 
+@pytest.mark.parametrize("spread", [0, 0.02, 0.3])
+@pytest.mark.parametrize("settlement", ["proportional", "total"])
+def test_interval_settles_each_draw_as_the_contract_does(simulated_history, settlement, spread):
+    contract = Contract((0.8, 0.5), settlement, deductible=0.1, farm_spread=spread)
+    rating = rate(simulated_history, contract, season=2020)
+    draws = []
+    for resample in range(3):
+        seasons = np.random.default_rng([0, resample]).integers(30, size=30)
+        margins = rating.refit(rating.restated.iloc[seasons])
+        draws.append(np.ravel([margins.loss_costs(contract, c) @ WEIGHTS for c in (0.8, 0.5)], "F"))
+    found = rate_intervals(rating, resamples=3, level=0.5)[["rate_low", "rate_high"]].T.to_numpy()
+    assert found == pytest.approx(np.quantile(draws, [0.25, 0.75], axis=0), rel=1e-4)
+
+
 def test_flat_rate_comparison_by_hand():
     rates = pd.Series({1: 0.08, 2: 0.04, 3: 0.01})
     credit = pd.Series([60.0, 40, 200, 300, 7], index=[1, 1, 2, 3, 9])
