@@ -15,19 +15,21 @@ from portfolio.rating import (
     candidates,
     rate,
 )
-from rsloss.sources import find_state, read_claims, read_exposure, read_municipalities, read_yields
+from portfolio.rating.trend import Basis
+from rsloss.sources import read_claims, read_exposure, read_municipalities, read_yields
 
 CONTRACT = Contract((0.7,))
 SEASONS = range(2005, 2025)
 RIVALS = ("auto", "burn", "normal", "kernel")
-HELD_OUT = [("maize", "PR"), ("soy", "SC"), ("soy", "MT")]
-DEVELOPMENT = [("soy", "MS"), ("soy", "GO"), ("maize", "SC"), ("maize", "MS")]
+DEVELOPMENT = {"soy": ("SC", "MS", "MT", "GO"), "maize": ("SC", "MS")}
+STATE_CODES = {"SC": 42, "MS": 50, "MT": 51, "GO": 52}
 HIDDEN_EVERY = 5
+STUDY_SEED = 1
+"""A study's default `rating.seed`, so that the intervals are those of `rsloss backtest`."""
 
 
 def figures(data: Path) -> str:
-    sites = read_municipalities(data / "geo/brazil_seats.csv").table.set_index("ibge_code")
-    sites = pd.DataFrame(sites[["lon", "lat"]])
+    sites = _sites(data / "geo/parana.geojson")
     soy = _history(data / "yields/pam_parana.csv", "soy")
     return "\n\n".join(
         [
@@ -42,7 +44,9 @@ def figures(data: Path) -> str:
 
 def _parana(soy: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
     models = (*RIVALS, "best_aic")
-    result = backtest(soy, CONTRACT, seasons=SEASONS, models=models, basis="trend", sites=sites)
+    result = backtest(
+        soy, CONTRACT, seasons=SEASONS, models=models, basis="trend", sites=sites, seed=STUDY_SEED
+    )
     tables = []
     for title, without in (("All seasons", []), ("Without 2021/22", [2022])):
         summary = result.summarise(without=without)
@@ -61,16 +65,33 @@ def _parana(soy: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
         header = ("Model", "Charged", "Paid / charged", "Score × 1000", "Score less auto's")
         caption = f"{title}: {summary['cases'][0]:,} cases, paid {summary['paid'][0]:.2%}."
         tables.append(f"{caption}\n\n{_table(header, rows)}")
-    return tables
+    charged = result.by_season.pivot(index="season", columns="model", values="rate")
+    swings = [(model, *_swing(charged[model])) for model in ("auto", "kernel")]
+    return [*tables, _table(("Model", "Cheapest season", "Dearest", "Largest rise"), swings)]
+
+
+def _swing(charged: pd.Series) -> tuple[str, ...]:
+    rise = charged / charged.shift()
+    return (
+        f"{charged.min():.2%} ({charged.idxmin()})",
+        f"{charged.max():.2%} ({charged.idxmax()})",
+        f"× {rise.max():.1f} ({rise.idxmax()})",
+    )
 
 
 def _elsewhere(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> str:
-    brazil = {crop: _history(data / "yields/pam_brazil.csv.gz", crop) for crop in ("soy", "maize")}
-    rows = [_against_rivals("soy, PR, five-year mean", soy, sites, basis="five_year_mean")]
-    for crop, state in HELD_OUT + DEVELOPMENT:
-        history = brazil[crop].loc[:, brazil[crop].columns // 100_000 == find_state(state).code]
-        label = f"{crop}, {state}" + (" (development)" if (crop, state) in DEVELOPMENT else "")
-        rows.append(_against_rivals(label, history, sites, basis="trend"))
+    maize = _history(data / "yields/pam_parana.csv", "maize")
+    rows = [
+        _against_rivals("soy, PR, five-year mean", soy, sites, basis="five_year_mean"),
+        _against_rivals("maize, PR", maize, sites, basis="trend"),
+    ]
+    seats = _sites(data / "geo/brazil_seats.csv")
+    for crop, states in DEVELOPMENT.items():
+        brazil = _history(data / "yields/pam_brazil.csv.gz", crop)
+        for state in states:
+            history = brazil.loc[:, brazil.columns // 100_000 == STATE_CODES[state]]
+            label = f"{crop}, {state} (development)"
+            rows.append(_against_rivals(label, history, seats, basis="trend"))
     header = (
         "Data",
         "Cases",
@@ -83,7 +104,7 @@ def _elsewhere(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> str:
 
 
 def _against_rivals(
-    label: str, history: pd.DataFrame, sites: pd.DataFrame, *, basis: str
+    label: str, history: pd.DataFrame, sites: pd.DataFrame, *, basis: Basis
 ) -> tuple[str, ...]:
     """Each rival's score against auto's, starred where the interval leaves out zero."""
     result = backtest(history, CONTRACT, seasons=SEASONS, models=RIVALS, basis=basis, sites=sites)
@@ -148,6 +169,10 @@ def _spread(data: Path, soy: pd.DataFrame) -> str:
         costs = (f"{cost:.2%}" for cost in (fit.area_yield, fit.modelled, fit.paid))
         rows.append((f"{coverage:.0%}", len(fit.table), f"{fit.farm_spread:.3f}", *costs))
     return _table(("Coverage", "Rows", "Spread", "No spread", "With it", "Paid"), rows)
+
+
+def _sites(path: Path) -> pd.DataFrame:
+    return pd.DataFrame(read_municipalities(path).table.set_index("ibge_code")[["lon", "lat"]])
 
 
 def _history(path: Path, crop: str) -> pd.DataFrame:
