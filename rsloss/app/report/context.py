@@ -55,11 +55,9 @@ class Context:
     ) -> Iterator[Map]:
         """A map for each coverage level, all on one colour scale."""
         if self.atlas:
-            edges = class_edges(rows[columns[0]], diverging=diverging)
+            options.setdefault("edges", class_edges(rows[columns[0]], diverging=diverging))
             for level, part in self.by_level(rows):
-                yield choropleth(
-                    self.t, self.atlas, part, columns, edges=edges, coverage=level, **options
-                )
+                yield choropleth(self.t, self.atlas, part, columns, coverage=level, **options)
 
     def money_axis(self, title: str, largest: float) -> tuple[float, Spec]:
         """The unit to divide amounts by, and an axis that names it."""

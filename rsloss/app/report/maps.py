@@ -80,7 +80,9 @@ def class_edges(numbers: pd.Series, *, diverging: bool = False) -> NDArray[np.fl
         low = -high
     if high - low < 1e-9:
         high = low + max(abs(low), 0.01)
-    return np.asarray(MaxNLocator(6, symmetric=diverging).tick_values(low, high), dtype=float)
+    return np.asarray(
+        MaxNLocator(10 if diverging else 6, symmetric=diverging).tick_values(low, high), dtype=float
+    )
 
 
 def choropleth(
@@ -108,6 +110,8 @@ def choropleth(
         if name in rows
     ]
     legend = list(zip(fills, _class_labels(t, edges, kind_of(rows[columns[0]])), strict=True))
+    if edges[0] < 0 and len(rows):  # Half of a diverging scale is often unused.
+        legend = legend[classes.min() : classes.max() + 1]
     if atlas.outlines.keys() - set(rows["ibge_code"].astype(str)):
         legend.append(("", t("no figure")))
     return Map(

@@ -76,7 +76,8 @@ def _in_words(c: Context) -> Iterator[str]:
 
 def _sources(c: Context) -> Iterator[Block]:
     t = c.t
-    files = c.results.details["sources"].groupby("input", sort=False)["file"]
+    sources = c.results.details["sources"]
+    files = sources["file"].str.rpartition("/")[2].groupby(sources["input"], sort=False)
     names = files.agg(
         lambda paths: ", ".join(paths) if len(paths) < 4 else f"{paths.iloc[0]} … {paths.iloc[-1]}"
     )

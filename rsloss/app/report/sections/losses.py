@@ -24,6 +24,7 @@ def _maps(c: Context) -> Iterator[Block]:
     yield from c.maps(
         c.results["loss_shares"],
         ["loss_share", "loss_cost"],
+        edges=np.array([0, 0.05, 0.2, 0.4, 0.6, 0.8, 1]),
         title=t("Share of the crop's area in loss"),
         reading=t(
             "Darker means that more of the crop yields less than its guarantee. Point at a "

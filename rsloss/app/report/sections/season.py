@@ -66,6 +66,7 @@ def _yield_map(c: Context) -> Iterator[Block]:
             c.atlas,
             _forecast(c),
             ["yield_ratio", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha", "expected_kg_ha"],
+            edges=_ratio_edges(_forecast(c)["yield_ratio"]),
             palette="YlOrBr_r",
             title=c.t("Estimated yield as a share of expected"),
             reading=c.t(
@@ -73,6 +74,13 @@ def _yield_map(c: Context) -> Iterator[Block]:
                 "coverage level."
             ),
         )
+
+
+def _ratio_edges(ratios: pd.Series) -> np.ndarray:
+    """Fixed classes, so that an ordinary season does not look like a drought."""
+    return np.array(
+        [0, 0.3, 0.5, 0.7, 0.85, 1, max(1.2, np.ceil(10 * ratios.fillna(0).max()) / 10)]
+    )
 
 
 def _calibration(c: Context) -> Iterator[Block]:
@@ -95,7 +103,19 @@ def _calibration(c: Context) -> Iterator[Block]:
         ),
         charts.line(ends, fit.intercept + fit.slope * ends, t("Straight line"), charts.INK),
     ]
+    reading = t(
+        "The tighter the grey points hug the line, the more imagery says of yield. Here the line "
+        "explains {share:.0%} of their variance.",
+        share=fit.r_squared,
+    )
     if not c.facts["retrospective"]:
+        reading = t(
+            "Grey points are past harvests, moved to the average municipality and to today's yield "
+            "level. "
+            "In seasons left out of the fit, imagery removed {share:.0%} of the trend's squared "
+            "error.",
+            share=fit.r_squared,
+        )
         traces.append(
             charts.points(
                 now["biomass"],
@@ -111,11 +131,7 @@ def _calibration(c: Context) -> Iterator[Block]:
         layout=charts.axes(
             charts.axis(t("Biomass (NDVI-days)"), ",~g"), charts.axis(t("Yield (kg/ha)"), ",.0f")
         ),
-        reading=t(
-            "The tighter the grey points hug the line, the more imagery says of yield. Here the "
-            "line explains {share:.0%} of their variance.",
-            share=fit.r_squared,
-        ),
+        reading=reading,
     )
 
 

@@ -171,7 +171,7 @@ def _loss_shares(c: Context) -> Iterator[Block]:
                 t.format("{} ({:.1%})", *pair)
                 for pair in zip(worst["municipality"], worst["loss_share"], strict=True)
             )
-            line += " " + t("The worst hit are {names}.", names=", ".join(names))
+            line += " " + t("Worst hit: {names}.", names=", ".join(names))
         yield Text(lines=[line], tone="lead", coverage=level)
         mean = t("Mean over municipalities")
         figures = [
