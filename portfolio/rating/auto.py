@@ -1,9 +1,8 @@
 """The default model: a municipality's own seasons pooled with those of the country round it.
 
 Yield is a level times a ratio. The level follows the trend and recent seasons; the ratio is drawn
-from a mixture of every nearby season, lightly smoothed, and stretched or shrunk by how rough the
-last few seasons were. docs/methods/rates.md gives the formulas, and docs/validation/rates.md how
-the constants were chosen.
+from a mixture of every nearby season, lightly smoothed. docs/methods/rates.md gives the formulas
+and how the constants were chosen.
 """
 
 import numpy as np
@@ -30,15 +29,9 @@ BANDWIDTH = 0.03
 UNSEEN_SHARE = 0.001
 """The chance of a disaster unlike any on record, uniform between no yield and the level."""
 
-HALF_LIFE_SEASONS = 1
+HALF_LIFE_SEASONS = 2
 MAX_DEVIATION = 0.2
 """One season moves the level by no more than a deviation of this size would: weather passes."""
-
-POWER_BOUNDS = (0.75, 2**0.5)
-"""Calm seasons make old droughts only so much milder, and rough ones only so much deeper."""
-
-OWN_ROUGHNESS_SHARE = 0.3
-NEGLIGIBLE_SHORTFALL = 1e-4
 
 TREND_PRIOR_SEASONS = 1.0
 NEIGHBOUR_PRIOR_SEASONS = 0.5
@@ -65,12 +58,10 @@ def auto_quantiles(evidence: Evidence, codes: pd.Index) -> Floats:
         block = codes[start : start + BLOCK]
         distance = _distances(evidence, block)
         level, doubt = _levels(evidence, block, distance)
-        power = _powers(evidence, block, distance)
         mass = _mixture(counts, evidence.history.columns.get_indexer(block), distance)
         rows = np.flatnonzero((level > 0) & np.isfinite(mass[:, 0]))
         bandwidth = np.minimum(np.sqrt(BANDWIDTH**2 + doubt[rows]), MAX_BANDWIDTH)
-        ratios = _ratio_quantiles(mass[rows], bandwidth, power[rows])
-        quantiles[start + rows] = level[rows, None] * ratios
+        quantiles[start + rows] = level[rows, None] * _ratio_quantiles(mass[rows], bandwidth)
     return quantiles
 
 
@@ -91,8 +82,9 @@ def _levels(evidence: Evidence, codes: pd.Index, distance: Floats) -> tuple[Floa
     history, trend = evidence.history, evidence.trend
     rows = history.columns.get_indexer(codes)
     known, yields = history.notna().to_numpy().T, history.fillna(0).to_numpy().T
-    recency = _recency(evidence)
-    drift = (recency * _deviations(evidence).clip(-MAX_DEVIATION, MAX_DEVIATION)).sum(axis=1)
+    recency = known * 0.5 ** ((trend.season - 1 - history.index.to_numpy()) / HALF_LIFE_SEASONS)
+    deviation = np.nan_to_num((history / trend.fitted_kg_ha).to_numpy().T - 1)
+    drift = (recency * deviation.clip(-MAX_DEVIATION, MAX_DEVIATION)).sum(axis=1)
     drift /= recency.sum(axis=1) + TREND_PRIOR_SEASONS
     own = np.nan_to_num(trend.level_kg_ha.to_numpy()) * (1 + drift)
     faults = shortcomings(history, season=trend.season, min_seasons=SEASONS_FOR_DEGREE[1])
@@ -116,30 +108,6 @@ def _levels(evidence: Evidence, codes: pd.Index, distance: Floats) -> tuple[Floa
     in_reach = ((distance <= REACH_KM) & sound).any(axis=1)
     alone = np.where((faults.to_numpy()[rows] == "short_history") & (support > 0), own[rows], 0)
     return np.where(sound[rows] | in_reach, level, alone), np.where(sound[rows], 0, doubt)
-
-
-def _powers(evidence: Evidence, codes: pd.Index, distance: Floats) -> Floats:
-    """(Recent over long-run mean squared shortfall) ** ¼, in and around each municipality."""
-    weights = np.exp(-distance / NEAR_KM)
-    own = np.arange(len(codes)), evidence.history.columns.get_indexer(codes)
-    weights[own] = 1 + OWN_ROUGHNESS_SHARE * weights.sum(axis=1)
-    squares = np.minimum(_deviations(evidence), 0) ** 2 + NEGLIGIBLE_SHORTFALL**2
-    lately, always = (
-        _ratio(weights @ (seasons * squares).sum(axis=1), weights @ seasons.sum(axis=1))
-        for seasons in (_recency(evidence), evidence.history.notna().to_numpy().T)
-    )
-    return (_ratio(lately, always) ** 0.25).clip(*POWER_BOUNDS)
-
-
-def _recency(evidence: Evidence) -> Floats:
-    """Municipalities × seasons: 1 for last season, halving with age, and 0 where unknown."""
-    age = evidence.trend.season - 1 - evidence.history.index.to_numpy()
-    return evidence.history.notna().to_numpy().T * 0.5 ** (age / HALF_LIFE_SEASONS)
-
-
-def _deviations(evidence: Evidence) -> Floats:
-    """Municipalities × seasons: yield over trend less 1, and 0 where unknown."""
-    return np.nan_to_num((evidence.history / evidence.trend.fitted_kg_ha).to_numpy().T - 1)
 
 
 def _ratio_counts(evidence: Evidence) -> Floats:
@@ -170,15 +138,13 @@ def _mixture(counts: Floats, rows: np.ndarray, distance: Floats) -> Floats:
         return mass / mass.sum(axis=1, keepdims=True)
 
 
-def _ratio_quantiles(mass: Floats, bandwidth: Floats, power: Floats) -> Floats:
-    """Smooth each row, raise its ratios to its power, add the unseen disaster, and invert."""
+def _ratio_quantiles(mass: Floats, bandwidth: Floats) -> Floats:
+    """Smooth each row with its own Gaussian, add the unseen disaster, and invert."""
     damping = np.exp(-2 * (np.pi * bandwidth[:, None] * fft.rfftfreq(len(KNOTS), STEP)) ** 2)
     smooth = np.maximum(fft.irfft(fft.rfft(mass) * damping), 0)
-    edges = np.sign(KNOTS + STEP / 2) * np.abs(KNOTS + STEP / 2) ** power[:, None]
+    edges = KNOTS + STEP / 2
     cdf = (1 - UNSEEN_SHARE) * smooth.cumsum(axis=1) + UNSEEN_SHARE * edges.clip(0, 1)
-    return np.reshape(
-        [np.interp(PROBABILITIES, *row) for row in zip(cdf, edges, strict=True)], (-1, CELLS)
-    )
+    return np.reshape([np.interp(PROBABILITIES, row, edges) for row in cdf], (-1, CELLS))
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

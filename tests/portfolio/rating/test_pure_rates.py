@@ -10,7 +10,7 @@ from scipy import integrate, stats
 from statsmodels.stats.diagnostic import acorr_ljungbox, het_breuschpagan, lilliefors
 
 from portfolio.contracts import Contract
-from portfolio.margins import PROBABILITIES, WEIGHTS, Margins
+from portfolio.margins import WEIGHTS, Margins
 from portfolio.rating import (
     MODELS,
     candidates,
@@ -132,35 +132,13 @@ def test_auto_feels_a_neighbours_disaster_more_than_a_distant_one(simulated_hist
     assert rise[1] > rise[3] > rise[12] > 0
 
 
-@pytest.mark.parametrize(("drought", "power"), [(1995, 0.75), (2019, 2**0.5)])
-def test_auto_softens_an_old_drought_and_deepens_a_fresh_one_within_bounds(drought, power):
-    history = pd.DataFrame({1: 3000.0}, index=range(1980, 2020))
-    history.loc[drought] = 1200
-    rating = rate(history, COVER, season=2020)
-    ratios = rating.restated[1] / rating.trend.level_kg_ha[1]
-    # The drought holds the lowest 1/40 of the probability, so its middle is at 1/80.
-    low, middle = np.interp([1 / 80, 0.5], PROBABILITIES, rating.margins.quantiles_kg_ha[0])
-    assert low / middle == pytest.approx((ratios[drought] / ratios.median()) ** power, rel=0.02)
-
-
-@pytest.fixture
-def borrowed_rates(simulated_history, row_of_sites):
+def test_auto_borrows_for_new_short_and_stale_series(simulated_history, row_of_sites):
     simulated_history.loc[:2017, 1] = np.nan
     simulated_history.loc[2000:, 2] = np.nan
-    return rates_of(simulated_history, sites=row_of_sites, codes=[1, 2, 3, 13], basis="trend")
-
-
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="The level follows this draw's poor last seasons."
-)
-def test_a_borrowed_expected_yield_is_near_the_true_one(borrowed_rates):
-    assert borrowed_rates["expected_kg_ha"].tolist() == pytest.approx([2900] * 4, rel=0.1)
-
-
-def test_auto_borrows_for_new_short_and_stale_series(borrowed_rates):
-    table = borrowed_rates
+    table = rates_of(simulated_history, sites=row_of_sites, codes=[1, 2, 3, 13], basis="trend")
     assert table["borrowed"].tolist() == [True, True, False, True]
     assert table["seasons"].tolist() == [2, 10, 30, 0]
+    assert table["expected_kg_ha"].tolist() == pytest.approx([2900] * 4, rel=0.1)
     assert table["rate"].tolist() == pytest.approx([table.loc[3, "rate"]] * 4, rel=0.4)
     assert table.loc[2, "burn_rate"] < 0.01
     assert np.isnan(table.loc[13, "burn_rate"])
@@ -174,27 +152,13 @@ def test_auto_does_not_invent_a_rate_far_from_any_yield(simulated_history, row_o
     assert set(rating.left_out["reason"]) == {"nothing_to_borrow"}
 
 
-@pytest.fixture(scope="module")
-def parana_book(parana_soy, seats, reference_data):
+def test_auto_keeps_the_parana_book_near_its_burn_rate(parana_soy, seats, reference_data):
     credit = pd.read_csv(reference_data / "exposure" / "sicor_soy_parana_2024_25.csv")
     rating = rate(
         parana_soy, COVER, season=2025, basis="trend", sites=seats, codes=credit["cod_ibge"]
     )
-    return rating, credit["vl_custeio_brl"]
-
-
-def test_auto_rates_the_whole_parana_book(parana_book):
-    assert parana_book[0].left_out.empty
-
-
-@pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="Recent droughts lift auto well above the burn rate; see docs/validation/rates.md.",
-)
-def test_auto_keeps_the_parana_book_near_its_burn_rate(parana_book):
-    rating, credit = parana_book
-    book = np.average(rating.table["rate"], weights=credit)
+    assert rating.left_out.empty
+    book = np.average(rating.table["rate"], weights=credit["vl_custeio_brl"])
     assert book == pytest.approx(0.014, rel=0.2)
 
 

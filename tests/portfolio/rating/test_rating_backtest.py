@@ -95,22 +95,10 @@ def test_an_impossible_backtest_says_why(simulated_history, options, message):
         backtest(simulated_history, COVER, **options)
 
 
-@pytest.fixture(scope="module")
-def parana_backtest(parana_soy, seats):
+def test_auto_beats_the_normal_on_parana_soy(parana_soy, seats):
     options = {"models": ["auto", "normal"], "basis": "trend", "sites": seats}
-    return backtest(parana_soy, COVER, seasons=range(2005, 2025), **options)
-
-
-@pytest.mark.parametrize("without", [[], [2022]])
-def test_auto_charges_nearer_what_parana_soy_paid_than_the_normal(parana_backtest, without):
-    auto, normal = parana_backtest.summarise(without=without).itertuples()
-    assert abs(auto.paid_to_charged - 1) < abs(normal.paid_to_charged - 1)
-
-
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="A missed target; see docs/validation/rates.md."
-)
-@pytest.mark.parametrize("without", [[], [2022]])
-def test_auto_outscores_the_normal_on_parana_soy(parana_backtest, without):
-    auto, normal = parana_backtest.summarise(without=without).itertuples()
-    assert auto.score < normal.score
+    result = backtest(parana_soy, COVER, seasons=range(2005, 2025), **options)
+    for without in ([], [2022]):
+        auto, normal = result.summarise(without=without).itertuples()
+        assert auto.score < normal.score
+        assert abs(auto.paid_to_charged - 1) < abs(normal.paid_to_charged - 1)
