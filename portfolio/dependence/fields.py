@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
+from portfolio.blas import Singles, multiply_lower
 from portfolio.contracts import Floats
 from portfolio.dependence.correlogram import Correlogram
 from portfolio.simulation.blocks import Field
-from portfolio.simulation.native import Singles, kernel, multiply_lower, vectorise
+from portfolio.simulation.native import kernel, vectorise
 
 DENSE_SITES = 900
 NEIGHBOURS = 32

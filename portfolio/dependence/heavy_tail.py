@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
+from portfolio.blas import one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.dependence.correlogram import RANGE_LIMITS_KM, Correlogram
 from portfolio.dependence.distances import positions_km
@@ -16,7 +17,6 @@ from portfolio.dependence.fields import gaussian_field
 from portfolio.dependence.pairs import Pairs, pair_up, usable
 from portfolio.dependence.skewed import MAX_SKEW, MIN_NOISE, SkewedField, joint_classes
 from portfolio.simulation.blocks import Field
-from portfolio.simulation.native import one_blas_thread
 
 CUTS = np.array([0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
 """Where a municipality's ranked seasons are cut into classes: finest among those that pay."""

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
 
+from portfolio.blas import one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.dependence.anomalies import PARAMETERS, log_quadratic_trend
 from portfolio.dependence.correlogram import Correlogram, binned_correlations, fit_correlogram
@@ -16,9 +17,9 @@ from portfolio.dependence.pairs import Pairs, pair_up, usable
 from portfolio.dependence.shortfall import MEAN, SD, loss_correlation, shortfall
 from portfolio.dependence.spread import outward
 from portfolio.margins import SCORES
-from portfolio.simulation.blocks import MapTasks, Sampler
+from portfolio.simulation.blocks import Sampler
 from portfolio.simulation.measures import Z, risk_measures
-from portfolio.simulation.native import one_blas_thread
+from portfolio.tasks import MapTasks
 
 
 @dataclass(frozen=True)

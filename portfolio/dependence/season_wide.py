@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
+from portfolio.blas import Singles
 from portfolio.simulation.blocks import Field
-from portfolio.simulation.native import Singles
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import exprel, ndtr, ndtri
 
+from portfolio.blas import Singles
 from portfolio.contracts import Floats
 from portfolio.simulation.blocks import Field
-from portfolio.simulation.native import Singles, kernel, vectorise
+from portfolio.simulation.native import kernel, vectorise
 
 MAX_SKEW = 1.0
 MIN_NOISE = 0.15

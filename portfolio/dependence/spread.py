@@ -5,11 +5,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
+from portfolio.blas import one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.dependence.distances import positions_km
-from portfolio.simulation.blocks import Dependence, MapTasks, Sampler
+from portfolio.simulation.blocks import Dependence, Sampler
 from portfolio.simulation.book import Book
-from portfolio.simulation.native import one_blas_thread
+from portfolio.tasks import MapTasks
 
 _RINGS = 12
 

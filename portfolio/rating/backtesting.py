@@ -14,8 +14,8 @@ from portfolio.rating.geography import Neighbours
 from portfolio.rating.history import checked
 from portfolio.rating.models import MODELS
 from portfolio.rating.rates import Rating, rate
-from portfolio.rating.tasks import MapTasks, map_on_threads
 from portfolio.rating.trend import Basis, Restatement, TrendShape
+from portfolio.tasks import MapTasks, map_on_threads
 
 Rater = Callable[..., Rating]
 """Called as `rater(history, contract, season=season)`."""

@@ -9,7 +9,7 @@ import pandas as pd
 from portfolio.contracts import Contract, Floats
 from portfolio.margins import WEIGHTS, Margins
 from portfolio.rating.rates import Rating
-from portfolio.rating.tasks import MapTasks, map_on_threads
+from portfolio.tasks import MapTasks, map_on_threads
 
 Rates = TypeVar("Rates", float, Floats, pd.Series)
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from portfolio.simulation.blocks import MapTasks
 from portfolio.simulation.engine import Simulation
+from portfolio.tasks import MapTasks
 
 _NEAR = 0.01
 """Seasons within this much probability of a percentile stand for it."""

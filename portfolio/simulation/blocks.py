@@ -1,28 +1,25 @@
 """Seasons are simulated in blocks. A block is one task, with a random stream of its own."""
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.simulation.kernels import add_by_site, add_losses
-from portfolio.simulation.native import Singles, aligned, one_blas_thread
+from portfolio.simulation.native import aligned
 from portfolio.simulation.normals import WIDTH, NormalStream
+from portfolio.tasks import MapTasks, map_on_threads
 
 BLOCK = 16 * WIDTH
 MIN_SEASONS = 100
 MAX_SEASONS = 10_000_000
 """Season losses are kept for sorting: this many take 80 MB for each coverage level."""
-
-MapTasks = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
-"""Anything that behaves like the builtin `map`."""
 
 
 class Field(Protocol):
@@ -45,12 +42,6 @@ class Dependence(Protocol):
 
     def field(self, codes: pd.Index) -> Field:
         """The model at these municipalities, in this order."""
-
-
-def on_threads(function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
-    """`map` on a pool of local threads."""
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        yield from pool.map(function, tasks)
 
 
 @dataclass(frozen=True)
@@ -93,7 +84,7 @@ class Sampler:
         if groups is None:
             groups = np.zeros(len(tables), np.intp)
         totals = np.empty((groups.max() + 1, tables.shape[1], self.seasons))
-        blocks = (map_tasks or on_threads)(partial(self._totals, tables, groups), self.starts)
+        blocks = (map_tasks or map_on_threads)(partial(self._totals, tables, groups), self.starts)
         for start, block in zip(self.starts, blocks, strict=True):
             totals[..., start : start + BLOCK] = block[..., : self.seasons - start]
         return totals
@@ -114,7 +105,7 @@ class Sampler:
         map_tasks: MapTasks | None = None,
     ) -> Floats:
         """For each pick (a table column, some seasons), every site's mean over those seasons."""
-        sums = (map_tasks or on_threads)(partial(self._site_sums, tables, picks), self.starts)
+        sums = (map_tasks or map_on_threads)(partial(self._site_sums, tables, picks), self.starts)
         return np.asarray(sum(sums)) / [[len(seasons)] for _, seasons in picks]
 
     def _site_sums(

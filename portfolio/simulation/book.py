@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from portfolio.blas import Singles
 from portfolio.contracts import Contract, Floats
 from portfolio.margins import WEIGHTS, Margins
-from portfolio.simulation.native import Singles
 from portfolio.simulation.policies import fold, own_levels
 
 Rule = Callable[[Contract, ArrayLike, ArrayLike, ArrayLike], Floats]

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
-from portfolio.simulation.blocks import Dependence, MapTasks, Sampler
+from portfolio.simulation.blocks import Dependence, Sampler
 from portfolio.simulation.book import Book, Outcomes
 from portfolio.simulation.measures import RETURN_PERIODS, Ranked, risk_measures
-from portfolio.simulation.native import Singles, one_blas_thread
 from portfolio.simulation.revenue import PriceRatio, RevenueSampler, with_prices
+from portfolio.tasks import MapTasks
 
 
 @dataclass(frozen=True)

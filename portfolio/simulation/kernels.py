@@ -3,9 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from portfolio.blas import Singles
 from portfolio.contracts import Floats
 from portfolio.margins import CELLS, SCORE_STEP
-from portfolio.simulation.native import Singles, kernel, vectorise
+from portfolio.simulation.native import kernel, vectorise
 
 
 @kernel

@@ -7,7 +7,8 @@ with short series for the logarithm and the sine in place of library calls.
 import numpy as np
 from numpy.typing import NDArray
 
-from portfolio.simulation.native import Singles, aligned, kernel, vectorise
+from portfolio.blas import Singles
+from portfolio.simulation.native import aligned, kernel, vectorise
 
 WIDTH = 384
 """Seasons drawn side by side. Not a power of two, so that rows do not collide in the cache."""

@@ -8,12 +8,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.margins import SCORE_LIMIT, SCORE_STEP, SCORES
-from portfolio.simulation.blocks import BLOCK, Dependence, MapTasks, Sampler
+from portfolio.simulation.blocks import BLOCK, Dependence, Sampler
 from portfolio.simulation.book import Book, Outcomes
 from portfolio.simulation.kernels import look_up
-from portfolio.simulation.native import Singles, one_blas_thread
+from portfolio.tasks import MapTasks
 
 PriceRatio = Callable[[Floats, np.random.Generator], ArrayLike]
 """From each season's uniform rank (low is a bad harvest) to harvest price ÷ guaranteed price."""

@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from portfolio.blas import one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.margins import Margins
-from portfolio.simulation.blocks import BLOCK, Dependence, MapTasks, on_threads
+from portfolio.simulation.blocks import BLOCK, Dependence
 from portfolio.simulation.book import Book
 from portfolio.simulation.engine import Simulation, simulate
 from portfolio.simulation.measures import Ranked
-from portfolio.simulation.native import one_blas_thread
+from portfolio.tasks import MapTasks, map_on_threads
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def tail_intervals(
     rerun = partial(
         _rerun, replace(book), restated, refit_margins, refit_dependence, return_periods, seed
     )
-    original, *others = (map_tasks or on_threads)(rerun, [rows, *np.sort(samples)])
+    original, *others = (map_tasks or map_on_threads)(rerun, [rows, *np.sort(samples)])
     losses = _tail(simulation, return_periods)
     scale = np.divide(losses, original, out=np.ones_like(losses), where=original > 0)
     draws = np.minimum(np.array(others) * scale, book.sum_insured * (1 - book.contract.deductible))

@@ -1,21 +1,19 @@
 """Replay the panel forecast: one season composite by composite, or many past seasons."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from datetime import date
 from functools import partial
-from typing import Any
 
 import pandas as pd
 
 from rsloss.errors import InputError
+from rsloss.imagery.tasks import MapTasks
 from rsloss.losses.backtest import Backtest
 from rsloss.losses.composites import Window, composite_ends, composite_period
 from rsloss.losses.forecast import Model, forecast_yields
 from rsloss.losses.results import Forecast
 from rsloss.losses.trend import five_season_mean, own_trend, yield_history
 from rsloss.notices import Notice
-
-MapTasks = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 COLUMNS = [
     *["ibge_code", "municipality", "season", "as_of", "observed_kg_ha", "yield_kg_ha"],

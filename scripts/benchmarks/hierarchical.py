@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from benchmarks.measure import Comparison, best_time
 
+from benchmarks.measure import Comparison, best_time
 from portfolio.rating.hierarchical import PUBLISHED, HierarchicalFit, fit_hierarchical
 from portfolio.rating.hierarchical.design import EFFECT_PRIOR, ERROR_PRIOR, VAGUE_SD
 

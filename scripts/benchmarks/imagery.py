@@ -16,9 +16,9 @@ import pandas as pd
 import rasterio
 import shapely
 import xarray as xr
-from benchmarks.measure import Comparison, best_time
 from rasterio.windows import Window
 
+from benchmarks.measure import Comparison, best_time
 from portfolio.contracts import Contract
 from rsloss.imagery import measure_season, municipal_means, open_archive
 from rsloss.imagery.biomass import integrate_pixels

@@ -1,19 +1,17 @@
 """Fitting every family to Paraná's soy, against SciPy's default fits of two of them."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from benchmarks.measure import Comparison, best_time
 from scipy import stats
 
+from benchmarks.measure import Comparison, best_time
 from portfolio.rating import FAMILIES, fit_family, fit_trend, screened
+from reference import reference_data
 from rsloss.sources import read_yields
 
-DEFAULT_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 MIN_SEASONS = 10
 
 
@@ -50,7 +48,7 @@ def families() -> Comparison:
 
 
 def _parana_soy() -> pd.DataFrame:
-    data = Path(os.environ.get("RSLOSS_REFERENCE_DATA", DEFAULT_DATA))
+    data = reference_data()
     yields = read_yields(data / "yields" / "pam_parana.csv", crop="soy").table
     history = screened(yields.pivot(index="season", columns="ibge_code", values="yield_kg_ha"))
     history = history.loc[1980:2024].dropna(axis=1, thresh=MIN_SEASONS)

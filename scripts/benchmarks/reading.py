@@ -8,8 +8,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from benchmarks.measure import Comparison, peak_memory_mb
 
+from benchmarks.measure import Comparison, peak_memory_mb
 from rsloss.sources import read_exposure
 from rsloss.sources.states import with_check_digit
 

@@ -6,17 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from benchmarks.measure import Comparison, best_time, peak_memory_mb
 from scipy.spatial.distance import cdist
 from scipy.stats import skewnorm
 
+from benchmarks.measure import Comparison, best_time, peak_memory_mb
+from portfolio.blas import multiply_lower, one_blas_thread
 from portfolio.contracts import Contract, Floats
 from portfolio.dependence import Correlogram, Gaussian, HeavyTail
 from portfolio.dependence.distances import positions_km
 from portfolio.margins import PROBABILITIES, Margins
 from portfolio.simulation import Book, Dependence, simulate
-from portfolio.simulation.blocks import Sampler, on_threads
-from portfolio.simulation.native import multiply_lower, one_blas_thread
+from portfolio.simulation.blocks import Sampler
+from portfolio.tasks import map_on_threads
 
 CORRELOGRAM = Correlogram(sill=0.72, range_km=447)
 COVERAGE, MEAN_KG_HA, SD_KG_HA = 0.7, 3400.0, 700.0
@@ -66,7 +67,7 @@ def _numpy(region: pd.DataFrame, seasons: int, block: int) -> Floats:
         return np.clip(1 - yields / (COVERAGE * MEAN_KG_HA), 0, 1) @ sums
 
     with one_blas_thread():
-        return np.concatenate(list(on_threads(losses, range(seasons // block))))
+        return np.concatenate(list(map_on_threads(losses, range(seasons // block))))
 
 
 def _assert_same(ours: Floats, theirs: Floats) -> None:
@@ -98,7 +99,7 @@ def against_bare_product() -> Comparison:
 
     with one_blas_thread():
         theirs_s = min(
-            best_time(lambda width=width: list(on_threads(multiply, [width] * cores)))[0]
+            best_time(lambda width=width: list(map_on_threads(multiply, [width] * cores)))[0]
             for width in (384, 2000)
         )
     work = "Simulate 400 sites × 1,000,000 seasons, normal margins"

@@ -9,6 +9,7 @@ from portfolio.contracts import Contract
 from rsloss.losses import Backtest, backtest_forecast, forecast_yields
 from rsloss.losses.composites import composite_ends
 from rsloss.sources import read_exposure, read_municipalities, read_ndvi_table, read_yields
+from validation import _markdown
 
 SEASONS = (2010, 2022)
 WINDOW = ("12-03", "02-01")
@@ -28,7 +29,9 @@ def figures(data: Path) -> str:
         "Alarms": _alarms(backtest),
         "A missing composite": _without_a_composite(series, yields),
     }
-    return "\n\n".join(f"### {title}\n\n{_markdown(table)}" for title, table in tables.items())
+    return "\n\n".join(
+        f"### {title}\n\n{_markdown.records(table)}" for title, table in tables.items()
+    )
 
 
 def _by_date(backtest: Backtest) -> list[dict[str, str]]:
@@ -128,8 +131,3 @@ def _held(table: pd.DataFrame) -> float:
 
 def _label(predictor: str) -> str:
     return predictor.replace("five_", "five-").replace("_", " ").capitalize()
-
-
-def _markdown(rows: list[dict[str, str]]) -> str:
-    lines = [list(rows[0]), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)

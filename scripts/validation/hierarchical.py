@@ -16,6 +16,7 @@ from portfolio.rating.hierarchical import (
     season_rain,
 )
 from rsloss.sources import neighbours, read_municipalities, read_weather, read_yields
+from validation import _markdown
 
 TABLE = Path(__file__).parents[2] / "data" / "published" / "hierarchical_posterior.csv"
 PRIORS = {"Vague": None, "Tight": 1000**0.5}
@@ -67,11 +68,11 @@ def _beside_published(published: pd.DataFrame, fit: partial) -> list[str]:
     ]
     terms = [term.capitalize() for term in DIGITS]
     return [
-        _markdown(["Mean of the twelve", *terms], means),
-        _markdown(
+        _markdown.table(["Mean of the twelve", *terms], means),
+        _markdown.table(
             ["Prior", "Worst R-hat", "Least ESS", "Noise sd, kg/ha", "Loss, millions"], checks
         ),
-        _markdown(["Municipality", "Posterior", *terms], each),
+        _markdown.table(["Municipality", "Posterior", *terms], each),
     ]
 
 
@@ -89,7 +90,7 @@ def _out_of_sample(history: pd.DataFrame, fit: partial) -> str:
                 + [f"{part[key]:.2%}" for part in (mean, rest) for key in ("rate", "paid")]
             )
     columns = ["Seasons fitted", "Model", "CRPS, kg/ha", "Below p10", "Rate", "Paid"]
-    return _markdown([*columns, "Rate without 2021/22", "Paid without 2021/22"], rows)
+    return _markdown.table([*columns, "Rate without 2021/22", "Paid without 2021/22"], rows)
 
 
 def _season(history: pd.DataFrame, season: int, length: int, fit: partial) -> dict[str, float]:
@@ -105,7 +106,3 @@ def _season(history: pd.DataFrame, season: int, length: int, fit: partial) -> di
         "rate": (margins.loss_costs(CONTRACT, 0.7) @ WEIGHTS).mean(),
         "paid": CONTRACT.payout(actual, 0.7 * margins.expected_kg_ha).mean(),
     }
-
-
-def _markdown(header: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])

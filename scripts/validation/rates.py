@@ -1,6 +1,5 @@
 """Out-of-sample tests of the rating models, and the figures behind the other rating tools."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +16,7 @@ from portfolio.rating import (
 )
 from portfolio.rating.trend import Basis
 from rsloss.sources import read_claims, read_exposure, read_municipalities, read_yields
+from validation import _markdown
 
 CONTRACT = Contract((0.7,))
 SEASONS = range(2005, 2025)
@@ -64,10 +64,13 @@ def _parana(soy: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
         ]
         header = ("Model", "Charged", "Paid / charged", "Score × 1000", "Score less auto's")
         caption = f"{title}: {summary['cases'][0]:,} cases, paid {summary['paid'][0]:.2%}."
-        tables.append(f"{caption}\n\n{_table(header, rows)}")
+        tables.append(f"{caption}\n\n{_markdown.table(header, rows)}")
     charged = result.by_season.pivot(index="season", columns="model", values="rate")
     swings = [(model, *_swing(charged[model])) for model in ("auto", "kernel")]
-    return [*tables, _table(("Model", "Cheapest season", "Dearest", "Largest rise"), swings)]
+    return [
+        *tables,
+        _markdown.table(("Model", "Cheapest season", "Dearest", "Largest rise"), swings),
+    ]
 
 
 def _swing(charged: pd.Series) -> tuple[str, ...]:
@@ -100,7 +103,7 @@ def _elsewhere(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> str:
         "Paid / charged, normal",
         *RIVALS[1:],
     )
-    return _table(header, rows)
+    return _markdown.table(header, rows)
 
 
 def _against_rivals(
@@ -139,7 +142,7 @@ def _hidden(soy: pd.DataFrame, sites: pd.DataFrame) -> str:
         (labels[row.model], f"{row.cases:,}", f"{row.charged:.2%}", f"{row.paid:.2%}")
         for row in result.summary.itertuples()
     ]
-    return _table(("auto", "Cases", "Charged", "Paid"), rows)
+    return _markdown.table(("auto", "Cases", "Charged", "Paid"), rows)
 
 
 def _book(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
@@ -156,8 +159,10 @@ def _book(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
     fits = candidates(rating).groupby("family", sort=False)
     counts = fits[["converged", "at_bound", "best_aic", "best_bic"]].sum()
     return [
-        _table(("Model", "Rated", "Book rate", "Rates under 0.01%"), rows),
-        _table(("Family", "Converged", "At a bound", "Best AIC", "Best BIC"), counts.to_records()),
+        _markdown.table(("Model", "Rated", "Book rate", "Rates under 0.01%"), rows),
+        _markdown.table(
+            ("Family", "Converged", "At a bound", "Best AIC", "Best BIC"), counts.to_records()
+        ),
     ]
 
 
@@ -168,7 +173,7 @@ def _spread(data: Path, soy: pd.DataFrame) -> str:
         fit = calibrate_spread(claims, soy, CONTRACT, coverage=coverage)
         costs = (f"{cost:.2%}" for cost in (fit.area_yield, fit.modelled, fit.paid))
         rows.append((f"{coverage:.0%}", len(fit.table), f"{fit.farm_spread:.3f}", *costs))
-    return _table(("Coverage", "Rows", "Spread", "No spread", "With it", "Paid"), rows)
+    return _markdown.table(("Coverage", "Rows", "Spread", "No spread", "With it", "Paid"), rows)
 
 
 def _sites(path: Path) -> pd.DataFrame:
@@ -179,8 +184,3 @@ def _history(path: Path, crop: str) -> pd.DataFrame:
     yields = read_yields(path, crop=crop).table
     history = yields.pivot(index="season", columns="ibge_code", values="yield_kg_ha")
     return history.loc[1980:].dropna(axis=1, how="all")
-
-
-def _table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

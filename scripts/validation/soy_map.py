@@ -16,6 +16,7 @@ from rsloss.imagery import (
 from rsloss.imagery.classifier import cubes_of_series, spatial_accuracy
 from rsloss.imagery.thresholds import NOT_FARMED, OTHER_CROP, SOY
 from rsloss.sources import read_municipalities, read_soy_samples
+from validation import _markdown
 
 # The newest composite, and how many 16-day steps from 14 September reach it.
 CUTS = {"23 April (whole season)": 15, "6 March": 12, "17 January": 9, "19 December": 7}
@@ -36,14 +37,16 @@ def _accuracy(samples: pd.DataFrame) -> str:
         places = labels[["lon", "lat"]].to_numpy()
         learned = spatial_accuracy(classifier.curves[:, :steps], classifier.is_soy, places)
         rows.append([name, f"{right.mean():.3f}", f"{learned:.3f}"])
-    return _table(["Newest composite", "Thresholds, in sample", "Classifier, spatial folds"], rows)
+    return _markdown.table(
+        ["Newest composite", "Thresholds, in sample", "Classifier, spatial folds"], rows
+    )
 
 
 def _classes(samples: pd.DataFrame) -> str:
     labels = samples.groupby("sample_id")["label"].first()
     counts = pd.crosstab(labels, _thresholded(samples, 15))[[SOY, OTHER_CROP, NOT_FARMED]]
     header = ["Label", "Mapped as soy", "Other crop", "Not farmed"]
-    return _table(header, counts.reset_index().to_numpy().tolist())
+    return _markdown.table(header, counts.reset_index().to_numpy().tolist())
 
 
 def _thresholded(samples: pd.DataFrame, steps: int) -> pd.Series:
@@ -72,7 +75,7 @@ def _missing_composite(data: Path) -> str:
     whole, rows = np.array(measure(None)), []
     for day in open_archive(files).dates[3:9]:
         rows.append([day, *(f"{change:+.1%}" for change in measure(day) / whole - 1)])
-    return _table(["Composite removed", "Change in biomass", "With a straight line"], rows)
+    return _markdown.table(["Composite removed", "Change in biomass", "With a straight line"], rows)
 
 
 def _cloud_dips(data: Path) -> str:
@@ -86,9 +89,6 @@ def _cloud_dips(data: Path) -> str:
         [name, f"{kind.sum():,}", f"{found[kind].mean():.1%}"]
         for name, kind in (("Rejected", ~clear), ("Clear", clear))
     ]
-    return _table(["With the reliability layer", "Observations", "Rejected without it"], rows)
-
-
-def _table(header: list[str], rows: list[list[object]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
+    return _markdown.table(
+        ["With the reliability layer", "Observations", "Rejected without it"], rows
+    )

@@ -12,6 +12,7 @@ from portfolio.dependence import HeavyTail, fit_gaussian, fit_heavy_tail, pool
 from portfolio.rating import Rating, rate
 from portfolio.simulation import Book, Ranked, Simulation, replay, simulate, tail_intervals
 from rsloss.sources import read_exposure, read_municipalities, read_yields
+from validation import _markdown
 
 COVERAGE, SEASONS = 0.7, 200_000
 CONTRACT = Contract((COVERAGE,))
@@ -61,7 +62,9 @@ def figures(data: Path) -> str:
         "Parameter uncertainty": _intervals(parana, sites),
         "Other books": [_against_history(name, review) for name, review in others.items()],
     }
-    return "\n\n".join(f"### {title}\n\n{_table(rows)}" for title, rows in tables.items())
+    return "\n\n".join(
+        f"### {title}\n\n{_markdown.records(rows)}" for title, rows in tables.items()
+    )
 
 
 def _history(yields: pd.DataFrame, last: int = 2024) -> pd.DataFrame:
@@ -199,8 +202,3 @@ def _against_history(name: str, review: Review) -> dict[str, str]:
             review.period(run, past.max()) for run in review.runs
         ),
     }
-
-
-def _table(rows: list[dict[str, str]]) -> str:
-    lines = [rows[0].keys(), ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)

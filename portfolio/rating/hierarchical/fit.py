@@ -15,7 +15,7 @@ from portfolio.rating.hierarchical.posterior import labelled_draws, posterior_ta
 from portfolio.rating.hierarchical.ranking import rank
 from portfolio.rating.hierarchical.result import HierarchicalFit
 from portfolio.rating.history import checked
-from portfolio.rating.tasks import MapTasks, map_on_threads
+from portfolio.tasks import MapTasks, map_on_threads
 
 LEAST_DRAWS = 20
 RANKING, SAMPLING, FORECASTING = range(3)

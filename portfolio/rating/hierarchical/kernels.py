@@ -12,8 +12,10 @@ import numpy as np
 from numpy.random import Generator
 
 from portfolio.contracts import Floats
-from portfolio.rating.hierarchical.compiling import compiled
+from portfolio.jit import compiler
 from portfolio.rating.hierarchical.design import GAP, OUTSIDE, Model
+
+compiled = compiler("reassoc", "contract")
 
 SLICE_WIDTH = 4.0
 """The bracket about a log variance from which its next value is drawn."""

@@ -4,9 +4,10 @@ import pytest
 from scipy.special import ndtr
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from portfolio.blas import multiply_lower, one_blas_thread
 from portfolio.margins import CELLS, EDGES
 from portfolio.simulation.kernels import add_by_site, add_losses, look_up
-from portfolio.simulation.native import kernel, multiply_lower, one_blas_thread
+from portfolio.simulation.native import kernel
 
 rng = np.random.default_rng(0)
 SCORES = (3 * rng.standard_normal((5, 101))).astype(np.float32)
