@@ -193,7 +193,8 @@ def open_archive(
     if unused := [file for file, held in zip(files, listed, strict=True) if not held]:
         notices.append(
             Notice(
-                "{count} raster files hold layers that are not needed, such as {name}.",
+                "{count:,} raster {count:file holds a layer that is|files hold layers that are} "
+                "not needed, such as {name}.",
                 {"count": len(unused), "name": unused[0].name},
             )
         )
@@ -234,8 +235,8 @@ def _choose_layers(bands: Sequence[Band]) -> tuple[list[Band], list[Notice]]:
     if orphans := sorted({band.date for band in bands} - measured):
         notices.append(
             Notice(
-                "{count} dates have other layers but no NDVI, the first being {date}.",
-                {"count": len(orphans), "date": str(orphans[0])},
+                "{count} {count:date has|dates have} other layers but no NDVI, starting on {date}.",
+                {"count": len(orphans), "date": orphans[0]},
             )
         )
     return [band for band in chosen if band.date in measured], notices

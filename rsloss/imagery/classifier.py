@@ -19,6 +19,7 @@ from rsloss.imagery.cube import Cube, Stack
 from rsloss.imagery.jit import kernel
 from rsloss.imagery.thresholds import OTHER_CROP, SOY, UNKNOWN, Thresholds
 from rsloss.notices import Notice
+from rsloss.sources import season_label
 
 _CALENDAR = Thresholds()
 _STEP_DAYS = 16
@@ -93,8 +94,8 @@ def train_classifier(
             samples["season"] = samples.get("season", pd.Series(index=samples.index)).fillna(season)
             notices.append(
                 Notice(
-                    "Soy samples that give no season were taken to describe the {season} harvest.",
-                    {"season": season},
+                    "Soy samples that give no season were taken to describe {season}.",
+                    {"season": season_label(season)},
                 )
             )
         parts = list(_sampled_series(samples, stack))
@@ -109,7 +110,8 @@ def train_classifier(
     if unused := samples["sample_id"].nunique() - len(curves):
         notices.append(
             Notice(
-                "{count} soy samples were not used: they lack clear NDVI from sowing to the peak.",
+                "{count:,} soy {count:sample was|samples were} not used: {count:it lacks|they "
+                "lack} clear NDVI from sowing to the peak.",
                 {"count": unused},
             )
         )

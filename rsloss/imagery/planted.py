@@ -46,8 +46,9 @@ def compare_planted_area(zones: pd.DataFrame, planted_ha: pd.Series) -> PlantedA
         return PlantedArea(table, ())
     worst = table.loc[(larger - smaller)[large].idxmax()]
     notice = Notice(
-        "Mapped soy is far from the official planted area in {count} of {total} municipalities, "
-        "most of all in {name}: {mapped_ha:,.0f} ha against {planted_ha:,.0f} ha.",
+        "Mapped soy is far from the official planted area in {count} of {total} "
+        "{total:municipality|municipalities}, most of all in {name}: {mapped_ha:,.0f} ha against "
+        "{planted_ha:,.0f} ha.",
         {
             "count": int(large.sum()),
             "total": len(table),

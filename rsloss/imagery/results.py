@@ -13,6 +13,7 @@ from rsloss.imagery.places import Places
 from rsloss.imagery.soy_map import MapChoice
 from rsloss.imagery.totals import Totals, clear_means, ratio
 from rsloss.notices import Notice
+from rsloss.sources import season_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -121,11 +122,11 @@ def field_table(totals: Totals, fields: Places) -> pd.DataFrame:
 
 def quality_notices(result: SeasonImagery) -> Iterator[Notice]:
     """Gaps in time and in space, each kind once."""
-    zones, season = result.zones, {"season": result.season}
+    zones, season = result.zones, {"season": season_label(result.season)}
     if result.missing:
         yield Notice(
-            "{count} composites of {season} are missing ({dates}). NDVI is interpolated across "
-            "them, so the results are less sure.",
+            "{count} {count:composite|composites} of {season} {count:is|are} missing ({dates}). "
+            "NDVI is interpolated across {count:it|them}, so the results are less sure.",
             {"count": len(result.missing), "dates": _some(result.missing), **season},
             serious=len(result.missing) > 1 or result.missing[-1] > result.dates[-1],
         )
@@ -137,28 +138,22 @@ def quality_notices(result: SeasonImagery) -> Iterator[Notice]:
         )
     if len(partial := zones[zones["covered_ha"] < _LOW_COVER * zones["area_ha"]]):
         yield Notice(
-            "In {season} the imagery maps less than {share:.0%} of {count} municipalities "
-            "({names}). Their figures describe the mapped part.",
+            "In {season} the imagery maps less than {share:.0%} of {count} "
+            "{count:municipality|municipalities} ({names}). {count:Its|Their} figures describe the "
+            "mapped part.",
             {"share": _LOW_COVER, **_named(partial), **season},
         )
     if len(unseen := zones[(zones["soy_ha"] > 0) & zones["biomass"].isna()]):
         yield Notice(
-            "In {season} too little clear soy was seen to measure {count} municipalities "
-            "({names}).",
+            "In {season} too little clear soy was seen to measure {count} "
+            "{count:municipality|municipalities} ({names}).",
             {**_named(unseen), **season},
             serious=bool(unseen["soy_ha"].sum() > (1 - _LOW_COVER) * zones["soy_ha"].sum()),
         )
-    series = result.series[result.series["date"].between(*pd.to_datetime(list(result.window)))]
-    hidden = series[series["ndvi"].isna() & ~series["date"].dt.date.isin(result.missing)]
-    if len(bridged := hidden.drop_duplicates("ibge_code")):
-        yield Notice(
-            "In {season} cloud or a missing tile hides {count} municipalities on at least one "
-            "date ({names}). Their NDVI is interpolated there.",
-            {**_named(bridged), **season},
-        )
     if result.fields is not None and (count := int(result.fields["biomass"].isna().sum())):
         yield Notice(
-            "{count} of {total} insured fields have no clear soy pixel and were not measured.",
+            "{count:,} of {total:,} insured {total:field|fields} {count:has|have} no clear soy "
+            "pixel and {count:was|were} not measured.",
             {"count": count, "total": len(result.fields)},
         )
 

@@ -78,9 +78,8 @@ def measure_season(
         if entry and not cache.store(entry, totals, maps_dir):
             notices.append(
                 Notice(
-                    "The imagery cache in {folder} cannot be written, so the next run will read "
-                    "the imagery again.",
-                    {"folder": str(cache_dir)},
+                    "The imagery cache cannot be written, so the next run will read the imagery "
+                    "again."
                 )
             )
     result = _tabulate(season, survey, totals, places, insured)
@@ -142,8 +141,8 @@ def _season_stack(
     if unflagged := sum(not held & {"reliability", "quality"} for held in layers):
         notices.append(
             Notice(
-                "{count} of {total} composites have no quality layer. Clouds in them are found "
-                "only as dips in NDVI, which misses long cloudy spells.",
+                "{count} of {total} composites {count:has|have} no quality layer. Clouds in "
+                "{count:it|them} are found only as dips in NDVI, which misses long cloudy spells.",
                 {"count": unflagged, "total": len(layers)},
             )
         )

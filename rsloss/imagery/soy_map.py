@@ -12,6 +12,7 @@ from rsloss.imagery.cube import Stack
 from rsloss.imagery.land_cover import SoyMask
 from rsloss.imagery.thresholds import Thresholds
 from rsloss.notices import Notice
+from rsloss.sources import season_label
 
 Mapper = Thresholds | SoyClassifier | SoyMask
 MapChoice = Literal["previous_season", "this_season", "none"]
@@ -65,8 +66,8 @@ def _from_mask(mask: SoyMask, choice: MapChoice, wanted: int, season: int) -> So
     if mask.year is None or mask.year == wanted:
         return SoyMap(choice, mask, wanted)
     notice = Notice(
-        "There is no usable soy mask for {wanted}, so that of {year} is used.",
-        {"wanted": wanted, "year": mask.year},
+        "There is no usable soy mask for {wanted}, so that of {used} is used.",
+        {"wanted": season_label(wanted), "used": season_label(mask.year)},
     )
     used: MapChoice = "previous_season" if mask.year < season else "this_season"
     return SoyMap(used, mask, mask.year, notices=(notice,))
@@ -76,7 +77,7 @@ def _fell_back(season: int) -> tuple[Notice, ...]:
     notice = Notice(
         "The imagery lacks the season before {season}, so soy is mapped from {season} itself. "
         "Fields that failed look like no crop and drop out, which understates losses.",
-        {"season": season},
+        {"season": season_label(season)},
         serious=True,
     )
     return (notice,)
@@ -87,13 +88,13 @@ def _short_year(dates: Sequence[date], span: Period, season: int) -> Iterator[No
         yield Notice(
             "The imagery for the soy map of {season} starts only on {date}, so the map misses "
             "fields that were already green.",
-            {"season": season, "date": str(dates[0])},
+            {"season": season_label(season), "date": dates[0]},
             serious=True,
         )
     if (span[1] - dates[-1]).days > _EARLIEST_END_DAYS:
         yield Notice(
             "The soy map of {season} is drawn before the harvest is over, so it misses late and "
             "stressed fields.",
-            {"season": season},
+            {"season": season_label(season)},
             serious=True,
         )

@@ -86,8 +86,8 @@ def calibration_warnings(calibration: Calibration) -> tuple[Notice, ...]:
     if 0 < points < FEWEST_POINTS:
         found.append(
             Notice(
-                "The calibration rests on only {points} points; it takes about {wanted} to fix "
-                "a slope.",
+                "The calibration rests on only {points} {points:point|points}; it takes about "
+                "{wanted} to fix a slope.",
                 {"points": points, "wanted": FEWEST_POINTS},
                 serious=True,
             )
@@ -95,8 +95,8 @@ def calibration_warnings(calibration: Calibration) -> tuple[Notice, ...]:
     if 1 < seasons < FEWEST_SEASONS:
         found.append(
             Notice(
-                "The calibration rests on only {seasons} earlier seasons, which may hold no "
-                "drought. Both the forecast and its interval are uncertain.",
+                "The calibration rests on only {seasons} earlier {seasons:season|seasons}, which "
+                "may hold no drought. Both the forecast and its interval are uncertain.",
                 {"seasons": seasons},
                 serious=True,
             )

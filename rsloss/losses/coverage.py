@@ -44,7 +44,8 @@ def imagery_notices(
     if excluded:
         notices.append(
             Notice(
-                "{count} municipalities have too little NDVI for a forecast and were left out.",
+                "{count} {count:municipality has|municipalities have} too little NDVI for a "
+                "forecast and {count:was|were} left out.",
                 {"count": len(excluded)},
             )
         )
@@ -53,8 +54,9 @@ def imagery_notices(
         unseen = float((gaps @ composites.shares).mean())
         notices.append(
             Notice(
-                "{count} municipalities lack NDVI on some dates, {share:.1%} of the window "
-                "overall. The gaps were filled from their other dates and their neighbours.",
+                "{count} {count:municipality lacks|municipalities lack} NDVI on some dates, "
+                "{share:.1%} of the window overall. The gaps were filled from {count:its|their} "
+                "other dates and {count:its|their} neighbours.",
                 {"count": int(gaps.any(axis=1).sum()), "share": unseen},
                 serious=unseen >= SERIOUSLY_UNSEEN,
             )
@@ -66,8 +68,8 @@ def imagery_notices(
     if hole >= composites.period_days / 2:
         notices.append(
             Notice(
-                "No composite covers {days} consecutive days of the window. Biomass there is "
-                "taken from the nearest dates.",
+                "No composite covers {days} {days:day|consecutive days} of the window. Biomass "
+                "there is taken from the nearest dates.",
                 {"days": hole},
                 serious=hole >= SERIOUSLY_UNSEEN * (end - start).days,
             )
@@ -79,7 +81,7 @@ def imagery_notices(
             Notice(
                 "The imagery stops on {last_day}, before the window ends on {end}. Nothing after "
                 "that day is in the forecast.",
-                {"last_day": composites.last_day.isoformat(), "end": end.isoformat()},
+                {"last_day": composites.last_day, "end": end},
                 serious=True,
             )
         )

@@ -91,7 +91,8 @@ def _region_points(
     if len(placed) < len(known):
         notices.append(
             Notice(
-                "{count} municipalities have no region and took no part in fitting the line.",
+                "{count} {count:municipality has|municipalities have} no region and took no part "
+                "in fitting the line.",
                 {"count": len(known) - len(placed)},
             )
         )

@@ -181,8 +181,9 @@ def _calibration(
 def _thin_records(records: Floats, composites: Composites) -> tuple[Notice, ...]:
     count = int(((records < THIN_RECORD) & (composites.seen[-1] > 0)).sum())
     notice = Notice(
-        "{count} municipalities have fewer than {seasons} official yields. Their usual yield is "
-        "borrowed from the others, and their interval is wider.",
+        "{count} {count:municipality has|municipalities have} fewer than {seasons} official "
+        "yields. {count:Its|Their} usual yield is borrowed from the others, and {count:its|their} "
+        "interval is wider.",
         {"count": count, "seasons": THIN_RECORD},
     )
     return (notice,) if count else ()

@@ -14,6 +14,7 @@ from rsloss.losses.forecast import Model, forecast_yields
 from rsloss.losses.results import Forecast
 from rsloss.losses.trend import five_season_mean, own_trend, yield_history
 from rsloss.notices import Notice
+from rsloss.sources import season_label
 
 COLUMNS = [
     *["ibge_code", "municipality", "season", "as_of", "observed_kg_ha", "yield_kg_ha"],
@@ -137,7 +138,7 @@ def _scored(forecast: Forecast, as_of: date, yields: pd.DataFrame, yield_lag: in
 
 def _notices(table: pd.DataFrame, wanted: range) -> tuple[Notice, ...]:
     scored = set(table.dropna(subset="observed_kg_ha")["season"])
-    skipped = ", ".join(str(season) for season in wanted if season not in scored)
+    skipped = ", ".join(season_label(season) for season in wanted if season not in scored)
     notice = Notice(
         "The back-test could not score {seasons}: a season needs its own NDVI and official "
         "yields, and enough earlier seasons to learn from.",

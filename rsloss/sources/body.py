@@ -149,8 +149,8 @@ def _check_short_rows(table: Table, header: Header, short: list[int]) -> None:
         )
     table.notices.append(
         Notice(
-            "{file}: {count} rows, from row {row}, have fewer cells than the header. "
-            "Their last columns were taken as empty.",
+            "{file}: {count:,} {count:row has|rows have} fewer cells than the header, starting at "
+            "row {row}. The missing cells were taken as empty.",
             {"file": table.title, "count": len(rows), "row": int(rows[0])},
         )
     )

@@ -79,8 +79,8 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
         if (repeated := marks.duplicated()).any():
             table.notices.append(
                 Notice(
-                    "{file}: {count} rows, from row {row}, are the same as an earlier one. "
-                    "All were counted.",
+                    "{file}: {count:,} {count:row is|rows are} the same as an earlier one, "
+                    "starting at row {row}. All were counted.",
                     {
                         "file": table.title,
                         "count": int(repeated.sum()),

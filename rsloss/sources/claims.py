@@ -43,14 +43,16 @@ def _claims(part: Part) -> pd.DataFrame:
     if blank := int(rows["indemnity"].isna().sum()):
         table.notices.append(
             Notice(
-                "{file}: {count} rows give no indemnity and count as unpaid.",
+                "{file}: {count:,} {count:row gives|rows give} no indemnity and "
+                "{count:counts|count} as unpaid.",
                 {"file": table.title, "count": blank},
             )
         )
     if unplaced := int(((rows["ibge_code"] == UNPLACED) & (rows["municipality"] == "")).sum()):
         table.notices.append(
             Notice(
-                "{file}: {count} rows name no municipality and are left out.",
+                "{file}: {count:,} {count:row names|rows name} no municipality and {count:is|are} "
+                "left out.",
                 {"file": table.title, "count": unplaced},
             )
         )

@@ -123,7 +123,8 @@ def _with_outlines(
     if not is_used.all():
         notices.append(
             Notice(
-                "{file}: {count} outlines belong to no policy and are left out.",
+                "{file}: {count:,} {count:outline belongs|outlines belong} to no policy and "
+                "{count:is|are} left out.",
                 {"file": parts[0].table.title, "count": int((~is_used).sum())},
             )
         )
@@ -169,8 +170,8 @@ def _note_unplaced(rows: pd.DataFrame, files: str, notices: list[Notice]) -> Non
     if unplaced.notna().any():
         notices.append(
             Notice(
-                "{file}: {count} rows, with a sum insured of {amount:,.0f}, are in no known "
-                "municipality.",
+                "{file}: {count:,} {count:row|rows}, with a sum insured of {amount:,.0f}, "
+                "{count:is|are} in no known municipality.",
                 {"file": files, "count": len(unplaced), "amount": float(unplaced.sum())},
                 serious=True,
             )
@@ -188,7 +189,8 @@ def _note_shared_places(parts: Sequence[Part], notices: list[Notice]) -> None:
     if count := int(places.duplicated().sum()):
         notices.append(
             Notice(
-                "{count} municipalities have a sum insured in several files. They were added up.",
+                "{count:,} {count:municipality has|municipalities have} a sum insured in several "
+                "files. The amounts were added up.",
                 {"count": count},
                 serious=True,
             )

@@ -221,8 +221,8 @@ def _review(table: Table, known: Gazetteer, found: list[_Mention], *, lenient: b
     if contradicted := [f"{m.code} {m.name}" for m in found if m.contradicted]:
         table.notices.append(
             Notice(
-                "{file}: {count} codes stand beside the name of another municipality ({names}). "
-                "The codes were used.",
+                "{file}: {count:,} {count:code stands|codes stand} beside the name of another "
+                "municipality ({names}). The {count:code was|codes were} used.",
                 {"file": table.title, "count": len(contradicted), "names": listed(contradicted)},
                 serious=True,
             )
@@ -233,8 +233,8 @@ def _review(table: Table, known: Gazetteer, found: list[_Mention], *, lenient: b
     if named := [mention for mention in unplaced if mention.name]:
         table.notices.append(
             Notice(
-                "{file}: {count} names have no code and are not among the municipalities, so "
-                "their rows are left out: {names}.",
+                "{file}: {count:,} {count:name has|names have} no code and {count:is|are} not "
+                "among the municipalities, so {count:its|their} rows are left out: {names}.",
                 {"file": table.title, "count": len(named), "names": listed(m.name for m in named)},
                 serious=any(_may_be_known(mention, known) for mention in named),
             )

@@ -54,7 +54,8 @@ def with_named_crops(table: Table) -> Table:
     if not is_named.all():
         table.notices.append(
             Notice(
-                "{file}: {count} policies name no crop and are left out.",
+                "{file}: {count:,} {count:policy names|policies name} no crop and {count:is|are} "
+                "left out.",
                 {"file": table.title, "count": int((~is_named).sum())},
             )
         )
@@ -80,7 +81,8 @@ def read_psr(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     if blank := int(frame["sum_insured"].isna().sum()):
         table.notices.append(
             Notice(
-                "{file}: {count} policies have no sum insured and are left out.",
+                "{file}: {count:,} {count:policy has|policies have} no sum insured and "
+                "{count:is|are} left out.",
                 {"file": table.title, "count": blank},
                 serious=True,
             )
@@ -99,7 +101,8 @@ def _likely(table: Table, name: str, values: np.ndarray, bounds: tuple[float, fl
     if count := int((~is_likely & (np.abs(values) > 0)).sum()):
         table.notices.append(
             Notice(
-                '{file}: {count} values of "{column}" cannot be right and were left empty.',
+                '{file}: {count:,} {count:value|values} of "{column}" cannot be right and '
+                "{count:was|were} left empty.",
                 {"file": table.title, "count": count, "column": table.headers.get(name, name)},
             )
         )

@@ -181,7 +181,7 @@ def _conflict_notice(
     sides, about = _first_conflict(parts, rows, differs, keys)
     first, last = (table.title for table, _ in sides)
     return Notice(
-        "Files disagree on {count} rows, such as {example} in {first} and {last}. "
+        "Files disagree on {count:,} {count:row|rows}, such as {example} in {first} and {last}. "
         "The file listed last was used.",
         {"count": int(differs.sum()), "example": about, "first": first, "last": last},
         serious=True,

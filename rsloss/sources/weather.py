@@ -96,7 +96,8 @@ def _hidroweb(table: Table) -> pd.DataFrame:
     if doubtful := int((status[row, day] == _STATUS_DOUBTFUL).sum()):
         table.notices.append(
             Notice(
-                "{file}: ANA marks {count} days as doubtful. They were kept.",
+                "{file}: ANA marks {count:,} {count:day|days} as doubtful. {count:It was|They "
+                "were} kept.",
                 {"file": table.title, "count": doubtful},
             )
         )

@@ -287,8 +287,9 @@ def _review_small_yields(table: Table, frame: pd.DataFrame, *, is_confirmed: pd.
     if is_doubtful.any():
         table.notices.append(
             Notice(
-                "{file}: {count} yields below 100 kg/ha, as in row {row}, count as total losses. "
-                "Check their unit, and leave the cell empty where the crop was not grown.",
+                "{file}: {count:,} {count:yield|yields} below 100 kg/ha, as in row {row}, "
+                "{count:counts as a total loss|count as total losses}. Check the unit, and leave "
+                "the cell empty where the crop was not grown.",
                 {
                     "file": table.title,
                     "count": int(is_doubtful.sum()),
