@@ -83,12 +83,12 @@ def test_a_missing_tile_is_bridged_unless_it_hides_the_whole_peak(scene):
     scene.remove(7, tile="h14v11")
     found = scene.measure(soy_map="previous_season")
     np.testing.assert_allclose(found.zones["biomass"], scene.biomass(), rtol=0.005)
-    assert "hides 1 municipalities on at least one date (East)" in said(found)
+    assert found.series["municipality"][found.series["ndvi"].isna()].tolist() == ["East"]
     scene.remove(5, 6, 8, tile="h14v11")
     found = scene.measure(soy_map="previous_season")
     assert found.zones["biomass"].isna().tolist() == [False, True]
     assert set(found.histogram["ibge_code"]) == {1}
-    assert "to measure 1 municipalities (East)" in said(found)
+    assert "to measure 1 municipality (East)" in said(found)
 
 
 def test_the_previous_seasons_map_keeps_a_failed_field(scene):
@@ -176,7 +176,7 @@ def test_tiny_partial_and_self_crossing_municipalities_get_their_true_areas(scen
     pixels = found.zones["covered_ha"] / scene.pixel_ha
     np.testing.assert_allclose(pixels, [0.09, 40, 8], rtol=0.005)
     np.testing.assert_allclose(found.zones["biomass"], scene.biomass(), rtol=1e-6)
-    assert "less than 80% of 1 municipalities (B)" in said(found)
+    assert "less than 80% of 1 municipality (B)" in said(found)
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def test_labelled_points_teach_a_soy_that_the_thresholds_miss(scene, points):
     points.loc[0, "lon"] = -40
     classifier = train_classifier(points, scene.archive())
     assert classifier.accuracy == 1
-    assert "1 soy samples were not used" in str(classifier.notices[1])
+    assert "1 soy sample was not used" in str(classifier.notices[1])
     for as_of in (None, date(2022, 1, 20)):
         found = scene.measure(mapper=classifier, as_of=as_of)
         assert soy_share(found) == pytest.approx([2 / 3] * 2, abs=1e-4)

@@ -80,7 +80,7 @@ def test_a_book_of_one_municipality_pays_at_its_own_quantiles(backtest, last):
 def test_seasons_that_cannot_be_replayed_are_named(region):
     backtest = replay(region, (2012, 2014))
     assert set(backtest.table["season"]) == {2014}
-    assert "could not score 2012, 2013" in str(backtest.notices[0])
+    assert "could not score 2011/12, 2012/13" in str(backtest.notices[0])
 
 
 def test_no_season_to_replay_is_an_error_with_the_cause(region):

@@ -170,7 +170,7 @@ def test_a_municipality_without_yields_borrows_its_level_and_gets_a_wider_interv
     forecast = region.forecast(yields=region.yields.query("ibge_code != @FIRST"))
     assert forecast.table["yield_kg_ha"][0] == pytest.approx(truth(region).mean(), abs=400)
     assert width(forecast)[FIRST] > 1.5 * width(region.forecast())[FIRST]
-    assert "1 municipalities have fewer than 3 official yields" in str(forecast.notices[0])
+    assert "1 municipality has fewer than 3 official yields" in str(forecast.notices[0])
 
 
 def test_one_municipality_can_be_forecast_alone(simulate):

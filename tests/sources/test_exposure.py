@@ -84,7 +84,7 @@ def test_a_psr_policys_season_comes_from_its_dates(crop, dates, season, write):
 def test_a_psr_position_outside_brazil_is_left_empty(write, told):
     reading = read_exposure(write(psr({}, {"NR_GRAU_LAT": "64"})), crop="soy")
     assert reading.table["lon"].isna().tolist() == [False, True]
-    assert "1 values" in told(reading)
+    assert "1 value of" in told(reading)
 
 
 @pytest.mark.parametrize(
