@@ -105,12 +105,14 @@ def rate(
     trend: TrendShape = "linear",
     restatement: Restatement = "multiplicative",
     pool_neighbours: bool = False,
+    expected_kg_ha: pd.Series | None = None,
 ) -> Rating:
     """Pure rates for `season` from the yields of earlier seasons.
 
     `codes` are the municipalities to rate; the rest of `history` only informs them. With fewer than
     `min_seasons` yields, or none lately, `auto` borrows and the other models leave one out.
-    `pool_neighbours` adds the `neighbours`' seasons to the kernel.
+    `pool_neighbours` adds the `neighbours`' seasons to the kernel. `expected_kg_ha` sets the
+    guarantees, where they rest on more than `history`.
 
     >>> history = pd.DataFrame({1: [3000.0, 3000, 750, 3000, 3000]}, index=range(2015, 2020))
     >>> rating = rate(history, Contract((0.7,)), season=2020, model="burn", min_seasons=5)
@@ -145,6 +147,8 @@ def rate(
     done = np.isfinite(quantiles).all(axis=1)
     reasons[tried[~done]] = "nothing_to_borrow" if model == "auto" else "fit_failed"
     means = pd.Series(quantiles[done] @ WEIGHTS, index=tried[done])
+    if expected_kg_ha is not None:
+        expected = expected_kg_ha.where(expected_kg_ha > 0).reindex(wanted).fillna(expected)
     margins = Margins(quantiles[done], expected[tried[done]].fillna(means))
     evidence = _brought_up_to_date(evidence, margins)
     table = _rate_table(margins, contract, evidence, model, borrowed, families)

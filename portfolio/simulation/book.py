@@ -167,6 +167,20 @@ class Book:
         outcomes = Outcomes(yields_kg_ha, price_ratios)
         return self._tabulate(Contract.loss_share, outcomes, "farms", dtype)
 
+    def settle_policies(self, policies: pd.DataFrame, yields_kg_ha: pd.Series) -> pd.DataFrame:
+        """Each policy's `level`, `loss_share` and `loss_cost` on its own terms.
+
+        `yields_kg_ha` is each municipality's yield, by code. Policies outside the book get no row.
+        """
+        policies = policies[policies["ibge_code"].isin(self.codes)]
+        levels = own_levels(policies, self.margins.expected_kg_ha).fillna(self.written_coverage)
+        outcomes = Outcomes(yields_kg_ha[self.codes].to_numpy(float)[:, None], 1.0)
+        rows, level = self.codes.get_indexer(policies["ibge_code"]), levels.to_numpy()[:, None]
+        return levels.to_frame("level").assign(
+            loss_share=self._settle(Contract.loss_share, outcomes, rows, level)[:, 0],
+            loss_cost=self._settle(Contract.loss_cost, outcomes, rows, level)[:, 0],
+        )
+
     def _tabulate(
         self, rule: Rule, outcomes: Outcomes, weight: str, dtype: DTypeLike
     ) -> NDArray[Any]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from rsloss.app.inputs import Inputs
 from rsloss.app.study import Study
 from rsloss.app.study.loading import parse_study
+from rsloss.app.study.unused import unused_settings
 from rsloss.errors import InputError
 from rsloss.imagery import season_window
 from rsloss.notices import Notice
@@ -30,6 +31,7 @@ def check_study(path: Path) -> tuple[list[str], list[Notice]]:
         except InputError as error:
             problems.append(str(error))
     if not problems:
+        inputs.notices += unused_settings(study, rasters=inputs.archive is not None)
         problems = [f"{path}: {mismatch}" for mismatch in _mismatches(study, inputs)]
     return list(dict.fromkeys(problems)), inputs.notices
 

@@ -123,9 +123,17 @@ def read(
     state: Annotated[str | None, typer.Option(help="Settles names found in two states.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar=". or ,", help="Decimal mark.")] = None,
     unit: Annotated[str | None, typer.Option(help="Unit of the values, such as t/ha.")] = None,
+    sensor: Annotated[str | None, typer.Option(help="Rasters: as imagery.sensor.")] = None,
+    scale: Annotated[float | None, typer.Option(min=1e-9, help="As imagery.scale.")] = None,
+    offset: Annotated[float | None, typer.Option(help="As imagery.offset.")] = None,
+    fill: Annotated[float | None, typer.Option(help="As imagery.fill.")] = None,
+    period_days: Annotated[
+        int | None, typer.Option(min=1, max=62, help="As imagery.period_days.")
+    ] = None,
 ) -> None:
     """Print files as rsloss understands them, as tidy CSV."""
     from rsloss.app.preview import preview
+    from rsloss.app.study.sections import ImagerySection
 
     text, notices = preview(
         kind,
@@ -135,6 +143,9 @@ def read(
         state=state,
         decimal=decimal,
         unit=unit,
+        sensor=ImagerySection.model_construct(
+            sensor=sensor, scale=scale, offset=offset, fill=fill, period_days=period_days
+        ),
     )
     for notice in notices:
         _say(f"Note: {notice}")

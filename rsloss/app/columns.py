@@ -37,7 +37,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "stage": phrase("Stage"),
         "reason": phrase("Reason"),
         "predictor": phrase("Predictor"),
-        "composite": phrase("Composite (month-day)"),
+        "composite": phrase("Imagery up to (day/month)"),
         "input": phrase("Input"),
         "file": phrase("File"),
         "setting": phrase("Setting"),
@@ -70,6 +70,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
     },
     Kind.YIELD: {
         "yield_kg_ha": phrase("Yield"),
+        "straight_line_kg_ha": phrase("Straight line"),
         "p10_kg_ha": phrase("P10"),
         "p90_kg_ha": phrase("P90"),
         "expected_kg_ha": phrase("Expected yield"),
@@ -184,6 +185,7 @@ TERMS = {
     "rating": phrase("Rates"),
     "losses": phrase("Losses"),
     "net_results": phrase("Net results"),
+    "indemnities": phrase("Indemnity"),
     "pooling": phrase("Pooling"),
     "simulation": phrase("Simulation"),
     "adjusters": phrase("Adjusters"),
@@ -206,9 +208,7 @@ def kind_of(column: pd.Series) -> Kind:
     if not pd.api.types.is_numeric_dtype(column):
         return Kind.TEXT
     if name in _COLUMNS and _COLUMNS[name][0] is not Kind.TEXT:
-        kind = _COLUMNS[name][0]
-        # `sd`, `p50` and the like also name statistics that are not money.
-        return Kind.NUMBER if kind is Kind.MONEY and 0 < column.abs().median() < 1 else kind
+        return _COLUMNS[name][0]
     if name.endswith(("_kg_ha", "_ha")):
         return Kind.YIELD
     return Kind.COUNT if pd.api.types.is_integer_dtype(column) else Kind.NUMBER
@@ -235,6 +235,8 @@ def term(t: Language, key: str) -> str:
 def format_column(t: Language, column: pd.Series) -> list[str]:
     if column.name == "coverage":
         return [t.level(level) if level > 0 else t("As written") for level in column]
+    if column.name == "composite":
+        return [f"{day[3:]}/{day[:2]}" for day in column]
     kind = kind_of(column)
     spec = _FORMATS.get(kind, ",.0f")
     if kind is Kind.SHARE and ("rate" in str(column.name) or column.abs().max() < 0.1):

@@ -14,8 +14,8 @@ _EXPECTED = ["expected_indemnity", "expected_net_result"]
 
 def season_totals(results: Results) -> pd.DataFrame:
     """The book's net results by coverage, with the range of its indemnity where there is one."""
-    rows = results["net_results"]
-    totals = rows.groupby("coverage", dropna=False)[[*rows.filter(_MONEY + _EXPECTED)]].sum()
+    rows = pd.DataFrame(results.season_money).filter(["coverage", *_MONEY, *_EXPECTED])
+    totals = rows.groupby("coverage", dropna=False).sum(min_count=1)
     totals = totals.reset_index()
     if "risk" not in results:
         return totals
@@ -31,9 +31,9 @@ def headline_tables(results: Results) -> dict[str, pd.DataFrame]:
 
 
 def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
-    if "net_results" in results:
+    if results.season_money is not None:
         totals = season_totals(results)
-        yield t("This season, at the estimated yields"), totals[["coverage", *_MONEY]]
+        yield t("This season, at the estimated yields"), totals.filter(["coverage", *_MONEY])
         if "p10" in totals:
             ranged = totals[["coverage", "expected_indemnity", "p10", "p50", "p90"]]
             yield t("This season, allowing for forecast error"), ranged

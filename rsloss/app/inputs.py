@@ -1,10 +1,11 @@
 """A study's input files, each read once, and the views of them that the stages use."""
 
 import datetime as dt
+import re
 from collections.abc import Callable, Iterable
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import pandas as pd
 
@@ -15,6 +16,10 @@ from rsloss.notices import Notice
 
 _NOT_TABLES = ("ndvi", "soy_mask")
 _DATED = {"weather": "start", "prices": "date", "exchange_rates": "date"}
+
+
+def _names_a_file(value: object) -> TypeGuard[str]:
+    return isinstance(value, str) and re.search(r"\.\w{2,7}$|[*/\\]", value) is not None
 
 
 class Inputs:
@@ -110,9 +115,8 @@ class Inputs:
                 f"{self.study.path}: NDVI rasters need municipal outlines. Set "
                 "inputs.municipalities to a GeoJSON, GeoPackage or shapefile of polygons."
             )
-        options = settings.model_dump(include={"sensor", "scale", "offset", "fill", "period_days"})
         dates = self._find((settings.dates,), "imagery.dates")[0] if settings.dates else None
-        archive = imagery.open_archive(paths, dates=dates, **options)
+        archive = imagery.open_archive(paths, dates=dates, **settings.description)
         self.notices += archive.notices
         return archive
 
@@ -158,7 +162,7 @@ class Inputs:
         given = self.study.adjusters.bases if self.study.adjusters else ()
         if not given:
             return None
-        if all(Path(str(item)).suffix for item in given):
+        if all(map(_names_a_file, given)):
             return self._read("bases", self._find(tuple(map(str, given)), "adjusters.bases"))
         hosts = self.places.set_index("ibge_code").loc[self._codes(given, "adjusters.bases")]
         return pd.DataFrame(hosts).rename(columns={"municipality": "base"})[["base", "lon", "lat"]]
@@ -172,9 +176,9 @@ class Inputs:
         if self._state:
             first = self._state.code * 100_000
             return pd.RangeIndex(first, first + 100_000)
-        if isinstance(scope, str):
+        if _names_a_file(scope):
             return pd.Index(self._read("scope", self._find((scope,), "study.scope"))["ibge_code"])
-        return self._codes(scope, "study.scope")
+        return self._codes([scope] if isinstance(scope, str) else scope, "study.scope")
 
     @cached_property
     def wanted(self) -> pd.Index:
@@ -225,7 +229,7 @@ class Inputs:
         if kind in ("yields", "exposure", "claims", "prices"):
             options["crop"] = study.crop
         if kind == "exposure":
-            options["season"] = study.season
+            options |= {"season": study.season, "currency": study.currency}
         reader = getattr(sources, "read_ndvi_table" if kind == "ndvi" else f"read_{kind}")
         reading = reader(paths, **options)
         self.notices += reading.notices

@@ -17,7 +17,8 @@ from rsloss.app.stages.forecast import replay_forecast
 from rsloss.app.stages.imagery import observe_past
 from rsloss.app.stages.in_season import simulate_season
 from rsloss.app.stages.losses import estimate_losses, given_losses
-from rsloss.app.stages.money import settle_season
+from rsloss.app.stages.money import compare_with_official, settle_season
+from rsloss.app.stages.policies import note_unused_terms
 from rsloss.app.stages.pooling import pool_yields
 from rsloss.app.stages.rating import fit_rating, publish_rates
 from rsloss.app.stages.reinsurance import publish_simulations
@@ -26,6 +27,7 @@ from rsloss.app.stages.risk import simulate_book
 from rsloss.app.stages.run import Run
 from rsloss.app.study import Study, load_study
 from rsloss.app.study.sections import BacktestSection, RatingSection
+from rsloss.app.study.unused import unused_settings
 from rsloss.app.terminal import progress_bars
 from rsloss.app.workers import open_workers
 from rsloss.errors import InputError
@@ -96,15 +98,17 @@ def _run_stages(run: Run) -> None:
 
     if study.losses:
         expected = expected_yields(run, study.study.season)
-        if rating:  # Premium and indemnity must be for one guarantee.
+        if rating:  # It has borrowed one for municipalities with no history.
             expected = rating.margins.expected_kg_ha.combine_first(expected)
         losses = estimate_losses(run, study.losses, contract, expected)
     elif study.inputs.loss_shares:
         losses = given_losses(run, contract)
     insured = run.inputs.sum_insured
-    if losses and "rates" in run.results and insured is not None:
-        settle_season(run, contract, insured, run.results["rates"], losses.table)
+    if losses and insured is not None:
+        settle_season(run, contract, insured, losses.table)
     if losses and study.losses:
+        if study.losses.method == "single_season":
+            compare_with_official(run, contract, expected)
         season = simulate_season(run, contract, losses, expected, rating)
 
     if study.pooling:
@@ -116,6 +120,7 @@ def _run_stages(run: Run) -> None:
         publish_simulations(run, simulations)
     if losses and study.adjusters:
         plan_visits(run, study.adjusters, losses, season)
+    note_unused_terms(run)
 
 
 def _backtest_stages(run: Run) -> None:
@@ -155,7 +160,7 @@ def _open_run(
         with run.stage("Reading"):
             for step in inputs.steps():
                 step()
-            run.note(*inputs.notices)
+            run.note(*inputs.notices, *unused_settings(study, rasters=inputs.archive is not None))
             account_for_exposure(run)
         yield run
         publish(run, folder)

@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from rsloss import imagery, sources
 from rsloss.app.outputs.spreadsheets import csv_text
+from rsloss.app.study.sections import ImagerySection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 
@@ -22,16 +24,22 @@ def preview(
     state: str | None,
     decimal: str | None,
     unit: str | None,
+    sensor: ImagerySection,
 ) -> tuple[str, Sequence[Notice]]:
     """Tidy CSV, and the reader's notices."""
     # Windows shells pass globs on unexpanded.
     names = [sorted(glob.glob(pattern)) or [pattern] for pattern in patterns]  # noqa: PTH207
-    paths = [Path(name) for matches in names for name in matches]
+    given = [Path(name) for matches in names for name in matches]
+    paths = [
+        file for path in given for file in (sorted(path.iterdir()) if path.is_dir() else [path])
+    ]
+    if not paths:
+        raise InputError(f"{given[0]} is an empty folder. Check the path.")
     if absent := [path for path in paths if not path.is_file()]:
         raise InputError(f"{absent[0]}: no such file. Check the path.")
     places = sources.read_municipalities(municipalities).table if municipalities else None
     if kind == "ndvi" and any(map(imagery.is_raster, paths)):
-        return _rasters(paths, places)
+        return _rasters(paths, places, sensor)
     layout = sources.Layout(decimal=decimal, unit=unit)
     options: dict[str, Any] = {"places": places, "state": state, "layout": layout}
     match kind:
@@ -39,6 +47,9 @@ def preview(
             reading = sources.read_yields(paths, crop=crop, **options)
         case "exposure":
             reading = sources.read_exposure(paths, crop=crop, partial=True, **options)
+            if reading.table["sum_insured"].isna().all():
+                unpriced = Notice("There is no sum insured here, so this is no book by itself.")
+                reading = replace(reading, notices=(*reading.notices, unpriced))
         case "ndvi":
             reading = sources.read_ndvi_table(paths, **options)
         case "weather":
@@ -48,11 +59,19 @@ def preview(
     return csv_text(pd.DataFrame(reading.table)), reading.notices
 
 
-def _rasters(paths: list[Path], places: Any) -> tuple[str, Sequence[Notice]]:
+def _rasters(
+    paths: list[Path], places: Any, sensor: ImagerySection
+) -> tuple[str, Sequence[Notice]]:
     dates = [path for path in paths if not imagery.is_raster(path)]
     rasters = [path for path in paths if path not in dates]
-    archive = imagery.open_archive(rasters, dates=dates[0] if len(dates) == 1 else None)
+    archive = imagery.open_archive(
+        rasters, dates=dates[0] if len(dates) == 1 else None, **sensor.description
+    )
     table = archive.describe() if places is None else imagery.municipal_means(archive, places)
+    if table.empty:
+        raise InputError(
+            f"{rasters[0]} touches none of the municipalities. Check --municipalities."
+        )
     return csv_text(table), archive.notices
 
 

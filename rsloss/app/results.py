@@ -35,6 +35,11 @@ class Results:
         return name in self.tables
 
     @property
+    def season_money(self) -> pd.DataFrame | None:
+        """The net results or, in a study with no rates, the indemnities alone."""
+        return self.tables.get("net_results", self.tables.get("indemnities"))
+
+    @property
     def report(self) -> Path:
         return self.folder / ("report.html" if self.command == "run" else "backtest.html")
 

@@ -1,5 +1,6 @@
 """The book: sums insured from Sicor, PSR files, policy lists and field outlines."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,6 +17,8 @@ from rsloss.sources.reading import Part, Reading, notices_of, placed
 from rsloss.sources.sicor import is_by_state, is_sicor
 from rsloss.sources.values import season_label
 
+# The official files' amounts, whose headers start with VL, are in reais.
+_CURRENCIES = {("BRL", "R$"): r"R\$|BRL|reais|^VL_?(custeio|limite)", ("USD", "US$"): r"US\$|USD"}
 _ALWAYS = ["ibge_code", "municipality", "sum_insured"]
 _TERMS = ["policy_id", "coverage", "expected_kg_ha", "guaranteed_kg_ha", "lon", "lat", "geometry"]
 _SUMS = ["sum_insured", "area_ha", "policies", "premium"]
@@ -30,6 +33,7 @@ def read_exposure(
     state: str | int | None = None,
     season: int | None = None,
     partial: bool = False,
+    currency: str | None = None,
     layout: Layout | None = None,
 ) -> Reading:
     """Sums insured: a row for each policy where policies are known, else for each municipality.
@@ -39,7 +43,8 @@ def read_exposure(
     `guaranteed_kg_ha`, `lon`, `lat` and `geometry`. A row that cannot be placed has no code.
 
     `season` picks one of several seasons; without it they stay apart. `partial` accepts files
-    that are no book by themselves: totals by state, and outlines without a sum insured.
+    that are no book by themselves: totals by state, and outlines without a sum insured. A file
+    whose header names another currency than `currency` is refused.
     """
     gazetteer = Gazetteer(places, state)
     parts = read_book(paths, kind="exposure", crop=crop, gazetteer=gazetteer, layout=layout)
@@ -47,6 +52,8 @@ def read_exposure(
         _refuse_partial(parts)
     notices = notices_of(part.table for part in parts)
     priced = [part for part in parts if "sum_insured" in part.table] or parts
+    for part in priced if currency else ():
+        _refuse_other_currency(part, str(currency))
     files = listed(part.table.title for part in priced)
     if not partial and not any(part.frame["sum_insured"].any() for part in priced):
         raise InputError(f"{files} has no sum insured above zero. Check the column, or the file.")
@@ -76,6 +83,16 @@ def _refuse_partial(parts: Sequence[Part]) -> None:
             f"{parts[0].table.name} holds {len(parts[0].table)} outlines but no sum insured. Add a "
             "sum_insured column, or list beside it a table of policies with the same numbers."
         )
+
+
+def _refuse_other_currency(part: Part, currency: str) -> None:
+    header = part.table.headers.get("sum_insured", "")
+    for symbols, pattern in _CURRENCIES.items():
+        if re.search(pattern, header, re.IGNORECASE) and currency.upper() not in symbols:
+            raise InputError(
+                f'{part.table.name}, column "{header}" is in {symbols[0]}, but study.currency is '
+                f"{currency}. Nothing is converted: change the setting, or the amounts."
+            )
 
 
 def _by_policy_or_place(part: Part, notices: list[Notice]) -> pd.DataFrame:

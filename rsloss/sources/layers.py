@@ -13,7 +13,7 @@ from shapely.geometry import shape
 from rsloss.errors import InputError
 from rsloss.sources.files import Source
 from rsloss.sources.layout import Layout
-from rsloss.sources.sheets import Row, choose_tabs, record_rows
+from rsloss.sources.records import Row, choose_tabs, record_rows
 
 
 def layer_rows(source: Source, kind: str, layout: Layout) -> dict[str, list[Row]]:

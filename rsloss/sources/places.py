@@ -234,7 +234,7 @@ def _review(table: Table, known: Gazetteer, found: list[_Mention], *, lenient: b
         table.notices.append(
             Notice(
                 "{file}: {count:,} {count:name has|names have} no code and {count:is|are} not "
-                "among the municipalities, so {count:its|their} rows are left out: {names}.",
+                "among the municipalities, so no result covers {count:it|them}: {names}.",
                 {"file": table.title, "count": len(named), "names": listed(m.name for m in named)},
                 serious=any(_may_be_known(mention, known) for mention in named),
             )

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from rsloss.errors import InputError
 from rsloss.sources.files import Paths
 from rsloss.sources.headers import NAMED_PLACE, NAMES_A_PLACE, Format
 from rsloss.sources.layout import Layout
@@ -27,6 +28,7 @@ _RATES = {
     "rate": (f"((pure)?(premium)?rate|taxa(de)?(premio)?(pur[ao])?){_PERCENT}",),
     "burn_rate": (f"(burnrate|taxahistorica){_PERCENT}",),
 }
+_HIGHEST_USUAL_RATE = 0.25
 
 
 def read_loss_shares(
@@ -73,5 +75,18 @@ def _by_coverage(tables: list[Table], gazetteer: Gazetteer) -> Reading:
                 frame[name] = table.numbers(name, typical=(100, MAX_YIELD_KG_HA))
             else:
                 frame[name] = shares(table, name, required=name == "rate")
+        if "rate" in frame and "model" not in frame:
+            _refuse_doubtful_rates(table, frame["rate"])
         parts.append(Part(table, placed(frame)))
     return combine(parts, ["ibge_code", "coverage"])
+
+
+def _refuse_doubtful_rates(table: Table, rates: pd.Series) -> None:
+    """A column of 0.8 is far more often 0.8% than 80%."""
+    is_bare = rates.to_numpy() == table.numbers("rate")
+    if is_bare.all() and rates.median() > _HIGHEST_USUAL_RATE:
+        raise InputError(
+            f'{table.name}, column "{table.headers["rate"]}": the typical rate would be '
+            f'{rates.median():.0%}. If these are percentages, set {table.setting("unit")} = "%"; '
+            'if not, write them with a percent sign, as "30%".'
+        )

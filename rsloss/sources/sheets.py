@@ -6,11 +6,10 @@ import json
 import re
 import zipfile
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
@@ -27,9 +26,7 @@ from rsloss.sources.files import (
     text_encoding,
 )
 from rsloss.sources.layout import Layout
-from rsloss.sources.values import fold
-
-Row = Sequence[Any]
+from rsloss.sources.records import Row, choose_tabs, record_rows
 
 _HEAD_ROWS = 60
 _WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -185,17 +182,6 @@ def _refuse_vast_sheets(data: bytes, name: str) -> None:
                 )
 
 
-def choose_tabs(tabs: Sequence[str], wanted: str | None, path: Path, kind: str) -> list[str]:
-    """The sheet or layer that the study names, or else all of them."""
-    chosen = [tab for tab in tabs if wanted is None or fold(tab) == fold(wanted)]
-    if not chosen:
-        raise InputError(
-            f'{path} has no sheet or layer "{wanted}". '
-            f"Set layout.{kind}.sheet to one of: {', '.join(tabs)}."
-        )
-    return chosen
-
-
 def _json_rows(text: str, name: str) -> tuple[list[Row], str]:
     limits.refuse_past(limits.MAX_DOCUMENT_BYTES, len(text), name=name, what="bytes")
     try:
@@ -216,15 +202,3 @@ def _json_rows(text: str, name: str) -> tuple[list[Row], str]:
     if not isinstance(document, list) or not all(isinstance(item, dict) for item in document):
         raise InputError(f"{name} is JSON, but not a list of records. Give a table or GeoJSON.")
     return record_rows(document), "record"
-
-
-def record_rows(records: Sequence[dict[str, Any]]) -> list[Row]:
-    """A header of every key, then a row for each record."""
-    keys = list(dict.fromkeys(key for record in records for key in record))
-    return [keys, *([_cell(record.get(key)) for key in keys] for record in records)]
-
-
-def _cell(value: object) -> object:
-    if value is None or value != value:
-        return ""
-    return str(value) if isinstance(value, list | dict) else value

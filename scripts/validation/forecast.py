@@ -13,7 +13,6 @@ from validation import _markdown
 
 SEASONS = (2010, 2022)
 WINDOW = ("12-03", "02-01")
-LAST = "02-01"
 CONTRACT = Contract((0.7,), farm_spread=0.2)
 
 

@@ -133,8 +133,9 @@ def test_insured_fields_replace_the_municipal_crop(demo, demo_losses, region):
     with rasterio.open(demo.folder / "maps" / "soy.tif") as raster:
         points = gpd.GeoSeries.from_xy(x, y, crs=raster.crs).to_crs(4326)
     book = pd.DataFrame({"lon": points.x, "lat": points.y, "ibge_code": code, "sum_insured": 1e5})
+    book = book.assign(coverage=0.8, expected_kg_ha=4500)
     book.rename_axis("policy_id").to_csv(demo_losses.parent / "inputs" / "credit.csv")
-    demo_losses.write_text(demo_losses.read_text() + "[adjusters]\ncoverage = 0.8\n")
+    demo_losses.write_text(demo_losses.read_text() + "[adjusters]")
 
     results = run_study(demo_losses, demo_losses.parent / "out")
 
@@ -142,6 +143,8 @@ def test_insured_fields_replace_the_municipal_crop(demo, demo_losses, region):
     assert insured["basis"] == "insured_fields"
     assert insured["loss_share"] < 0.1 < 0.3 < shares[code]
     assert results["policy_losses"]["policy_id"].nunique() > 0.9 * len(book)
+    paid = results["indemnities"].fillna({"coverage": 0}).set_index("coverage")["indemnity"]
+    assert paid[0] == pytest.approx(paid[0.8], abs=0.002 * book["sum_insured"].sum())
 
 
 def test_soy_thresholds_are_not_applied_to_maize(demo_losses):

@@ -154,3 +154,77 @@ def test_results_display_and_plot_in_a_notebook(small, tmp_path):
     results = run_study(small(RATING), tmp_path / "out")
     assert "Pure rate" in results._repr_html_()
     assert len(results.plot("rates", "rate", coverage=0.7).collections[0].get_paths()) == 12
+
+
+def test_ending_the_rating_history_early_leaves_the_guarantee_alone(small, tmp_path):
+    whole = run_study(small(f"farm_spread = 0.1\n{LOSSES}{RATING}", inputs=NDVI), tmp_path / "a")
+    early = f"farm_spread = 0.1\n{LOSSES}{RATING}history = [1997, 2016]"
+    cut = run_study(small(early, inputs=NDVI), tmp_path / "b")
+    assert cut["net_results"]["indemnity"].tolist() == whole["net_results"]["indemnity"].tolist()
+    assert cut["rates"]["expected_kg_ha"].tolist() == whole["rates"]["expected_kg_ha"].tolist()
+    assert cut["rates"]["rate"].tolist() != whole["rates"]["rate"].tolist()
+
+
+def test_a_reserve_and_its_range_need_no_rates(small, tmp_path):
+    results = run_study(small(f"farm_spread = 0.1\n{LOSSES}", inputs=NDVI), tmp_path / "out")
+    book = results["loss_shares"].merge(pd.read_csv(tmp_path / "book.csv"))
+    assert "net_results" not in results
+    assert results["indemnities"]["indemnity"].tolist() == pytest.approx(
+        book.eval("loss_cost * sum_insured").tolist()
+    )
+    assert "eight chances in ten" in results.report.read_text(encoding="utf-8")
+
+
+def test_policies_keep_their_own_premiums_and_guarantees_throughout(small, tmp_path):
+    (tmp_path / "book.csv").write_text(
+        "policy_id,ibge_code,sum_insured,coverage,premium\n"
+        "low,9900010,1000000,0.3,10000\nhigh,9900010,1000000,0.9,90000\n"
+    )
+    treaty = "[[reinsurance]]\ntype = 'stop_loss'\nattachment = '150%'\nlimit = 2\n"
+    study = small(f"{LOSSES}{RATING}{SIMULATION}{treaty}[adjusters]", inputs=NDVI)
+    results = run_study(study, tmp_path / "out")
+
+    written = results["net_results"].query("coverage.isna()").iloc[0]
+    forecast = results["yield_forecast"].iloc[0]
+    shortfall = 1 - forecast["yield_kg_ha"] / (0.9 * forecast["expected_kg_ha"])
+    assert (written["premium"], written["indemnity"]) == pytest.approx((1e5, 1e6 * shortfall))
+    assert set(results["reinsurance_layers"].query("coverage.isna()")["attachment"]) == {150_000}
+    visits = results["visits"].query("scenario == 'p50' and expected_indemnity > 0")
+    assert visits["policy_id"].tolist() == ["high"]
+    assert visits["expected_indemnity"].item() == pytest.approx(1e6 * shortfall, rel=0.02)
+    assert '<option value="0.0" selected>' in results.report.read_text(encoding="utf-8")
+
+
+def test_a_setting_that_nothing_uses_is_pointed_out(small, tmp_path):
+    results = run_study(small(f"{RATING}draws = 500", inputs=NDVI), tmp_path / "out")
+    assert any(n.serious and "inputs.ndvi, rating.draws" in str(n) for n in results.notices)
+
+
+@pytest.mark.parametrize(
+    ("rest", "study", "message"),
+    [
+        (RATING, 'scope = "Parna"', 'study.scope: "Parna" is in none of the inputs'),
+        (f"{RATING}history = [1997, 2008]", "", "yields to rate on end in 2007/08"),
+        (f"{SIMULATION}scenarios = 2022", "", "simulation.scenarios: 2021/22 is not among"),
+        ("[pooling]\nhistory = [2018, 2021]", "", "lower pooling.min_seasons"),
+        (f"{LOSSES}method = 'given'\nintercept = 0\nslope = 0.08", "", "Give them in kg/ha"),
+    ],
+)
+def test_a_study_that_cannot_run_is_told_which_key_to_change(small, tmp_path, rest, study, message):
+    with pytest.raises(InputError, match=f"study.toml.*{message}"):
+        run_study(small(rest, inputs=NDVI, study=study), tmp_path / "out")
+
+
+def test_a_book_in_reais_is_not_printed_as_dollars(small, tmp_path):
+    (tmp_path / "book.csv").write_text("ibge_code,sum_insured (R$)\n9900010,1000000\n")
+    with pytest.raises(InputError, match=r"book\.csv.*is in BRL, but study\.currency is USD"):
+        run_study(small(RATING, study='currency = "USD"'), tmp_path / "out")
+
+
+def test_a_rate_of_0_8_is_not_taken_for_80_percent(small, tmp_path):
+    inputs = given_tables(tmp_path)
+    (tmp_path / "rates.csv").write_text("ibge_code,coverage,rate\n9900010,70,0.6\n9900010,80,0.8\n")
+    with pytest.raises(InputError, match=r'layout\.rates\.unit = "%"'):
+        run_study(small('settlement = "total"', inputs=inputs), tmp_path / "out")
+    study = small('settlement = "total"\n[layout.rates]\nunit = "%"', inputs=inputs)
+    assert run_study(study, tmp_path / "out")["rates"]["rate"].tolist() == [0.006, 0.008]

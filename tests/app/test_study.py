@@ -42,6 +42,10 @@ def test_a_study_reads_the_same_however_it_is_saved(tmp_path, encoding):
             "[[reinsurance]]\ntype = 'stop_loss'\nshare = 0.5",
             r"reinsurance\[1\]: a stop_loss takes attachment and limit",
         ),
+        (
+            "[[reinsurance]]\ntype = 'stop_loss'\nattachment = 120\nlimit = 1",
+            "write a ratio such as 1.2",
+        ),
         ("[rating", "not valid TOML.*line"),
     ],
 )

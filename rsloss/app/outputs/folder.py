@@ -108,6 +108,8 @@ class OutputFolder:
 @contextmanager
 def claim_folder(path: Path, *, manifest: str) -> Iterator[OutputFolder]:
     """Hold an output folder against other runs. Leaving without publishing changes nothing."""
+    if path.is_file():
+        raise InputError(f"{path} is a file, not a folder. Choose a folder with --out.")
     folder = OutputFolder(path, manifest)
     try:
         path.mkdir(parents=True, exist_ok=True)

@@ -14,6 +14,7 @@ _JOINED = {
     "loss_shares": ["loss_share", "loss_cost"],
     "rates": ["rate"],
     "net_results": ["sum_insured", "premium", "indemnity", "net_result"],
+    "indemnities": ["sum_insured", "indemnity"],
 }
 
 

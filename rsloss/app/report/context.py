@@ -23,7 +23,8 @@ class Context:
         self.atlas = None if places is None else Atlas.around(places)
         self.levels = [*self.study.contract.coverage, AS_WRITTEN]
         usual = min(self.study.contract.coverage, key=lambda level: abs(level - 0.7))
-        self.default_level = self.facts.get("adjusters", {}).get("coverage", usual)
+        planned = self.facts.get("adjusters", {}).get("coverage")
+        self.usual_level = planned if planned in self.study.contract.coverage else usual
 
     def by_level(self, table: str | pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:
         """A table's rows at each coverage level; nothing if its stage did not run."""

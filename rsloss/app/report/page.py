@@ -1,12 +1,14 @@
 """Assemble the sections into one page."""
 
 import datetime as dt
+from dataclasses import replace
 from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from rsloss import __version__
+from rsloss.app.report.blocks import Section
 from rsloss.app.report.context import AS_WRITTEN, Context
 from rsloss.app.report.sections import SECTIONS
 from rsloss.app.results import Results
@@ -17,13 +19,18 @@ def render_report(results: Results) -> str:
     context = Context(results)
     t, study = context.t, results.study
     sections = [section for build in SECTIONS if (section := build(context)).blocks]
+    as_written = any(block.coverage == AS_WRITTEN for block in sections[0].blocks)
+    if as_written:
+        sections = [_completed(section, context) for section in sections]
     blocks = {
         f"{section.key}-{number}": block
         for section in sections
         for number, block in enumerate(section.blocks, 1)
     }
     levels = [
-        level for level in context.levels if any(b.coverage == level for b in blocks.values())
+        level
+        for level in context.levels
+        if any(b.coverage == level for b in blocks.values()) and (as_written or level != AS_WRITTEN)
     ]
     crops = {
         "soy": t("Soy"),
@@ -50,7 +57,7 @@ def render_report(results: Results) -> str:
         levels={
             level: t("As written") if level == AS_WRITTEN else t.level(level) for level in levels
         },
-        selected=context.default_level,
+        selected=AS_WRITTEN if as_written else context.usual_level,
         atlas=context.atlas,
         footer=t("Made by rsloss {version} on {date}.", version=__version__, date=dt.date.today()),
         words={
@@ -67,6 +74,18 @@ def render_report(results: Results) -> str:
         },
         assets={"css": _asset("page.css"), "script": _asset("page.js"), "plotly": get_plotlyjs()},
     )
+
+
+def _completed(section: Section, context: Context) -> Section:
+    """Where a block has no version for the book as written, show the usual level's, and say so."""
+    present = {block.title for block in section.blocks if block.coverage == AS_WRITTEN}
+    blocks = []
+    for block in section.blocks:
+        blocks.append(block)
+        if block.coverage == context.usual_level and block.title not in present:
+            title = f"{block.title} ({context.t.level(context.usual_level)})"
+            blocks.append(replace(block, title=title, coverage=AS_WRITTEN))
+    return replace(section, blocks=blocks)
 
 
 def _asset(name: str) -> str:

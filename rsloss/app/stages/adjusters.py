@@ -8,11 +8,14 @@ import pandas as pd
 from portfolio.adjusters import AdjusterPlan, Assumptions, plan_adjusters
 from portfolio.simulation import Simulation, percentile_scenarios
 from rsloss.app.stages.losses import SeasonLosses
-from rsloss.app.stages.money import NO_LOSS
+from rsloss.app.stages.money import NO_LOSS, warn_of_missing
+from rsloss.app.stages.policies import states_terms
 from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import AdjustersSection
+from rsloss.errors import InputError
 from rsloss.notices import Notice
 
+LOSSES = ["loss_share", "loss_cost"]
 BACKLOG = {
     "head_count": Notice("there are too few adjusters"),
     "out_of_reach": Notice("no base is within adjusters.reach_km"),
@@ -25,6 +28,17 @@ def plan_visits(
     run: Run, settings: AdjustersSection, losses: SeasonLosses, season: Simulation | None
 ) -> None:
     coverage = settings.coverage or max(run.study.contract.coverage)
+    if settings.coverage is None and season and season.book.written is not None:
+        coverage = np.nan  # The book as written.
+    elif states_terms(run):
+        run.note(
+            Notice(
+                "Adjusters are planned as if every policy had {coverage:.0%} coverage, not its "
+                "own.",
+                {"coverage": coverage},
+                serious=True,
+            )
+        )
     rates = settings.model_dump(exclude={"coverage", "bases", "head_count"}, exclude_none=True)
     with run.stage("Adjusters"):
         assumptions = Assumptions(**rates)
@@ -40,6 +54,8 @@ def plan_visits(
             )
             _file(run, scenario, plan)
     run.exclude("adjusters", dict.fromkeys(plan.left_out["ibge_code"].dropna(), NO_LOSS))
+    left_out = plan.left_out["sum_insured"].sum() / run.results.facts["sum_insured"]
+    warn_of_missing(run, left_out, "adjusters.csv")
     run.results.facts["adjusters"] = {"coverage": coverage, **asdict(assumptions)}
 
 
@@ -47,7 +63,12 @@ def _scenarios(
     run: Run, losses: SeasonLosses, season: Simulation | None, coverage: float
 ) -> dict[str, pd.DataFrame]:
     central = losses.table[losses.table["coverage"] == coverage]
-    central = central.set_index("ibge_code")[["loss_share", "loss_cost"]].dropna()
+    central = central.set_index("ibge_code")[LOSSES].dropna()
+    if season is None and central.empty:
+        raise InputError(
+            "[adjusters] needs the share of farms in loss. Add a loss_share column to "
+            "inputs.loss_shares."
+        )
     if season is None:
         run.note(Notice("The losses have no range, so adjusters are planned for P50 alone."))
         return {"p50": central}
@@ -61,16 +82,24 @@ def _scenarios(
 def _book(
     run: Run, losses: SeasonLosses, season: Simulation | None, shares: pd.DataFrame, level: float
 ) -> pd.DataFrame:
-    """Policies measured on their own fields get their own losses under the scenario."""
-    if losses.fields is None:
-        return run.inputs.exposure
-    own = losses.fields[losses.fields["coverage"] == level].set_index("row")
-    if season is not None and losses.forecast is not None:
+    """Policies with terms or fields of their own get their own losses under the scenario."""
+    book, fields = run.inputs.exposure, losses.fields
+    if season is None or losses.forecast is None:
+        if fields is None:
+            return book
+        return book.join(fields[fields["coverage"] == level].set_index("row")[LOSSES])
+    yields = _yields_that_cost(season, shares, level)
+    own = pd.DataFrame({"level": level} | dict.fromkeys(LOSSES, np.nan), book.index)
+    if np.isnan(level):
+        own.update(season.book.settle_policies(book, yields))
+    if fields is not None:
+        fields = fields.drop_duplicates("row").set_index("row")
         forecast = losses.forecast.table.set_index("ibge_code")["yield_kg_ha"]
-        shift = own["ibge_code"].map(_yields_that_cost(season, shares, level) - forecast).fillna(0)
-        cost = season.book.contract.payout(own["yield_kg_ha"] + shift, own["guaranteed_kg_ha"])
-        own = own.assign(loss_cost=cost, loss_share=np.sign(cost))
-    return run.inputs.exposure.assign(loss_share=own["loss_share"], loss_cost=own["loss_cost"])
+        harvest = fields["yield_kg_ha"] + fields["ibge_code"].map(yields - forecast).fillna(0)
+        expected = fields["guaranteed_kg_ha"] / fields["coverage"]
+        cost = season.book.contract.payout(harvest, own["level"][fields.index] * expected)
+        own.update(pd.DataFrame({"loss_cost": cost, "loss_share": np.sign(cost)}, fields.index))
+    return book.join(own[LOSSES])
 
 
 def _yields_that_cost(season: Simulation, shares: pd.DataFrame, level: float) -> pd.Series:

@@ -11,8 +11,10 @@ from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import BacktestSection, RatingSection
 from rsloss.losses import Backtest
 from rsloss.notices import Notice
+from rsloss.sources import season_label
 
 DEFAULT_SEASONS = 15
+USUAL_MODELS = ("auto", "burn", "normal", "kernel")
 
 
 def backtest_seasons(run: Run, settings: BacktestSection) -> tuple[int, int]:
@@ -38,14 +40,15 @@ def score_rates(
     start = rating.history[0] if rating.history else None
     history = run.inputs.all_history.loc[start:last]
     codes = run.inputs.in_scope(history.columns)
+    models = list(dict.fromkeys(settings.rating_models or (rating.model, *USUAL_MODELS)))
     raters = {}
-    if "hierarchical" in settings.rating_models:
+    if "hierarchical" in models:
         raters["hierarchical"] = hierarchical_rater(run, rating, codes)
     result = backtest(
         history,
         contract,
         seasons=range(first, last + 1),
-        models=settings.rating_models,
+        models=models,
         raters=raters,
         codes=codes,
         yield_lag=run.study.study.yield_lag,
@@ -61,6 +64,9 @@ def score_rates(
         run.add("backtest_rates_summary", calmer.assign(without_season=result.worst_season))
     summary = run.results["backtest_rates_summary"]
     summary["without_season"] = summary["without_season"].astype("Int64")
+    if result.skipped_seasons:
+        seasons = ", ".join(map(season_label, result.skipped_seasons))
+        run.note(Notice("Rates could not be back-tested in {seasons}.", {"seasons": seasons}))
     reasons = {}
     for code, rows in result.left_out.groupby("ibge_code"):
         reasons[code] = Notice(

@@ -10,6 +10,7 @@ from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import RatingSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.sources import season_label
 
 OUTSIDE = Notice("Outside the study's scope.")
 UNPLACED = Notice("The exposure file does not place it in any municipality.")
@@ -45,13 +46,20 @@ def build_contract(run: Run) -> Contract:
 
 
 def expected_yields(run: Run, season: int) -> pd.Series:
-    """The contract's expected yield for `season`, from what was known before it."""
-    return expected_yield(
-        run.inputs.history.loc[: season - run.study.study.yield_lag],
-        season=season,
-        basis=run.study.contract.expected_yield,
-        trend=(run.study.rating or RatingSection()).trend,
-    )
+    """The contract's expected yield for `season`, from what was known before it.
+
+    Ending `rating.history` early changes the rates' evidence, and never the guarantee.
+    """
+    rating = run.study.rating or RatingSection()
+    first = rating.history[0] if rating.history else None
+    known = run.inputs.all_history.loc[first : season - run.study.study.yield_lag]
+    if known.empty:
+        raise InputError(
+            f"{run.study.path}: inputs.yields has no season before {season_label(season)} to give "
+            "an expected yield. Add earlier seasons, or check study.season and rating.history."
+        )
+    basis = run.study.contract.expected_yield
+    return expected_yield(known, season=season, basis=basis, trend=rating.trend)
 
 
 def _spread_from_claims(run: Run, contract: Contract) -> float:
@@ -87,4 +95,13 @@ def _spread_from_claims(run: Run, contract: Contract) -> float:
             serious=not spread.matched,
         )
     )
+    latest = int(spread.table["season"].max())
+    if latest > run.inputs.last_known or run.results.command == "backtest":
+        run.note(
+            Notice(
+                "The farm spread draws on the claims of {season}, which were not known for every "
+                "season rated.",
+                {"season": season_label(latest)},
+            )
+        )
     return spread.farm_spread

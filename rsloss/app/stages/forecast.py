@@ -12,7 +12,7 @@ from rsloss.losses import Backtest, Forecast, backtest_forecast, forecast_by_dat
 from rsloss.notices import Notice
 
 SKILL_SEASONS = 12
-SEVERE_RATIO = 0.7
+DROUGHT_RATIO = 0.9
 NO_NDVI = Notice("No NDVI for this season.")
 
 
@@ -43,11 +43,16 @@ def forecast_season(
     run.add("yield_forecast", table)
     run.note(*forecast.notices)
     ratio = (table["yield_kg_ha"] / table["expected_kg_ha"]).median()
-    if losses.method == "panel" and ratio < SEVERE_RATIO:
+    if losses.method == "given" and (ratio < 0.1 or ratio > 2):
+        raise InputError(
+            f"{run.study.path}: losses.intercept and losses.slope give {ratio:.0%} of the expected "
+            "yield. Give them in kg/ha, and kg/ha per NDVI-day over the whole losses.window."
+        )
+    if losses.method == "panel" and ratio < DROUGHT_RATIO:
         run.note(
             Notice(
                 "The typical municipality is forecast at {ratio:.0%} of its expected yield. In "
-                "severe droughts this method has been too hopeful, so read the loss towards P90.",
+                "droughts this method has been too hopeful, so read the loss towards P90.",
                 {"ratio": ratio},
                 serious=True,
             )

@@ -14,10 +14,13 @@ from portfolio.rating.hierarchical import (
     season_rain,
     with_neighbours,
 )
+from portfolio.rating.hierarchical.rain import WINDOW
 from portfolio.rating.trend import Basis
 from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import RatingSection
 from rsloss.notices import Notice
+
+SECOND_CROP_RAIN = ("04-01", "05-31")
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,10 @@ class HierarchicalRater:
     rain_mm: pd.DataFrame | None = field(repr=False)
 
     def __call__(self, history: pd.DataFrame, contract: Contract, *, season: int) -> Rating:
-        return self.rating(self.fit(history, season), history, contract, season)
+        expected = expected_yield(
+            history, season=season, basis=self.basis, trend=self.settings.trend
+        )
+        return self.rating(self.fit(history, season), history, contract, season, expected)
 
     def fit(self, history: pd.DataFrame, season: int, run: Run | None = None) -> HierarchicalFit:
         return fit_hierarchical(
@@ -48,10 +54,14 @@ class HierarchicalRater:
         )
 
     def rating(
-        self, fit: HierarchicalFit, history: pd.DataFrame, contract: Contract, season: int
+        self,
+        fit: HierarchicalFit,
+        history: pd.DataFrame,
+        contract: Contract,
+        season: int,
+        expected: pd.Series,
     ) -> Rating:
         settings = self.settings
-        expected = expected_yield(history, season=season, basis=self.basis, trend=settings.trend)
         return rating_from_margins(
             fit.margins(expected),
             history,
@@ -68,7 +78,8 @@ def hierarchical_rater(run: Run, settings: RatingSection, codes: pd.Index) -> Hi
     neighbours, rain_mm = run.inputs.neighbours, None
     if run.study.inputs.weather:
         wanted = with_neighbours(codes.tolist(), neighbours)
-        rain = season_rain(run.inputs.table("weather"), codes=wanted)
+        window = SECOND_CROP_RAIN if run.study.study.crop == "maize_second" else WINDOW
+        rain = season_rain(run.inputs.table("weather"), codes=wanted, window=window)
         rain_mm = rain.rain_mm
         if len(rain.from_stations):
             run.note(
@@ -83,11 +94,16 @@ def hierarchical_rater(run: Run, settings: RatingSection, codes: pd.Index) -> Hi
 
 
 def rate_hierarchically(
-    run: Run, settings: RatingSection, contract: Contract, history: pd.DataFrame, codes: pd.Index
+    run: Run,
+    settings: RatingSection,
+    contract: Contract,
+    history: pd.DataFrame,
+    codes: pd.Index,
+    expected: pd.Series,
 ) -> Rating:
     season, rater = run.study.study.season, hierarchical_rater(run, settings, codes)
     fit = rater.fit(history, season, run)
-    rating = rater.rating(fit, history, contract, season)
+    rating = rater.rating(fit, history, contract, season, expected)
     run.add("hierarchical_ranking", fit.ranking)
     run.add("hierarchical_posterior", fit.posterior)
     run.results.details["rate_intervals"] = fit.rate_intervals(

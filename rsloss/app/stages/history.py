@@ -9,6 +9,7 @@ from portfolio.rating.revenue import PriceFit
 from portfolio.simulation import Simulation, replay
 from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import SimulationSection
+from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 
@@ -40,7 +41,15 @@ def replay_history(
     with run.stage("Past seasons"):
         worst = int(table.groupby("season")["loss"].sum().idxmax())
         for season in settings.scenarios or (worst,):
-            run.add("scenarios", history.scenario(season))
+            if season not in history.yields_kg_ha.index:
+                known = history.yields_kg_ha.index
+                raise InputError(
+                    f"simulation.scenarios: {season_label(season)} is not among the rated seasons, "
+                    f"{season_label(known[0])} to {season_label(known[-1])}. Choose one of them, "
+                    "or set a later study.season."
+                )
+            renamed = {"yield_kg_ha": "revenue_as_kg_ha"} if prices else {}
+            run.add("scenarios", history.scenario(season).rename(columns=renamed))
     years = table.loc[table["season"] == worst, "return_period_heavy_tail"]
     if not (years <= IMPLAUSIBLE * len(history.losses)).all():
         run.note(

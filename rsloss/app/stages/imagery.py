@@ -1,5 +1,6 @@
 """From the study's NDVI, rasters or a table, to municipal series."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -119,7 +120,8 @@ def _series(run: Run, measure: partial[Any], seasons: Iterable[int]) -> list[pd.
             try:
                 series.append(measure(season=season).series)
             except InputError as error:
-                values = {"season": season_label(season), "cause": str(error)}
+                cause = str(error).replace(f"{run.study.path.parent}{os.sep}", "")
+                values = {"season": season_label(season), "cause": cause}
                 run.note(Notice("The imagery of {season} was not used: {cause}", values, True))
     return series
 

@@ -9,6 +9,7 @@ from portfolio.margins import PROBABILITIES, Margins
 from portfolio.rating import Rating
 from portfolio.simulation import Book, Simulation, simulate
 from rsloss.app.stages.losses import SeasonLosses
+from rsloss.app.stages.policies import own_premiums
 from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import SimulationSection
 from rsloss.losses import Forecast, pixel_offsets
@@ -17,12 +18,12 @@ from rsloss.losses import Forecast, pixel_offsets
 def simulate_season(
     run: Run, contract: Contract, losses: SeasonLosses, expected: pd.Series, rating: Rating | None
 ) -> Simulation | None:
-    """Simulate the forecast's errors. The book is that of the net results, where there are any."""
+    """Simulate the forecast's errors. The book is that of the net results."""
     forecast, exposure = losses.forecast, run.inputs.exposure
-    if forecast is None or exposure is None or not forecast.has_interval:
+    money = run.results.season_money
+    if forecast is None or money is None or not forecast.has_interval:
         return None
-    settled = run.results.tables.get("net_results", losses.table.dropna(subset="loss_cost"))
-    exposure = exposure[exposure["ibge_code"].isin(settled["ibge_code"])]
+    exposure = exposure[exposure["ibge_code"].isin(money["ibge_code"])]
     if not exposure["sum_insured"].sum() > 0:
         return None
     settings = run.study.simulation or SimulationSection()
@@ -35,10 +36,11 @@ def simulate_season(
             seed=settings.seed,
             map_tasks=run.map,
         )
-    if "net_results" in run.results:
-        if rating and book.written is not None:
-            _add_as_written(run, book, forecast, Book.build(exposure, rating.margins, contract))
-        _add_expectations(run, book)
+    if book.written is not None:
+        written = _as_written(run, book, forecast, exposure, rating)
+        money = pd.concat([money, run.named(written).filter(money.columns)], ignore_index=True)
+    name = "net_results" if "premium" in money else "indemnities"
+    run.results.tables[name] = _with_expectations(money, book)
     return simulation
 
 
@@ -63,27 +65,36 @@ def _book(
     return Book.build(exposure, margins, contract, offsets_kg_ha=offsets)
 
 
-def _add_as_written(run: Run, book: Book, forecast: Forecast, priced: Book) -> None:
-    """Net results under each policy's own guarantee: the rows with no coverage level."""
+def _as_written(
+    run: Run, book: Book, forecast: Forecast, exposure: pd.DataFrame, rating: Rating | None
+) -> pd.DataFrame:
+    """Net results under each policy's own terms: the rows with no coverage level."""
     median = forecast.table.set_index("ibge_code").loc[book.codes, ["yield_kg_ha"]].to_numpy()
-    indemnity = pd.Series(book.payments(median)[:, -1, 0], book.codes, float)
-    table = priced.sums_insured.to_frame("sum_insured").assign(
-        coverage=np.nan, premium=priced.pure_premiums.iloc[:, -1], indemnity=indemnity
+    premium = own_premiums(run)
+    if premium is None and rating and not run.study.inputs.rates:
+        premium = Book.build(exposure, rating.margins, book.contract).pure_premiums.iloc[:, -1]
+    table = pd.DataFrame(
+        {
+            "coverage": np.nan,
+            "sum_insured": exposure.groupby("ibge_code")["sum_insured"].sum()[book.codes],
+            "premium": np.nan if premium is None else premium.reindex(book.codes),
+            "indemnity": book.payments(median)[:, -1, 0],
+        }
     )
-    table = table.fillna({"indemnity": 0}).eval("""
+    return table.reset_index(names="ibge_code").eval("""
         net_result = premium - indemnity
         rate = premium / sum_insured
         loss_cost = indemnity / sum_insured
     """)
-    run.add("net_results", table.reset_index(names="ibge_code"))
 
 
-def _add_expectations(run: Run, book: Book) -> None:
+def _with_expectations(money: pd.DataFrame, book: Book) -> pd.DataFrame:
     """A payout is convex in yield, so its mean is not the payout at the forecast."""
     means = book.pure_premiums.melt(ignore_index=False, value_name="expected_indemnity")
-    table = run.results["net_results"].merge(
+    table = money.merge(
         means.reset_index(names="ibge_code").astype({"coverage": float}), how="left"
     )
     table = table.fillna({"expected_indemnity": 0})
-    table["expected_net_result"] = table["premium"] - table["expected_indemnity"]
-    run.results.tables["net_results"] = table
+    if "premium" in table:
+        table["expected_net_result"] = table["premium"] - table["expected_indemnity"]
+    return table

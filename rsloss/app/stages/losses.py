@@ -73,11 +73,24 @@ def given_losses(run: Run, contract: Contract) -> SeasonLosses:
     table["loss_share"] = table["loss_share"].fillna(of_soy)
     table = table.fillna({"loss_share_municipal": table["loss_share"] * table["soy_share"]})
     if contract.settlement == "total":
+        if table["loss_cost"].notna().any():
+            run.note(
+                Notice(
+                    "Under total settlement the given loss costs are replaced by the loss shares, "
+                    "less the deductible."
+                )
+            )
         table["loss_cost"] = table["loss_share"] * contract.payout(0, 1)
     elif table["loss_cost"].isna().all():
         raise InputError(
             f"{run.inputs.files('loss_shares')[0]}: no loss_cost column. Shares do not say how "
             'deep the losses are: add the column, or set contract.settlement = "total".'
+        )
+    elif contract.deductible:
+        run.note(
+            Notice(
+                "The given loss costs are taken to be net of the deductible already.", serious=True
+            )
         )
     run.add("loss_shares", table.assign(basis="given"))
     return SeasonLosses(table)
@@ -89,7 +102,7 @@ def _insured_fields(run: Run, imagery: SeasonImagery | None) -> pd.DataFrame | N
     if imagery is None or imagery.fields is None or exposure is None:
         return None
     measured = imagery.fields.dropna(subset="biomass").set_index("row")
-    own = exposure.filter(["ibge_code", "policy_id", "sum_insured", "expected_kg_ha"])
+    own = exposure.filter(["ibge_code", "policy_id", "sum_insured"])
     fields = own.join(measured[["biomass"]], how="inner").reset_index(names="row")
     run.note(
         Notice(
@@ -111,7 +124,7 @@ def _insured_pixels(run: Run, imagery: SeasonImagery, fields: pd.DataFrame | Non
     scale = (rest / crop.groupby("ibge_code")["area_ha"].sum()).dropna()
     crop = crop.assign(area_ha=crop["area_ha"] * crop["ibge_code"].map(scale).fillna(1))
     own = fields.rename(columns={"sum_insured": "area_ha"})
-    return pd.concat([crop, own.filter([*crop.columns, "expected_kg_ha"])], ignore_index=True)
+    return pd.concat([crop, own[crop.columns]], ignore_index=True)
 
 
 def _planted_share(run: Run) -> pd.Series | None:

@@ -5,13 +5,20 @@ from portfolio.rating import screened
 from rsloss.app.stages.rating import REASONS, known_history
 from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import PoolingSection
+from rsloss.errors import InputError
 
 
 def pool_yields(run: Run, settings: PoolingSection) -> None:
     history = screened(known_history(run, settings.history, key="pooling.history"))
+    history = history[run.inputs.in_scope(history.columns)]
+    if (history.count() >= settings.min_seasons).sum() < 2:
+        raise InputError(
+            f"{run.study.path}: [pooling] needs two municipalities with {settings.min_seasons} "
+            "seasons. Widen study.scope or pooling.history, or lower pooling.min_seasons."
+        )
     with run.stage("Pooling"):
         pooling = pool(
-            history[run.inputs.in_scope(history.columns)],
+            history,
             run.inputs.sites,
             min_seasons=settings.min_seasons,
             seasons=settings.seasons,

@@ -7,6 +7,8 @@ import pandas as pd
 from portfolio import rating as rates
 from portfolio.contracts import Contract
 from portfolio.rating import Rating
+from portfolio.rating.history import RECENT_SEASONS
+from rsloss.app.stages.book import expected_yields
 from rsloss.app.stages.hierarchical import rate_hierarchically
 from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import RatingSection
@@ -31,11 +33,22 @@ def fit_rating(run: Run, settings: RatingSection, contract: Contract) -> Rating:
     inputs, season = run.inputs, run.study.study.season
     history = known_history(run, settings.history, key="rating.history")
     codes = inputs.in_scope(history.columns).union(inputs.wanted)
+    if codes.empty:
+        raise InputError(
+            f"{run.study.path}: inputs.yields has no municipality of study.scope. Check the scope."
+        )
+    if season - history.index[-1] > RECENT_SEASONS:
+        raise InputError(
+            f"{run.study.path}: the yields to rate on end in {season_label(history.index[-1])}, "
+            f"over {RECENT_SEASONS} seasons before study.season. Add later ones, or check "
+            "rating.history."
+        )
     with run.stage("Rates"):
+        expected = expected_yields(run, season)
         if settings.model == "hierarchical":
-            rating = rate_hierarchically(run, settings, contract, history, codes)
+            rating = rate_hierarchically(run, settings, contract, history, codes, expected)
         else:
-            options = model_options(run, settings)
+            options = model_options(run, settings) | {"expected_kg_ha": expected}
             rating = rates.rate(
                 history, contract, season=season, model=settings.model, codes=codes, **options
             )
@@ -84,9 +97,7 @@ def known_history(run: Run, span: tuple[int, int] | None, *, key: str) -> pd.Dat
 def publish_rates(run: Run, settings: RatingSection, rating: Rating) -> None:
     with run.stage("Rate intervals and diagnostics"):
         table = rating.table.merge(_intervals(run, settings, rating), how="left")
-        if settings.expense_load or settings.tax_load or settings.risk_load:
-            table["commercial_rate"] = loaded(table["rate"], settings)
-        run.add("rates", table)
+        run.add("rates", with_commercial_rate(table, settings))
         run.add("diagnostics", rates.diagnostics(rating))
         if not rating.table["borrowed"].all():
             run.add("distributions", rates.candidates(rating))
@@ -98,6 +109,13 @@ def publish_rates(run: Run, settings: RatingSection, rating: Rating) -> None:
             trend=rating.trend.fitted_kg_ha.reindex(columns=codes),
             restated=rating.restated.reindex(columns=codes),
         )
+    if not settings.risk_load:
+        run.note(
+            Notice(
+                "Rates carry no load for droughts worse than those on record. On Paraná soy such "
+                "rates have under-charged; see rating.risk_load and rsloss backtest."
+            )
+        )
     if settings.flat_rate:
         _compare_flat_rate(run, rating, settings.flat_rate)
 
@@ -107,6 +125,12 @@ def loaded(pure: pd.Series, settings: RatingSection) -> pd.Series:
     return rates.commercial_rate(
         pure, expense=settings.expense_load, tax=settings.tax_load, risk=settings.risk_load
     )
+
+
+def with_commercial_rate(table: pd.DataFrame, settings: RatingSection) -> pd.DataFrame:
+    if settings.expense_load or settings.tax_load or settings.risk_load:
+        return table.assign(commercial_rate=loaded(table["rate"], settings))
+    return table
 
 
 def _intervals(run: Run, settings: RatingSection, rating: Rating) -> pd.DataFrame:
@@ -151,7 +175,7 @@ def _warn(run: Run, rating: Rating, history: pd.DataFrame) -> None:
     if history.index[-1] < run.inputs.last_known:
         run.note(
             Notice(
-                "Rates and expected yields rest on seasons up to {season} only.",
+                "Rates rest on seasons up to {season} only.",
                 {"season": season_label(history.index[-1])},
             )
         )

@@ -6,8 +6,9 @@ import pandas as pd
 
 from portfolio.rating import Rating
 from portfolio.rating.revenue import PriceFit, fit_prices, price_changes, revenue_rates, yield_index
+from rsloss.app.stages.rating import with_commercial_rate
 from rsloss.app.stages.run import Run
-from rsloss.app.study.sections import RevenueSection
+from rsloss.app.study.sections import RatingSection, RevenueSection
 from rsloss.notices import Notice
 
 SUMMER_MONTHS = ((10,), (3,))
@@ -71,7 +72,5 @@ def publish_revenue_rates(
         correlations = simulated.combine_first(correlations)
     with run.stage("Revenue rates"):
         model = revenue.prices.model
-        run.add(
-            "revenue_rates",
-            revenue_rates(rating.margins, rating.contract, model, correlations=correlations),
-        )
+        table = revenue_rates(rating.margins, rating.contract, model, correlations=correlations)
+    run.add("revenue_rates", with_commercial_rate(table, run.study.rating or RatingSection()))

@@ -92,6 +92,12 @@ class Study(Section):
             ('losses.calibrate_by = "region"', by_region, ("regions",)),
             ("[rating]", rating, ("yields",)),
             ('rating.model = "hierarchical"', hierarchical, ("municipalities",)),
+            ("rating.pool_neighbours", rating and rating.pool_neighbours, ("municipalities",)),
+            (
+                'rating.candidates = "published"',
+                hierarchical and rating and rating.candidates == "published",
+                ("weather",),
+            ),
             ("[revenue]", self.revenue, ("prices",)),
             ("[pooling]", self.pooling, ("municipalities", "yields")),
             ("[simulation]", self.simulation, ("municipalities", "yields", "exposure")),
@@ -106,6 +112,8 @@ class Study(Section):
             for key in keys:
                 if asked and not getattr(inputs, key):
                     yield f"{asker} needs inputs.{key}. Add its path under [inputs]."
+        if losses and self.study.crop == "maize_second" and "window" not in losses.model_fields_set:
+            yield "The default losses.window is soy's. Set it to the months of second-crop maize."
         if losses and inputs.loss_shares:
             yield "[losses] computes what inputs.loss_shares already gives. Keep one of them."
         if rating and inputs.rates:

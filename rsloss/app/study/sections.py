@@ -1,8 +1,8 @@
 """The sections of a study file, with their defaults."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rsloss.app.study.values import (
     Coverage,
@@ -24,6 +24,10 @@ SimulatedSeasons = Annotated[int, Field(ge=1000, le=MAX_SIMULATED_SEASONS)]
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)]
 Kappa = Annotated[float, Field(gt=0, le=2)] | Literal["fit"]
 Resamples = Literal[0] | Annotated[int, Field(ge=20, le=10_000)]
+Scope = Annotated[
+    str | Annotated[tuple[int | str, ...], Field(min_length=1)],
+    BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
+]
 RatingModel = Literal[
     "auto",
     "burn",
@@ -46,7 +50,7 @@ class StudySection(Section):
     season: Season
     currency: str = "BRL"
     language: Literal["en", "pt"] = "en"
-    scope: str | tuple[int | str, ...] | None = None
+    scope: Scope | None = None
     yield_lag: int = Field(1, ge=1, le=5)
     yield_per: Literal["harvested", "planted"] = "harvested"
     simulated: bool = False
@@ -118,6 +122,11 @@ class ImagerySection(Section):
     thresholds: ThresholdsSection = ThresholdsSection()
     cache: str | None = None
 
+    @property
+    def description(self) -> dict[str, Any]:
+        """What `open_archive` is told of the sensor."""
+        return self.model_dump(include={"sensor", "scale", "offset", "fill", "period_days"})
+
 
 class LossesSection(Section):
     as_of: Date | None = None
@@ -187,7 +196,7 @@ class SimulationSection(Section):
 
 class TreatySection(Section):
     type: Literal["quota_share", "stop_loss"]
-    share: Share | None = None
+    share: Annotated[Ratio, Field(gt=0, le=1)] | None = None
     attachment: Ratio | None = None
     limit: Annotated[Ratio, Field(gt=0)] | None = None
 
@@ -223,9 +232,4 @@ class AdjustersSection(Section):
 
 class BacktestSection(Section):
     seasons: SeasonSpan | None = None
-    rating_models: tuple[RatingModel, ...] = ("auto", "burn", "normal", "kernel")
-
-    @field_validator("rating_models")
-    @classmethod
-    def _each_once(cls, models: tuple[RatingModel, ...]) -> tuple[RatingModel, ...]:
-        return tuple(dict.fromkeys(models))
+    rating_models: Annotated[tuple[RatingModel, ...], Field(min_length=1)] | None = None

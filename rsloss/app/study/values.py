@@ -8,6 +8,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from rsloss.sources import parse_fraction, parse_season
 
+LARGEST_BARE_RATIO = 20
+
 
 class Section(BaseModel):
     """A table of the study file. Unknown keys are errors."""
@@ -27,6 +29,12 @@ def _percent_text(value: Any) -> Any:
         number = float(value.replace(",", ".").rstrip("% "))
         return number / 100 if "%" in value else number
     return value
+
+
+def _not_a_bare_percentage(value: Any) -> Any:
+    if isinstance(value, int | float) and value > LARGEST_BARE_RATIO:
+        raise ValueError(f'write a ratio such as {value / 100:g}, or text such as "{value:g}%"')
+    return _percent_text(value)
 
 
 def _below_one(value: float) -> float:
@@ -61,7 +69,7 @@ Season = Annotated[int, BeforeValidator(parse_season)]
 SeasonSpan = Annotated[tuple[Season, Season], AfterValidator(_in_order)]
 Coverage = Annotated[float, BeforeValidator(parse_fraction), Field(gt=0, le=1)]
 Share = Annotated[float, BeforeValidator(_percent_text), AfterValidator(_below_one)]
-Ratio = Annotated[float, BeforeValidator(_percent_text), Field(ge=0)]
+Ratio = Annotated[float, BeforeValidator(_not_a_bare_percentage), Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 MonthDay = Annotated[str, AfterValidator(_month_day)]
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]

@@ -44,7 +44,7 @@ function drawChart(block, { traces, layout, choices }) {
     const common = {
       margin: { l: 10, r: 14, t: 10, b: 10 },
       font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#1d2733" },
-      legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
+      legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal", font: { size: 11 } },
       separators: data.separators,
       hovermode: "closest",
       hoverlabel: { namelength: -1 },

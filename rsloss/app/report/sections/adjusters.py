@@ -19,11 +19,19 @@ def _answer(c: Context) -> Iterator[Block]:
     lines = [
         t(
             "The plan is for {coverage} coverage, whatever the selector shows, and a deadline of "
-            "{days} days.",
+            "{days} {days:day|days}.",
             coverage=t.level(terms["coverage"]),
             days=terms["deadline_days"],
         )
     ]
+    if not terms["coverage"] > 0:
+        lines = [
+            t(
+                "The plan is for each policy's own coverage, and a deadline of {days} "
+                "{days:day|days}.",
+                days=terms["deadline_days"],
+            )
+        ]
     for scenario, bases in c.results["adjuster_bases"].groupby("scenario"):
         lines.append(
             t(
@@ -44,7 +52,16 @@ def _maps(c: Context) -> Iterator[Block]:
     work = work.agg({"claims": "sum", "adjuster_days": "sum", "base": ", ".join})
     if c.atlas is None or work.empty:
         return
+    left_out = c.results["excluded"].query("stage == 'adjusters'")["ibge_code"]
     for scenario, rows in work.groupby("scenario"):
+        waiting = c.results["adjuster_backlog"].query("scenario == @scenario")["ibge_code"]
+        planned = c.results.details["sum_insured"].index.difference([*left_out, *waiting])
+        rows = (
+            rows.set_index("ibge_code")
+            .reindex(planned.union(rows["ibge_code"]))
+            .reset_index(names="ibge_code")
+        )
+        rows = rows.fillna({"claims": 0, "adjuster_days": 0})
         bases = c.results["adjuster_bases"]
         bases = bases[(bases["scenario"] == scenario) & (bases["adjusters"] > 0)]
         yield choropleth(

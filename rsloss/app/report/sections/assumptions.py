@@ -1,5 +1,6 @@
 """What the figures rest on, and what they leave out."""
 
+import json
 from collections.abc import Iterator
 
 import pandas as pd
@@ -34,17 +35,11 @@ def _in_words(c: Context) -> Iterator[str]:
     else:
         yield t("The guarantee is the coverage level times the mean of the last five known yields.")
     if contract.settlement == "total":
-        yield t(
-            "A farm below its guarantee is paid the whole sum insured, less a deductible of "
-            "{share:.0%}.",
-            share=contract.deductible,
-        )
+        yield t("A farm below its guarantee is paid the whole sum insured.")
     else:
-        yield t(
-            "A farm below its guarantee is paid in proportion to its shortfall, less a deductible "
-            "of {share:.0%}.",
-            share=contract.deductible,
-        )
+        yield t("A farm below its guarantee is paid in proportion to its shortfall.")
+    if contract.deductible:
+        yield t("A deductible takes {share:.0%} off each payment.", share=contract.deductible)
     if facts["farm_spread"]:
         yield t(
             "Where no pixels say otherwise, farm yields spread about the municipal yield by "
@@ -60,7 +55,7 @@ def _in_words(c: Context) -> Iterator[str]:
         first, last = map(season_label, facts["rating_history"])
         yield t(
             "Yield distributions are fitted on the seasons {first} to {last}. Net results use pure "
-            "rates, with no loads.",
+            "rates with no loads, unless the inputs give rates or premiums.",
             first=first,
             last=last,
         )
@@ -68,7 +63,8 @@ def _in_words(c: Context) -> Iterator[str]:
         yield t(
             "An adjuster works {days_per_week:g} days a week and {hours_per_day:g} hours a day, "
             "drives at "
-            "{speed_km_h:g} km/h, and spends {visit_hours:g} hours at a farm plus one for each "
+            "{speed_km_h:g} km/h, and spends {visit_hours:g} {visit_hours:hour|hours} at a farm "
+            "plus one for each "
             "{ha_per_hour:g} ha. Where the book does not say, a farm has {farm_ha:g} ha.",
             **facts["adjusters"],
         )
@@ -86,10 +82,20 @@ def _sources(c: Context) -> Iterator[Block]:
         t, "sources", rows, ["input", "files", "file"], wide=False, title=t("Data sources")
     )
     settings = c.study.model_dump(mode="json", exclude={"inputs", "fetch"}, exclude_none=True)
-    flat = pd.json_normalize(settings).iloc[0].map(str)
-    flat = flat[~flat.isin(["", "[]"])]
-    rows = pd.DataFrame({"setting": flat.index, "value": flat.to_numpy()})
+    rows = pd.DataFrame(_flattened(settings, ""), columns=["setting", "value"])
     yield table_block(t, "settings", rows, ["setting", "value"], wide=False, title=t("Settings"))
+
+
+def _flattened(value: object, key: str) -> Iterator[tuple[str, str]]:
+    """Settings as dotted keys, with their values as TOML spells them."""
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            yield from _flattened(inner, f"{key}.{name}".lstrip("."))
+    elif isinstance(value, list) and value and isinstance(value[0], dict):
+        for number, inner in enumerate(value, 1):
+            yield from _flattened(inner, f"{key}[{number}]")
+    elif value not in ("", []):
+        yield key, json.dumps(value, ensure_ascii=False)
 
 
 def _excluded(c: Context) -> Iterator[Block]:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
-from rsloss.app.columns import term
+from rsloss.app.columns import format_column, term
 from rsloss.app.report import charts
 from rsloss.app.report.blocks import Block, Chart, Section, Text, table_block
 from rsloss.app.report.context import Context
@@ -46,7 +47,8 @@ def verdicts(c: Context) -> Iterator[Block]:
         rows = rows[rows["without_season"].isna()]
         first = rows.iloc[0]
         line = t(
-            "Over {seasons} past {seasons:season|seasons}, the {model} rates charged {charged:.2%} "
+            "Over {seasons} past {seasons:season|seasons} and with municipalities weighing "
+            "equally, the {model} rates charged {charged:.2%} "
             "and the cover "
             "paid {paid:.2%}: {ratio:.2f} times as much (90% interval {low:.2f} to {high:.2f}). "
             "The best score was that of {best}.",
@@ -71,24 +73,31 @@ def skill_chart(c: Context) -> Iterator[Block]:
     skill = c.results.tables.get("backtest_skill", c.results.tables.get("forecast_skill"))
     if skill is None:
         return
-    days = skill["composite"].str[3:] + "/" + skill["composite"].str[:2]
+    days = pd.Series(format_column(t, skill["composite"]), skill.index)
     traces = [
         charts.line(days[rows.index], rows["rmse_kg_ha"], term(t, name), colour, dots=True)
         for (name, rows), colour in zip(
             skill.groupby("predictor", sort=False), charts.SERIES, strict=False
         )
     ]
-    last = _last_date(skill).set_index("predictor").loc["forecast"]
+    own = skill[skill["predictor"] == "forecast"]
+    if today := c.facts.get("imagery_last_day"):
+        days_apart = (
+            pd.to_datetime("2000-" + own["composite"]).dt.dayofyear - today.timetuple().tm_yday
+        ) % 366
+        own = own.loc[[np.minimum(days_apart, 366 - days_apart).idxmin()]]
+    last = own.iloc[-1]
     yield Chart(
         title=t("Back-tested error by date"),
         traces=traces,
         layout=charts.axes(
-            charts.axis(t("Newest composite (day/month)"), type="category"),
+            charts.axis(t("Imagery up to (day/month)"), type="category"),
             charts.axis(t("RMSE (kg/ha)"), ",.0f", rangemode="tozero"),
         ),
         reading=t(
-            "Past seasons, each forecast from earlier ones only; lower is better. At the last date "
-            "the P10–P90 interval held {held:.0%} of {cases:,.0f} outcomes.",
+            "Past seasons, each forecast from earlier ones only; lower is better. With imagery to "
+            "{day}, the P10–P90 interval held {held:.0%} of {cases:,.0f} outcomes.",
+            day=days[last.name],
             held=last["interval_coverage"],
             cases=last["cases"],
         ),
@@ -138,8 +147,8 @@ def _book(c: Context) -> Iterator[Block]:
                 charts.share_axis(t("Loss cost (% of sum insured)")),
             ),
             reading=t(
-                "A bar that rises above its whisker is a season that cost more than the forecast's "
-                "P90."
+                "Bars are the contract settled on official yields, not paid claims. One that rises "
+                "above its whisker cost more than the forecast's P90."
             ),
         )
 

@@ -141,7 +141,10 @@ def _history(c: Context) -> Iterator[Block]:
         largest_first="loss_cost",
         wide=False,
         title=t("Today's book in past seasons"),
-        reading=t("A dash marks a season worse than any that the model produced."),
+        reading=t(
+            "How often each model expects a season as bad. One worse than any that it produced has "
+            "a dash."
+        ),
     )
 
 

@@ -113,7 +113,8 @@ def _pooling(c: Context) -> Iterator[Block]:
         columns,
         title=t("One hectare in each municipality"),
         reading=t(
-            "Cover pays the shortfall below one standard deviation under the trend. The 1.96σ "
+            "A standard cover, not your book: it pays the shortfall below one standard deviation "
+            "under the trend. The 1.96σ "
             "loading is meant to give a 2.5% chance of ruin."
         ),
     )

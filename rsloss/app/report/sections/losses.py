@@ -14,7 +14,9 @@ from rsloss.app.report.maps import picture
 
 def section(c: Context) -> Section:
     blocks = (
-        [*_maps(c), *_pixels(c), *_totals(c), *_tables(c)] if "loss_shares" in c.results else []
+        [*_maps(c), *_pixels(c), *_totals(c), *_ranges(c), *_tables(c)]
+        if "loss_shares" in c.results
+        else []
     )
     return Section("losses", c.t("Losses"), blocks)
 
@@ -87,6 +89,9 @@ def _totals(c: Context) -> Iterator[Block]:
         ),
         reading=t("The gap between each pair of bars is the book's net result at that coverage."),
     )
+
+
+def _ranges(c: Context) -> Iterator[Block]:
     for level, rows in c.by_level(c.results.details.get("histograms")):
         rows = rows[(rows["model"] == "in_season")]
         if len(rows):
@@ -121,8 +126,8 @@ def _range(c: Context, level: float, rows: pd.DataFrame) -> Chart:
 
 
 def _tables(c: Context) -> Iterator[Block]:
-    t = c.t
-    if "net_results" not in c.results:
+    t, settled = c.t, c.results.season_money
+    if settled is None:
         columns = ["municipality", "soy_share", "loss_share", "loss_share_municipal", "loss_cost"]
         yield from c.tables(
             "loss_shares", columns, largest_first="loss_share", title=t("Losses by municipality")
@@ -133,9 +138,11 @@ def _tables(c: Context) -> Iterator[Block]:
     yield from c.tables(
         "net_results",
         ["municipality", "sum_insured", "loss_share", "loss_cost", *money],
-        rows=c.results["net_results"].merge(shares, how="left"),
+        rows=settled.merge(shares, how="left"),
         largest_first="indemnity",
-        title=t("Net results by municipality"),
+        title=t("Net results by municipality")
+        if "premium" in settled
+        else t("Losses by municipality"),
         reading=t(
             "Indemnity and net result are at the estimated yields. Expected indemnity, where "
             "shown, averages over the forecast's errors. Click a heading to sort."

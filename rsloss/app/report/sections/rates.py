@@ -115,6 +115,7 @@ def _municipality(c: Context) -> Iterator[Block]:
         layout=charts.axes(
             charts.axis(t("Yield at today's level (kg/ha)"), ",.0f"),
             charts.axis(t("Probability per 100 kg/ha (%)"), ",~g"),
+            legend={"x": 0.02, "y": 1, "font": {"size": 10}, "bgcolor": "rgba(0,0,0,0)"},
         ),
         reading=t(
             "The thick line sets the rate; the thin ones are the other families. What matters is "
@@ -156,13 +157,14 @@ def _tables(c: Context) -> Iterator[Block]:
         largest_first="rate",
         title=t("Rates by municipality"),
         reading=t(
-            "The burn rate is what past seasons would have paid. The percentiles show how little a "
+            "The burn rate is what past seasons would have paid. Percentiles, where given, show "
+            "how little a "
             "short record pins a rate down."
         ),
     )
     yield from c.tables(
         "revenue_rates",
-        ["municipality", "loss_probability", "rate", "yield_rate"],
+        ["municipality", "loss_probability", "rate", "commercial_rate", "yield_rate"],
         largest_first="rate",
         title=t("Rates for revenue cover"),
     )

@@ -52,7 +52,10 @@ def _tables(c: Context) -> Iterator[Block]:
         ],
         rows=c.results["reinsurance"].query("model != 'gaussian'"),
         title=t("Who bears the loss"),
-        reading=t("Premium moves with quota shares only. The price of a stop loss is not counted."),
+        reading=t(
+            "Premium is at pure rates plus the study's loads, or the policies' own. It moves with "
+            "quota shares only: the price of a stop loss is not counted."
+        ),
     )
     layers = c.results["reinsurance_layers"].query("model != 'gaussian'")
     chances = ["attach_probability", "exhaust_probability"]

@@ -183,6 +183,13 @@ def _tables(c: Context) -> Iterator[Block]:
         rows = rows.merge(c.results["planted_area"][["ibge_code", "ratio"]], how="left")
     if "imagery" not in c.results:
         rows = rows.drop(columns="clear_share")
-    yields = ["yield_kg_ha", "p10_kg_ha", "p90_kg_ha", "expected_kg_ha", "yield_ratio"]
+    yields = [
+        "yield_kg_ha",
+        "p10_kg_ha",
+        "p90_kg_ha",
+        "straight_line_kg_ha",
+        "expected_kg_ha",
+        "yield_ratio",
+    ]
     columns = ["municipality", "biomass", *yields, "clear_share", "ratio"]
     yield table_block(t, "yield_forecast", rows, columns, title=t("Yields by municipality"))

@@ -6,14 +6,14 @@ import pandas as pd
 
 from rsloss.app.headline import season_totals
 from rsloss.app.report.blocks import Block, Figure, Figures, Section, Text
-from rsloss.app.report.context import Context
+from rsloss.app.report.context import AS_WRITTEN, Context
 from rsloss.app.report.sections.backtest import verdicts
 from rsloss.sources import season_label
 
 
 def section(c: Context) -> Section:
     results, t = c.results, c.t
-    if "net_results" in results:
+    if results.season_money is not None:
         answer = _season(c)
     elif "history" in results or "tvar_contributions" in results:
         answer = _catastrophe(c)
@@ -53,7 +53,7 @@ def _season(c: Context) -> Iterator[Block]:
         paid, net = (
             ("expected_indemnity", "expected_net_result") if ranged else ("indemnity", "net_result")
         )
-        rows = c.at("net_results", level)
+        rows = c.at(c.results.season_money, level)
         lines = [
             t(
                 "The book is expected to pay {paid:money}, or {share:.1%} of the {insured:money} "
@@ -87,19 +87,22 @@ def _season(c: Context) -> Iterator[Block]:
             if ranged
             else t("No range: the losses carry no error estimate")
         )
-        figures = [
-            _money(c, row, paid, t("Expected indemnity"), spread),
-            _money(
-                c,
-                row,
-                "premium",
-                t("Premium"),
-                t("Pure rate of {rate:.2%}", rate=row["premium"] / row["sum_insured"]),
-            ),
-            _money(c, row, net, t("Expected net result"), t("Premium less indemnity")),
-        ]
+        figures = [_money(c, row, paid, t("Expected indemnity"), spread)]
+        if pd.notna(row.get("premium")):
+            rate = row["premium"] / row["sum_insured"]
+            remark = t("Pure rate of {rate:.2%}", rate=rate)
+            if level == AS_WRITTEN or c.study.inputs.rates:
+                remark = t("{share:.1%} of the sum insured", share=rate)
+            figures.append(_money(c, row, "premium", t("Premium"), remark))
+            figures.append(
+                _money(c, row, net, t("Expected net result"), t("Premium less indemnity"))
+            )
         if ranged:
-            remark = t("Indemnity with no forecast error; net {net:money}", net=row["net_result"])
+            remark = t("Indemnity with no forecast error")
+            if pd.notna(row.get("premium")):
+                remark = t(
+                    "Indemnity with no forecast error; net {net:money}", net=row["net_result"]
+                )
             figures.append(_money(c, row, "indemnity", t("At the central forecast"), remark))
         yield Figures(figures=figures + _imagery(c), coverage=level)
 

@@ -1,0 +1,43 @@
+"""Settings that are valid, but have no effect in the study that holds them."""
+
+from collections.abc import Iterator
+
+from rsloss.app.study.model import Study
+from rsloss.notices import Notice
+
+
+def unused_settings(study: Study, *, rasters: bool) -> Iterator[Notice]:
+    """`rasters` says whether the study's NDVI is imagery rather than a table."""
+    inputs, rating, losses = study.inputs, study.rating, study.losses
+    models = {rating.model} if rating else set()
+    if rating and study.backtest:
+        models |= set(study.backtest.rating_models or ())
+    rasters = rasters and losses is not None
+    mapped = rasters and study.imagery.soy_map != "none"
+    used = {
+        "inputs.ndvi": losses is not None,
+        "inputs.soy_mask": mapped,
+        "inputs.soy_samples": mapped and not inputs.soy_mask,
+        "inputs.claims": study.contract.farm_spread == "claims",
+        "inputs.weather": "hierarchical" in models,
+        "inputs.prices": study.revenue is not None,
+        "inputs.exchange_rates": study.revenue is not None,
+        "imagery.thresholds": mapped and not (inputs.soy_mask or inputs.soy_samples),
+        "imagery.soy_classes": mapped and bool(inputs.soy_mask),
+        **dict.fromkeys(("imagery.scale", "imagery.offset", "imagery.fill", "imagery.dates"), rasters),
+        "losses.model": losses is not None and losses.method == "panel",
+        "rating.pool_neighbours": "kernel" in models,
+        **dict.fromkeys(
+            ("rating.draws", "rating.candidates", "rating.intercept_sd_kg_ha"), "hierarchical" in models
+        ),
+        "contract.claims_coverage": study.contract.farm_spread == "claims",
+    }
+    unused = []
+    for key, in_use in used.items():
+        section, name = key.split(".")
+        if not in_use and name in getattr(getattr(study, section), "model_fields_set", ()):
+            unused.append(key)
+    if unused:
+        yield Notice(
+            "No stage of this study uses these settings: {keys}.", {"keys": ", ".join(unused)}, True
+        )
