@@ -88,7 +88,7 @@ def train_classifier(
             "inputs.soy_samples holds points without series, so it needs NDVI rasters."
         )
     else:
-        stack = archive.usable(as_of)
+        stack, samples = archive.usable(as_of), samples.drop_duplicates("sample_id").copy()
         if "season" not in samples or samples["season"].isna().any():
             season = _latest_season(stack)
             samples["season"] = samples.get("season", pd.Series(index=samples.index)).fillna(season)

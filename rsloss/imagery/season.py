@@ -183,7 +183,8 @@ def _measure(
         raise InputError(
             f"{example}: no green soy was found in any municipality from {survey.period[0]} to "
             f"{survey.period[1]}. Check that the imagery covers them, imagery.scale and offset, "
-            "and the soy map's thresholds or mask."
+            "and the soy map: its thresholds, or that inputs.soy_mask covers them and holds "
+            "imagery.soy_classes."
         )
     if not totals.biomass_sums.any():
         raise InputError(

@@ -101,12 +101,10 @@ def field_losses(
     """Each row of `fields` (`ibge_code`, `biomass`, anything else) at each coverage level.
 
     Adds `coverage`, `yield_kg_ha`, `guaranteed_kg_ha`, `loss_share` (1 in loss, else 0) and
-    `loss_cost`. A field's own `expected_kg_ha` is used where it has one. The last two are
+    `loss_cost`. The last two are
     missing where the field has no biomass, forecast or expected yield.
     """
     expected = fields["ibge_code"].map(expected_kg_ha).astype(float)
-    if "expected_kg_ha" in fields:
-        expected = fields["expected_kg_ha"].astype(float).where(lambda own: own > 0, expected)
     expected = expected.where(expected > 0).to_numpy()
     yield_kg_ha = pixel_yields(forecast, fields)
     levels = [

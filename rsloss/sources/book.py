@@ -9,7 +9,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import sicor
 from rsloss.sources.body import read_table
-from rsloss.sources.crops import crop_named
+from rsloss.sources.crops import crop_named, parts_of
 from rsloss.sources.files import Paths
 from rsloss.sources.headers import check_layout, find_header
 from rsloss.sources.layout import Layout
@@ -30,10 +30,30 @@ def read_book(
     # A month without credit is an empty reply.
     sheets = [s for s in sheets if s.counted_as != "record" or len(s.head) > 1] or sheets
     tables = with_rows(list(recognised(sheets, lambda sheet: _table(sheet, crop), POLICY_LIST)))
-    tables = of_crop(tables, crop)
+    every_crop, tables = tables, of_crop(tables, crop)
+    _note_other_crops(every_crop, tables, crop)
     _refuse_several_sheets(tables)
     _refuse_repeats(tables)
     return [Part(table, _rows(table, crop, gazetteer)) for table in tables]
+
+
+def _note_other_crops(every: Sequence[Table], chosen: Sequence[Table], crop: str | None) -> None:
+    """A misspelt crop would otherwise leave the book without a word."""
+    if count := sum(map(len, every)) - sum(map(len, chosen)):
+        named = (pd.unique(t.text("crop")) if "crop" in t else [t.sheet.tab] for t in every)
+        labels = (name for names in named for name in names if name)
+        others = {name for name in labels if crop and crop_named(name) not in parts_of(crop)}
+        values = {
+            "file": listed(t.title for t in every),
+            "count": count,
+            "crops": listed(sorted(others)),
+        }
+        chosen[0].notices.append(
+            Notice(
+                "{file}: {count:,} {count:row is|rows are} of other crops, and not used ({crops}).",
+                values,
+            )
+        )
 
 
 def _table(sheet: Sheet, crop: str | None) -> Table | None:

@@ -87,10 +87,13 @@ def _refuse_partial(parts: Sequence[Part]) -> None:
 
 def _refuse_other_currency(part: Part, currency: str) -> None:
     header = part.table.headers.get("sum_insured", "")
+    cells = pd.unique(part.table.text("sum_insured"))
+    written = " ".join([header, *(cell for cell in cells if "$" in cell)])
     for symbols, pattern in _CURRENCIES.items():
-        if re.search(pattern, header, re.IGNORECASE) and currency.upper() not in symbols:
+        if re.search(pattern, written, re.IGNORECASE) and currency.upper() not in symbols:
             raise InputError(
-                f'{part.table.name}, column "{header}" is in {symbols[0]}, but study.currency is '
+                f'{part.table.name}, column "{header}" has amounts in {symbols[0]}, but '
+                "study.currency is "
                 f"{currency}. Nothing is converted: change the setting, or the amounts."
             )
 

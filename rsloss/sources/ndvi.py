@@ -74,7 +74,7 @@ def read_ndvi_table(
     parts = [
         Part(
             table,
-            placed(locate(table, gazetteer).assign(date=table.dates("date"), ndvi=_ndvi(table))),
+            placed(locate(table, gazetteer).assign(date=table.dates("date"), ndvi=_means(table))),
         )
         for table in with_rows(list(recognised(sheets, _means_table, _MEANS)))
     ]
@@ -89,6 +89,20 @@ def _means_table(sheet: Sheet) -> Table | None:
 
 def _is_date(text: str) -> bool:
     return bool(parse_date(text, "day_first") or parse_date(text, "month_first"))
+
+
+def _means(table: Table) -> np.ndarray:
+    """No crop averages zero. That is how an empty mean is exported, and would read as a loss."""
+    values = _ndvi(table)
+    if count := int((values <= 0).sum()):
+        table.notices.append(
+            Notice(
+                "{file}: {count:,} NDVI {count:mean is|means are} zero or less, and "
+                "{count:was|were} taken as missing.",
+                {"file": table.title, "count": count},
+            )
+        )
+    return np.where(values > 0, values, np.nan)
 
 
 def _ndvi(table: Table, *, most: float = 1.0) -> np.ndarray:

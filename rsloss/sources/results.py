@@ -75,6 +75,12 @@ def _by_coverage(tables: list[Table], gazetteer: Gazetteer) -> Reading:
                 frame[name] = table.numbers(name, typical=(100, MAX_YIELD_KG_HA))
             else:
                 frame[name] = shares(table, name, required=name == "rate")
+        if "loss_cost" in frame and "loss_share" in frame:
+            table.refuse(
+                frame["loss_cost"] > frame["loss_share"] + 0.005,
+                "loss_cost",
+                "is above the loss share, which cannot be. Give the mean payment over all farms.",
+            )
         if "rate" in frame and "model" not in frame:
             _refuse_doubtful_rates(table, frame["rate"])
         parts.append(Part(table, placed(frame)))

@@ -217,7 +217,9 @@ def test_a_study_that_cannot_run_is_told_which_key_to_change(small, tmp_path, re
 
 def test_a_book_in_reais_is_not_printed_as_dollars(small, tmp_path):
     (tmp_path / "book.csv").write_text("ibge_code,sum_insured (R$)\n9900010,1000000\n")
-    with pytest.raises(InputError, match=r"book\.csv.*is in BRL, but study\.currency is USD"):
+    with pytest.raises(
+        InputError, match=r"book\.csv.*has amounts in BRL, but study\.currency is USD"
+    ):
         run_study(small(RATING, study='currency = "USD"'), tmp_path / "out")
 
 
@@ -228,3 +230,29 @@ def test_a_rate_of_0_8_is_not_taken_for_80_percent(small, tmp_path):
         run_study(small('settlement = "total"', inputs=inputs), tmp_path / "out")
     study = small('settlement = "total"\n[layout.rates]\nunit = "%"', inputs=inputs)
     assert run_study(study, tmp_path / "out")["rates"]["rate"].tolist() == [0.006, 0.008]
+
+
+def spoil_ndvi(folder, value):
+    ndvi = pd.read_csv(folder / "ndvi.csv")
+    ndvi.loc[(ndvi["ibge_code"] == 9900120) & (ndvi["date"] == "2022-01-17"), "ndvi"] = value
+    ndvi.to_csv(folder / "ndvi.csv", index=False)
+
+
+def test_a_zero_in_an_ndvi_table_is_a_gap_and_a_dip_is_warned_of(small, tmp_path):
+    study, runs = small(f"farm_spread = 0.1\n{LOSSES}", inputs=NDVI), {}
+    for name, value in {"empty": np.nan, "zero": 0, "cloud": 0.25}.items():
+        spoil_ndvi(tmp_path, value)
+        runs[name] = run_study(study, tmp_path / name)
+    pd.testing.assert_frame_equal(runs["zero"]["yield_forecast"], runs["empty"]["yield_forecast"])
+    assert any("taken as missing" in str(notice) for notice in runs["zero"].notices)
+    assert any(
+        n.serious and "cloud, most recently in Place 12" in str(n) for n in runs["cloud"].notices
+    )
+
+
+def test_rows_of_another_crop_are_named(small, tmp_path):
+    (tmp_path / "book.csv").write_text(
+        "ibge_code,cultura,sum_insured\n9900010,Soja,5000\n9900020,Sjoa,7000\n"
+    )
+    results = run_study(small(RATING), tmp_path / "out")
+    assert any("1 row is of other crops, and not used (Sjoa)" in str(n) for n in results.notices)

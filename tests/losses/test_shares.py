@@ -54,7 +54,7 @@ def test_no_expected_yield_is_an_exclusion_not_a_zero_loss(forecast, pixels):
     assert "No expected yield" in str(shares.excluded[A])
 
 
-def test_fields_keep_their_columns_and_their_own_expected_yield(forecast):
+def test_fields_keep_their_columns_and_face_their_municipality_s_guarantee(forecast):
     fields = pd.DataFrame(
         {
             "policy_id": ["own", "municipal", "unseen", "unplaced"],
@@ -64,7 +64,7 @@ def test_fields_keep_their_columns_and_their_own_expected_yield(forecast):
         }
     )
     losses = field_losses(forecast, Contract((0.5,)), EXPECTED, fields).set_index("policy_id")
-    assert losses["loss_cost"].tolist() == pytest.approx([0.2, 0.5, np.nan, np.nan], nan_ok=True)
+    assert losses["loss_cost"].tolist() == pytest.approx([0.5, 0.5, np.nan, np.nan], nan_ok=True)
     assert losses["loss_share"].tolist() == pytest.approx([1, 1, np.nan, np.nan], nan_ok=True)
 
 

@@ -62,7 +62,7 @@ def test_a_similar_name_is_suggested_and_never_taken(places, write):
 def test_a_name_outside_the_boundaries_is_left_out_with_a_notice(places, write, told):
     reading = read_scope(write("municipio\nCuritiba\nCascavel\n"), places=places)
     assert reading.table["ibge_code"].tolist() == [4104808]
-    assert "left out: Curitiba" in told(reading)
+    assert "no result covers it: Curitiba" in told(reading)
 
 
 def test_names_alone_need_the_municipalities(write):

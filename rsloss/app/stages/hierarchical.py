@@ -87,6 +87,7 @@ def hierarchical_rater(run: Run, settings: RatingSection, codes: pd.Index) -> Hi
                     "The stations' mean rain stands in for {count} "
                     "{count:municipality|municipalities} with no record.",
                     {"count": len(rain.from_stations)},
+                    serious=True,
                 )
             )
     basis = run.study.contract.expected_yield

@@ -15,6 +15,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 
+CLOUD_DIP = 0.25
 CACHE = ".rsloss-cache"
 
 
@@ -74,7 +75,35 @@ def observe_past(run: Run, losses: LossesSection, *, last: int) -> Observed:
 
 
 def _from_table(run: Run) -> Observed:
-    return Observed(run.inputs.table("ndvi"), run.study.imagery.period_days)
+    series = run.inputs.table("ndvi")
+    _warn_of_dips(run, series)
+    return Observed(series, run.study.imagery.period_days)
+
+
+def _warn_of_dips(run: Run, series: pd.DataFrame) -> None:
+    """A table has no quality layer, so a cloud left in it passes for a failed crop."""
+    known = series["date"] <= pd.Timestamp(run.inputs.as_of or pd.Timestamp.max)
+    rows = series[known].dropna(subset="ndvi").sort_values(["ibge_code", "date"])
+    by_place = rows.groupby("ibge_code")
+    close = by_place["date"].shift(-1) - by_place["date"].shift(1) <= pd.Timedelta(days=34)
+    sides = pd.concat([by_place["ndvi"].shift(step) for step in (-1, 1)], axis=1).min(axis=1)
+    dips = rows[close & (sides - rows["ndvi"] >= CLOUD_DIP)]
+    season_start = pd.Timestamp(run.study.study.season - 1, 7, 1)
+    if len(dips):
+        latest = dips.loc[dips["date"].idxmax()]
+        run.note(
+            Notice(
+                "{count:,} NDVI {count:value dips|values dip} like a cloud, most recently in "
+                "{name} "
+                "on {date}. They were used as given; leave a cloudy value empty.",
+                {
+                    "count": len(dips),
+                    "name": run.list_names([latest["ibge_code"]]),
+                    "date": latest["date"].date(),
+                },
+                serious=latest["date"] >= season_start,
+            )
+        )
 
 
 def _measurer(run: Run, archive: imagery.Archive, losses: LossesSection) -> partial[Any]:

@@ -73,6 +73,11 @@ def given_losses(run: Run, contract: Contract) -> SeasonLosses:
     table["loss_share"] = table["loss_share"].fillna(of_soy)
     table = table.fillna({"loss_share_municipal": table["loss_share"] * table["soy_share"]})
     if contract.settlement == "total":
+        if table[["loss_share", "loss_share_municipal"]].isna().all(axis=None):
+            raise InputError(
+                f"{run.inputs.files('loss_shares')[0]}: total settlement pays the share in loss. "
+                "Add a loss_share column."
+            )
         if table["loss_cost"].notna().any():
             run.note(
                 Notice(

@@ -191,8 +191,9 @@ def _warn(run: Run, rating: Rating, history: pd.DataFrame) -> None:
         run.add("suspect_yields", suspects)
         run.note(
             Notice(
-                "{count} official {count:yield looks|yields look} mistyped ({names}). Those far "
-                "too high ({aside}) were set aside; low ones were kept, as they may be real. See "
+                "{count} official {count:yield is|yields are} far out of line ({names}). Those too "
+                "high to be true ({aside}) were set aside; low ones were kept, as they may be "
+                "real. See "
                 "suspect_yields.csv.",
                 {
                     "count": len(suspects),

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from rsloss.app.study.values import (
     Coverage,
     Date,
+    Load,
     MonthDay,
     Patterns,
     Positive,
@@ -157,7 +158,7 @@ class RatingSection(Section):
     flat_rate: Annotated[Share, Field(gt=0)] | None = None
     expense_load: Share = 0.0
     tax_load: Share = 0.0
-    risk_load: Ratio = 0.0
+    risk_load: Load = 0.0
     resamples: Resamples = 100
     seed: Seed = 1
     candidates: Literal["all", "published"] = "all"

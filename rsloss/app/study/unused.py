@@ -24,11 +24,14 @@ def unused_settings(study: Study, *, rasters: bool) -> Iterator[Notice]:
         "inputs.exchange_rates": study.revenue is not None,
         "imagery.thresholds": mapped and not (inputs.soy_mask or inputs.soy_samples),
         "imagery.soy_classes": mapped and bool(inputs.soy_mask),
-        **dict.fromkeys(("imagery.scale", "imagery.offset", "imagery.fill", "imagery.dates"), rasters),
+        **dict.fromkeys(
+            ("imagery.scale", "imagery.offset", "imagery.fill", "imagery.dates"), rasters
+        ),
         "losses.model": losses is not None and losses.method == "panel",
         "rating.pool_neighbours": "kernel" in models,
         **dict.fromkeys(
-            ("rating.draws", "rating.candidates", "rating.intercept_sd_kg_ha"), "hierarchical" in models
+            ("rating.draws", "rating.candidates", "rating.intercept_sd_kg_ha"),
+            "hierarchical" in models,
         ),
         "contract.claims_coverage": study.contract.farm_spread == "claims",
     }

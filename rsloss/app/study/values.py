@@ -8,8 +8,6 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from rsloss.sources import parse_fraction, parse_season
 
-LARGEST_BARE_RATIO = 20
-
 
 class Section(BaseModel):
     """A table of the study file. Unknown keys are errors."""
@@ -31,8 +29,9 @@ def _percent_text(value: Any) -> Any:
     return value
 
 
-def _not_a_bare_percentage(value: Any) -> Any:
-    if isinstance(value, int | float) and value > LARGEST_BARE_RATIO:
+def _ratio(largest_bare: float, value: Any) -> Any:
+    """Past `largest_bare`, a number is more likely a percentage that lost its sign."""
+    if isinstance(value, int | float) and value > largest_bare:
         raise ValueError(f'write a ratio such as {value / 100:g}, or text such as "{value:g}%"')
     return _percent_text(value)
 
@@ -69,7 +68,8 @@ Season = Annotated[int, BeforeValidator(parse_season)]
 SeasonSpan = Annotated[tuple[Season, Season], AfterValidator(_in_order)]
 Coverage = Annotated[float, BeforeValidator(parse_fraction), Field(gt=0, le=1)]
 Share = Annotated[float, BeforeValidator(_percent_text), AfterValidator(_below_one)]
-Ratio = Annotated[float, BeforeValidator(_not_a_bare_percentage), Field(ge=0)]
+Ratio = Annotated[float, BeforeValidator(lambda value: _ratio(20, value)), Field(ge=0)]
+Load = Annotated[float, BeforeValidator(lambda value: _ratio(3, value)), Field(ge=0)]
 Positive = Annotated[float, Field(gt=0)]
 MonthDay = Annotated[str, AfterValidator(_month_day)]
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]

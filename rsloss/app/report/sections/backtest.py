@@ -83,7 +83,7 @@ def skill_chart(c: Context) -> Iterator[Block]:
     own = skill[skill["predictor"] == "forecast"]
     if today := c.facts.get("imagery_last_day"):
         days_apart = (
-            pd.to_datetime("2000-" + own["composite"]).dt.dayofyear - today.timetuple().tm_yday
+            pd.to_datetime("2000-" + own["composite"]).dt.day_of_year - today.timetuple().tm_yday
         ) % 366
         own = own.loc[[np.minimum(days_apart, 366 - days_apart).idxmin()]]
     last = own.iloc[-1]

@@ -26,6 +26,14 @@ def _correlogram(c: Context) -> Iterator[Block]:
     t = c.t
     stage, fit = next(iter(c.facts["correlograms"].items()))
     rows = c.results["correlogram"].query("stage == @stage", local_dict={"stage": stage})
+    reading = t(
+        "How alike two municipalities' good and bad seasons are. The fitted curve starts at "
+        "{sill:.2f} and falls to 0.1 at {reach:,.0f} km.",
+        sill=fit["sill"],
+        reach=fit["independent_km"],
+    )
+    if fit["independent_km"] > rows["distance_km"].max():
+        reading += " " + t("That is beyond the distances observed, so it is only a projection.")
     yield Chart(
         title=t("Correlogram"),
         traces=[
@@ -36,12 +44,7 @@ def _correlogram(c: Context) -> Iterator[Block]:
             _distance(c),
             charts.axis(t("Correlation of yields (−1 to 1)"), ".1f", rangemode="tozero"),
         ),
-        reading=t(
-            "How alike two municipalities' good and bad seasons are. The fitted curve starts at "
-            "{sill:.2f} and falls to 0.1 at {reach:,.0f} km.",
-            sill=fit["sill"],
-            reach=fit["independent_km"],
-        ),
+        reading=reading,
     )
 
 

@@ -73,7 +73,7 @@ def _season(c: Context) -> Iterator[Block]:
                     high=row["p90"],
                 )
             )
-        worst = rows[rows[paid] > 0].nlargest(3, paid)
+        worst = rows[rows[paid] >= 1].nlargest(3, paid)
         if len(worst):
             names = (
                 f"{name} ({t.money(amount)})"
