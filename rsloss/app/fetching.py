@@ -10,6 +10,7 @@ import pandas as pd
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.study import Study, load_study
+from rsloss.app.study.sections import LossesSection
 from rsloss.errors import InputError, import_extra
 from rsloss.imagery.calendar import REACH_DAYS, season_window
 from rsloss.imagery.containers import inspect_file, read_stored
@@ -199,7 +200,7 @@ def read_granule_layers(path: Path, names: Sequence[str]) -> list[Layer]:
 def composite_dates(study: Study) -> list[dt.date]:
     """What the window and the soy map read, in this season and the earlier ones."""
     product = downloads.PRODUCTS[study.fetch.product]
-    window = study.losses.window if study.losses else ("11-01", "02-28")
+    window = (study.losses or LossesSection()).window
     reach = dt.timedelta(REACH_DAYS)
     seasons = range(study.study.season - study.fetch.earlier_seasons, study.study.season + 1)
     spans = [(a - reach, b + reach) for a, b in (season_window(s, window) for s in seasons)]

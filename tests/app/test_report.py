@@ -188,6 +188,9 @@ def test_names_stay_text_in_a_portuguese_report_on_a_phone(opened, small, tmp_pa
         assert page.locator("main img, main td b").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
         assert "Premissas" in page.text_content("nav")
+        ticks = shown(page, ".ytick text").all_text_contents()
+        assert any(tick.endswith("%") for tick in ticks)
+        assert not [tick for tick in ticks if tick.endswith("%") and "." in tick]
         if command is run_study:
             insured = {row[0]: row[1] for row in table(page, "net_results")}
             assert (insured[hostile], insured["=1+1"]) == ("1.000.000", "2.000.000")
