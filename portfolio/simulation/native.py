@@ -13,8 +13,7 @@ from portfolio.jit import compiler
 kernel = compiler("contract", "nnan", "nsz")
 
 
-@intrinsic
-def vectorise(_typing: Any) -> Any:
+def _vectorise(_typing: Any) -> Any:
     """First in a kernel: promise LLVM that its arrays do not overlap, and allow the widest vectors.
 
     Without the promise, table look-ups are compiled one element at a time. numba has no option for
@@ -30,6 +29,9 @@ def vectorise(_typing: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.types.none(), hint
+
+
+vectorise: Any = intrinsic(_vectorise)
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray[Any]:
