@@ -132,7 +132,7 @@ def _nested_variances(
 
 
 def _past_losses(standardised: pd.DataFrame, weights: Floats) -> tuple[Floats, Floats]:
-    """Season totals, scaled up for the places missing, in seasons that saw half of the pool."""
+    """Season totals, scaled up for missing places, in seasons at least half as full as any."""
     seen = standardised.notna().mean(axis=1)
     losses = pd.DataFrame(shortfall(standardised[seen >= seen.max() / 2]))
     totals = losses.fillna(0).to_numpy() @ weights / (losses.notna().to_numpy() @ weights)

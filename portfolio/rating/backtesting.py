@@ -151,7 +151,7 @@ def backtest(
     weights = pd.Series(1.0, history.columns) if sum_insured is None else sum_insured
     weights = weights.groupby(level=0).sum().reindex(history.columns)
     weights = weights[(weights > 0) & (codes is None or weights.index.isin(codes))]
-    options = partial(
+    rater = partial(
         rate,
         basis=basis,
         sites=sites,
@@ -162,7 +162,7 @@ def backtest(
         restatement=restatement,
         pool_neighbours=pool_neighbours,
     )
-    by_name = {model: partial(options, model=model) for model in MODELS} | dict(raters or {})
+    by_name = {model: partial(rater, model=model) for model in MODELS} | dict(raters or {})
     replay = _Replay(history, contract, by_name, weights, yield_lag)
     playable = history.index[history.index.isin(seasons)]
     playable = playable[playable - yield_lag >= history.index[0]]

@@ -15,7 +15,7 @@ Neighbours = Mapping[int, Sequence[int]]
 EARTH_RADIUS_KM = 6371.0
 
 
-def positions_km(codes: pd.Index, sites: pd.DataFrame | None) -> Floats:
+def _points_km(codes: pd.Index, sites: pd.DataFrame | None) -> Floats:
     """Points in space, one row a municipality; NaN for one that has no site."""
     if sites is None:
         return np.full((len(codes), 3), np.nan)
@@ -26,14 +26,14 @@ def positions_km(codes: pd.Index, sites: pd.DataFrame | None) -> Floats:
 
 def distances_km(codes: pd.Index, others: pd.Index, sites: pd.DataFrame | None) -> Floats:
     """Chord distances (0.1% short of the arc at 1,000 km); NaN where either has no site."""
-    return cdist(positions_km(codes, sites), positions_km(others, sites))
+    return cdist(_points_km(codes, sites), _points_km(others, sites))
 
 
 def nearest(
     codes: pd.Index, sites: pd.DataFrame | None, *, count: int
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Positions in `codes` of those with `count` others to compare, and of each one's nearest."""
-    points = positions_km(codes, sites)
+    points = _points_km(codes, sites)
     placed = np.flatnonzero(np.isfinite(points).all(axis=1))
     if len(placed) <= count:
         return placed[:0], np.empty((0, count), dtype=np.intp)

@@ -17,6 +17,8 @@ RUIN = 0.025
 Z = 1.96
 
 RETURN_PERIODS = (2, 3, 5, 10, 15, 20, 25, 30, 50, 75, 100, 200, 250, 500, 1000, 5000, 10000)
+SAME_LOSS = 1e-6
+"""Losses this close, relatively, are equal: simulated payments are rounded to float32."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +45,10 @@ class Ranked:
         means = np.cumsum(self.losses) / np.arange(1, len(self.losses) + 1)
         return _at_return_periods(means, return_periods)
 
-    def reaching(self, losses: ArrayLike) -> Floats:
-        """How many seasons lose at least this much."""
-        return len(self.losses) - np.searchsorted(self.losses[::-1], losses).astype(float)
-
     def return_period(self, losses: ArrayLike) -> Floats:
         """Seasons for each one that loses at least this much; NaN if none in the sample does."""
-        count = self.reaching(losses)
+        least = (1 - SAME_LOSS) * np.asarray(losses, dtype=float)
+        count = len(self.losses) - np.searchsorted(self.losses[::-1], least)
         return len(self.losses) / np.where(count > 0, count, np.nan)
 
     def sparsity(self, exceedance: float) -> float:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
+from portfolio.blas import one_blas_thread
 from portfolio.rating.geography import Neighbours
 from portfolio.rating.hierarchical.candidates import CANDIDATES, Candidate
 from portfolio.rating.hierarchical.chains import ChainTask, Sampler
@@ -66,7 +66,7 @@ def fit_hierarchical(
     rivals, skipped = _supported(panel, candidates)
     sampler = Sampler(panel, intercept_sd_kg_ha, any(rival.lag for rival in rivals))
     run = map_tasks or map_on_threads
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         trials = [ChainTask(rival, (seed, RANKING), draws // 8, draws // 2) for rival in rivals]
         ranking = rank(rivals, run(sampler, trials), sampler.constant_loss)
         design = sampler.design(rivals[ranking["chosen"].idxmax()])

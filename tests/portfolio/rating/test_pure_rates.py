@@ -45,6 +45,15 @@ def test_burn_rate_is_the_mean_payment_of_past_seasons():
     assert row["loss_probability"] == pytest.approx(2 / 7, abs=WEIGHTS.max())
 
 
+def test_a_given_expected_yield_sets_the_guarantee_only_where_it_is_known():
+    yields = [3000.0, 3000, 1400, 3000, 3000]
+    history = pd.DataFrame({1: yields, 2: yields}, index=range(2015, 2020))
+    given = pd.Series({1: 4000.0, 2: np.nan})
+    table = rates_of(history, model="burn", min_seasons=5, expected_kg_ha=given)
+    assert table["expected_kg_ha"].tolist() == [4000, 2680]
+    assert table["burn_rate"].tolist() == pytest.approx([0.5 / 5, (1 - 1400 / 1876) / 5])
+
+
 @pytest.mark.parametrize("spread", [0, 0.25])
 def test_normal_rate_matches_quadrature_with_the_farm_spread_added(simulated_history, spread):
     contract = Contract((0.8,), deductible=0.1, farm_spread=spread)

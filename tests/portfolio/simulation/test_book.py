@@ -45,6 +45,19 @@ def test_a_policy_without_terms_takes_the_mean_coverage_and_is_counted(lone_marg
     assert book.pure_premium.iloc[-1] == pytest.approx(written, rel=1e-4)
 
 
+def test_each_policy_is_settled_on_a_given_yield(lone_margins):
+    exposure = policies(
+        ibge_code=[1, 9, 1, 1],
+        coverage=[0.6, 0.9, np.nan, np.nan],
+        guaranteed_kg_ha=[np.nan, np.nan, 2700, np.nan],
+    )
+    book = Book.build(exposure, lone_margins, Contract((0.7,)))
+    settled = book.settle_policies(exposure, pd.Series({1: 2000.0}))
+    assert settled.index.tolist() == [0, 2, 3]
+    wanted = [[0.6, 0, 0], [0.9, 1, 700 / 2700], [0.75, 1, 250 / 2250]]
+    np.testing.assert_allclose(settled[["level", "loss_share", "loss_cost"]], wanted)
+
+
 def test_folding_many_policies_keeps_their_premium(lone_margins):
     guaranteed = np.random.default_rng(0).uniform(1800, 2400, 3000)
     contract = Contract((0.7,), settlement="total", farm_spread=0.2)

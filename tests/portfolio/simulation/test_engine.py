@@ -8,6 +8,7 @@ from scipy import stats
 
 from portfolio.contracts import Contract
 from portfolio.dependence import HeavyTail, SeasonWide
+from portfolio.margins import Margins
 from portfolio.simulation import (
     MAX_SEASONS,
     Book,
@@ -55,8 +56,8 @@ def test_a_fresh_seed_is_ruined_once_in_forty_at_the_exact_loading(book, model):
     assert ruined == pytest.approx(0.025, abs=3 * np.sqrt(2 * 0.025 * 0.975 / 200_000))
 
 
-def test_efficacy_runs_from_one_over_n_to_one(lone_margins):
-    margins = lone_margins.normal(pd.Series(3000.0, range(10)), np.full(10, 600))
+def test_efficacy_runs_from_one_over_n_to_one():
+    margins = Margins.normal(pd.Series(3000.0, range(10)), np.full(10, 600))
     exposure = pd.DataFrame({"ibge_code": range(10), "sum_insured": 1.0})
     book = Book.build(exposure, margins, Contract((0.9,)))
     for shared, efficacy in ((0, 0.1), (1, 1)):
@@ -64,8 +65,8 @@ def test_efficacy_runs_from_one_over_n_to_one(lone_margins):
         assert risk["efficacy"] == pytest.approx(efficacy, abs=3 * risk["efficacy_se"])
 
 
-def test_a_book_that_never_pays_has_zero_risk(places, margins, gaussian):
-    safe = margins.normal(places["mean"], np.ones(12))
+def test_a_book_that_never_pays_has_zero_risk(places, gaussian):
+    safe = Margins.normal(places["mean"], np.ones(12))
     run = simulate(
         Book.build(places.reset_index(), safe, Contract((0.5,))), gaussian, seasons=100, seed=1
     )

@@ -36,6 +36,16 @@ def test_return_periods_come_from_the_model_and_stop_at_its_sample(pair):
     assert table["beyond_sample_in_season"].tolist() == [False, False, False, True]
 
 
+@pytest.mark.parametrize("sum_insured", [1_234_567.89, 1_234_567.95])
+def test_a_total_loss_has_its_return_period_however_float32_rounds_it(lone_margins, sum_insured):
+    exposure = pd.DataFrame({"ibge_code": [1], "sum_insured": [sum_insured]})
+    book = Book.build(exposure, lone_margins, Contract((0.8,), "total"))
+    run = simulate(book, SeasonWide(1), seasons=100_000, seed=1)
+    drought = replay(book, pd.DataFrame({1: [3000, 2000]})).table([run]).iloc[1]
+    assert drought["return_period_in_season"] == pytest.approx(1 / stats.norm.cdf(-1), rel=0.03)
+    assert not drought["beyond_sample_in_season"]
+
+
 def test_the_record_gives_no_one_in_a_hundred(pair):
     past = replay(pair, RESTATED)
     risk = past.risk().iloc[0]
