@@ -26,7 +26,7 @@ _MOST_SAMPLES_A_SIDE = 16
 _SAMPLES_AT_ONCE = 2**22
 _SAMPLE_SIDE = 256
 _VAST_PIXELS = 50_000
-_YEAR = re.compile(r"(?<!\d)(19[89]\d|20\d\d)(?!\d)")
+_YEAR = re.compile(r"(?<!\d)(19[89]\d|20\d\d)(?!\d)(?:[-_/](\d\d)(?!\d|[-_/]\d\d(?!\d)))?")
 
 
 @dataclass(frozen=True)
@@ -101,8 +101,11 @@ def open_soy_mask(
 
 
 def _year_in(name: str) -> int | None:
-    years = _YEAR.findall(name)
-    return int(years[-1]) if years else None
+    """The last year in a name. A season such as 2021-22 gives its harvest year."""
+    if not (found := _YEAR.findall(name)):
+        return None
+    year, ending = int(found[-1][0]), found[-1][1]
+    return year + (ending == f"{(year + 1) % 100:02d}")
 
 
 def _default_classes(raster: Raster, names: Sequence[str]) -> tuple[int, ...] | None:

@@ -31,6 +31,7 @@ _VIIRS = {"A1": ("500 m", 16), "A2": ("1 km", 16), "A3": ("1 km", 30)}
 
 
 def _viirs(sensor: Sensor) -> Sensor:
+    """The other fill value, -13000, lies below the valid range and so needs no entry."""
     ranks = tuple(range(12))  # 0 excellent ... 6 poor, 7 shadow, 8 snow, 9 cloud, 10-11 estimated
     return replace(sensor, fill=-15000, valid_ndvi=(-1.0, 1.0), good=ranks[:3], rejected=ranks[6:])
 

@@ -23,8 +23,9 @@ class Forecast:
     """Yields by municipality, with their uncertainty and the evidence behind them.
 
     `table` has `ibge_code`, `municipality`, `biomass`, `yield_kg_ha` (the median), `p10_kg_ha`,
-    `p90_kg_ha`, `slope` (kg/ha per NDVI-day) and `clear_share`. `last_day` is the last day of
-    the newest composite used. `excluded` gives the reason for each municipality left out.
+    `p90_kg_ha`, `slope` (kg/ha per NDVI-day) and `clear_share`, and from a panel also
+    `straight_line_kg_ha`. `last_day` is the last day of the newest composite used. `excluded`
+    gives the reason for each municipality left out.
     """
 
     table: pd.DataFrame = field(repr=False)

@@ -101,8 +101,8 @@ def field_losses(
     """Each row of `fields` (`ibge_code`, `biomass`, anything else) at each coverage level.
 
     Adds `coverage`, `yield_kg_ha`, `guaranteed_kg_ha`, `loss_share` (1 in loss, else 0) and
-    `loss_cost`. The last two are
-    missing where the field has no biomass, forecast or expected yield.
+    `loss_cost`. The last two are missing where the field has no biomass, or its municipality no
+    forecast or expected yield. The guarantee is the municipality's, whatever the field states.
     """
     expected = fields["ibge_code"].map(expected_kg_ha).astype(float)
     expected = expected.where(expected > 0).to_numpy()

@@ -19,7 +19,8 @@ from rsloss.sources.values import cell_text
 
 _CHUNK_CELLS = 400_000
 _NOTE = re.compile(
-    r"\W*(fontes?|sources?|notas?|notes?|obs|observa\w+|legenda|elabora\w+)\s*([:.].*)?|#.*|`{3}.*",
+    r"\W*(fontes?|sources?|notas?|notes?|obs|observa\w+|legenda|elabora\w+)\s*([:.].*)?|`{3}.*"
+    r"|#(?!\S*\d$).*",  # A comment, but not a policy number such as #123.
     re.I | re.S,
 )
 _TOTAL = re.compile(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from rsloss.sources.layout import Layout
 from rsloss.sources.places import UNPLACED, Gazetteer, listed
 from rsloss.sources.reading import Part, Reading, notices_of, placed
 from rsloss.sources.sicor import is_by_state, is_sicor
+from rsloss.sources.table import Table
 from rsloss.sources.values import season_label
 
 # The official files' amounts, whose headers start with VL, are in reais.
@@ -44,7 +46,7 @@ def read_exposure(
 
     `season` picks one of several seasons; without it they stay apart. `partial` accepts files
     that are no book by themselves: totals by state, and outlines without a sum insured. A file
-    whose header names another currency than `currency` is refused.
+    whose headers or amounts name another currency than `currency` is refused.
     """
     gazetteer = Gazetteer(places, state)
     parts = read_book(paths, kind="exposure", crop=crop, gazetteer=gazetteer, layout=layout)
@@ -52,8 +54,9 @@ def read_exposure(
         _refuse_partial(parts)
     notices = notices_of(part.table for part in parts)
     priced = [part for part in parts if "sum_insured" in part.table] or parts
-    for part in priced if currency else ():
-        _refuse_other_currency(part, str(currency))
+    for part, name in product(priced, ("sum_insured", "premium")):
+        if currency and name in part.table:
+            _refuse_other_currency(part.table, name, currency)
     files = listed(part.table.title for part in priced)
     if not partial and not any(part.frame["sum_insured"].any() for part in priced):
         raise InputError(f"{files} has no sum insured above zero. Check the column, or the file.")
@@ -85,16 +88,14 @@ def _refuse_partial(parts: Sequence[Part]) -> None:
         )
 
 
-def _refuse_other_currency(part: Part, currency: str) -> None:
-    header = part.table.headers.get("sum_insured", "")
-    cells = pd.unique(part.table.text("sum_insured"))
-    written = " ".join([header, *(cell for cell in cells if "$" in cell)])
+def _refuse_other_currency(table: Table, name: str, currency: str) -> None:
+    header = table.headers.get(name, "")
+    written = " ".join([header, *map(str, pd.unique(table.cells[name]))])
     for symbols, pattern in _CURRENCIES.items():
-        if re.search(pattern, written, re.IGNORECASE) and currency.upper() not in symbols:
+        if currency.upper() not in symbols and re.search(pattern, written, re.IGNORECASE):
             raise InputError(
-                f'{part.table.name}, column "{header}" has amounts in {symbols[0]}, but '
-                "study.currency is "
-                f"{currency}. Nothing is converted: change the setting, or the amounts."
+                f'{table.name}, column "{header}" has amounts in {symbols[0]}, but study.currency '
+                f"is {currency}. Nothing is converted: change the setting, or the amounts."
             )
 
 

@@ -54,6 +54,7 @@ _SAMPLES = Format(
     needs=[["lon", "geometry"], ["label"]],
 )
 _BAND_DATES = Format({"date": (*DATE["date"], "dates|datas|timeline|x")}, needs=[["date"]])
+_SOY_WORD = r"\b(soja|soya?|soybeans?)\b"
 _MODIS_SCALE = 10_000
 # Series whose gaps were filled by a curve can pass 1 a little.
 _OVERSHOOT = 1.2
@@ -67,7 +68,10 @@ def read_ndvi_table(
     state: str | int | None = None,
     layout: Layout | None = None,
 ) -> Reading:
-    """Mean NDVI by municipality and composite: `ibge_code`, `municipality`, `date`, `ndvi`."""
+    """Mean NDVI by municipality and composite: `ibge_code`, `municipality`, `date`, `ndvi`.
+
+    A mean of zero or less is taken as missing, with a notice.
+    """
     sheets = read_sheets(paths, kind="ndvi", layout=layout)
     check_layout(sheets[0], _MEANS)
     gazetteer = Gazetteer(places, state)
@@ -173,9 +177,10 @@ def _samples(table: Table) -> pd.DataFrame:
 
 def _is_soy(label: str) -> bool:
     words = fold(label)
-    if re.search(r"\b(nao|non|not|no|sem)\b", words):
+    # "Not soy" and "soy: no" deny it; "soy no-till" does not.
+    if re.search(rf"\b(nao|non|not|no|sem)\b($|.*{_SOY_WORD})", words):
         return False
-    return bool(re.search(r"\b(soja|soya?|soybeans?)\b|^(1|true|yes|sim|verdadeiro)$", words))
+    return bool(re.search(rf"{_SOY_WORD}|^(1|true|yes|sim|verdadeiro)$", words))
 
 
 def read_band_dates(path: Paths, *, layout: Layout | None = None) -> Reading:

@@ -20,6 +20,7 @@ from rsloss.sources.quantities import (
     yields_kg_ha,
 )
 from rsloss.sources.table import Table, each_distinct
+from rsloss.sources.values import parse_season
 
 COVERAGE: Fields = {
     "coverage": ("(coverage(level)?|(nivel(de)?)?cobertura|nc)(em|in)?(pct|percent|percentual)?",)
@@ -77,9 +78,6 @@ def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd
         )
     if "coverage" in table:
         frame["coverage"] = coverages(table)
-        table.refuse(
-            frame["coverage"] < 0.1, "coverage", "is not a coverage level. Write it as 0.7 or 70%."
-        )
     if "geometry" in frame and "area_ha" not in frame:
         frame["area_ha"] = outline_areas_ha(frame["geometry"].to_numpy())
     _refuse_double_counting(table, frame)
@@ -145,14 +143,22 @@ def _seasons(table: Table, crop: str | None) -> np.ndarray:
     seasons = table.seasons()
     is_year = table.key("season") in ("ano", "year")
     is_policy_year = table.key("season").endswith(("apolice", "policyyear"))
+    # A season written in full, such as 2018/19, already says which harvest it is.
+    is_bare = each_distinct(table.text("season"), _is_bare_year, bool)
+    if not is_bare.any():
+        return seasons
     values = {"file": table.title, "column": table.headers["season"]}
     if (is_policy_year or (is_year and "subsidy" in table)) and crop != "maize_second":
         table.notices.append(
             Notice('{file}: "{column}" was read as the policy year, so 2018 is 2018/19.', values)
         )
-        return seasons + 1
+        return seasons + is_bare
     if is_year:
         table.notices.append(
             Notice('{file}: "{column}" was read as the harvest year, so 2019 is 2018/19.', values)
         )
     return seasons
+
+
+def _is_bare_year(text: str) -> bool:
+    return re.sub(r"[.,]0{1,2}$|\D", "", text) == str(parse_season(text))

@@ -68,12 +68,11 @@ def _has_percent_sign(table: Table, name: str) -> np.ndarray:
 
 
 def coverages(table: Table, *, required: bool = False) -> np.ndarray:
-    """Coverage levels. No cover is below 1%, so each cell shows whether it is a percentage."""
+    """Coverage levels. No cover is below 10%, so each cell shows whether it is a percentage."""
     values = table.numbers("coverage", within=(0, 100), required=required)
     is_percent = _has_percent_sign(table, "coverage") | (values > 1.001)
     levels = np.round(np.where(is_percent, values / 100, np.minimum(values, 1)), 4)
-    if required:
-        table.refuse(levels < 0.1, "coverage", "is not a coverage level. Write it as 0.7 or 70%.")
+    table.refuse(levels < 0.1, "coverage", "is not a coverage level. Write it as 0.7 or 70%.")
     return levels
 
 

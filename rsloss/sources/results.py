@@ -38,7 +38,10 @@ def read_loss_shares(
     state: str | int | None = None,
     layout: Layout | None = None,
 ) -> Reading:
-    """The columns of `loss_shares.csv` that the files have, by municipality and coverage."""
+    """The columns of `loss_shares.csv` that the files have, by municipality and coverage.
+
+    A loss cost above its loss share is refused.
+    """
     form = Format(
         {**NAMED_PLACE, **COVERAGE, **_LOSS_SHARES},
         needs=[NAMES_A_PLACE, ["coverage"], ["loss_share", "loss_share_municipal", "loss_cost"]],
@@ -55,7 +58,11 @@ def read_rates(
     state: str | int | None = None,
     layout: Layout | None = None,
 ) -> Reading:
-    """The columns of `rates.csv` that the files have, by municipality and coverage."""
+    """The columns of `rates.csv` that the files have, by municipality and coverage.
+
+    Rates with no unit and a median over 25% are refused, unless a `model` column shows that they
+    are an earlier run's.
+    """
     form = Format(
         {**NAMED_PLACE, **COVERAGE, **_RATES}, needs=[NAMES_A_PLACE, ["coverage"], ["rate"]]
     )

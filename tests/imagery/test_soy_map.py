@@ -116,3 +116,12 @@ def test_the_masks_year_follows_the_choice_of_map_and_as_of(scene, tmp_path, wri
     future = open_soy_mask(write_raster(tmp_path / "soy_2022.tif", years[1]))
     with pytest.raises(InputError, match="could not be known on 2022-02-02"):
         scene.measure(mapper=future, as_of=date(2022, 2, 2))
+
+
+@pytest.mark.parametrize(
+    ("name", "year"),
+    [("soy_2021-22", 2022), ("soy_2021_2022", 2022), ("soy_2021_01", 2021), ("2011-12-03", 2011)],
+)
+def test_a_mask_named_for_a_season_is_of_its_harvest_year(name, year, tmp_path, write_raster):
+    file = write_raster(tmp_path / f"{name}.tif", np.ones((2, 2), "uint8"))
+    assert open_soy_mask(file).year == year

@@ -54,7 +54,7 @@ def test_no_expected_yield_is_an_exclusion_not_a_zero_loss(forecast, pixels):
     assert "No expected yield" in str(shares.excluded[A])
 
 
-def test_fields_keep_their_columns_and_face_their_municipality_s_guarantee(forecast):
+def test_fields_keep_their_columns_and_face_the_municipal_guarantee(forecast):
     fields = pd.DataFrame(
         {
             "policy_id": ["own", "municipal", "unseen", "unplaced"],

@@ -158,6 +158,33 @@ def test_a_book_of_one_season_stands_for_another_with_a_notice(write, told):
     assert "is of 2024/25" in told(reading)
 
 
+@pytest.mark.parametrize(("written", "season"), [("2018", 2019), ("2018/19", 2019), ("1819", 2019)])
+def test_only_a_bare_policy_year_is_moved_to_the_next_harvest(written, season, write):
+    path = write(f"ibge_code,ano_apolice,sum_insured\n4117909,{written},5\n")
+    assert book(path)["season"].tolist() == [season]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ibge_code;sum_insured (US$)\n4117909;5\n",
+        "ibge_code;sum_insured\n4117909;US$ 5\n",
+        "ibge_code;sum_insured\n4117909;USD 5\n",
+        "ibge_code;sum_insured;premium (USD)\n4117909;5;1\n",
+    ],
+)
+def test_amounts_in_another_currency_are_refused(text, write):
+    with pytest.raises(InputError, match=r"amounts in USD, but study\.currency is BRL"):
+        book(write(text), currency="BRL")
+    assert book(write(text), currency="USD")["sum_insured"].tolist() == [5]
+
+
+def test_a_policy_number_with_a_hash_is_no_comment(write):
+    rows = "#1,4117909,5\n# checked, twice\n#2,4117909,7,1\n"
+    policies = book(write("policy,ibge_code,sum_insured,premium\n" + rows))
+    assert policies["sum_insured"].tolist() == [5, 7]
+
+
 def test_coverage_in_any_spelling(write):
     rows = "".join(f"{n};4117909;5;{level}\n" for n, level in enumerate(["70", "70%", "0,7"]))
     assert set(book(write("apolice;ibge;lmi;cobertura\n" + rows))["coverage"]) == {0.7}

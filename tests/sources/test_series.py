@@ -27,6 +27,7 @@ def test_ndvi_on_an_unknown_scale_stops(write):
 
 def test_labels_that_mean_soy(write):
     labels = {"Soy_Corn": True, "soja": True, "não soja": False, "Pasture": False, "1": True}
+    labels |= {"Soy no-till": True, "soja sem irrigação": True, "not soy": False, "soy_no": False}
     path = write("lon,lat,classe\n" + "".join(f"-55,-11,{label}\n" for label in labels))
     samples = sources.read_soy_samples(path).table
     assert samples["is_soy"].tolist() == list(labels.values())
@@ -173,3 +174,25 @@ def test_a_month_beside_its_own_days_stops(write):
     day = write("ibge_code,date,rain\n4117909,2020-02-14,9\n", "days.csv")
     with pytest.raises(InputError, match="2020-02-01 at 4117909 overlaps"):
         sources.read_weather([month, day])
+
+
+def test_an_ndvi_mean_of_zero_or_less_is_missing(write, told):
+    rows = "4117909,2022-01-01,0.8\n4117909,2022-01-17,0\n4117909,2022-02-02,-0.1\n"
+    reading = sources.read_ndvi_table(write("ibge_code,date,ndvi\n" + rows))
+    assert reading.table["ndvi"].isna().tolist() == [False, True, True]
+    assert "2 NDVI means are zero or less" in told(reading)
+
+
+def test_a_bare_rate_too_high_to_be_a_fraction_must_state_its_unit(write):
+    bare = write("ibge_code,coverage,rate\n4117909,0.7,0.8\n")
+    with pytest.raises(InputError, match="typical rate would be 80%"):
+        sources.read_rates(bare)
+    assert sources.read_rates(bare, layout=Layout(unit="%")).table["rate"].tolist() == [0.008]
+    signed = write("ibge_code,coverage,rate\n4117909,0.7,80%\n")
+    assert sources.read_rates(signed).table["rate"].tolist() == [0.8]
+
+
+def test_a_loss_cost_above_its_loss_share_is_refused(write):
+    path = write("ibge_code,coverage,loss_share,loss_cost\n4117909,0.7,0.2,0.5\n")
+    with pytest.raises(InputError, match=r"row 2.*above the loss share"):
+        sources.read_loss_shares(path)
