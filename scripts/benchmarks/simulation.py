@@ -6,7 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.polynomial.hermite_e import hermevander
 from scipy.spatial.distance import cdist
+from scipy.special import factorial
 from scipy.stats import skewnorm
 
 from benchmarks.measure import Comparison, best_time, peak_memory_mb
@@ -14,7 +16,7 @@ from portfolio.blas import multiply_lower, one_blas_thread
 from portfolio.contracts import Contract, Floats
 from portfolio.dependence import Correlogram, Gaussian, HeavyTail
 from portfolio.dependence.distances import positions_km
-from portfolio.margins import PROBABILITIES, Margins
+from portfolio.margins import PROBABILITIES, SCORES, WEIGHTS, Margins
 from portfolio.simulation import Book, Dependence, simulate
 from portfolio.simulation.blocks import Sampler
 from portfolio.tasks import map_on_threads
@@ -66,8 +68,7 @@ def _numpy(region: pd.DataFrame, seasons: int, block: int) -> Floats:
         yields = MEAN_KG_HA + SD_KG_HA * scores
         return np.clip(1 - yields / (COVERAGE * MEAN_KG_HA), 0, 1) @ sums
 
-    with one_blas_thread():
-        return np.concatenate(list(map_on_threads(losses, range(seasons // block))))
+    return np.concatenate(list(map_on_threads(losses, range(seasons // block))))
 
 
 def _assert_same(ours: Floats, theirs: Floats) -> None:
@@ -149,12 +150,7 @@ def against_gstools() -> Comparison:
 
 
 def _sd_error(region: pd.DataFrame) -> float:
-    """The relative error in the book's sd, from the sparse factor's own correlations ."""
-    from numpy.polynomial.hermite_e import hermevander
-    from scipy.special import factorial
-
-    from portfolio.margins import SCORES, WEIGHTS
-
+    """The relative error in the book's sd, from the sparse factor's own correlations."""
     field = Gaussian(CORRELOGRAM, region).field(region.index)
     factor = field.scores(np.eye(field.rows, dtype=np.float32))
     costs = _normal_margins(region.iloc[:1]).loss_costs(Contract((COVERAGE,)), COVERAGE)[0]

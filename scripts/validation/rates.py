@@ -15,8 +15,9 @@ from portfolio.rating import (
     rate,
 )
 from portfolio.rating.trend import Basis
-from rsloss.sources import read_claims, read_exposure, read_municipalities, read_yields
+from rsloss.sources import read_claims, read_exposure, read_yields
 from validation import _markdown
+from validation._frames import history_of, read_sites
 
 CONTRACT = Contract((0.7,))
 SEASONS = range(2005, 2025)
@@ -29,7 +30,7 @@ STUDY_SEED = 1
 
 
 def figures(data: Path) -> str:
-    sites = _sites(data / "geo/parana.geojson")
+    sites = read_sites(data / "geo/parana.geojson")
     soy = _history(data / "yields/pam_parana.csv", "soy")
     return "\n\n".join(
         [
@@ -88,7 +89,7 @@ def _elsewhere(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> str:
         _against_rivals("soy, PR, five-year mean", soy, sites, basis="five_year_mean"),
         _against_rivals("maize, PR", maize, sites, basis="trend"),
     ]
-    seats = _sites(data / "geo/brazil_seats.csv")
+    seats = read_sites(data / "geo/brazil_seats.csv")
     for crop, states in DEVELOPMENT.items():
         brazil = _history(data / "yields/pam_brazil.csv.gz", crop)
         for state in states:
@@ -176,11 +177,5 @@ def _spread(data: Path, soy: pd.DataFrame) -> str:
     return _markdown.table(("Coverage", "Rows", "Spread", "No spread", "With it", "Paid"), rows)
 
 
-def _sites(path: Path) -> pd.DataFrame:
-    return pd.DataFrame(read_municipalities(path).table.set_index("ibge_code")[["lon", "lat"]])
-
-
 def _history(path: Path, crop: str) -> pd.DataFrame:
-    yields = read_yields(path, crop=crop).table
-    history = yields.pivot(index="season", columns="ibge_code", values="yield_kg_ha")
-    return history.loc[1980:].dropna(axis=1, how="all")
+    return history_of(read_yields(path, crop=crop).table).dropna(axis=1, how="all")

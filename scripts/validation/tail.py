@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Contract
-from portfolio.dependence import HeavyTail, fit_gaussian, fit_heavy_tail, pool
+from portfolio.dependence import Correlogram, HeavyTail, fit_gaussian, fit_heavy_tail, pool
 from portfolio.rating import Rating, rate
 from portfolio.simulation import Book, Ranked, Simulation, replay, simulate, tail_intervals
-from rsloss.sources import read_exposure, read_municipalities, read_yields
+from rsloss.sources import read_exposure, read_yields
 from validation import _markdown
+from validation._frames import history_of, read_sites
 
 COVERAGE, SEASONS = 0.7, 200_000
 CONTRACT = Contract((COVERAGE,))
@@ -38,37 +39,31 @@ class Review:
 
 
 def figures(data: Path) -> str:
-    places = read_municipalities(data / "geo/parana.geojson").table
-    sites = pd.DataFrame(places.set_index("ibge_code")[["lon", "lat"]])
-    seats = read_municipalities(data / "geo/brazil_seats.csv").table
-    seats = pd.DataFrame(seats.set_index("ibge_code")[["lon", "lat"]])
+    sites = read_sites(data / "geo/parana.geojson")
+    seats = read_sites(data / "geo/brazil_seats.csv")
     soy, maize = (
         read_yields(data / "yields/pam_parana.csv", crop=crop).table for crop in ("soy", "maize")
     )
     brazil = read_yields(data / "yields/pam_brazil.csv.gz", crop="soy").table
     credit = read_exposure(data / "exposure/sicor_soy_parana_2024_25.csv", crop="soy").table
 
-    parana = _review(_history(soy), credit, sites)
-    others = {"Paraná soy": parana, "Paraná maize": _review(_history(maize), _crop(maize), sites)}
+    parana = _review(history_of(soy), credit, sites)
+    others = {"Paraná maize": _review(history_of(maize), _crop(maize), sites)}
     for name, code in STATES.items():
         state = brazil[brazil["ibge_code"] // 100_000 == code]
-        others[f"{name} soy"] = _review(_history(state), _crop(state), seats)
-    others["All soy in the file"] = _review(_history(brazil), _crop(brazil), seats)
+        others[f"{name} soy"] = _review(history_of(state), _crop(state), seats)
+    others["All soy in the file"] = _review(history_of(brazil), _crop(brazil), seats)
     tables = {
-        "Pooling": _pooling(_history(maize, last=2006), _history(soy), sites),
-        "The Paraná soy book": _book(_review(_history(soy), credit, sites, "normal"), parana),
+        "Pooling": _pooling(history_of(maize).loc[:2006], history_of(soy), sites),
+        "The Paraná soy book": _book(_review(history_of(soy), credit, sites, "normal"), parana),
         "Checks of the engine": _engine(parana, sites),
-        "Before 2021/22 was known": _unseen(_history(soy), credit, sites),
         "Parameter uncertainty": _intervals(parana, sites),
+        "Before 2021/22 was known": _unseen(history_of(soy), credit, sites),
         "Other books": [_against_history(name, review) for name, review in others.items()],
     }
     return "\n\n".join(
         f"### {title}\n\n{_markdown.records(rows)}" for title, rows in tables.items()
     )
-
-
-def _history(yields: pd.DataFrame, last: int = 2024) -> pd.DataFrame:
-    return yields.pivot(index="season", columns="ibge_code", values="yield_kg_ha").loc[1980:last]
 
 
 def _crop(yields: pd.DataFrame) -> pd.DataFrame:
@@ -99,7 +94,7 @@ def _pooling(maize: pd.DataFrame, soy: pd.DataFrame, sites: pd.DataFrame) -> lis
         independent, formula, run, past = pooled.table.itertuples()
         columns[name] = {
             "Municipalities": f"{run.n}",
-            "Correlogram": f"{fit.sill:.2f} exp(−u/{fit.range_km:.0f})",
+            "Correlogram": _curve(fit),
             "Distance to correlation 0.1, km": f"{fit.distance_at(0.1):.0f}",
             "With κ fitted": f"{free.sill:.2f} exp(−(u/{free.range_km:.0f})^{free.kappa:.2f})",
             "Efficacy if independent": f"{independent.efficacy:.4f}",
@@ -136,7 +131,8 @@ def _book(normal: Review, review: Review) -> list[dict[str, str]]:
 def _engine(review: Review, sites: pd.DataFrame) -> list[dict[str, str]]:
     rows, total = [], review.book.sum_insured
     gaussian = fit_gaussian(review.rating.restated, sites, around=review.book.codes)
-    for run, model in zip(review.runs, (gaussian, review.model), strict=True):
+    fits = (_curve(gaussian.correlogram), _parameters(review.model))
+    for run, model, fit in zip(review.runs, (gaussian, review.model), fits, strict=True):
         risk = run.risk().iloc[0]
         fresh = simulate(review.book, model, seasons=SEASONS, seed=2).at(COVERAGE)
         ruined = np.mean(fresh > risk["expected_loss"] + risk["loading_exact"])
@@ -144,6 +140,7 @@ def _engine(review: Review, sites: pd.DataFrame) -> list[dict[str, str]]:
         rows.append(
             {
                 "": f"`{run.model}`",
+                "Correlogram, or skew, noise, range in km": fit,
                 "Pure premium": f"{risk['pure_premium'] / total:.3%}",
                 "Simulated mean": f"{mean:.3%} ± {error:.3%}",
                 "Ruin at 1.96 sd": f"{risk['ruin_probability_196']:.1%}",
@@ -190,11 +187,11 @@ def _intervals(review: Review, sites: pd.DataFrame) -> list[dict[str, str]]:
 
 
 def _against_history(name: str, review: Review) -> dict[str, str]:
-    past, model, worst = review.past, review.model, int(review.past.idxmax())
+    past, worst = review.past, int(review.past.idxmax())
     sds = " / ".join(f"{review.cost(run).std():.2%}" for run in review.runs)
     return {
         "Book (municipalities, seasons)": f"{name} ({len(review.book.codes):,}, {len(past)})",
-        "Skew, noise, range in km": f"{model.skew:.2f}, {model.noise:.2f}, {model.range_km:,.0f}",
+        "Skew, noise, range in km": _parameters(review.model),
         "Mean: history / model": f"{past.mean():.2%} / {review.cost(review.runs[-1]).mean():.2%}",
         "sd: history / `gaussian` / `heavy_tail`": f"{past.std():.2%} / {sds}",
         "Worst season": f"{worst - 1}/{worst % 100:02}, {past.max():.1%}",
@@ -202,3 +199,11 @@ def _against_history(name: str, review: Review) -> dict[str, str]:
             review.period(run, past.max()) for run in review.runs
         ),
     }
+
+
+def _curve(fit: Correlogram) -> str:
+    return f"{fit.sill:.2f} exp(−u/{fit.range_km:.0f})"
+
+
+def _parameters(model: HeavyTail) -> str:
+    return f"{model.skew:.2f}, {model.noise:.2f}, {model.range_km:,.0f}"
