@@ -1,21 +1,16 @@
 """Where adjusters start from, and how far that is."""
 
-import numpy as np
 import pandas as pd
+from scipy.spatial.distance import cdist
 
 from portfolio.adjusters.assumptions import Assumptions
 from portfolio.contracts import Floats
-
-EARTH_DIAMETER_KM = 12742.0176
+from portfolio.sphere import arc_km, points_km
 
 
 def road_km(origins: pd.DataFrame, ends: pd.DataFrame, assumptions: Assumptions) -> Floats:
     """Great-circle distance times the road factor, one row an origin."""
-    lon, lat = np.radians(origins[["lon", "lat"]].to_numpy(float)).T[:, :, None]
-    end_lon, end_lat = np.radians(ends[["lon", "lat"]].to_numpy(float)).T
-    across = np.cos(lat) * np.cos(end_lat) * np.sin((lon - end_lon) / 2) ** 2
-    half_chord = np.sqrt(np.minimum(np.sin((lat - end_lat) / 2) ** 2 + across, 1))
-    return assumptions.road_factor * EARTH_DIAMETER_KM * np.arcsin(half_chord)
+    return assumptions.road_factor * arc_km(cdist(points_km(origins), points_km(ends)))
 
 
 def default_bases(

@@ -9,23 +9,20 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from portfolio.contracts import Floats
+from portfolio.sphere import points_km
 
 Neighbours = Mapping[int, Sequence[int]]
-
-EARTH_RADIUS_KM = 6371.0
 
 
 def _points_km(codes: pd.Index, sites: pd.DataFrame | None) -> Floats:
     """Points in space, one row a municipality; NaN for one that has no site."""
     if sites is None:
         return np.full((len(codes), 3), np.nan)
-    lon, lat = np.radians(sites[["lon", "lat"]].reindex(codes).to_numpy(float)).T
-    unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    return EARTH_RADIUS_KM * unit
+    return points_km(sites.reindex(codes))
 
 
 def distances_km(codes: pd.Index, others: pd.Index, sites: pd.DataFrame | None) -> Floats:
-    """Chord distances (0.1% short of the arc at 1,000 km); NaN where either has no site."""
+    """Chord distances; NaN where either has no site."""
     return cdist(_points_km(codes, sites), _points_km(others, sites))
 
 

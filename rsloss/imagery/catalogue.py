@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from rsloss.earth import SINUSOIDAL, TILE_M
 from rsloss.errors import InputError
 from rsloss.imagery.containers import Contents, Raster, inspect_file
-from rsloss.imagery.grid import SINUSOIDAL, TILE_M
 from rsloss.imagery.names import Layer, date_in, layer_in, product_in
 from rsloss.imagery.sensors import SENSORS, Sensor, known_sensor
 from rsloss.notices import Notice

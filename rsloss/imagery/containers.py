@@ -15,8 +15,9 @@ import rasterio
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
+from rsloss.earth import SINUSOIDAL, TILE_M
 from rsloss.errors import InputError, import_extra
-from rsloss.imagery.grid import SINUSOIDAL, TILE_M, Grid
+from rsloss.imagery.grid import Grid
 from rsloss.imagery.names import layer_in, product_in, tile_in
 
 MAX_SIDE_PIXELS = 500_000

@@ -12,8 +12,6 @@ from affine import Affine
 from pyproj import CRS, Transformer
 from rasterio.windows import Window
 
-SINUSOIDAL = "+proj=sinu +lon_0=0 +x_0=0 +y_0=0 +R=6371007.181 +units=m +no_defs"
-TILE_M = 1111950.5196666666
 Bounds = tuple[float, float, float, float]
 
 _WINDOW_ROWS, _WINDOW_COLUMNS = 1024, 1024

@@ -15,9 +15,9 @@ from rasterio.warp import reproject
 from rasterio.windows import Window, union
 
 from rsloss.imagery.containers import inspect_file
-from rsloss.imagery.coverage import Shapes
 from rsloss.imagery.grid import Bounds, Grid, relative
 from rsloss.imagery.places import municipal_places
+from rsloss.imagery.zonal import Shapes
 
 NO_LOSS, NO_DATA = 0, 255
 _CACHE_BYTES = 2**27

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from rsloss.earth import area_ha
 from rsloss.errors import InputError
-from rsloss.imagery.coverage import area_ha, valid_polygons
+from rsloss.imagery.zonal import valid_polygons
 
 # A policy's point is often the farmhouse, so the soy around it stands for the field.
 POINT_RADIUS_M = 500

@@ -20,7 +20,6 @@ from rsloss.imagery.calendar import (
     season_window,
     window_weights,
 )
-from rsloss.imagery.coverage import Shapes
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.land_cover import SoyMask
 from rsloss.imagery.places import Places, field_places, municipal_places
@@ -30,6 +29,7 @@ from rsloss.imagery.survey import Survey, windows_over
 from rsloss.imagery.tasks import MapTasks, map_on_threads
 from rsloss.imagery.thresholds import Thresholds
 from rsloss.imagery.totals import Totals, add_up, ratio
+from rsloss.imagery.zonal import Shapes
 from rsloss.notices import Notice
 
 # No crop's best municipal mean stays below this; values that do have been scaled twice.

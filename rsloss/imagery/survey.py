@@ -10,12 +10,12 @@ from rasterio.windows import Window
 from rsloss.imagery.biomass import integrate_pixels, sum_by_date
 from rsloss.imagery.calendar import Period, days_since
 from rsloss.imagery.clouds import MISSING
-from rsloss.imagery.coverage import Cover, Shapes
 from rsloss.imagery.cube import Cube, Stack
 from rsloss.imagery.grid import Grid, enclosing, overlap
 from rsloss.imagery.land_cover import SoyMask
 from rsloss.imagery.soy_map import SoyMap
 from rsloss.imagery.thresholds import SOY, UNKNOWN
+from rsloss.imagery.zonal import Cover, Shapes
 
 
 @dataclass(frozen=True)

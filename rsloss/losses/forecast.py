@@ -12,11 +12,11 @@ from rsloss.imagery import season_window
 from rsloss.losses.calibration import calibration_warnings
 from rsloss.losses.candidates import CANDIDATES, STRAIGHT_LINE
 from rsloss.losses.composites import Composites, Window, align, composite_period
-from rsloss.losses.coverage import imagery_notices, left_out
 from rsloss.losses.gaps import Filled, fill_gaps
 from rsloss.losses.lines import given_line, single_season_line
 from rsloss.losses.panel import panel_estimate
 from rsloss.losses.results import Forecast, predictive_quantiles
+from rsloss.losses.unseen import imagery_notices, left_out
 
 Method = Literal["panel", "single_season", "given"]
 Model = Literal["blend", "straight_line"]

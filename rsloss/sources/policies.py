@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 import pandas as pd
-import pyproj
 import shapely
 
+from rsloss.earth import area_ha
 from rsloss.notices import Notice
 from rsloss.sources.crops import crop_named
 from rsloss.sources.headers import CROP, NAMES_A_PLACE, PLACE, POSITION, SEASON, Fields, Format
@@ -79,7 +79,7 @@ def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd
     if "coverage" in table:
         frame["coverage"] = coverages(table)
     if "geometry" in frame and "area_ha" not in frame:
-        frame["area_ha"] = outline_areas_ha(frame["geometry"].to_numpy())
+        frame["area_ha"] = area_ha(frame["geometry"].to_numpy())
     _refuse_double_counting(table, frame)
     return frame
 
@@ -109,14 +109,6 @@ def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
             "crop",
             "may be the total of the file's other maize. Keep one or the other.",
         )
-
-
-def outline_areas_ha(outlines: np.ndarray) -> np.ndarray:
-    """Areas on the ellipsoid, NaN for a point or no shape."""
-    equal_area = pyproj.Transformer.from_crs(4326, 6933, always_xy=True)
-    projected = shapely.transform(outlines, lambda xy: np.column_stack(equal_area.transform(*xy.T)))
-    areas = shapely.area(projected) / 1e4
-    return np.where(areas > 0, areas, np.nan)
 
 
 def _whereabouts(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:

@@ -20,11 +20,12 @@ from rasterio.windows import Window
 
 from benchmarks.measure import Comparison, best_time
 from portfolio.contracts import Contract
+from rsloss.earth import SINUSOIDAL, TILE_M
 from rsloss.imagery import measure_season, municipal_means, open_archive
 from rsloss.imagery.biomass import integrate_pixels
 from rsloss.imagery.calendar import days_since, missing_dates
 from rsloss.imagery.clouds import GOOD, REJECTED, UNIT, dip_depth, screen
-from rsloss.imagery.grid import SINUSOIDAL, TILE_M, Grid
+from rsloss.imagery.grid import Grid
 from rsloss.losses import forecast_yields, loss_shares
 
 CORES = 2

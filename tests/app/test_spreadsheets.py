@@ -20,7 +20,7 @@ TABLE = pd.DataFrame(
 
 
 def test_csv_guards_formulas_and_keeps_numbers_whole():
-    read = pd.read_csv(io.StringIO(csv_text(TABLE)), float_precision="round_trip")
+    read = pd.read_csv(io.StringIO(csv_text(TABLE)), converters={"rate": float})
     assert read["municipality"].tolist() == [f"'{name}" for name in NAMES[:4]] + NAMES[4:]
     assert (read["rate"] == 0.1 + 0.2).all() and (read["net_result"] == -1234.5).all()
 

@@ -8,6 +8,7 @@ import pytest
 import rasterio
 import shapely
 
+from rsloss.earth import SINUSOIDAL
 from rsloss.errors import InputError
 from rsloss.imagery import (
     Thresholds,
@@ -17,7 +18,7 @@ from rsloss.imagery import (
     train_classifier,
 )
 from rsloss.imagery.classifier import cubes_of_series
-from rsloss.imagery.grid import SINUSOIDAL, Grid
+from rsloss.imagery.grid import Grid
 from rsloss.imagery.thresholds import SOY
 from rsloss.sources import read_municipalities, read_soy_samples
 

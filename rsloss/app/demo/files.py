@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import rasterio
 
-from rsloss.app.demo.landscape import SHAPE, SINUSOIDAL, TRANSFORM
+from rsloss.app.demo.landscape import SHAPE, TRANSFORM
 from rsloss.app.demo.region import SEASON, Composite, Region, simulate_region
 from rsloss.app.outputs.folder import claim_folder
+from rsloss.earth import SINUSOIDAL
 
 CREDIT_BRL_HA = 4200
 

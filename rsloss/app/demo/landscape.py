@@ -12,12 +12,12 @@ from rasterio.features import rasterize
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
 
-SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m +no_defs"
-PIXEL_M = 231.656358263958
+from rsloss.earth import SINUSOIDAL, TILE_M
+
+PIXEL_M = TILE_M / 4800
 SHAPE = (300, 400)
-_TILE_M = 4800 * PIXEL_M
 TRANSFORM = Affine(
-    PIXEL_M, 0, -5 * _TILE_M + 300 * PIXEL_M, 0, -PIXEL_M, -2 * _TILE_M - 2000 * PIXEL_M
+    PIXEL_M, 0, -5 * TILE_M + 300 * PIXEL_M, 0, -PIXEL_M, -2 * TILE_M - 2000 * PIXEL_M
 )
 """Inside tile h13v11, at Paraná's latitude."""
 

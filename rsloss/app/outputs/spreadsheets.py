@@ -55,7 +55,7 @@ def _write_sheet(book: xlsxwriter.Workbook, title: str, table: pd.DataFrame) -> 
     writers = []
     for place, (name, column) in enumerate(table.items()):
         kind = kind_of(column)
-        if kind is Kind.MONEY and "sum_insured" not in table and column.abs().median() < 1:
+        if kind is Kind.MONEY and "sum_insured" not in table and column.dropna().abs().median() < 1:
             kind = Kind.NUMBER  # `sd`, `p50` and the like also name statistics that are not money.
         style = book.add_format({"num_format": _NUMBER_FORMATS.get(kind, "@")})
         longest = column.astype("string").str.len().fillna(0) if kind is Kind.TEXT else [16]

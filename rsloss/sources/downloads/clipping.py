@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from rasterio import Affine, windows
 from rasterio.windows import Window
 
-SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m +no_defs"
-TILE_M = 2 * math.pi * 6371007.181 / 36
+from rsloss.earth import SINUSOIDAL, STRAIGHT_DEGREES, TILE_M
+
 MARGIN_M = 500
 
 Bounds = tuple[float, float, float, float]
@@ -54,8 +54,7 @@ class Layer:
 
 def tile_bounds(outlines: gpd.GeoSeries) -> dict[str, Bounds]:
     """Each tile that the outlines touch, with the box around their part of it, in metres."""
-    # Straight borders in degrees are curves on the grid.
-    shapes = outlines.to_crs(4326).segmentize(0.05).to_crs(SINUSOIDAL).make_valid()
+    shapes = outlines.to_crs(4326).segmentize(STRAIGHT_DEGREES).to_crs(SINUSOIDAL).make_valid()
     west, south, east, north = shapes.total_bounds / TILE_M
     found = {}
     for x, y in product(

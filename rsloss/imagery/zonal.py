@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import shapely
-from pyproj import Transformer
 from rasterio.windows import Window
 
+from rsloss.earth import STRAIGHT_DEGREES
 from rsloss.imagery.grid import Grid
 from rsloss.imagery.jit import kernel
 
 _SMALLEST_SHARE = 1e-6
-_STRAIGHT_DEGREES = 0.05
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class Shapes:
     @classmethod
     def project(cls, polygons: np.ndarray, grid: Grid) -> "Shapes":
         """Put valid longitude-latitude polygons on the grid; the imagery is never resampled."""
-        placed = shapely.transform(shapely.segmentize(polygons, _STRAIGHT_DEGREES), grid.to_pixels)
+        placed = shapely.transform(shapely.segmentize(polygons, STRAIGHT_DEGREES), grid.to_pixels)
         placed[~np.isfinite(shapely.bounds(placed)).all(axis=1)] = shapely.Polygon()
         # Normal form winds holes against their shells.
         parts, part_owner = shapely.get_parts(shapely.normalize(placed), return_index=True)
@@ -104,16 +103,6 @@ def valid_polygons(geometries: np.ndarray) -> np.ndarray:
         parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(polygons[index])))
         polygons[index] = shapely.MultiPolygon([p for p in parts if p.geom_type == "Polygon"])
     return polygons
-
-
-def area_ha(polygons: np.ndarray) -> np.ndarray:
-    """Areas on the WGS 84 ellipsoid, through an equal-area projection."""
-    equal_area = Transformer.from_crs("EPSG:4326", "+proj=cea +datum=WGS84", always_xy=True)
-    flat = shapely.transform(
-        shapely.segmentize(polygons, _STRAIGHT_DEGREES),
-        lambda points: np.column_stack(equal_area.transform(*points.T)),
-    )
-    return shapely.area(flat) / 1e4
 
 
 @kernel
