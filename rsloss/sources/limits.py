@@ -11,7 +11,7 @@ MAX_ROWS = 10_000_000
 MAX_COLUMNS = 20_000
 MAX_SHEET_CELLS = 100_000_000
 MAX_LINE_BYTES = 50_000_000
-MAX_SIMULATED_SEASONS = 100_000_000
+MAX_SIMULATED_SEASONS = 10_000_000
 
 
 def refuse_past(limit: int, size: int, *, name: str, what: str) -> None:
