@@ -35,7 +35,7 @@ def print_summary(results: Results) -> None:
     stamp = f" ({t('Simulated data')})" if study.simulated else ""
     out.print(f"\n{results.study.name}{stamp}", style="bold")
     for title, rows in headline_tables(results).items():
-        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+        table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
         for heading in rows.columns:
             table.add_column(heading, justify="right", overflow="fold")
         for row in rows.itertuples(index=False):
