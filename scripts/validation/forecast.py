@@ -48,9 +48,7 @@ def _by_date(backtest: Backtest) -> list[dict[str, str]]:
 
 def _by_season(backtest: Backtest, sum_insured: pd.Series) -> list[dict[str, str]]:
     rows = []
-    for book in (
-        backtest.book_losses(CONTRACT, sum_insured).query("composite == @LAST").itertuples()
-    ):
+    for book in backtest.book_losses(CONTRACT, sum_insured).pipe(_at_last_date).itertuples():
         table = backtest.table[backtest.table["as_of"] == book.as_of]
         line_error = table["straight_line_kg_ha"] - table["observed_kg_ha"]
         rows.append(
@@ -71,7 +69,7 @@ def _by_season(backtest: Backtest, sum_insured: pd.Series) -> list[dict[str, str
 
 
 def _alarms(backtest: Backtest) -> list[dict[str, str]]:
-    alarms = backtest.alarms(CONTRACT.coverage[0]).query("composite == @LAST")
+    alarms = backtest.alarms(CONTRACT.coverage[0]).pipe(_at_last_date)
     return [
         {
             "Predictor": _label(row.predictor),
@@ -118,6 +116,10 @@ def _forecast_without(
         yield_change=table["yield_kg_ha"] - whole["yield_kg_ha"],
         width_change=table["width"] - whole["width"],
     )
+
+
+def _at_last_date(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["composite"] == WINDOW[1]]
 
 
 def _errors(table: pd.DataFrame) -> pd.Series:
