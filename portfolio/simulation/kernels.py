@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from portfolio.blas import Singles
 from portfolio.contracts import Floats
 from portfolio.margins import CELLS, SCORE_STEP
-from portfolio.simulation.native import kernel, vectorise
+from portfolio.simulation.native import SLOW_GATHER, kernel, vectorise
 
 
 @kernel
@@ -17,7 +17,9 @@ def cell(score: np.float32, cells: int) -> np.uint32:
 
 
 @kernel
-def add_losses(scores: Singles, tables: Singles, groups: NDArray[np.intp], totals: Floats) -> None:
+def add_gathered(
+    scores: Singles, tables: Singles, groups: NDArray[np.intp], totals: Floats
+) -> None:
     """Add `tables[site, column, cell]` to `totals[groups[site], column, season]`."""
     vectorise()
     sites, columns, cells = tables.shape
@@ -27,6 +29,28 @@ def add_losses(scores: Singles, tables: Singles, groups: NDArray[np.intp], total
             for season in range(scores.shape[1]):
                 paid = tables[site, column, cell(scores[site, season], cells)]
                 totals[group, column, season] += paid
+
+
+@kernel
+def add_singly(scores: Singles, tables: Singles, groups: NDArray[np.intp], totals: Floats) -> None:
+    """The same sums in the same order. Without `vectorise`, payments are loaded one at a time."""
+    found = np.empty(scores.shape[1], np.uint32)
+    for site in range(len(tables)):
+        _find_cells(scores[site], tables.shape[2], found)
+        for column in range(tables.shape[1]):
+            table, total = tables[site, column], totals[groups[site], column]
+            for season in range(len(found)):
+                total[season] += table[found[season]]
+
+
+@kernel
+def _find_cells(scores: Singles, cells: int, found: NDArray[np.uint32]) -> None:
+    vectorise()
+    for season in range(len(scores)):
+        found[season] = cell(scores[season], cells)
+
+
+add_losses = add_singly if SLOW_GATHER else add_gathered
 
 
 @kernel

@@ -5,12 +5,16 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite.binding import get_host_cpu_name
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike, NDArray
 
 from portfolio.jit import compiler
 
 kernel = compiler("contract", "nnan", "nsz")
+
+SLOW_GATHER = get_host_cpu_name().startswith("znver")
+"""On AMD's Zen, a vector of table look-ups takes longer than the same look-ups one by one."""
 
 
 def _vectorise(_typing: Any) -> Any:

@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from portfolio.blas import multiply_lower, one_blas_thread
 from portfolio.margins import CELLS, EDGES
-from portfolio.simulation.kernels import add_by_site, add_losses, look_up
+from portfolio.simulation.kernels import add_by_site, add_gathered, add_singly, look_up
 from portfolio.simulation.native import kernel
 
 rng = np.random.default_rng(0)
@@ -16,10 +16,18 @@ CELL = np.searchsorted(EDGES[1:-1], ndtr(SCORES.astype(float)))
 PAID = np.take_along_axis(TABLES, CELL[:, None], axis=2).astype(float)
 
 
-def test_losses_are_summed_by_group():
+@pytest.mark.parametrize("add_losses", [add_gathered, add_singly])
+def test_losses_are_summed_by_group(add_losses):
     totals = np.zeros((2, 2, 101))
     add_losses(SCORES, TABLES, np.array([0, 1, 1, 0, 1]), totals)
     np.testing.assert_allclose(totals, [PAID[[0, 3]].sum(axis=0), PAID[[1, 2, 4]].sum(axis=0)])
+
+
+def test_both_ways_of_summing_give_the_same_bytes():
+    gathered, singly = np.zeros((2, 1, 2, 101))
+    add_gathered(SCORES, TABLES, np.zeros(5, np.intp), gathered)
+    add_singly(SCORES, TABLES, np.zeros(5, np.intp), singly)
+    assert gathered.tobytes() == singly.tobytes()
 
 
 def test_losses_are_summed_by_site():
