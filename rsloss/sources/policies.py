@@ -20,7 +20,7 @@ from rsloss.sources.quantities import (
     yields_kg_ha,
 )
 from rsloss.sources.table import Table, each_distinct
-from rsloss.sources.values import parse_season
+from rsloss.sources.values import is_bare_year
 
 COVERAGE: Fields = {
     "coverage": ("(coverage(level)?|(nivel(de)?)?cobertura|nc)(em|in)?(pct|percent|percentual)?",)
@@ -136,7 +136,7 @@ def _seasons(table: Table, crop: str | None) -> np.ndarray:
     is_year = table.key("season") in ("ano", "year")
     is_policy_year = table.key("season").endswith(("apolice", "policyyear"))
     # A season written in full, such as 2018/19, already says which harvest it is.
-    is_bare = each_distinct(table.text("season"), _is_bare_year, bool)
+    is_bare = each_distinct(table.text("season"), is_bare_year, bool)
     if not is_bare.any():
         return seasons
     values = {"file": table.title, "column": table.headers["season"]}
@@ -150,7 +150,3 @@ def _seasons(table: Table, crop: str | None) -> np.ndarray:
             Notice('{file}: "{column}" was read as the harvest year, so 2019 is 2018/19.', values)
         )
     return seasons
-
-
-def _is_bare_year(text: str) -> bool:
-    return re.sub(r"[.,]0{1,2}$|\D", "", text) == str(parse_season(text))

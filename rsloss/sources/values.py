@@ -69,9 +69,7 @@ def parse_season(value: object) -> int:
     >>> [parse_season(season) for season in ("2021/22", "21/22", "2021-2022", 2122, 2022)]
     [2022, 2022, 2022, 2022, 2022]
     """
-    text = re.sub(r"^(safra|season)\s*|[.,]0{1,2}$", "", cell_text(value), flags=re.I)
-    if re.fullmatch(r"[12][., \u202f]\d{3}", text):
-        text = text[0] + text[2:]
+    text = _season_text(value)
     if pair := _SEASON.fullmatch(text):
         year = _harvest_year(*pair.groups(), spans=(0, 1))
     elif re.fullmatch(r"\d{4}", text) and _FIRST_YEAR <= int(text) <= _LAST_YEAR:
@@ -84,6 +82,18 @@ def parse_season(value: object) -> int:
     if year is None or not _FIRST_YEAR <= year <= _LAST_YEAR:
         raise InputError(f'"{text[:60]}" is not a season. Write it as 2021/22 or 2022.')
     return year
+
+
+def is_bare_year(value: object) -> bool:
+    """Whether a season is written as one year, such as 2021, and not as two, such as 20/21."""
+    return _season_text(value) == str(parse_season(value))
+
+
+def _season_text(value: object) -> str:
+    text = re.sub(r"^(safra|season)\s*|[.,]0{1,2}$", "", cell_text(value), flags=re.I)
+    if re.fullmatch(r"[12][., \u202f]\d{3}", text):
+        text = text[0] + text[2:]
+    return text
 
 
 def _harvest_year(first: str, second: str, *, spans: tuple[int, ...]) -> int | None:

@@ -158,7 +158,10 @@ def test_a_book_of_one_season_stands_for_another_with_a_notice(write, told):
     assert "is of 2024/25" in told(reading)
 
 
-@pytest.mark.parametrize(("written", "season"), [("2018", 2019), ("2018/19", 2019), ("1819", 2019)])
+@pytest.mark.parametrize(
+    ("written", "season"),
+    [("2018", 2019), ("2018.0", 2019), ("2018/19", 2019), ("1819", 2019), ("20/21", 2021)],
+)
 def test_only_a_bare_policy_year_is_moved_to_the_next_harvest(written, season, write):
     path = write(f"ibge_code,ano_apolice,sum_insured\n4117909,{written},5\n")
     assert book(path)["season"].tolist() == [season]
