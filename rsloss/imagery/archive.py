@@ -12,6 +12,7 @@ import pandas as pd
 import rasterio
 import shapely
 
+from rsloss.earth import STRAIGHT_DEGREES
 from rsloss.errors import InputError
 from rsloss.imagery.calendar import Period, last_day, season_window
 from rsloss.imagery.catalogue import Band, identify_sensor, list_bands, unknown_sensor
@@ -96,7 +97,8 @@ class Archive:
         stack, grid = self.stack.between(*(period or (date.min, date.max))), self.grid
         window = grid.whole
         if bounds:
-            edge = grid.to_pixels(shapely.get_coordinates(shapely.box(*bounds).segmentize(0.05)))
+            outline = shapely.box(*bounds).segmentize(STRAIGHT_DEGREES)
+            edge = grid.to_pixels(shapely.get_coordinates(outline))
             window = overlap(window, enclosing(np.hstack([edge, edge])))
         if window is None or not stack.bands:
             raise InputError(f"The imagery has nothing within bounds {bounds} and period {period}.")

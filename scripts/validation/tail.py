@@ -11,7 +11,7 @@ from portfolio.contracts import Contract
 from portfolio.dependence import Correlogram, HeavyTail, fit_gaussian, fit_heavy_tail, pool
 from portfolio.rating import Rating, rate
 from portfolio.simulation import Book, Ranked, Simulation, replay, simulate, tail_intervals
-from rsloss.sources import read_exposure, read_yields
+from rsloss.sources import read_exposure, read_yields, season_label
 from validation import _markdown
 from validation._frames import history_of, read_sites
 
@@ -194,7 +194,7 @@ def _against_history(name: str, review: Review) -> dict[str, str]:
         "Skew, noise, range in km": _parameters(review.model),
         "Mean: history / model": f"{past.mean():.2%} / {review.cost(review.runs[-1]).mean():.2%}",
         "sd: history / `gaussian` / `heavy_tail`": f"{past.std():.2%} / {sds}",
-        "Worst season": f"{worst - 1}/{worst % 100:02}, {past.max():.1%}",
+        "Worst season": f"{season_label(worst)}, {past.max():.1%}",
         "Its return period: `gaussian` / `heavy_tail`": " / ".join(
             review.period(run, past.max()) for run in review.runs
         ),

@@ -35,7 +35,7 @@ def test_a_study_reads_the_same_however_it_is_saved(tmp_path, encoding):
         ("[rating]\nflat_rate = 4.5", "rating.flat_rate = 4.5: write a fraction"),
         ("[rating]\nhistory = [2020, 1990]", "the first season comes after the last"),
         ("[rating]\nhistory = [1990]", "rating.history: give two values"),
-        (f"[simulation]\nseasons = {MAX_SEASONS + 1}", f"simulation.seasons = .* {MAX_SEASONS}\\b"),
+        (f"[simulation]\nseasons = {MAX_SEASONS + 1}", r"simulation.seasons = .* 10000000\b"),
         ("[losses]\nwindow = ['31-12', '02-01']", r"losses.window\[1\] = '31-12': write a day as"),
         ("[losses]\nmethod = 'given'", "needs both intercept and slope"),
         ("[losses]", r"\[losses\] needs inputs.ndvi"),
