@@ -6,6 +6,7 @@ The steps are in `portfolio.rating`, `portfolio.dependence`, `portfolio.simulati
 
 from portfolio.contracts import Contract
 from portfolio.margins import Margins
-from portfolio.results import net_results
+from portfolio.refusal import Refusal
+from portfolio.underwriting import net_results
 
-__all__ = ["Contract", "Margins", "net_results"]
+__all__ = ["Contract", "Margins", "Refusal", "net_results"]

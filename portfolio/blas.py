@@ -12,6 +12,8 @@ from numba.extending import get_cython_function_address
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
+from portfolio.refusal import Refusal
+
 Singles = NDArray[np.float32]
 
 
@@ -28,7 +30,7 @@ def multiply_lower(factor: Singles, values: Singles) -> None:
     if factor.shape != (rows, rows) or not all(
         array.dtype == np.float32 and array.flags.c_contiguous for array in (factor, values)
     ):
-        raise ValueError("The triangular product needs contiguous float32 arrays of matching size.")
+        raise Refusal("The triangular product needs contiguous float32 arrays of matching size.")
     # Fortran sees both arrays transposed, hence an upper factor on the right.
     m, n = ctypes.byref(ctypes.c_int(columns)), ctypes.byref(ctypes.c_int(rows))
     one = ctypes.byref(ctypes.c_float(1))

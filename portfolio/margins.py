@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from portfolio.contracts import Contract, Floats
+from portfolio.refusal import Refusal
 
 CELLS = 1024
 """The normal score is cut into this many equal cells; the outer two run on to infinity."""
@@ -41,9 +42,9 @@ class Margins:
 
     def __post_init__(self) -> None:
         if self.quantiles_kg_ha.shape != (len(self.expected_kg_ha), CELLS):
-            raise ValueError(f"Margins need one row of {CELLS} quantiles for each expected yield.")
+            raise Refusal(f"Margins need one row of {CELLS} quantiles for each expected yield.")
         if not (np.isfinite(self.quantiles_kg_ha).all() and (self.expected_kg_ha > 0).all()):
-            raise ValueError("Margins need finite quantiles and positive expected yields.")
+            raise Refusal("Margins need finite quantiles and positive expected yields.")
 
     @classmethod
     def normal(cls, mean_kg_ha: pd.Series, sd_kg_ha: ArrayLike) -> Self:

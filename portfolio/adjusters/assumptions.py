@@ -3,6 +3,8 @@
 import math
 from dataclasses import asdict, dataclass
 
+from portfolio.refusal import Refusal
+
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
@@ -41,12 +43,12 @@ class Assumptions:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             if not (math.isfinite(value) and value > 0):
-                raise ValueError(f"{name} must be a number above zero, not {value}.")
+                raise Refusal(f"{name} must be a number above zero, not {value}.")
         for name, most in (("days_per_week", 7), ("hours_per_day", 24)):
             if getattr(self, name) > most:
-                raise ValueError(f"{name} can be at most {most}, not {getattr(self, name)}.")
+                raise Refusal(f"{name} can be at most {most}, not {getattr(self, name)}.")
         if self.road_factor < 1:
-            raise ValueError(f"road_factor must be 1 or more, not {self.road_factor}.")
+            raise Refusal(f"road_factor must be 1 or more, not {self.road_factor}.")
 
     @property
     def working_days(self) -> int:

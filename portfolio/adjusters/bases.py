@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from portfolio.adjusters.assumptions import Assumptions
 from portfolio.contracts import Floats
+from portfolio.refusal import Refusal
 from portfolio.sphere import arc_km, points_km
 
 
@@ -53,5 +54,5 @@ def checked_bases(bases: pd.DataFrame) -> pd.DataFrame:
     }
     for fault, rows in faults.items():
         if rows.any():
-            raise ValueError(f"The base {table.loc[rows, 'base'].iloc[0]!r} {fault}.")
+            raise Refusal(f"The base {table.loc[rows, 'base'].iloc[0]!r} {fault}.")
     return table.sort_values("base", ignore_index=True)

@@ -16,6 +16,7 @@ from portfolio.adjusters.workload import (
     with_claims,
 )
 from portfolio.contracts import Floats
+from portfolio.refusal import Refusal
 
 
 @dataclass(frozen=True)
@@ -127,7 +128,7 @@ def _checked_total(head_count: int | None, fixed: Floats) -> float:
     if head_count is None:
         return np.inf
     if head_count % 1 or head_count < np.nansum(fixed):
-        raise ValueError(
+        raise Refusal(
             f"head_count must be a whole number no less than the {np.nansum(fixed):.0f} "
             f"adjusters fixed at bases, not {head_count}."
         )

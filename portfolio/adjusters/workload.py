@@ -5,6 +5,7 @@ import pandas as pd
 
 from portfolio.adjusters.assumptions import Assumptions
 from portfolio.contracts import Floats
+from portfolio.refusal import Refusal
 
 
 def book_with_losses(book: pd.DataFrame, losses: pd.DataFrame) -> pd.DataFrame:
@@ -14,16 +15,16 @@ def book_with_losses(book: pd.DataFrame, losses: pd.DataFrame) -> pd.DataFrame:
     rows = rows.astype(dict.fromkeys([*amounts, "lon", "lat"], float) | {"ibge_code": "Int64"})
     rows = rows.reset_index(drop=True)
     if not losses.index.is_unique:
-        raise ValueError("Losses need one row a municipality: choose one coverage and scenario.")
+        raise Refusal("Losses need one row a municipality: choose one coverage and scenario.")
     for column in ("loss_share", "loss_cost"):
         rows[column] = rows[column].fillna(rows["ibge_code"].map(losses[column]).astype(float))
         if not rows[column].dropna().between(0, 1 + 1e-9).all():
-            raise ValueError(f"{column} must be a fraction from 0 to 1.")
+            raise Refusal(f"{column} must be a fraction from 0 to 1.")
     for column in ("sum_insured", "policies", "area_ha"):
         if not rows[column].dropna().between(0, np.inf, inclusive="left").all():
-            raise ValueError(f"{column} must be finite, and zero or more.")
+            raise Refusal(f"{column} must be finite, and zero or more.")
     if rows["sum_insured"].isna().any():
-        raise ValueError("Every row of the book needs a sum_insured.")
+        raise Refusal("Every row of the book needs a sum_insured.")
     return rows
 
 

@@ -1,12 +1,12 @@
 """How municipalities' seasons move together, and what that leaves of pooling."""
 
 from portfolio.dependence.correlogram import Correlogram
+from portfolio.dependence.diversification import efficacy_by_spread
 from portfolio.dependence.gaussian import Gaussian, fit_gaussian
 from portfolio.dependence.heavy_tail import HeavyTail, fit_heavy_tail
 from portfolio.dependence.pooling import Pooling, pool
 from portfolio.dependence.season_wide import SeasonWide
 from portfolio.dependence.shortfall import loss_correlation
-from portfolio.dependence.spread import efficacy_by_spread
 
 __all__ = [
     "Correlogram",

@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 
 from portfolio.contracts import Floats
 from portfolio.dependence.pairs import Pairs
+from portfolio.refusal import Refusal
 
 RANGE_LIMITS_KM = (1.0, 20_000.0)
 
@@ -27,7 +28,7 @@ class Correlogram:
 
     def __post_init__(self) -> None:
         if not (0 <= self.sill <= 1 and self.range_km > 0 and 0 < self.kappa <= 2):
-            raise ValueError(f"Needs a sill in [0, 1], a positive range, kappa in (0, 2]: {self}.")
+            raise Refusal(f"Needs a sill in [0, 1], a positive range, kappa in (0, 2]: {self}.")
 
     def __call__(self, km: ArrayLike) -> Floats:
         return self.sill * np.exp(-((np.asarray(km) / self.range_km) ** self.kappa))

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Floats
+from portfolio.refusal import Refusal
 from portfolio.sphere import points_km
 
 
@@ -16,7 +17,7 @@ def positions_km(sites: pd.DataFrame, codes: pd.Index) -> Floats:
     places = sites[["lon", "lat"]].reindex(codes)
     unplaced = ~(np.abs(places.to_numpy(float)) <= [360, 90]).all(axis=1)
     if unplaced.any():
-        raise ValueError(
+        raise Refusal(
             f"{unplaced.sum()} municipalities have no longitude and latitude in degrees, "
             f"such as {codes[unplaced][0]}."
         )

@@ -16,6 +16,7 @@ from portfolio.dependence.distances import positions_km
 from portfolio.dependence.fields import gaussian_field
 from portfolio.dependence.pairs import Pairs, pair_up, usable
 from portfolio.dependence.skewed import MAX_SKEW, MIN_NOISE, SkewedField, joint_classes
+from portfolio.refusal import Refusal
 from portfolio.simulation.blocks import Field
 
 CUTS = np.array([0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
@@ -40,7 +41,7 @@ class HeavyTail:
 
     def __post_init__(self) -> None:
         if not (0 <= self.skew <= MAX_SKEW and self.noise >= MIN_NOISE and self.range_km > 0):
-            raise ValueError(
+            raise Refusal(
                 f"Needs a skew in [0, {MAX_SKEW}], noise of {MIN_NOISE} or more and a positive "
                 f"range: {self}."
             )

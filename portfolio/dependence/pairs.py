@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from portfolio.contracts import Floats
 from portfolio.dependence.distances import positions_km
+from portfolio.refusal import Refusal
 
 BINS = 16
 MAX_PAIRS = 80_000
@@ -59,7 +60,7 @@ def pair_up(history: pd.DataFrame, sites: pd.DataFrame, *, min_seasons: int) -> 
     known = history.notna().to_numpy(bool).T
     shared = (known[first] & known[second]).sum(axis=1) >= max(min_seasons, 3)
     if not shared.any():
-        raise ValueError(
+        raise Refusal(
             f"Dependence is fitted from municipalities that share {max(min_seasons, 3)} seasons of "
             "yields, and no two do. Give a longer or wider history."
         )

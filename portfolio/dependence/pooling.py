@@ -12,11 +12,12 @@ from portfolio.contracts import Floats
 from portfolio.dependence.anomalies import PARAMETERS, log_quadratic_trend
 from portfolio.dependence.correlogram import Correlogram, binned_correlations, fit_correlogram
 from portfolio.dependence.distances import positions_km
+from portfolio.dependence.diversification import outward
 from portfolio.dependence.fields import gaussian_field
 from portfolio.dependence.pairs import Pairs, pair_up, usable
 from portfolio.dependence.shortfall import MEAN, SD, loss_correlation, shortfall
-from portfolio.dependence.spread import outward
 from portfolio.margins import SCORES
+from portfolio.refusal import Refusal
 from portfolio.simulation.blocks import Sampler
 from portfolio.simulation.measures import Z, risk_measures
 from portfolio.tasks import MapTasks
@@ -111,7 +112,7 @@ def pool(
 def _standardise(history: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
     """Residuals over their standard deviation, and that deviation, where the trend leaves any."""
     if history.shape[1] < 2:
-        raise ValueError("Pooling needs two placed municipalities with enough seasons of yields.")
+        raise Refusal("Pooling needs two placed municipalities with enough seasons of yields.")
     residuals = history - log_quadratic_trend(history)
     sigma = np.sqrt((residuals**2).sum() / (residuals.count() - PARAMETERS))
     varied = sigma > 1e-5 * history.mean()

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.blas import Singles
+from portfolio.refusal import Refusal
 from portfolio.simulation.blocks import Field
 
 
@@ -19,7 +20,7 @@ class SeasonWide:
 
     def __post_init__(self) -> None:
         if not 0 <= self.shared <= 1:
-            raise ValueError(f"The shared fraction of variance is in [0, 1], not {self.shared}.")
+            raise Refusal(f"The shared fraction of variance is in [0, 1], not {self.shared}.")
 
     def field(self, codes: pd.Index) -> Field:
         return _OneFactor(self.shared, rows=len(codes) + 1)

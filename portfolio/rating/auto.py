@@ -12,9 +12,9 @@ from scipy import fft
 from portfolio.contracts import Floats
 from portfolio.margins import CELLS, PROBABILITIES
 from portfolio.rating.evidence import Evidence
-from portfolio.rating.geography import distances_km
-from portfolio.rating.history import shortcomings
+from portfolio.rating.nearness import distances_km
 from portfolio.rating.trend import SEASONS_FOR_DEGREE
+from portfolio.rating.yield_history import shortcomings
 
 OWN_SHARE, NEAR_SHARE, FAR_SHARE = 0.25, 0.60, 0.15
 NEAR_KM, FAR_KM = 75.0, 400.0

@@ -10,11 +10,12 @@ import pandas as pd
 
 from portfolio.contracts import Contract, Floats
 from portfolio.margins import EDGES, WEIGHTS
-from portfolio.rating.geography import Neighbours
-from portfolio.rating.history import checked
 from portfolio.rating.models import MODELS
+from portfolio.rating.nearness import Neighbours
 from portfolio.rating.rates import Rating, rate
 from portfolio.rating.trend import Basis, Restatement, TrendShape
+from portfolio.rating.yield_history import checked
+from portfolio.refusal import Refusal
 from portfolio.tasks import MapTasks, map_on_threads
 
 Rater = Callable[..., Rating]
@@ -67,7 +68,7 @@ class RatingBacktest:
         seasons = self.by_season[lambda table: ~table["season"].isin(without)]
         count = seasons["season"].nunique()
         if count == 0:
-            raise ValueError("No season is left to summarise.")
+            raise Refusal("No season is left to summarise.")
         rng = np.random.default_rng(self.seed)
         draws = np.vstack([np.ones(count), rng.multinomial(count, [1 / count] * count, RESAMPLES)])
         rows = []
@@ -145,9 +146,9 @@ def backtest(
     history, models = checked(history), list(dict.fromkeys(models))
     unknown = [model for model in models if model not in (*MODELS, *(raters or {}))]
     if unknown or not models:
-        raise ValueError(f"Back-test models are among {', '.join(MODELS)}, not {unknown}.")
+        raise Refusal(f"Back-test models are among {', '.join(MODELS)}, not {unknown}.")
     if yield_lag < 1:
-        raise ValueError(f"The yield lag must be at least one season, not {yield_lag}.")
+        raise Refusal(f"The yield lag must be at least one season, not {yield_lag}.")
     weights = pd.Series(1.0, history.columns) if sum_insured is None else sum_insured
     weights = weights.groupby(level=0).sum().reindex(history.columns)
     weights = weights[(weights > 0) & (codes is None or weights.index.isin(codes))]
@@ -174,7 +175,7 @@ def backtest(
         )
         table = table[table.groupby(CASE)["model"].transform("nunique") == len(models)]
     if not results or table.empty:
-        raise ValueError(
+        raise Refusal(
             f"No season to back-test has both a yield and {min_seasons} earlier ones. "
             f"The history runs from {history.index[0]} to {history.index[-1]}."
         )

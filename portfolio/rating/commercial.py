@@ -9,6 +9,7 @@ import pandas as pd
 from portfolio.contracts import Contract, Floats
 from portfolio.margins import WEIGHTS, Margins
 from portfolio.rating.rates import Rating
+from portfolio.refusal import Refusal
 from portfolio.tasks import MapTasks, map_on_threads
 
 Rates = TypeVar("Rates", float, Floats, pd.Series)
@@ -27,7 +28,7 @@ def commercial_rate(
     0.05
     """
     if not (expense >= 0 and tax >= 0 and risk >= 0 and expense + tax < 1):
-        raise ValueError(
+        raise Refusal(
             "Loads are fractions of zero or more, and expense and tax must sum to less than 1, "
             f"not expense {expense}, tax {tax}, risk {risk}."
         )
@@ -48,7 +49,7 @@ def rate_intervals(
     trend, the guarantee and the choice of family stay as they were. Rows follow `rating.table`.
     """
     if not (0 < level < 1 and resamples >= 2):
-        raise ValueError("An interval needs a level in (0, 1) and at least two resamples.")
+        raise Refusal("An interval needs a level in (0, 1) and at least two resamples.")
     work = partial(_resampled_rates, rating, seed)
     draws = np.array(list((map_tasks or map_on_threads)(work, range(resamples))))
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)

@@ -5,8 +5,8 @@ import pandas as pd
 from scipy import stats
 
 from portfolio.contracts import Floats
-from portfolio.rating.history import varies
 from portfolio.rating.rates import Rating
+from portfolio.rating.yield_history import varies
 
 MIN_SEASONS = 8
 TESTS = (

@@ -6,7 +6,7 @@ from scipy.special import ndtr
 
 from portfolio.contracts import Floats
 from portfolio.margins import EDGES, PROBABILITIES, WEIGHTS
-from portfolio.rating.geography import Neighbours
+from portfolio.rating.nearness import Neighbours
 
 NEIGHBOUR_SHARE = 0.5
 """The weight that a pooled kernel gives to all the neighbours' seasons together."""

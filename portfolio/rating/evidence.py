@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from portfolio.rating.geography import Neighbours
+from portfolio.rating.nearness import Neighbours
 from portfolio.rating.trend import Trend
 
 

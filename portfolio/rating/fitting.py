@@ -9,8 +9,8 @@ import pandas as pd
 from portfolio.contracts import Floats
 from portfolio.margins import PROBABILITIES
 from portfolio.rating.families import Family
-from portfolio.rating.history import varies
 from portfolio.rating.newton import Rows, minimise
+from portfolio.rating.yield_history import varies
 
 MIN_SEASONS_PER_PARAMETER = 2
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from portfolio.rating.rates import Rating
+from portfolio.refusal import Refusal
 
 BONUS = 0.0025
 """Taken off the flat rate for each claim-free season."""
@@ -59,9 +60,9 @@ def compare_flat_rate(
     0          15.0                 70.0               90.0
     """
     if not 0 < flat_rate < 1:
-        raise ValueError(f"The flat rate is a fraction in (0, 1), such as 0.045, not {flat_rate}.")
+        raise Refusal(f"The flat rate is a fraction in (0, 1), such as 0.045, not {flat_rate}.")
     if rates.index.has_duplicates:
-        raise ValueError("Compare one coverage level at a time: a municipality has several rates.")
+        raise Refusal("Compare one coverage level at a time: a municipality has several rates.")
     insured = sum_insured.groupby(level=0, dropna=False).sum().rename_axis("ibge_code")
     rated = insured.index.isin(rates.dropna().index)
     book = insured[rated].to_frame("sum_insured").assign(rate=rates)

@@ -10,7 +10,7 @@ from portfolio.rating.empirical import burn_quantiles, kernel_quantiles, neighbo
 from portfolio.rating.evidence import Evidence
 from portfolio.rating.families import FAMILIES
 from portfolio.rating.fitting import Fit, best_families, fit_family
-from portfolio.rating.history import varies
+from portfolio.rating.yield_history import varies
 
 CRITERIA = {"best_aic": "aic", "best_bic": "bic"}
 MODELS = ("auto", "burn", "kernel", *FAMILIES, *CRITERIA)

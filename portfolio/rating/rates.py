@@ -13,9 +13,8 @@ from portfolio.margins import WEIGHTS, Margins
 from portfolio.rating.evidence import Evidence
 from portfolio.rating.families import FAMILIES
 from portfolio.rating.fitting import Fit
-from portfolio.rating.geography import Neighbours
-from portfolio.rating.history import checked, shortcomings, varies
 from portfolio.rating.models import MODELS, estimate, fit_families
+from portfolio.rating.nearness import Neighbours
 from portfolio.rating.suspects import screened, suspect_yields
 from portfolio.rating.trend import (
     MIN_SEASONS_FOR_EXPECTED,
@@ -26,6 +25,8 @@ from portfolio.rating.trend import (
     expected_yield,
     fit_trend,
 )
+from portfolio.rating.yield_history import checked, shortcomings, varies
+from portfolio.refusal import Refusal
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Rating:
         a municipality that cannot be fitted on `restated`.
         """
         if self.model not in MODELS:
-            raise ValueError(f"The {self.model} model cannot be refitted on resampled seasons.")
+            raise Refusal(f"The {self.model} model cannot be refitted on resampled seasons.")
         seasons = restated.reindex(columns=self.evidence.history.columns).reset_index(drop=True)
         evidence = replace(self.evidence, restated=seasons)
         quantiles = self.margins.quantiles_kg_ha.copy()
@@ -121,9 +122,9 @@ def rate(
     0          2550.0               0.2  0.12
     """
     if model not in MODELS:
-        raise ValueError(f"The rating model is one of {', '.join(MODELS)}, not {model!r}.")
+        raise Refusal(f"The rating model is one of {', '.join(MODELS)}, not {model!r}.")
     if pool_neighbours and neighbours is None:
-        raise ValueError("Pooling neighbours needs to know them: pass `neighbours`.")
+        raise Refusal("Pooling neighbours needs to know them: pass `neighbours`.")
     history = checked(history, season=season)
     wanted = pd.Index(history.columns if codes is None else codes, dtype="int64", name="ibge_code")
     wanted = wanted.unique()

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Floats
-from portfolio.rating.geography import nearest
-from portfolio.rating.history import checked, known_median
+from portfolio.rating.nearness import nearest
+from portfolio.rating.yield_history import checked, known_median
 
 WINDOW = 6
 """A yield is compared with this many seasons on either side."""

@@ -8,8 +8,15 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from portfolio.contracts import Floats
-from portfolio.rating.history import RECENT_SEASONS, checked, known_median, recent, shortcomings
 from portfolio.rating.suspects import screened
+from portfolio.rating.yield_history import (
+    RECENT_SEASONS,
+    checked,
+    known_median,
+    recent,
+    shortcomings,
+)
+from portfolio.refusal import Refusal
 
 TrendShape = Literal["linear", "quadratic", "tested"]
 Restatement = Literal["multiplicative", "additive"]
@@ -50,7 +57,7 @@ class Trend:
             # A crop that failed outright would have failed at any level of technology.
             shifted = (history - self.fitted_kg_ha + self.level_kg_ha).clip(lower=0)
             return shifted.mask(history == 0, 0.0)
-        raise ValueError(f"Restatement is 'multiplicative' or 'additive', not {restatement!r}.")
+        raise Refusal(f"Restatement is 'multiplicative' or 'additive', not {restatement!r}.")
 
 
 def fit_trend(history: pd.DataFrame, *, season: int, shape: TrendShape = "linear") -> Trend:
@@ -64,7 +71,7 @@ def fit_trend(history: pd.DataFrame, *, season: int, shape: TrendShape = "linear
     2500
     """
     if shape not in ("linear", "quadratic", "tested"):
-        raise ValueError(f"The trend is 'linear', 'quadratic' or 'tested', not {shape!r}.")
+        raise Refusal(f"The trend is 'linear', 'quadratic' or 'tested', not {shape!r}.")
     history = checked(history, season=season)
     yields = history.to_numpy().T
     seasons = np.append(history.index, season).astype(float)
@@ -110,7 +117,7 @@ def expected_yield(
     elif basis == "trend":
         expected = fit_trend(history, season=season, shape=trend).level_kg_ha
     else:
-        raise ValueError(f"Expected yield is 'five_year_mean' or 'trend', not {basis!r}.")
+        raise Refusal(f"Expected yield is 'five_year_mean' or 'trend', not {basis!r}.")
     sound = shortcomings(history, season=season, min_seasons=MIN_SEASONS_FOR_EXPECTED) == ""
     return expected.where(sound).rename("expected_kg_ha")
 

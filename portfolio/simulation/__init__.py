@@ -5,11 +5,11 @@ from portfolio.simulation.blocks import MAX_SEASONS, MIN_SEASONS, Dependence
 from portfolio.simulation.book import Book
 from portfolio.simulation.engine import Simulation, simulate
 from portfolio.simulation.export import OrdTables, ord_tables
-from portfolio.simulation.history import Replay, replay
 from portfolio.simulation.measures import RETURN_PERIODS, Ranked
+from portfolio.simulation.past_seasons import Replay, replay
 from portfolio.simulation.reinsurance import QuotaShare, Reinsured, StopLoss, Treaty, reinsure
-from portfolio.simulation.revenue import PriceRatio, index_correlations
-from portfolio.simulation.uncertainty import TailIntervals, tail_intervals
+from portfolio.simulation.revenue_cover import PriceRatio, index_correlations
+from portfolio.simulation.tail_uncertainty import TailIntervals, tail_intervals
 
 __all__ = [
     "MAX_SEASONS",

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from portfolio.refusal import Refusal
 from portfolio.simulation.engine import Simulation
 from portfolio.tasks import MapTasks
 
@@ -66,7 +67,7 @@ def percentile_scenarios(
     picks = []
     for percentile in percentiles:
         if not 0 < percentile < 100:
-            raise ValueError(f"A percentile lies between 0 and 100, not {percentile}.")
+            raise Refusal(f"A percentile lies between 0 and 100, not {percentile}.")
         middle, reach = round(len(order) * percentile / 100), round(len(order) * _NEAR)
         near = order[max(middle - reach, 0) : middle + reach]
         picks += [(0, near), (1, near)]

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
-from portfolio.simulation.kernels import add_by_site, add_losses
+from portfolio.refusal import Refusal
+from portfolio.simulation.lookup_kernels import add_by_site, add_losses
 from portfolio.simulation.native import aligned
 from portfolio.simulation.normals import WIDTH, NormalStream
 from portfolio.tasks import MapTasks, map_on_threads
@@ -54,11 +55,11 @@ class Sampler:
 
     def __post_init__(self) -> None:
         if not MIN_SEASONS <= self.seasons <= MAX_SEASONS:
-            raise ValueError(
+            raise Refusal(
                 f"Simulate between {MIN_SEASONS} and {MAX_SEASONS:,} seasons, not {self.seasons:,}."
             )
         if self.seed < 0:
-            raise ValueError(f"The seed must be zero or more, not {self.seed}.")
+            raise Refusal(f"The seed must be zero or more, not {self.seed}.")
 
     @property
     def starts(self) -> range:

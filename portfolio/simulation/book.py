@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from portfolio.blas import Singles
 from portfolio.contracts import Contract, Floats
 from portfolio.margins import WEIGHTS, Margins
-from portfolio.simulation.policies import fold, own_levels
+from portfolio.refusal import Refusal
+from portfolio.simulation.own_terms import fold, own_levels
 
 Rule = Callable[[Contract, ArrayLike, ArrayLike, ArrayLike], Floats]
 Rows = NDArray[np.intp]
@@ -67,18 +68,18 @@ class Book:
         """
         amounts = exposure["sum_insured"].astype(float)
         if not (np.isfinite(amounts) & (amounts >= 0)).all():
-            raise ValueError("Every sum insured must be a number, zero or more.")
+            raise Refusal("Every sum insured must be a number, zero or more.")
         exposure = exposure.assign(sum_insured=amounts)[amounts > 0].reset_index(drop=True)
         rated = exposure["ibge_code"].isin(margins.codes)
         if not rated.any():
-            raise ValueError("No sum insured lies in a municipality that has a yield distribution.")
+            raise Refusal("No sum insured lies in a municipality that has a yield distribution.")
         policies = exposure[rated].astype({"ibge_code": "int64"})
         sums = policies.groupby("ibge_code")["sum_insured"].sum()
         offsets = None
         if offsets_kg_ha is not None:
             offsets = np.asarray(offsets_kg_ha, dtype=float)
             if offsets.ndim != 2 or len(offsets) != len(margins.codes):
-                raise ValueError("Offsets need one row for each municipality of the margins.")
+                raise Refusal("Offsets need one row for each municipality of the margins.")
             offsets = offsets[margins.codes.get_indexer(sums.index)]
 
         levels, written = own_levels(policies, margins.expected_kg_ha), None
@@ -126,7 +127,7 @@ class Book:
         """The position of a coverage level; NaN asks for the book as written."""
         found = np.flatnonzero(np.isclose(self.coverage, coverage, equal_nan=True))
         if not len(found):
-            raise ValueError(f"The book has coverage {self.coverage.tolist()}, not {coverage}.")
+            raise Refusal(f"The book has coverage {self.coverage.tolist()}, not {coverage}.")
         return int(found[0])
 
     @cached_property

@@ -12,7 +12,7 @@ from portfolio.contracts import Floats
 from portfolio.simulation.blocks import Dependence, Sampler
 from portfolio.simulation.book import Book, Outcomes
 from portfolio.simulation.measures import RETURN_PERIODS, Ranked, risk_measures
-from portfolio.simulation.revenue import PriceRatio, RevenueSampler, with_prices
+from portfolio.simulation.revenue_cover import PriceRatio, RevenueSampler, with_prices
 from portfolio.tasks import MapTasks
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from portfolio.blas import Singles
+from portfolio.refusal import Refusal
 from portfolio.simulation.native import aligned, kernel, vectorise
 
 WIDTH = 384
@@ -35,7 +36,7 @@ class NormalStream:
     def fill(self, out: Singles) -> None:
         """Overwrite `out`, which has `WIDTH` columns, with the stream's next draws."""
         if out.shape[1] != WIDTH:
-            raise ValueError(f"Normals are drawn {WIDTH} columns at a time, not {out.shape[1]}.")
+            raise Refusal(f"Normals are drawn {WIDTH} columns at a time, not {out.shape[1]}.")
         _fill(self.state, out)
 
 

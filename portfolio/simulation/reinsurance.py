@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from portfolio.contracts import Floats
+from portfolio.refusal import Refusal
 from portfolio.simulation.engine import Simulation, exceedance_table
 from portfolio.simulation.measures import RETURN_PERIODS, risk_measures
 
@@ -39,7 +40,7 @@ class QuotaShare:
 
     def __post_init__(self) -> None:
         if not 0 < self.share <= 1:
-            raise ValueError(f"A quota share is a fraction in (0, 1], not {self.share}.")
+            raise Refusal(f"A quota share is a fraction in (0, 1], not {self.share}.")
 
     def cede(self, losses: Floats, premium: float) -> Cession:
         return Cession(self.share * losses, self.share * premium, 0.0, np.inf)
@@ -62,9 +63,7 @@ class StopLoss:
 
     def __post_init__(self) -> None:
         if not (0 <= self.attachment < np.inf and self.limit > 0):
-            raise ValueError(
-                "A stop loss needs an attachment of zero or more and a positive limit."
-            )
+            raise Refusal("A stop loss needs an attachment of zero or more and a positive limit.")
 
     def cede(self, losses: Floats, premium: float) -> Cession:
         attachment = self.attachment * premium
@@ -115,7 +114,7 @@ def reinsure(
     given = simulation.pure_premium if premium is None else premium
     premiums = np.broadcast_to(np.asarray(given, dtype=float), len(gross.columns))
     if not (np.isfinite(premiums) & (premiums >= 0)).all():
-        raise ValueError("The premium must be a number, zero or more.")
+        raise Refusal("The premium must be a number, zero or more.")
     ceded, kept, layers = np.zeros(gross.shape), premiums.copy(), []
     for column, (coverage, losses) in enumerate(gross.items()):
         for number, treaty in enumerate(treaties, start=1):

@@ -14,7 +14,7 @@ from rsloss.app.study.sections import LossesSection
 from rsloss.errors import InputError, import_extra
 from rsloss.imagery.calendar import REACH_DAYS, season_window
 from rsloss.imagery.containers import inspect_file, read_stored
-from rsloss.imagery.names import layer_in
+from rsloss.imagery.file_names import layer_in
 from rsloss.imagery.sensors import SENSORS
 from rsloss.imagery.thresholds import Thresholds
 from rsloss.sources import State, downloads, find_state, state_of

@@ -30,7 +30,8 @@ def catalogue(code: str) -> dict[str, str]:
     """Translations keyed by their English template."""
     if code == "en":
         return {}
-    return json.loads(files(__package__).joinpath(f"{code}.json").read_bytes())
+    pages = files("rsloss").joinpath("locale", code).iterdir()
+    return {text: said for page in pages for text, said in json.loads(page.read_bytes()).items()}
 
 
 @dataclass(frozen=True)

@@ -7,24 +7,24 @@ from pathlib import Path
 from typing import Literal
 
 from rsloss.app.inputs import Inputs
-from rsloss.app.outputs.files import publish
 from rsloss.app.outputs.folder import claim_folder
+from rsloss.app.outputs.publishing import publish
 from rsloss.app.results import Results
-from rsloss.app.stages import backtest
-from rsloss.app.stages.adjusters import plan_visits
-from rsloss.app.stages.book import account_for_exposure, build_contract, expected_yields
-from rsloss.app.stages.forecast import replay_forecast
-from rsloss.app.stages.imagery import observe_past
+from rsloss.app.stages import backtest_stage as backtest
+from rsloss.app.stages.adjusters_stage import plan_visits
+from rsloss.app.stages.contract_stage import account_for_exposure, build_contract, expected_yields
+from rsloss.app.stages.forecast_stage import replay_forecast
+from rsloss.app.stages.imagery_stage import observe_past
 from rsloss.app.stages.in_season import simulate_season
-from rsloss.app.stages.losses import estimate_losses, given_losses
-from rsloss.app.stages.money import compare_with_official, settle_season
+from rsloss.app.stages.job import Run
+from rsloss.app.stages.losses_stage import estimate_losses, given_losses
 from rsloss.app.stages.policies import note_unused_terms
-from rsloss.app.stages.pooling import pool_yields
-from rsloss.app.stages.rating import fit_rating, publish_rates
-from rsloss.app.stages.reinsurance import publish_simulations
-from rsloss.app.stages.revenue import fit_revenue, publish_revenue_rates
-from rsloss.app.stages.risk import simulate_book
-from rsloss.app.stages.run import Run
+from rsloss.app.stages.pooling_stage import pool_yields
+from rsloss.app.stages.rating_stage import fit_rating, publish_rates
+from rsloss.app.stages.revenue_stage import fit_revenue, publish_revenue_rates
+from rsloss.app.stages.risk_stage import simulate_book
+from rsloss.app.stages.settlement_stage import compare_with_official, settle_season
+from rsloss.app.stages.treaty_stage import publish_simulations
 from rsloss.app.study import Study, load_study
 from rsloss.app.study.sections import BacktestSection, RatingSection
 from rsloss.app.study.unused import unused_settings

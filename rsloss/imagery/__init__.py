@@ -4,11 +4,11 @@ from rsloss.imagery.archive import Archive, open_archive
 from rsloss.imagery.calendar import last_day, season_window, window_weights
 from rsloss.imagery.classifier import SoyClassifier, train_classifier
 from rsloss.imagery.containers import is_raster
+from rsloss.imagery.geotiffs import Preview, preview_map, write_loss_maps
 from rsloss.imagery.land_cover import SoyMask, open_soy_mask
-from rsloss.imagery.maps import Preview, preview_map, write_loss_maps
 from rsloss.imagery.means import municipal_means
+from rsloss.imagery.measured_season import SeasonImagery
 from rsloss.imagery.planted import PlantedArea, compare_planted_area
-from rsloss.imagery.results import SeasonImagery
 from rsloss.imagery.season import measure_season
 from rsloss.imagery.sensors import SENSORS, Sensor
 from rsloss.imagery.thresholds import Thresholds

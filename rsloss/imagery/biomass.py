@@ -8,7 +8,7 @@ pixel's own integral and the pattern of its clear dates are enough to apply that
 import numpy as np
 
 from rsloss.imagery.clouds import CLEAR, CLEAR_WHEN_NEW, UNIT
-from rsloss.imagery.jit import kernel
+from rsloss.imagery.compiling import kernel
 
 MAX_COMPOSITES = 63  # One bit of an int64 for each.
 _FULL_CANOPY_NDVI = 0.9

@@ -10,7 +10,7 @@ import numpy as np
 from rsloss.earth import SINUSOIDAL, TILE_M
 from rsloss.errors import InputError
 from rsloss.imagery.containers import Contents, Raster, inspect_file
-from rsloss.imagery.names import Layer, date_in, layer_in, product_in
+from rsloss.imagery.file_names import Layer, date_in, layer_in, product_in
 from rsloss.imagery.sensors import SENSORS, Sensor, known_sensor
 from rsloss.notices import Notice
 

@@ -15,8 +15,8 @@ from rsloss.imagery import clouds
 from rsloss.imagery.archive import Archive
 from rsloss.imagery.calendar import REACH_DAYS, Period, days_since, last_day
 from rsloss.imagery.clouds import CLEAR, UNIT
+from rsloss.imagery.compiling import kernel
 from rsloss.imagery.cube import Cube, Stack
-from rsloss.imagery.jit import kernel
 from rsloss.imagery.thresholds import OTHER_CROP, SOY, UNKNOWN, Thresholds
 from rsloss.notices import Notice
 from rsloss.sources import season_label

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rsloss.imagery.jit import kernel
+from rsloss.imagery.compiling import kernel
 from rsloss.imagery.sensors import Sensor
 
 # NDVI is held as int16 in steps of 1 / UNIT.

@@ -17,8 +17,8 @@ from rasterio.windows import Window
 
 from rsloss.earth import SINUSOIDAL, TILE_M
 from rsloss.errors import InputError, import_extra
+from rsloss.imagery.file_names import layer_in, product_in, tile_in
 from rsloss.imagery.grid import Grid
-from rsloss.imagery.names import layer_in, product_in, tile_in
 
 MAX_SIDE_PIXELS = 500_000
 MAX_BLOCK_BYTES = 2**29

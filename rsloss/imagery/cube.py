@@ -12,9 +12,9 @@ from rsloss.errors import InputError
 from rsloss.imagery import clouds
 from rsloss.imagery.catalogue import Band
 from rsloss.imagery.clouds import DOUBTFUL, MISSING, UNIT
+from rsloss.imagery.compiling import kernel
 from rsloss.imagery.containers import Raster, read_stored
 from rsloss.imagery.grid import Grid, mosaic, overlap, relative
-from rsloss.imagery.jit import kernel
 from rsloss.imagery.sensors import Sensor
 
 

@@ -12,10 +12,10 @@ from rsloss.imagery.biomass import sum_by_date
 from rsloss.imagery.clouds import MISSING
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.grid import Grid
-from rsloss.imagery.places import municipal_places
+from rsloss.imagery.polygons import municipal_places
 from rsloss.imagery.survey import windows_over
-from rsloss.imagery.tasks import MapTasks, map_on_threads
 from rsloss.imagery.totals import ratio
+from rsloss.imagery.window_tasks import MapTasks, map_on_threads
 from rsloss.imagery.zonal import Shapes
 
 _DATES_AT_ONCE = 24

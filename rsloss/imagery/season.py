@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rsloss.errors import InputError
-from rsloss.imagery import cache, results
+from rsloss.imagery import cache, measured_season
 from rsloss.imagery.archive import Archive
 from rsloss.imagery.biomass import MAX_COMPOSITES
 from rsloss.imagery.calendar import (
@@ -22,13 +22,13 @@ from rsloss.imagery.calendar import (
 )
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.land_cover import SoyMask
-from rsloss.imagery.places import Places, field_places, municipal_places
-from rsloss.imagery.results import SeasonImagery
+from rsloss.imagery.measured_season import SeasonImagery
+from rsloss.imagery.polygons import Places, field_places, municipal_places
 from rsloss.imagery.soy_map import MapChoice, Mapper, choose_soy_map
 from rsloss.imagery.survey import Survey, windows_over
-from rsloss.imagery.tasks import MapTasks, map_on_threads
 from rsloss.imagery.thresholds import Thresholds
 from rsloss.imagery.totals import Totals, add_up, ratio
+from rsloss.imagery.window_tasks import MapTasks, map_on_threads
 from rsloss.imagery.zonal import Shapes
 from rsloss.notices import Notice
 
@@ -83,7 +83,9 @@ def measure_season(
                 )
             )
     result = _tabulate(season, survey, totals, places, insured)
-    return replace(result, notices=(*plan.notices, *notices, *results.quality_notices(result)))
+    return replace(
+        result, notices=(*plan.notices, *notices, *measured_season.quality_notices(result))
+    )
 
 
 def _tabulate(
@@ -91,7 +93,7 @@ def _tabulate(
 ) -> SeasonImagery:
     dates, period_days = survey.stack.dates, survey.stack.sensor.period_days
     in_window = window_weights(survey.timeline, survey.period) > 0
-    clear = results.clear_shares(totals, survey.present)[:, in_window].mean(axis=1)
+    clear = measured_season.clear_shares(totals, survey.present)[:, in_window].mean(axis=1)
     pixel_ha = ratio(places.table["area_ha"].to_numpy(), survey.zones.area_pixels)
     soy_ha = np.nan_to_num(totals.areas[:, 2] * pixel_ha)
     return SeasonImagery(
@@ -103,10 +105,10 @@ def _tabulate(
         missing=survey.missing,
         last_date=last_day(dates[-1], period_days),
         clear_share=float(np.nansum(clear * soy_ha) / soy_ha.sum()),
-        series=results.series_table(totals, places, survey.timeline, survey.present),
-        zones=results.zone_table(totals, places, pixel_ha, clear),
-        histogram=results.histogram_table(totals, places, pixel_ha),
-        fields=None if insured is None else results.field_table(totals, insured),
+        series=measured_season.series_table(totals, places, survey.timeline, survey.present),
+        zones=measured_season.zone_table(totals, places, pixel_ha, clear),
+        histogram=measured_season.histogram_table(totals, places, pixel_ha),
+        fields=None if insured is None else measured_season.field_table(totals, insured),
     )
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from rsloss.errors import InputError
 from rsloss.imagery.calendar import Period, season_window
 from rsloss.imagery.clouds import CLEAR, MISSING, UNIT
+from rsloss.imagery.compiling import kernel
 from rsloss.imagery.cube import Cube
-from rsloss.imagery.jit import kernel
 
 UNKNOWN, SOY, OTHER_CROP, NOT_FARMED = 0, 1, 2, 3
 _NO_MINIMUM = 32767

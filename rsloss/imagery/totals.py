@@ -16,10 +16,10 @@ from rasterio.windows import Window
 
 from rsloss.imagery.biomass import bridge_gaps, fill_curves
 from rsloss.imagery.calendar import days_since, window_weights
-from rsloss.imagery.jit import kernel
-from rsloss.imagery.maps import map_writer
+from rsloss.imagery.compiling import kernel
+from rsloss.imagery.geotiffs import map_writer
 from rsloss.imagery.survey import Findings, Pixels, Survey
-from rsloss.imagery.tasks import MapTasks
+from rsloss.imagery.window_tasks import MapTasks
 
 BINS = 2048
 LOWEST_NDVI, HIGHEST_NDVI = -0.2, 1.0

@@ -7,8 +7,8 @@ import shapely
 from rasterio.windows import Window
 
 from rsloss.earth import STRAIGHT_DEGREES
+from rsloss.imagery.compiling import kernel
 from rsloss.imagery.grid import Grid
-from rsloss.imagery.jit import kernel
 
 _SMALLEST_SHARE = 1e-6
 

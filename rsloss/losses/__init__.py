@@ -1,10 +1,9 @@
 """From biomass to yield to loss: calibration, in-season forecast, loss shares and back-test."""
 
-from rsloss.losses.backtest import Backtest
 from rsloss.losses.calibration import Calibration
-from rsloss.losses.forecast import forecast_yields
+from rsloss.losses.forecast_scores import Backtest
+from rsloss.losses.forecasting import forecast_yields
 from rsloss.losses.replay import backtest_forecast, forecast_by_date
-from rsloss.losses.results import Forecast
 from rsloss.losses.shares import (
     Cover,
     LossShares,
@@ -14,6 +13,7 @@ from rsloss.losses.shares import (
     pixel_offsets,
     pixel_yields,
 )
+from rsloss.losses.yield_forecast import Forecast
 
 __all__ = [
     "Backtest",

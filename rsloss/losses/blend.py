@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rsloss.losses.candidates import Family, Regressions
-from rsloss.losses.trend import Floats, SharedTrend, fit_shared_trend
+from rsloss.losses.baselines import Floats, SharedTrend, fit_shared_trend
+from rsloss.losses.ridge_family import Family, Regressions
 
 
 @dataclass(frozen=True)

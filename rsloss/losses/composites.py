@@ -8,7 +8,7 @@ import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.imagery.calendar import REACH_DAYS, last_day, season_window, window_weights
-from rsloss.losses.trend import Floats
+from rsloss.losses.baselines import Floats
 
 Window = tuple[str, str]
 

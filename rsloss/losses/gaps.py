@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rsloss.losses.baselines import Floats
 from rsloss.losses.composites import Composites
-from rsloss.losses.trend import Floats
 
 PRIOR_CURVES = 3.0
 PRIOR_MEMORY_DAYS = 90.0

@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rsloss.errors import InputError
+from rsloss.losses.baselines import TREND_SEASONS, Floats, yield_history
 from rsloss.losses.blend import Blend, Training, fit_blend
 from rsloss.losses.calibration import Calibration, Estimate
-from rsloss.losses.candidates import STRAIGHT_LINE, Candidate, Family, terms
 from rsloss.losses.composites import Composites
+from rsloss.losses.forecast_errors import fit_errors, shortfall
 from rsloss.losses.gaps import Filled
-from rsloss.losses.trend import TREND_SEASONS, Floats, yield_history
-from rsloss.losses.uncertainty import fit_errors, shortfall
+from rsloss.losses.ridge_family import STRAIGHT_LINE, Candidate, Family, terms
 from rsloss.notices import Notice
 
 FEWEST_TO_FIT = 4

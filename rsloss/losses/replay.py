@@ -7,12 +7,12 @@ from functools import partial
 import pandas as pd
 
 from rsloss.errors import InputError
-from rsloss.imagery.tasks import MapTasks
-from rsloss.losses.backtest import Backtest
+from rsloss.imagery.window_tasks import MapTasks
+from rsloss.losses.baselines import five_season_mean, own_trend, yield_history
 from rsloss.losses.composites import Window, composite_ends, composite_period
-from rsloss.losses.forecast import Model, forecast_yields
-from rsloss.losses.results import Forecast
-from rsloss.losses.trend import five_season_mean, own_trend, yield_history
+from rsloss.losses.forecast_scores import Backtest
+from rsloss.losses.forecasting import Model, forecast_yields
+from rsloss.losses.yield_forecast import Forecast
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 

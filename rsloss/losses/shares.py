@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from rsloss.losses.results import Forecast
-from rsloss.losses.trend import Floats
+from rsloss.losses.baselines import Floats
+from rsloss.losses.yield_forecast import Forecast
 from rsloss.notices import Notice
 
 NO_EXPECTED = Notice("No expected yield, so there is no guarantee to compare the forecast with.")

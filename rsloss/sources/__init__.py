@@ -7,27 +7,29 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from rsloss.sources.crops import CROPS
-from rsloss.sources.layout import Layout
-from rsloss.sources.states import STATES, State, find_state, state_of
-from rsloss.sources.values import parse_fraction, parse_season, season_label
+from rsloss.sources.places.states import STATES, State, find_state, state_of
+from rsloss.sources.tables.layout import Layout
+from rsloss.sources.tables.typed_values import parse_fraction, parse_season, season_label
 
 if TYPE_CHECKING:
-    from rsloss.sources.adjacency import neighbours
-    from rsloss.sources.boundaries import read_municipalities
-    from rsloss.sources.claims import read_claims
-    from rsloss.sources.exposure import read_exposure
-    from rsloss.sources.groups import read_bases, read_regions, read_scope
-    from rsloss.sources.ndvi import read_band_dates, read_ndvi_table, read_soy_samples
-    from rsloss.sources.prices import read_exchange_rates, read_prices
+    from rsloss.sources.book.exposure import read_exposure, read_ledger
+    from rsloss.sources.book.given_tables import read_loss_shares, read_rates
+    from rsloss.sources.book.ledger import Ledger
+    from rsloss.sources.book.paid_claims import read_claims
+    from rsloss.sources.places.adjacency import neighbours
+    from rsloss.sources.places.boundaries import read_municipalities
+    from rsloss.sources.places.place_lists import read_bases, read_regions, read_scope
     from rsloss.sources.reading import Reading
-    from rsloss.sources.results import read_loss_shares, read_rates
-    from rsloss.sources.weather import read_weather
-    from rsloss.sources.yields import read_yields
+    from rsloss.sources.series.ndvi_tables import read_band_dates, read_ndvi_table, read_soy_samples
+    from rsloss.sources.series.price_tables import read_exchange_rates, read_prices
+    from rsloss.sources.series.weather_tables import read_weather
+    from rsloss.sources.yields.yield_tables import read_yields
 
 __all__ = [
     "CROPS",
     "STATES",
     "Layout",
+    "Ledger",
     "Reading",
     "State",
     "find_state",
@@ -39,6 +41,7 @@ __all__ = [
     "read_claims",
     "read_exchange_rates",
     "read_exposure",
+    "read_ledger",
     "read_loss_shares",
     "read_municipalities",
     "read_ndvi_table",
@@ -54,17 +57,18 @@ __all__ = [
 ]
 
 _MODULES = {
-    "adjacency": ["neighbours"],
-    "boundaries": ["read_municipalities"],
-    "claims": ["read_claims"],
-    "exposure": ["read_exposure"],
-    "groups": ["read_bases", "read_regions", "read_scope"],
-    "ndvi": ["read_band_dates", "read_ndvi_table", "read_soy_samples"],
-    "prices": ["read_exchange_rates", "read_prices"],
+    "book.exposure": ["read_exposure", "read_ledger"],
+    "book.ledger": ["Ledger"],
+    "book.given_tables": ["read_loss_shares", "read_rates"],
+    "book.paid_claims": ["read_claims"],
+    "places.adjacency": ["neighbours"],
+    "places.boundaries": ["read_municipalities"],
+    "places.place_lists": ["read_bases", "read_regions", "read_scope"],
     "reading": ["Reading"],
-    "results": ["read_loss_shares", "read_rates"],
-    "weather": ["read_weather"],
-    "yields": ["read_yields"],
+    "series.ndvi_tables": ["read_band_dates", "read_ndvi_table", "read_soy_samples"],
+    "series.price_tables": ["read_exchange_rates", "read_prices"],
+    "series.weather_tables": ["read_weather"],
+    "yields.yield_tables": ["read_yields"],
 }
 
 

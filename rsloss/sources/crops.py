@@ -3,7 +3,7 @@
 import re
 
 from rsloss.errors import InputError
-from rsloss.sources.values import fold
+from rsloss.sources.tables.typed_values import fold
 
 CROPS = ("soy", "maize", "maize_first", "maize_second")
 MAIZE_CROPS = ("maize_first", "maize_second")

@@ -3,24 +3,32 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.body import read_table
 from rsloss.sources.crops import crop_named, parts_of
-from rsloss.sources.files import Paths
-from rsloss.sources.headers import Format, check_layout, find_header, no_header
-from rsloss.sources.layout import Layout
-from rsloss.sources.places import UNPLACED, listed
-from rsloss.sources.sheets import Sheet, read_sheets
-from rsloss.sources.table import Table, each_distinct
-from rsloss.sources.values import fold
+from rsloss.sources.places.gazetteer import UNPLACED, listed
+from rsloss.sources.tables.body import read_table
+from rsloss.sources.tables.headers import Format, check_layout, find_header, no_header
+from rsloss.sources.tables.layout import Layout
+from rsloss.sources.tables.opening import Paths
+from rsloss.sources.tables.sheets import Sheet, read_sheets
+from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.typed_values import fold
 
 T = TypeVar("T")
+
+
+class ColumnUse(NamedTuple):
+    """A column of a file. `used_as` is empty if it was not read."""
+
+    file: str
+    header: str
+    used_as: str
 
 
 @dataclass(frozen=True)
@@ -29,6 +37,7 @@ class Reading:
 
     table: pd.DataFrame
     notices: tuple[Notice, ...] = ()
+    columns: tuple[ColumnUse, ...] = ()
 
     def _repr_html_(self) -> str:
         from html import escape

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.measure import Comparison, peak_memory_mb
 from rsloss.sources import read_exposure
-from rsloss.sources.states import with_check_digit
+from rsloss.sources.places.states import with_check_digit
 
 ROWS = 1_000_000
 HEADER = (

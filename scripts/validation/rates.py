@@ -6,14 +6,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Contract
-from portfolio.rating import (
-    MODELS,
-    Rating,
-    backtest,
-    calibrate_spread,
-    candidates,
-    rate,
-)
+from portfolio.rating import MODELS, Rating, backtest, calibrate_spread, candidates, rate
 from portfolio.rating.trend import Basis
 from rsloss.sources import read_claims, read_exposure, read_yields
 from validation import _markdown

@@ -62,7 +62,7 @@ def test_the_catalogue_holds_exactly_the_templates():
     known = catalogue("pt")
     faults = [f"missing ({name}): {text}" for text, name in templates.items() if text not in known]
     faults += [f"stale: {text}" for text in known if text not in templates]
-    assert not faults, "\n".join(["Update rsloss/app/pt.json.", *faults])
+    assert not faults, "\n".join(["Update rsloss/locale/pt.", *faults])
 
 
 def test_translations_keep_their_fields_and_formats():
@@ -74,8 +74,11 @@ def test_translations_keep_their_fields_and_formats():
 
 
 def test_the_catalogue_is_sorted_and_readable():
-    tidy = json.dumps(catalogue("pt"), sort_keys=True, indent=1, ensure_ascii=False)
-    assert (PACKAGE / "app" / "pt.json").read_text(encoding="utf-8") == f"{tidy}\n"
+    for page in (PACKAGE / "locale" / "pt").iterdir():
+        tidy = json.dumps(
+            json.loads(page.read_bytes()), sort_keys=True, indent=1, ensure_ascii=False
+        )
+        assert page.read_text(encoding="utf-8") == f"{tidy}\n", page.name
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from affine import Affine
 from rsloss.errors import InputError
 from rsloss.imagery import archive as archive_module
 from rsloss.imagery import containers, open_archive
-from rsloss.imagery.names import date_in, layer_in
+from rsloss.imagery.file_names import date_in, layer_in
 
 STORED = np.array([[[8123, -3000, 0], [-150, 10000, 4500]]] * 2, np.int16)
 NDVI = np.where(STORED == -3000, np.nan, STORED / 1e4)

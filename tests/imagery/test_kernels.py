@@ -9,9 +9,9 @@ from rasterio.windows import Window
 from rsloss.imagery.biomass import bridge_gaps, fill_curves, integrate_pixels, sum_by_date
 from rsloss.imagery.classifier import resample
 from rsloss.imagery.clouds import DOUBTFUL, GOOD, MISSING, REJECTED, screen
+from rsloss.imagery.compiling import kernel
 from rsloss.imagery.cube import Cube, look_up, rescale
 from rsloss.imagery.grid import Grid
-from rsloss.imagery.jit import kernel
 from rsloss.imagery.thresholds import clear_extremes
 from rsloss.imagery.totals import add_means, add_to_bins
 from rsloss.imagery.zonal import Shapes

@@ -10,7 +10,7 @@ from scipy import stats
 from rsloss.errors import InputError
 from rsloss.losses import forecast_by_date
 from rsloss.losses.blend import candidate_weights
-from rsloss.losses.uncertainty import fit_errors, split_variance
+from rsloss.losses.forecast_errors import fit_errors, split_variance
 
 FIRST = 4100000
 

@@ -5,7 +5,7 @@ from scipy import integrate, stats
 
 from portfolio.contracts import Contract
 from portfolio.margins import WEIGHTS, Margins
-from portfolio.results import net_results
+from portfolio.underwriting import net_results
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ import zipfile
 import pytest
 
 from rsloss.errors import InputError
-from rsloss.sources import Layout, limits, read_exposure, read_ndvi_table
+from rsloss.sources import Layout, read_exposure, read_ndvi_table
+from rsloss.sources.tables import limits
 
 HEADER = "ibge_code,sum_insured\n"
 

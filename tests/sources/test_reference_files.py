@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rsloss import sources
 from rsloss.errors import InputError
-from rsloss.sources.states import with_check_digit
+from rsloss.sources.places.states import with_check_digit
 
 BRAZILIAN = {"sep": ";", "decimal": ",", "encoding": "latin-1"}
 

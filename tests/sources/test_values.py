@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from rsloss.errors import InputError
 from rsloss.sources import STATES, Layout, find_state, parse_fraction, parse_season
 from rsloss.sources.crops import crop_named
-from rsloss.sources.dates import parse_date
-from rsloss.sources.numerals import is_ambiguous, parse_number, plain_numbers, proven_mark
-from rsloss.sources.values import header_key
+from rsloss.sources.tables.dates import parse_date
+from rsloss.sources.tables.numerals import is_ambiguous, parse_number, plain_numbers, proven_mark
+from rsloss.sources.tables.typed_values import header_key
 
 
 @given(
@@ -131,7 +131,7 @@ def test_a_layout_refuses_an_unknown_value(key):
 def test_what_a_study_file_needs_loads_no_pandas():
     code = "import sys; from rsloss.sources import Layout, parse_season; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "rsloss.sources.values" in loaded
+    assert "rsloss.sources.tables.typed_values" in loaded
     assert "pandas" not in loaded
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from portfolio.contracts import Floats
-from portfolio.rating.hierarchical.candidates import Candidate
 from portfolio.rating.hierarchical.design import ERRORS, Design, Model, build_design
-from portfolio.rating.hierarchical.kernels import State, advance
-from portfolio.rating.hierarchical.panel import Panel
+from portfolio.rating.hierarchical.gibbs_steps import State, advance
+from portfolio.rating.hierarchical.model_family import Candidate
+from portfolio.rating.hierarchical.yield_grid import Panel
 
 BLOCK = 50
 """Steps taken between returns to Python, which bounds memory and lets Ctrl-C through."""

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from portfolio.contracts import Floats
-from portfolio.rating.hierarchical.candidates import TIME_TERMS, Candidate
-from portfolio.rating.hierarchical.panel import Panel
+from portfolio.rating.hierarchical.model_family import TIME_TERMS, Candidate
+from portfolio.rating.hierarchical.yield_grid import Panel
 
 OBSERVED, GAP, OUTSIDE = 0, 1, 2
 """A gap is an unknown yield that is the lag of a later one; outside cells explain nothing."""

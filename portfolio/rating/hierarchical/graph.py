@@ -8,7 +8,7 @@ from scipy.linalg import helmert
 from scipy.sparse.csgraph import connected_components, laplacian
 
 from portfolio.contracts import Floats
-from portfolio.rating.geography import Neighbours
+from portfolio.rating.nearness import Neighbours
 
 
 @dataclass(frozen=True)

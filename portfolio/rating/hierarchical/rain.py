@@ -7,6 +7,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from portfolio.refusal import Refusal
+
 WINDOW = ("01-16", "03-15")
 DAY = np.timedelta64(1, "D")
 
@@ -84,7 +86,7 @@ def _bounds(season: int, window: tuple[str, str]) -> tuple[np.datetime64, np.dat
         opens = date.fromisoformat(f"{season - (window[0] > window[1])}-{window[0]}")
         closes = date.fromisoformat(f"{season}-{window[1]}")
     except ValueError:
-        raise ValueError(f"The rain window is two 'MM-DD' of every year, not {window}.") from None
+        raise Refusal(f"The rain window is two 'MM-DD' of every year, not {window}.") from None
     return np.datetime64(opens), np.datetime64(closes) + DAY
 
 
@@ -92,6 +94,6 @@ def _refuse_overlaps(repeated: pd.DataFrame) -> None:
     if len(repeated):
         row = repeated.iloc[0]
         place = row["station"] if pd.isna(row["ibge_code"]) else int(row["ibge_code"])
-        raise ValueError(
+        raise Refusal(
             f"The rain of {place} on {row['first']:%Y-%m-%d} is given twice. Keep one record."
         )

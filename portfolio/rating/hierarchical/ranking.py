@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from portfolio.rating.hierarchical.candidates import Candidate
 from portfolio.rating.hierarchical.chains import Chain
 from portfolio.rating.hierarchical.convergence import effective_size
+from portfolio.rating.hierarchical.model_family import Candidate
 
 TIE_ERRORS, TIE_SHARE = 2.0, 0.01
 """A loss ties with the lowest within this many standard errors plus this share of a constant's.

@@ -8,8 +8,9 @@ import pandas as pd
 
 from portfolio.contracts import Contract, Floats
 from portfolio.margins import Margins
-from portfolio.rating.hierarchical.candidates import Candidate
-from portfolio.rating.hierarchical.forecast import Normals
+from portfolio.rating.hierarchical.model_family import Candidate
+from portfolio.rating.hierarchical.predictive import Normals
+from portfolio.refusal import Refusal
 
 R_HAT_LIMIT = 1.05
 
@@ -71,7 +72,7 @@ class HierarchicalFit:
         the farm spread's together. The contract settles that as it does any normal spread.
         """
         if not 0 < level < 1:
-            raise ValueError(f"The interval's level must be between 0 and 1, not {level}.")
+            raise Refusal(f"The interval's level must be between 0 and 1, not {level}.")
         unit_spread, rows = replace(contract, farm_spread=1.0), []
         for i, (code, expected) in enumerate(self.margins(expected_kg_ha).expected_kg_ha.items()):
             sds = np.hypot(self.normals.sds[..., i], contract.farm_spread * expected)

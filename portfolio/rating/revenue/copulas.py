@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
 from portfolio.contracts import Floats
-from portfolio.rating.revenue.families import FAMILIES
+from portfolio.rating.revenue.copula_families import FAMILIES
+from portfolio.refusal import Refusal
 
 EDGE = 1e-12
 """Uniforms are kept this far from 0 and 1, where densities have no finite value."""
@@ -35,12 +36,12 @@ class Copula:
 
     def __post_init__(self) -> None:
         if (self.family, self.rotation) not in VARIANTS.values():
-            raise ValueError(f"A copula is one of {', '.join(VARIANTS)}, not {self.name!r}.")
+            raise Refusal(f"A copula is one of {', '.join(VARIANTS)}, not {self.name!r}.")
         bounds = FAMILIES[self.family].bounds
         if len(self.parameters) != len(bounds) or not all(
             low <= value <= high for value, (low, high) in zip(self.parameters, bounds, strict=True)
         ):
-            raise ValueError(f"{self.family} takes parameters in {bounds}, not {self.parameters}.")
+            raise Refusal(f"{self.family} takes parameters in {bounds}, not {self.parameters}.")
 
     @property
     def name(self) -> str:
@@ -91,7 +92,7 @@ def fit_copulas(u: Floats, v: Floats) -> list[CopulaFit]:
 def choose(fits: list[CopulaFit], wanted: str) -> Copula:
     """The first of `fits` that answers to one of `COPULAS`."""
     if wanted not in COPULAS:
-        raise ValueError(f"The copula is one of {', '.join(COPULAS)}, not {wanted!r}.")
+        raise Refusal(f"The copula is one of {', '.join(COPULAS)}, not {wanted!r}.")
     copulas = (fit.copula for fit in fits)
     return next(one for one in copulas if wanted in ("best_aic", one.family, one.name))
 

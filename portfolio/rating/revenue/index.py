@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from portfolio.refusal import Refusal
+
 LEAST_SEASONS = 8
 LEAST_SHARE = 0.25
 """A season has an index only if this share of the book's weight has a yield in it."""
@@ -26,12 +28,12 @@ def yield_index(restated: pd.DataFrame, *, weights: pd.Series | None = None) -> 
     """From detrended yields, a row a season; `weights` are the sums insured by IBGE code."""
     weights = pd.Series(1.0, restated.columns) if weights is None else weights.astype(float)
     if weights.index.has_duplicates or not (weights >= 0).all():
-        raise ValueError("Weights must be zero or more, and one for each municipality.")
+        raise Refusal("Weights must be zero or more, and one for each municipality.")
     usable = restated.loc[:, (restated.count() >= LEAST_SEASONS) & (restated.std() > 0)]
     scores = ndtri(usable.rank() / (usable.count() + 1))
     weight = weights.reindex(scores.columns, fill_value=0.0)
     if not weight.sum() > 0:
-        raise ValueError(
+        raise Refusal(
             f"Revenue cover needs an insured municipality with {LEAST_SEASONS} seasons of yield."
         )
     present = scores.notna() @ weight

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from portfolio.contracts import Floats
-from portfolio.rating.revenue.model import PriceModel
+from portfolio.rating.revenue.price_model import PriceModel
 
 REACH = 5.5
 INDEX_SCORES = np.linspace(-REACH, REACH, 111)

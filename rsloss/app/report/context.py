@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from rsloss.app.language import Language
-from rsloss.app.report.blocks import Map, Table, table_block
 from rsloss.app.report.charts import Spec, axis
-from rsloss.app.report.maps import Atlas, choropleth, class_edges
+from rsloss.app.report.page_blocks import Map, Table, table_block
+from rsloss.app.report.svg_maps import Atlas, choropleth, class_edges
 from rsloss.app.results import Results
 
 AS_WRITTEN = 0.0

@@ -8,8 +8,8 @@ from jinja2 import Environment, StrictUndefined
 from plotly.offline import get_plotlyjs
 
 from rsloss import __version__
-from rsloss.app.report.blocks import Section
 from rsloss.app.report.context import AS_WRITTEN, Context
+from rsloss.app.report.page_blocks import Section
 from rsloss.app.report.sections import SECTIONS
 from rsloss.app.results import Results
 from rsloss.sources import season_label

@@ -8,9 +8,9 @@ from portfolio.dependence import SeasonWide
 from portfolio.margins import PROBABILITIES, Margins
 from portfolio.rating import Rating
 from portfolio.simulation import Book, Simulation, simulate
-from rsloss.app.stages.losses import SeasonLosses
+from rsloss.app.stages.job import Run
+from rsloss.app.stages.losses_stage import SeasonLosses
 from rsloss.app.stages.policies import own_premiums
-from rsloss.app.stages.run import Run
 from rsloss.app.study.sections import SimulationSection
 from rsloss.losses import Forecast, pixel_offsets
 

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rsloss.app.stages.run import Run
+from rsloss.app.stages.job import Run
 from rsloss.notices import Notice
 
 

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from rsloss.app.study.values import Positive, Season, Section, as_list
+from rsloss.app.study.setting_types import Positive, Season, Section, as_list
 from rsloss.errors import InputError
 
 LOOPBACK = ("127.0.0.1", "::1", "localhost")

@@ -10,7 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from rsloss.app.study.model import Study
+from rsloss.app.study.whole_study import Study
 from rsloss.errors import InputError
 
 MAX_STUDY_BYTES = 1_000_000

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from rsloss.app.study.values import (
+from rsloss.app.study.setting_types import (
     Coverage,
     Date,
     Load,
@@ -19,7 +19,7 @@ from rsloss.app.study.values import (
     Share,
     as_list,
 )
-from rsloss.sources.limits import MAX_SIMULATED_SEASONS
+from rsloss.sources.tables.limits import MAX_SIMULATED_SEASONS
 
 SimulatedSeasons = Annotated[int, Field(ge=1000, le=MAX_SIMULATED_SEASONS)]
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)]
@@ -82,6 +82,11 @@ class LayoutSection(Section):
     encoding: str | None = None
     sheet: str | None = None
     date_order: Literal["day_first", "month_first"] | None = None
+    ignore: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+    values: dict[str, dict[str, str]] = Field(default_factory=dict)
+    endorsements: Literal["replace", "add"] | None = None
+    alqueire_ha: float | None = Field(None, gt=0, le=20)
+    money_unit: float | None = Field(None, gt=0)
 
 
 class ContractSection(Section):

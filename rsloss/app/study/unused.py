@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from rsloss.app.study.model import Study
+from rsloss.app.study.whole_study import Study
 from rsloss.notices import Notice
 
 

@@ -4,9 +4,9 @@ from rsloss.sources.downloads.clipping import Layer
 from rsloss.sources.downloads.earthdata import EarthdataArchive
 from rsloss.sources.downloads.granules import PRODUCTS
 from rsloss.sources.downloads.ibge import BOUNDARIES, fetch_boundaries
-from rsloss.sources.downloads.ndvi import NDVI_FOLDER, Archive, fetch_ndvi
-from rsloss.sources.downloads.sicor import CREDIT, fetch_credit
-from rsloss.sources.downloads.sidra import YIELDS, fetch_yields
+from rsloss.sources.downloads.ndvi_download import NDVI_FOLDER, Archive, fetch_ndvi
+from rsloss.sources.downloads.sicor_api import CREDIT, fetch_credit
+from rsloss.sources.downloads.sidra_api import YIELDS, fetch_yields
 from rsloss.sources.downloads.stac import StacArchive
 from rsloss.sources.downloads.store import Store, open_store
 from rsloss.sources.downloads.web import DownloadError, Patience, Web

@@ -5,7 +5,7 @@ from typing import Any
 
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import Web
-from rsloss.sources.states import State
+from rsloss.sources.places.states import State
 
 BOUNDARIES = "municipalities.geojson"
 

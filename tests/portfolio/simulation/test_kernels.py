@@ -6,7 +6,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from portfolio.blas import multiply_lower, one_blas_thread
 from portfolio.margins import CELLS, EDGES
-from portfolio.simulation.kernels import add_by_site, add_gathered, add_singly, look_up
+from portfolio.simulation.lookup_kernels import add_by_site, add_gathered, add_singly, look_up
 from portfolio.simulation.native import kernel
 
 rng = np.random.default_rng(0)

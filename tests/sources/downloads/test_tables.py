@@ -12,9 +12,9 @@ from rsloss.sources.downloads import (
     fetch_boundaries,
     fetch_credit,
     fetch_yields,
-    sidra,
+    sidra_api,
 )
-from rsloss.sources.states import find_state
+from rsloss.sources.places.states import find_state
 from tests.sources.downloads.loopback import as_json
 from tests.sources.downloads.world import credit_row
 
@@ -75,7 +75,7 @@ def test_yields_arrive_whole_through_faults(yields, services, crop):
 
 
 def test_requests_are_split_to_the_value_limit(yields, services, monkeypatch):
-    monkeypatch.setattr(sidra, "VALUE_LIMIT", 120)
+    monkeypatch.setattr(sidra_api, "VALUE_LIMIT", 120)
     services.sidra.answer.limit = 120
     assert yields() == served_yields(services)
     spans = [request.path.split("/")[9] for request in services.sidra.requests]

@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 from rasterio import Affine
 
-from rsloss.sources.states import with_check_digit
+from rsloss.sources.places.states import with_check_digit
 
 SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m +no_defs"
 TILE_M = 1111950.5197665

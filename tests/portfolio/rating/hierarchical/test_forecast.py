@@ -5,8 +5,8 @@ from scipy.special import ndtr, ndtri
 from portfolio.margins import SCORES
 from portfolio.rating.hierarchical import PUBLISHED, Candidate
 from portfolio.rating.hierarchical.design import build_design
-from portfolio.rating.hierarchical.forecast import mixture_quantiles, predictive_normals
-from portfolio.rating.hierarchical.panel import build_panel
+from portfolio.rating.hierarchical.predictive import mixture_quantiles, predictive_normals
+from portfolio.rating.hierarchical.yield_grid import build_panel
 
 
 def forecast(region, candidate, coefficients, error_sds, season, draws=1):

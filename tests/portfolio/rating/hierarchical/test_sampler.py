@@ -5,10 +5,16 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from portfolio.rating.hierarchical import GENERAL, PUBLISHED, Candidate, fit_hierarchical, kernels
+from portfolio.rating.hierarchical import (
+    GENERAL,
+    PUBLISHED,
+    Candidate,
+    fit_hierarchical,
+    gibbs_steps,
+)
 from portfolio.rating.hierarchical.chains import replicates
 from portfolio.rating.hierarchical.design import GAP, OUTSIDE, build_design
-from portfolio.rating.hierarchical.panel import build_panel
+from portfolio.rating.hierarchical.yield_grid import build_panel
 
 WITH_SEASONS = Candidate(**PUBLISHED.terms, seasons="spatial")
 
@@ -84,7 +90,7 @@ def test_steps_leave_the_joint_law_of_parameters_and_data_unchanged(simulate, ca
             if t:
                 covariates[model.lag, t, fed[t - 1]] = model.lag_factor * yields[t - 1, fed[t - 1]]
             yields[t] += (coefficients * covariates[:, t]).sum(axis=0)
-        return kernels.State(yields, covariates, coefficients, variances)
+        return gibbs_steps.State(yields, covariates, coefficients, variances)
 
     def pivots(state):
         """Statistics whose laws are known: gamma, normal and chi-squared."""
@@ -106,7 +112,7 @@ def test_steps_leave_the_joint_law_of_parameters_and_data_unchanged(simulate, ca
         records = [
             np.zeros((5, *x.shape)) for x in (state.coefficients, state.variances, state.yields)
         ]
-        kernels.advance(model, state, rng, *records)
+        gibbs_steps.advance(model, state, rng, *records)
         found.append(pivots(state))
     laws = [stats.gamma(shape), stats.norm(), *map(stats.chi2, (n - 1, seasons * n, 1))]
     for law, sample in zip(laws, zip(*found, strict=True), strict=True):
@@ -120,7 +126,7 @@ def test_the_integrated_likelihood_is_the_dense_normal_density(simulate):
     )
     n, time = len(region.codes), model.covariates[1, :, 0]
     rest = model.yields @ model.basis
-    slopes = kernels.take_out_time(model, rest)
+    slopes = gibbs_steps.take_out_time(model, rest)
     differences = []
     for variances in np.random.default_rng(0).uniform(0.1, 2, (3, 5)):
         level = model.level_variances[0] / n
@@ -130,10 +136,10 @@ def test_the_integrated_likelihood_is_the_dense_normal_density(simulate):
             + np.kron(np.eye(7), error_covariance(region, *variances[2:]))
         )
         by_mode = np.empty((3, n))
-        kernels.mode_variances(model, variances, by_mode)
-        ours = kernels.log_likelihood(by_mode, slopes, (rest**2).sum(axis=0), 7)
+        gibbs_steps.mode_variances(model, variances, by_mode)
+        ours = gibbs_steps.log_likelihood(by_mode, slopes, (rest**2).sum(axis=0), 7)
         differences.append(ours - stats.multivariate_normal(cov=dense).logpdf(model.yields.ravel()))
-        white, y = kernels.whiten(by_mode, slopes, rest), model.yields.ravel()
+        white, y = gibbs_steps.whiten(by_mode, slopes, rest), model.yields.ravel()
         assert white @ white == pytest.approx(y @ np.linalg.solve(dense, y))
     assert np.ptp(differences) < 1e-6
 
@@ -143,7 +149,7 @@ def test_a_normal_draw_matches_numpy():
     noise = np.random.default_rng(5).standard_normal(3)[::-1]
     expected = np.linalg.solve(precision, linear)
     expected += np.linalg.solve(np.linalg.cholesky(precision).T, noise)
-    kernels.draw_normal(precision, linear, np.random.default_rng(5))
+    gibbs_steps.draw_normal(precision, linear, np.random.default_rng(5))
     np.testing.assert_allclose(linear, expected)
 
 

@@ -4,8 +4,8 @@ from scipy import integrate, stats
 from statsmodels.distributions.copula import api as peer
 
 from portfolio.rating.revenue import Copula
+from portfolio.rating.revenue.copula_families import FAMILIES
 from portfolio.rating.revenue.copulas import choose, fit_copulas
-from portfolio.rating.revenue.families import FAMILIES
 
 EXAMPLES = [
     Copula("gaussian", (-0.6,)),

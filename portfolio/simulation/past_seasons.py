@@ -1,0 +1,125 @@
+"""Today's book in each past season."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from portfolio.refusal import Refusal
+from portfolio.simulation.book import Book
+from portfolio.simulation.engine import Simulation, exceedance_table
+from portfolio.simulation.measures import Ranked, risk_measures
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Past seasons settled under today's book.
+
+    A season's loss cost is that of the municipalities with a yield, and its loss is that cost on
+    the whole book. Seasons that saw too little of the book are in `skipped`, not in `losses`.
+    """
+
+    book: Book
+    yields_kg_ha: pd.DataFrame
+    losses: pd.DataFrame
+    observed_share: pd.Series
+    skipped: tuple[int, ...]
+    summed_sd: pd.Series
+
+    def table(self, simulations: Sequence[Simulation] = ()) -> pd.DataFrame:
+        """The rows of `history.csv`.
+
+        A season worse than all of a model's seasons has no return period and is marked
+        `beyond_sample_<model>`.
+        """
+        tables = []
+        for coverage, losses in self.losses.items():
+            table = pd.DataFrame({"season": losses.index, "coverage": coverage})
+            table["loss_cost"] = losses.to_numpy() / self.book.sum_insured
+            periods = {
+                each.model: Ranked.of(each.at(coverage)).return_period(losses)
+                for each in simulations
+            }
+            table = table.assign(
+                **{f"return_period_{model}": period for model, period in periods.items()},
+                loss=losses.to_numpy(),
+                observed_share=self.observed_share[losses.index].to_numpy(),
+                return_period_history=Ranked.of(losses).return_period(losses),
+                **{f"beyond_sample_{model}": np.isnan(period) for model, period in periods.items()},
+            )
+            tables.append(table)
+        return pd.concat(tables, ignore_index=True)
+
+    def risk(self) -> pd.DataFrame:
+        """The `history` rows of `risk.csv`. Measures beyond the record's length are NaN."""
+        return pd.DataFrame(
+            {"model": "history", "coverage": coverage, "sum_insured": self.book.sum_insured}
+            | risk_measures(losses, summed_sd=summed_sd)
+            | {"pure_premium": np.nan, "seasons": len(losses)}
+            for (coverage, losses), summed_sd in zip(
+                self.losses.items(), self.summed_sd, strict=True
+            )
+        )
+
+    def exceedance(self) -> pd.DataFrame:
+        """The record's own exceedance curve, a row for each rank."""
+        periods = len(self.losses) / np.arange(len(self.losses), 0, -1)
+        return exceedance_table("history", {"gross": self.losses}, periods.tolist())
+
+    def scenario(self, season: int) -> pd.DataFrame:
+        """One past season by municipality and coverage; NaN where its yield is unknown."""
+        if season not in self.yields_kg_ha.index:
+            first, last = self.yields_kg_ha.index.min(), self.yields_kg_ha.index.max()
+            raise Refusal(f"Season {season} is not in the history ({first} to {last}).")
+        book, yields = self.book, self.yields_kg_ha.loc[[season]].to_numpy().T
+        paid, shares = book.payments(yields), book.loss_shares(yields)
+        sums = book.sums_insured.to_numpy()
+        return pd.concat(
+            (
+                pd.DataFrame(
+                    {
+                        "ibge_code": book.codes,
+                        "season": season,
+                        "coverage": coverage,
+                        "sum_insured": sums,
+                        "yield_kg_ha": yields[:, 0],
+                        "loss_share": shares[:, column, 0],
+                        "loss_cost": paid[:, column, 0] / sums,
+                        "indemnity": paid[:, column, 0],
+                    }
+                )
+                for column, coverage in enumerate(book.coverage)
+            ),
+            ignore_index=True,
+        )
+
+    def _repr_html_(self) -> str:
+        return self.table().to_html(index=False)
+
+
+def replay(book: Book, restated: pd.DataFrame, *, min_observed: float = 0.5) -> Replay:
+    """Settle the book on `restated` yields (seasons × IBGE codes, at the rated season's level).
+
+    A season counts if it has yields for at least `min_observed` of the sum insured.
+    """
+    yields = restated.reindex(columns=book.codes).astype(float)
+    observed = yields.notna().mul(book.sums_insured).sum(axis=1) / book.sum_insured
+    counted = (observed >= min_observed) & (observed > 0)
+    if counted.sum() < 2:
+        raise Refusal(
+            f"Fewer than two past seasons have yields for {min_observed:.0%} of the sum insured."
+        )
+    paid = book.payments(yields[counted].to_numpy().T)
+    losses = np.nansum(paid, axis=0) / observed[counted].to_numpy()
+    sds = np.ma.masked_invalid(paid).std(axis=2, ddof=1)
+    measured = ~np.ma.getmaskarray(sds)[:, 0]
+    summed_sd = sds.sum(axis=0) * book.sum_insured / book.sums_insured[measured].sum()
+    return Replay(
+        book=book,
+        yields_kg_ha=yields,
+        losses=pd.DataFrame(losses.T, yields.index[counted].rename("season"), book.coverage),
+        observed_share=observed,
+        skipped=tuple(int(season) for season in yields.index[~counted]),
+        summed_sd=pd.Series(np.ma.filled(summed_sd, np.nan), book.coverage),
+    )

@@ -1,0 +1,195 @@
+"""The evidence behind the forecast."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from rsloss.app.report import charts
+from rsloss.app.report.context import Context
+from rsloss.app.report.page_blocks import Block, Chart, Section, table_block
+from rsloss.app.report.sections.backtest_section import skill_chart
+from rsloss.app.report.svg_maps import choropleth, picture
+from rsloss.sources import season_label
+
+MOST_POINTS = 3000
+
+
+def section(c: Context) -> Section:
+    parts = (_ndvi, _yield_map, _calibration, _by_date, skill_chart, _crop_map, _tables)
+    blocks = [block for part in parts for block in part(c)] if "yield_forecast" in c.results else []
+    return Section("season", c.t("Season"), blocks)
+
+
+def _forecast(c: Context) -> pd.DataFrame:
+    return c.results["yield_forecast"].eval("yield_ratio = yield_kg_ha / expected_kg_ha")
+
+
+def _ndvi(c: Context) -> Iterator[Block]:
+    t, curve = c.t, c.results.details["ndvi_curve"]
+    traces = []
+    reading = t(
+        "Mean NDVI of the crop at each composite. There are no earlier seasons to compare it with."
+    )
+    if curve["usual"].notna().any():
+        traces += charts.band(
+            curve["date"],
+            curve["usual_low"],
+            curve["usual_high"],
+            t("Eight in ten earlier seasons"),
+            charts.GREEN,
+        )
+        traces.append(
+            charts.line(curve["date"], curve["usual"], t("Median"), charts.GREEN, dash="dot")
+        )
+        reading = t(
+            "A line below the band means that the crop is less green than in nine of ten earlier "
+            "seasons."
+        )
+    name = season_label(c.study.study.season)
+    traces.append(charts.line(curve["date"], curve["ndvi"], name, charts.RED, dots=True))
+    yield Chart(
+        title=t("NDVI through the season"),
+        traces=traces,
+        layout=charts.axes(
+            charts.date_axis(t("Composite's first day (day/month)")),
+            charts.axis(t("NDVI (0 to 1)"), ".2f"),
+        ),
+        reading=reading,
+    )
+
+
+def _yield_map(c: Context) -> Iterator[Block]:
+    if c.atlas:
+        yield choropleth(
+            c.t,
+            c.atlas,
+            _forecast(c),
+            ["yield_ratio", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha", "expected_kg_ha"],
+            edges=_ratio_edges(_forecast(c)["yield_ratio"]),
+            palette="YlOrBr_r",
+            title=c.t("Estimated yield as a share of expected"),
+            reading=c.t(
+                "Darker is a poorer harvest. Claims become general where this falls below the "
+                "coverage level."
+            ),
+        )
+
+
+def _ratio_edges(ratios: pd.Series) -> np.ndarray:
+    """Fixed classes, so that an ordinary season does not look like a drought."""
+    return np.array(
+        [0, 0.3, 0.5, 0.7, 0.85, 1, max(1.2, np.ceil(10 * ratios.fillna(0).max()) / 10)]
+    )
+
+
+def _calibration(c: Context) -> Iterator[Block]:
+    t, fit = c.t, c.results.details["calibration"]
+    if fit.points.empty:
+        return
+    points = fit.points.iloc[:: len(fit.points) // MOST_POINTS + 1]
+    labels = points["name"].astype(str) + ", " + points["season"].map(season_label)
+    now = c.results["yield_forecast"]
+    ends = np.array([points["biomass"].min(), points["biomass"].max()])
+    traces = [
+        charts.points(
+            points["biomass"],
+            points["yield_kg_ha"],
+            t("Official yields"),
+            charts.GREY,
+            labels=labels,
+            size=5,
+            opacity=0.55,
+        ),
+        charts.line(ends, fit.intercept + fit.slope * ends, t("Straight line"), charts.INK),
+    ]
+    reading = t(
+        "The tighter the grey points hug the line, the more imagery says of yield. Here the line "
+        "explains {share:.0%} of their variance.",
+        share=fit.r_squared,
+    )
+    if not c.facts["retrospective"]:
+        reading = t(
+            "Grey points are past harvests, moved to the average municipality and to today's yield "
+            "level. "
+            "In seasons left out of the fit, imagery removed {share:.0%} of the trend's squared "
+            "error.",
+            share=fit.r_squared,
+        )
+        traces.append(
+            charts.points(
+                now["biomass"],
+                now["yield_kg_ha"],
+                t("This season's forecasts"),
+                charts.RED,
+                labels=now["municipality"],
+            )
+        )
+    yield Chart(
+        title=t("Calibration: yield against biomass"),
+        traces=traces,
+        layout=charts.axes(
+            charts.axis(t("Biomass (NDVI-days)"), ",~g"), charts.axis(t("Yield (kg/ha)"), ",.0f")
+        ),
+        reading=reading,
+    )
+
+
+def _by_date(c: Context) -> Iterator[Block]:
+    if "forecast_by_date" not in c.results:
+        return
+    t = c.t
+    path = (
+        c.results["forecast_by_date"]
+        .groupby("as_of")[["yield_kg_ha", "p10_kg_ha", "p90_kg_ha"]]
+        .mean()
+    )
+    expected = [c.results["yield_forecast"]["expected_kg_ha"].mean()] * len(path)
+    yield Chart(
+        title=t("How the forecast moved"),
+        traces=[
+            *charts.band(path.index, path["p10_kg_ha"], path["p90_kg_ha"], t("P10 to P90")),
+            charts.line(path.index, path["yield_kg_ha"], t("Forecast"), dots=True),
+            charts.line(path.index, expected, t("Expected yield"), charts.GREY, dash="dash"),
+        ],
+        layout=charts.axes(
+            charts.date_axis(t("Imagery up to (day/month)")),
+            charts.axis(t("Yield (kg/ha)"), ",.0f", rangemode="tozero"),
+        ),
+        reading=t("The mean over municipalities of the forecast as it stood after each composite."),
+    )
+
+
+def _crop_map(c: Context) -> Iterator[Block]:
+    t, preview = c.t, c.results.details.get("soy_map")
+    if preview is not None and c.atlas and c.facts["soy_map"] != "none":
+        yield picture(
+            c.atlas,
+            np.nan_to_num(preview.values).astype(int),
+            preview.bounds,
+            {
+                1: (charts.ORANGE, t("Soy")),
+                2: (charts.SKY, t("Other crop")),
+                3: ("#1b5e4b", t("Not farmed")),
+            },
+            title=t("Crop map"),
+            reading=t("Only the soy pixels count towards biomass and losses."),
+        )
+
+
+def _tables(c: Context) -> Iterator[Block]:
+    t, rows = c.t, _forecast(c).sort_values("yield_ratio")
+    if "planted_area" in c.results:
+        rows = rows.merge(c.results["planted_area"][["ibge_code", "ratio"]], how="left")
+    if "imagery" not in c.results:
+        rows = rows.drop(columns="clear_share")
+    yields = [
+        "yield_kg_ha",
+        "p10_kg_ha",
+        "p90_kg_ha",
+        "straight_line_kg_ha",
+        "expected_kg_ha",
+        "yield_ratio",
+    ]
+    columns = ["municipality", "biomass", *yields, "clear_share", "ratio"]
+    yield table_block(t, "yield_forecast", rows, columns, title=t("Yields by municipality"))

@@ -1,0 +1,150 @@
+"""Rates from the hierarchical spatio-temporal model."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from portfolio.contracts import Contract
+from portfolio.rating import Rating, expected_yield, rating_from_margins, screened
+from portfolio.rating.hierarchical import (
+    CANDIDATES,
+    PUBLISHED,
+    HierarchicalFit,
+    fit_hierarchical,
+    season_rain,
+    with_neighbours,
+)
+from portfolio.rating.hierarchical.rain import WINDOW
+from portfolio.rating.trend import Basis
+from rsloss.app.stages.job import Run
+from rsloss.app.study.sections import RatingSection
+from rsloss.notices import Notice
+
+SECOND_CROP_RAIN = ("04-01", "05-31")
+
+
+@dataclass(frozen=True)
+class HierarchicalRater:
+    """All that rating a season takes besides its history, so that a back-test can ship it."""
+
+    settings: RatingSection
+    basis: Basis
+    codes: list[int]
+    neighbours: dict[int, list[int]] = field(repr=False)
+    rain_mm: pd.DataFrame | None = field(repr=False)
+
+    def __call__(self, history: pd.DataFrame, contract: Contract, *, season: int) -> Rating:
+        expected = expected_yield(
+            history, season=season, basis=self.basis, trend=self.settings.trend
+        )
+        return self.rating(self.fit(history, season), history, contract, season, expected)
+
+    def fit(self, history: pd.DataFrame, season: int, run: Run | None = None) -> HierarchicalFit:
+        return fit_hierarchical(
+            screened(history),
+            codes=self.codes,
+            neighbours=self.neighbours,
+            season=season,
+            rain=None if self.rain_mm is None else self.rain_mm.loc[: history.index.max()],
+            candidates=CANDIDATES if self.settings.candidates == "all" else [PUBLISHED],
+            intercept_sd_kg_ha=self.settings.intercept_sd_kg_ha,
+            draws=self.settings.draws,
+            seed=self.settings.seed,
+            map_tasks=run.map if run else map,
+        )
+
+    def rating(
+        self,
+        fit: HierarchicalFit,
+        history: pd.DataFrame,
+        contract: Contract,
+        season: int,
+        expected: pd.Series,
+    ) -> Rating:
+        settings = self.settings
+        return rating_from_margins(
+            fit.margins(expected),
+            history,
+            contract,
+            season=season,
+            model="hierarchical",
+            min_seasons=settings.min_seasons,
+            trend=settings.trend,
+            restatement=settings.restatement,
+        )
+
+
+def hierarchical_rater(run: Run, settings: RatingSection, codes: pd.Index) -> HierarchicalRater:
+    neighbours, rain_mm = run.inputs.neighbours, None
+    if run.study.inputs.weather:
+        wanted = with_neighbours(codes.tolist(), neighbours)
+        window = SECOND_CROP_RAIN if run.study.study.crop == "maize_second" else WINDOW
+        rain = season_rain(run.inputs.table("weather"), codes=wanted, window=window)
+        rain_mm = rain.rain_mm
+        if len(rain.from_stations):
+            run.note(
+                Notice(
+                    "The stations' mean rain stands in for {count} "
+                    "{count:municipality|municipalities} with no record.",
+                    {"count": len(rain.from_stations)},
+                    serious=True,
+                )
+            )
+    basis = run.study.contract.expected_yield
+    return HierarchicalRater(settings, basis, codes.tolist(), neighbours, rain_mm)
+
+
+def rate_hierarchically(
+    run: Run,
+    settings: RatingSection,
+    contract: Contract,
+    history: pd.DataFrame,
+    codes: pd.Index,
+    expected: pd.Series,
+) -> Rating:
+    season, rater = run.study.study.season, hierarchical_rater(run, settings, codes)
+    fit = rater.fit(history, season, run)
+    rating = rater.rating(fit, history, contract, season, expected)
+    run.add("hierarchical_ranking", fit.ranking)
+    run.add("hierarchical_posterior", fit.posterior)
+    run.results.details["rate_intervals"] = fit.rate_intervals(
+        contract, rating.margins.expected_kg_ha
+    )
+    run.results.facts["hierarchical"] = {
+        "model": fit.model.name,
+        "r_hat": fit.r_hat,
+        "ess": fit.ess,
+    }
+    run.note(
+        Notice(
+            "The hierarchical model's normal errors under-priced drought in back-tests. Compare "
+            "its rates with the burn rates, and run rsloss backtest.",
+            serious=True,
+        )
+    )
+    if fit.chains_disagree:
+        run.note(
+            Notice(
+                "The hierarchical model's chains disagree (R-hat {r_hat:.2f}, {ess:,.0f} effective "
+                "draws), so its rates are unreliable. Raise rating.draws.",
+                {"r_hat": fit.r_hat, "ess": fit.ess},
+                serious=True,
+            )
+        )
+    if len(fit.skipped):
+        run.note(
+            Notice(
+                "{count} candidate {count:model was|models were} skipped, for want of rain "
+                "(inputs.weather), of "
+                "seasons or of municipalities in the scope.",
+                {"count": len(fit.skipped)},
+            )
+        )
+    if len(fit.islands):
+        run.note(
+            Notice(
+                "These municipalities touch no other, and borrow from no neighbour: {names}.",
+                {"names": run.list_names(fit.islands)},
+            )
+        )
+    return rating

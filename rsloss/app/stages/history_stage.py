@@ -1,0 +1,78 @@
+"""Today's book in past seasons, as a check on the models."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from portfolio.rating import Rating
+from portfolio.rating.revenue import PriceFit
+from portfolio.simulation import Simulation, replay
+from rsloss.app.stages.job import Run
+from rsloss.app.study.sections import SimulationSection
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources import season_label
+
+IMPLAUSIBLE = 20
+"""A return period this many times the record's length has a 5% chance of being in the record."""
+
+
+def replay_history(
+    run: Run,
+    settings: SimulationSection,
+    rating: Rating,
+    prices: PriceFit | None,
+    simulations: Sequence[Simulation],
+) -> None:
+    try:
+        history = replay(simulations[0].book, _past_outcomes(rating, prices))
+    except ValueError:
+        run.note(
+            Notice(
+                "Too little of the book has past yields to check the simulation against history.",
+                serious=True,
+            )
+        )
+        return
+    table = history.table(simulations)
+    run.add("history", table)
+    run.add("risk", history.risk())
+    run.add("exceedance", history.exceedance())
+    with run.stage("Past seasons"):
+        worst = int(table.groupby("season")["loss"].sum().idxmax())
+        for season in settings.scenarios or (worst,):
+            if season not in history.yields_kg_ha.index:
+                known = history.yields_kg_ha.index
+                raise InputError(
+                    f"simulation.scenarios: {season_label(season)} is not among the rated seasons, "
+                    f"{season_label(known[0])} to {season_label(known[-1])}. Choose one of them, "
+                    "or set a later study.season."
+                )
+            renamed = {"yield_kg_ha": "revenue_as_kg_ha"} if prices else {}
+            run.add("scenarios", history.scenario(season).rename(columns=renamed))
+    years = table.loc[table["season"] == worst, "return_period_heavy_tail"]
+    if not (years <= IMPLAUSIBLE * len(history.losses)).all():
+        run.note(
+            Notice(
+                "The heavy-tail model makes {season} rarer than once in {years:,} years, yet it "
+                "happened. It probably understates this book's extreme losses.",
+                {"season": season_label(worst), "years": IMPLAUSIBLE * len(history.losses)},
+                serious=True,
+            )
+        )
+    if history.skipped:
+        run.note(
+            Notice(
+                "These seasons have yields for under half of the book, and are not in "
+                "history.csv: {seasons}.",
+                {"seasons": ", ".join(map(season_label, history.skipped))},
+            )
+        )
+
+
+def _past_outcomes(rating: Rating, prices: PriceFit | None) -> pd.DataFrame:
+    """Restated yields; for revenue cover, times each season's price change."""
+    if prices is None:
+        return rating.restated
+    ratios = prices.seasons.drop(columns="yield_index").prod(axis=1)
+    return rating.restated.loc[ratios.index].mul(ratios, axis=0)

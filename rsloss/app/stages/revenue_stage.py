@@ -1,0 +1,76 @@
+"""Revenue cover: the price model, and its rates."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from portfolio.rating import Rating
+from portfolio.rating.revenue import PriceFit, fit_prices, price_changes, revenue_rates, yield_index
+from rsloss.app.stages.job import Run
+from rsloss.app.stages.rating_stage import with_commercial_rate
+from rsloss.app.study.sections import RatingSection, RevenueSection
+from rsloss.notices import Notice
+
+SUMMER_MONTHS = ((10,), (3,))
+SECOND_CROP_MONTHS = ((2,), (7,))
+
+
+@dataclass(frozen=True)
+class Revenue:
+    """`correlations` tie each municipality to the yield index that moves with the price."""
+
+    prices: PriceFit
+    correlations: pd.Series
+
+
+def fit_revenue(run: Run, settings: RevenueSection, rating: Rating) -> Revenue:
+    study = run.study
+    sowing, harvest = SECOND_CROP_MONTHS if study.study.crop == "maize_second" else SUMMER_MONTHS
+    exchange = run.inputs.table("exchange_rates") if study.inputs.exchange_rates else None
+    with run.stage("Revenue cover"):
+        changes = price_changes(
+            run.inputs.table("prices"),
+            exchange,
+            sowing_months=settings.sowing_months or sowing,
+            harvest_months=settings.harvest_months or harvest,
+        )
+        weights = run.inputs.sum_insured
+        if weights is None:
+            weights = pd.Series(1.0, rating.margins.codes)
+        index = yield_index(rating.restated, weights=weights)
+        prices = fit_prices(changes, index, copula=settings.copula, drift=settings.drift)
+    run.add("revenue_copulas", prices.candidates)
+    run.note(
+        Notice(
+            "Revenue cover applies to revenue_rates.csv and to the simulated and past seasons. "
+            "This season's losses and net results are for yield cover. The harvest price is "
+            "expected to be {ratio:.2f} times the guaranteed one (revenue.drift).",
+            {"ratio": prices.mean_ratio},
+            serious=True,
+        )
+    )
+    if prices.currency != study.study.currency.upper():
+        run.note(
+            Notice(
+                "Prices move in {prices}, but the book is in {book}. Give prices in the book's "
+                "currency, or dollar prices with inputs.exchange_rates.",
+                {"prices": prices.currency, "book": study.study.currency},
+                serious=True,
+            )
+        )
+    if exchange is not None and "exchange_rate" not in changes.ratios:
+        run.note(Notice("inputs.exchange_rates was not used, since prices are not in dollars."))
+    return Revenue(prices, index.correlations)
+
+
+def publish_revenue_rates(
+    run: Run, revenue: Revenue, rating: Rating, simulated: pd.Series | None = None
+) -> None:
+    """Where the book is simulated, its own correlations make premium and mean loss agree."""
+    correlations = revenue.correlations
+    if simulated is not None:
+        correlations = simulated.combine_first(correlations)
+    with run.stage("Revenue rates"):
+        model = revenue.prices.model
+        table = revenue_rates(rating.margins, rating.contract, model, correlations=correlations)
+    run.add("revenue_rates", with_commercial_rate(table, run.study.rating or RatingSection()))

@@ -1,0 +1,131 @@
+"""A whole study: its sections, the files they name, and what each stage needs."""
+
+import glob
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field
+
+from rsloss.app.study import sections
+from rsloss.app.study.fetch import FetchSection
+from rsloss.app.study.setting_types import Section
+from rsloss.errors import InputError
+
+TableKind = Literal[
+    "municipalities",
+    "regions",
+    "yields",
+    "exposure",
+    "ndvi",
+    "soy_samples",
+    "weather",
+    "prices",
+    "exchange_rates",
+    "claims",
+    "loss_shares",
+    "rates",
+    "scope",
+    "bases",
+]
+
+
+class Study(Section):
+    """Validated settings. A stage runs when its section is present, even an empty one."""
+
+    path: Path = Field(exclude=True)
+    study: sections.StudySection
+    inputs: sections.InputsSection = sections.InputsSection()
+    layout: dict[TableKind, sections.LayoutSection] = Field(default_factory=dict)
+    contract: sections.ContractSection = sections.ContractSection()
+    imagery: sections.ImagerySection = sections.ImagerySection()
+    losses: sections.LossesSection | None = None
+    rating: sections.RatingSection | None = None
+    revenue: sections.RevenueSection | None = None
+    pooling: sections.PoolingSection | None = None
+    simulation: sections.SimulationSection | None = None
+    reinsurance: tuple[sections.TreatySection, ...] = ()
+    adjusters: sections.AdjustersSection | None = None
+    backtest: sections.BacktestSection | None = None
+    fetch: FetchSection = FetchSection()
+
+    @property
+    def name(self) -> str:
+        return self.study.name or self.path.stem
+
+    def files(self, key: str) -> list[Path]:
+        """The files that `inputs.<key>` names."""
+        return self.find(getattr(self.inputs, key), key=f"inputs.{key}")
+
+    def find(self, patterns: tuple[str, ...], *, key: str) -> list[Path]:
+        """Expand paths and globs relative to the study file; each must match something."""
+        found: list[Path] = []
+        for pattern in patterns:
+            matches = self._matches(pattern)
+            if not matches:
+                raise InputError(
+                    f'{self.path}, {key}: no file matches "{pattern}". Paths are relative to the '
+                    "study file. Correct the path, or download public inputs with rsloss fetch."
+                )
+            found += matches
+        return list(dict.fromkeys(found))
+
+    def _matches(self, pattern: str) -> list[Path]:
+        folder = self.path.parent
+        pattern = str(Path(pattern.replace("\\", "/")).expanduser())
+        if (folder / pattern).is_file():
+            return [folder / pattern]
+        if (folder / pattern).is_dir():
+            pattern = f"{glob.escape(pattern)}/*"
+        # Path.glob refuses absolute patterns.
+        names = glob.glob(pattern, root_dir=folder, recursive=True)  # noqa: PTH207
+        paths = (folder / name for name in sorted(names))
+        return [path for path in paths if path.is_file() and not path.name.startswith("~$")]
+
+    def conflicts(self) -> Iterator[str]:
+        """Sections that lack something they need, or that ask for one thing twice."""
+        inputs, losses, rating = self.inputs, self.losses, self.rating
+        by_region = losses is not None and losses.calibrate_by == "region"
+        hierarchical = rating is not None and rating.model == "hierarchical"
+        needs = [
+            ("[losses]", losses, ("ndvi", "yields")),
+            ('losses.calibrate_by = "region"', by_region, ("regions",)),
+            ("[rating]", rating, ("yields",)),
+            ('rating.model = "hierarchical"', hierarchical, ("municipalities",)),
+            ("rating.pool_neighbours", rating and rating.pool_neighbours, ("municipalities",)),
+            (
+                'rating.candidates = "published"',
+                hierarchical and rating and rating.candidates == "published",
+                ("weather",),
+            ),
+            ("[revenue]", self.revenue, ("prices",)),
+            ("[pooling]", self.pooling, ("municipalities", "yields")),
+            ("[simulation]", self.simulation, ("municipalities", "yields", "exposure")),
+            ("[adjusters]", self.adjusters, ("municipalities", "exposure")),
+            (
+                'contract.farm_spread = "claims"',
+                self.contract.farm_spread == "claims",
+                ("claims", "yields"),
+            ),
+        ]
+        for asker, asked, keys in needs:
+            for key in keys:
+                if asked and not getattr(inputs, key):
+                    yield f"{asker} needs inputs.{key}. Add its path under [inputs]."
+        if losses and self.study.crop == "maize_second" and "window" not in losses.model_fields_set:
+            yield "The default losses.window is soy's. Set it to the months of second-crop maize."
+        if losses and inputs.loss_shares:
+            yield "[losses] computes what inputs.loss_shares already gives. Keep one of them."
+        if rating and inputs.rates:
+            yield "[rating] computes what inputs.rates already gives. Keep one of them."
+        if self.revenue and not rating:
+            yield "[revenue] needs a [rating] section. Add one; it may be empty."
+        if self.reinsurance and not self.simulation:
+            yield "[[reinsurance]] needs a [simulation] section. Add one; it may be empty."
+        if self.adjusters and not (losses or inputs.loss_shares):
+            yield "[adjusters] needs a [losses] section or inputs.loss_shares. Add one."
+        if self.adjusters and self.adjusters.coverage not in (None, *self.contract.coverage):
+            yield (
+                f"adjusters.coverage = {self.adjusters.coverage} is not in contract.coverage. "
+                f"Choose one of {list(self.contract.coverage)}."
+            )

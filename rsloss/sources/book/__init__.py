@@ -1,0 +1,1 @@
+"""What is insured and what was paid: policies, credit, claims, and given rates and losses."""

@@ -1,0 +1,1 @@
+"""States, municipal names, boundaries and neighbours."""

@@ -1,0 +1,1 @@
+"""Dated series: NDVI, weather and prices."""

@@ -1,0 +1,193 @@
+"""Tables that go with imagery: municipal NDVI, labelled samples, and the dates of bands."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources.places.gazetteer import Gazetteer, locate
+from rsloss.sources.reading import (
+    Part,
+    Reading,
+    combine,
+    first_fit,
+    notices_of,
+    placed,
+    read_tables,
+    recognised,
+    with_rows,
+)
+from rsloss.sources.tables.body import bare_list
+from rsloss.sources.tables.dates import parse_date
+from rsloss.sources.tables.headers import (
+    DATE,
+    NAMED_PLACE,
+    NAMES_A_PLACE,
+    POSITION,
+    SEASON,
+    Format,
+    check_layout,
+)
+from rsloss.sources.tables.layout import Layout
+from rsloss.sources.tables.opening import Paths
+from rsloss.sources.tables.quantities import shapes
+from rsloss.sources.tables.sheets import Sheet, read_sheets
+from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.typed_values import fold
+from rsloss.sources.tables.wide import read_wide
+
+_NDVI = {"ndvi": ("ndvi", "(mean|media)?ndvi(mean|medio|media|soja|soy)?", "mean|media")}
+_MEANS = Format({**NAMED_PLACE, **DATE, **_NDVI}, needs=[NAMES_A_PLACE, ["date"], ["ndvi"]])
+_DATES_ACROSS = Format(NAMED_PLACE, needs=[NAMES_A_PLACE])
+_SAMPLES = Format(
+    {
+        **POSITION,
+        **DATE,
+        **SEASON,
+        **_NDVI,
+        "sample_id": ("sampleid|sample|amostra|idamostra", "id"),
+        "label": ("label|rotulo|classe|class", "issoy|cultura|crop|uso|cobertura"),
+    },
+    needs=[["lon", "geometry"], ["label"]],
+)
+_BAND_DATES = Format({"date": (*DATE["date"], "dates|datas|timeline|x")}, needs=[["date"]])
+_SOY_WORD = r"\b(soja|soya?|soybeans?)\b"
+_MODIS_SCALE = 10_000
+# Series whose gaps were filled by a curve can pass 1 a little.
+_OVERSHOOT = 1.2
+_FILL_VALUES = (-3000, -9999, -0.3)
+
+
+def read_ndvi_table(
+    paths: Paths,
+    *,
+    places: pd.DataFrame | None = None,
+    state: str | int | None = None,
+    layout: Layout | None = None,
+) -> Reading:
+    """Mean NDVI by municipality and composite: `ibge_code`, `municipality`, `date`, `ndvi`.
+
+    A mean of zero or less is taken as missing, with a notice.
+    """
+    sheets = read_sheets(paths, kind="ndvi", layout=layout)
+    check_layout(sheets[0], _MEANS)
+    gazetteer = Gazetteer(places, state)
+    parts = [
+        Part(
+            table,
+            placed(locate(table, gazetteer).assign(date=table.dates("date"), ndvi=_means(table))),
+        )
+        for table in with_rows(list(recognised(sheets, _means_table, _MEANS)))
+    ]
+    return combine(parts, ["ibge_code", "date"])
+
+
+def _means_table(sheet: Sheet) -> Table | None:
+    if (table := first_fit(sheet, _MEANS)) is not None:
+        return table
+    return read_wide(sheet, _DATES_ACROSS, across="date", value="ndvi", accepts=_is_date)
+
+
+def _is_date(text: str) -> bool:
+    return bool(parse_date(text, "day_first") or parse_date(text, "month_first"))
+
+
+def _means(table: Table) -> np.ndarray:
+    """No crop averages zero. That is how an empty mean is exported, and would read as a loss."""
+    values = _ndvi(table)
+    if count := int((values <= 0).sum()):
+        table.notices.append(
+            Notice(
+                "{file}: {count:,} NDVI {count:mean is|means are} zero or less, and "
+                "{count:was|were} taken as missing.",
+                {"file": table.title, "count": count},
+            )
+        )
+    return np.where(values > 0, values, np.nan)
+
+
+def _ndvi(table: Table, *, most: float = 1.0) -> np.ndarray:
+    """NDVI from -1 to 1, whether stored so or as MODIS's integers."""
+    values = table.numbers("ndvi", within=(-np.inf, np.inf), typical=(300, _MODIS_SCALE))
+    values[np.isin(values, _FILL_VALUES)] = np.nan
+    if (values > 0).any() and np.median(values[values > 0]) > 300:
+        table.refuse(
+            (values > 0) & (values < 1), "ndvi", "is not scaled like the rest. Correct it."
+        )
+        values = values / _MODIS_SCALE
+        table.notices.append(Notice("{file}: NDVI was divided by 10,000.", {"file": table.title}))
+    table.refuse(
+        np.abs(values) > most, "ndvi", "is not an NDVI from -1 to 1. Correct it or its scale."
+    )
+    return values
+
+
+def read_soy_samples(paths: Paths, *, layout: Layout | None = None) -> Reading:
+    """Labelled points: `sample_id`, `lon`, `lat`, `label` and `is_soy`.
+
+    Samples with their own series have a row for each `date` and its `ndvi`; others may have a
+    `season`. A label is soy when it holds the word, as "Soy_Corn" does, or is 1, true or yes.
+    """
+    tables = read_tables(paths, _SAMPLES, kind="soy_samples", layout=layout)
+    frames = [_samples(table) for table in tables]
+    rows = pd.concat(frames, keys=range(len(frames)), names=["file", None]).reset_index("file")
+    identity = [
+        "file",
+        "sample_id",
+        "lon",
+        "lat",
+        "label",
+        *(["season"] if "season" in rows else []),
+    ]
+    numbers = rows.groupby(identity, sort=False, dropna=False).ngroup() + 1
+    given = pd.to_numeric(rows["sample_id"], errors="coerce")
+    keeps_ids = given.notna().all() and given.nunique() == numbers.max() and (given % 1 == 0).all()
+    rows = rows.assign(sample_id=(given if keeps_ids else numbers).astype(np.int64))
+    if "ndvi" in rows and rows.duplicated(["sample_id", "date"]).any():
+        raise InputError(
+            f"{tables[0].name}: a sample has a date twice. Give each its own sample_id."
+        )
+    return Reading(rows.drop(columns="file").reset_index(drop=True), tuple(notices_of(tables)))
+
+
+def _samples(table: Table) -> pd.DataFrame:
+    points = shapely.point_on_surface(shapes(table))
+    if (lacking := shapely.is_missing(points)).any():
+        raise InputError(
+            f"{table.place(lacking.argmax())} has no position. Give it one or remove it."
+        )
+    labels = table.text("label")
+    table.refuse(labels == "", "label", "is no label. Fill it in or remove the row.")
+    frame = pd.DataFrame(
+        {
+            "sample_id": table.text("sample_id"),
+            "lon": shapely.get_x(points),
+            "lat": shapely.get_y(points),
+            "label": labels,
+            "is_soy": each_distinct(labels, _is_soy, bool),
+        }
+    )
+    if "date" in table and "ndvi" in table:
+        return frame.assign(date=table.dates("date"), ndvi=_ndvi(table, most=_OVERSHOOT))
+    return frame.assign(season=table.seasons()) if "season" in table else frame
+
+
+def _is_soy(label: str) -> bool:
+    words = fold(label)
+    # "Not soy" and "soy: no" deny it; "soy no-till" does not.
+    if re.search(rf"\b(nao|non|not|no|sem)\b($|.*{_SOY_WORD})", words):
+        return False
+    return bool(re.search(rf"{_SOY_WORD}|^(1|true|yes|sim|verdadeiro)$", words))
+
+
+def read_band_dates(path: Paths, *, layout: Layout | None = None) -> Reading:
+    """The `date` of each band of a stack, in the file's order. The header is optional."""
+    sheet = read_sheets(path, kind="dates", layout=layout)[0]
+    table = first_fit(sheet, _BAND_DATES)
+    (table,) = with_rows([bare_list(sheet, "date") if table is None else table])
+    dates = pd.Series(table.dates("date"))
+    table.refuse(dates.duplicated(), "date", "is listed twice. Give each band its own date.")
+    return Reading(pd.DataFrame({"date": dates}), tuple(table.notices))

@@ -1,0 +1,170 @@
+"""The rows under a header, without the notes, totals and blanks around them."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from operator import itemgetter
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources.tables import limits
+from rsloss.sources.tables.headers import NAMES_A_PLACE, Header
+from rsloss.sources.tables.sheets import Row, Sheet
+from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.typed_values import cell_text
+
+_CHUNK_CELLS = 400_000
+_NOTE = re.compile(
+    r"\W*(fontes?|sources?|notas?|notes?|obs|observa\w+|legenda|elabora\w+)\s*([:.].*)?|`{3}.*"
+    r"|#(?!\S*\d$).*",  # A comment, but not a policy number such as #123.
+    re.I | re.S,
+)
+_TOTAL = re.compile(
+    r"((sub|grand )?tota(l|is|ls)|soma|sum|m[eé]dia|average|mean)( geral)?\W*", re.I
+)
+_SUBTOTAL = re.compile(r"(sub)?total\b.*|.* total", re.I)
+_PROSE = re.compile(
+    r"(?=.*[^\W\d]{2})(.*[:.*=\d©].*|(\S+\s+){5}.*)|\W*(end|fim)\b.*|[-=_*]{3,}", re.I | re.S
+)
+
+
+@dataclass
+class _Oddities:
+    """The rows that did not fill the header's width, by row number."""
+
+    short: list[int] = field(default_factory=list)
+    prose: set[int] = field(default_factory=set)
+
+
+def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = None) -> Table:
+    """The header's known columns, and any `extra` ones. No other cell is kept."""
+    limits.refuse_past(limits.MAX_COLUMNS, len(header.cells), name=sheet.name, what="columns")
+    positions = {**header.positions, **(extra or {})}
+    first = next((i for i, cell in enumerate(header.cells) if cell), 0)
+    oddities = _Oddities()
+    pick = itemgetter(-1, min(first, *positions.values()), *positions.values())
+    rows = map(pick, _numbered_rows(sheet, header, oddities))
+    numbers, labels, *columns = _columns(rows, len(positions) + 2)
+    table = Table(
+        sheet,
+        {name: header.cells[i] for name, i in positions.items()},
+        dict(zip(positions, columns, strict=True)),
+        numbers.astype(np.int64),
+    )
+    table = _without_notes(table, labels, oddities)
+    _check_short_rows(table, header, oddities.short)
+    return table
+
+
+def _numbered_rows(sheet: Sheet, header: Header, oddities: _Oddities) -> Iterator[Row]:
+    """Each row that holds something, as wide as the header, with its number as a last cell."""
+    width = len(header.cells)
+    header_row = list(sheet.head[header.index])
+    first_number = header.index + (2 if sheet.counted_as == "row" else 1)
+    for number, row in enumerate(islice(sheet.rows(), header.index + 1, None), first_number):
+        # Files joined end to end repeat their header, sometimes behind a byte-order mark.
+        if row and row[-1] == header_row[-1] and list(map(cell_text, row[:width])) == header.cells:
+            continue
+        if len(row) != width or row.count("") >= width - 1 or row[0] == " ":
+            filled = [text for cell in row if (text := cell_text(cell).strip("\x1a"))]
+            is_odd = len(row) < width or any(row[width:])
+            if not filled or (is_odd and _is_label(filled[0])):
+                continue
+            is_sparse = len(filled) == 1 or (len(filled) == 2 and len(row) != width)
+            if is_sparse and width > 1 and _PROSE.fullmatch(filled[0]):
+                oddities.prose.add(number)
+            elif any(map(cell_text, row[width:])):
+                raise InputError(
+                    f"{sheet.name}, row {number} has more cells than the header's {width}. Put "
+                    "quotes round any value that holds the separator, or give each column a header."
+                )
+            if len(row) < width:
+                oddities.short.append(number)
+            row = [*row[:width], *[""] * (width - len(row))]
+        yield [*row, number]
+
+
+def _columns(rows: Iterator[Row], count: int) -> list[np.ndarray]:
+    """Rows as columns. Equal cells of a chunk share one object, which keeps large files small."""
+    parts: list[list[np.ndarray]] = [[np.empty(0, object)] for _ in range(count)]
+    while chunk := list(islice(rows, max(_CHUNK_CELLS // count, 100))):
+        for part, cells in zip(parts, np.array(chunk, dtype=object).T, strict=True):
+            codes, distinct = pd.factorize(cells)
+            part.append(distinct[codes])
+    return [np.concatenate(parts.pop(0)) for _ in range(count)]
+
+
+def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Table:
+    """Drop source lines and totals anywhere, and prose after the last row of data."""
+    is_note = _matching(labels, _NOTE)
+    # A row of data may start with a remark, but it fills more of our columns than a note does.
+    noted = table.where(is_note)
+    is_note[is_note] = (
+        sum(
+            (noted.text(name) != "") & (noted.cells[name] != labels[is_note])
+            for name in noted.cells
+        )
+        <= 1
+    )
+    is_note |= _matching(labels, _TOTAL)
+    for name in table.cells.keys() & {*NAMES_A_PLACE, "season", "date"}:
+        is_note |= each_distinct(table.cells[name], _is_total, bool)
+    is_prose = np.isin(table.rows, list(oddities.prose)) & ~is_note
+    data = np.flatnonzero(~is_note & ~is_prose)
+    is_footer = is_prose & (np.arange(len(table)) > data.max(initial=-1))
+    if is_footer.any():
+        table.notices.append(
+            Notice(
+                "{file}: the text from row {row} on was taken as a footnote.",
+                {"file": table.title, "row": int(table.rows[is_footer][0])},
+            )
+        )
+    return table.where(~(is_note | is_footer))
+
+
+def _is_label(text: str) -> bool:
+    return bool(_NOTE.fullmatch(text) or _TOTAL.fullmatch(text))
+
+
+def _is_total(cell: object) -> bool:
+    return bool(_TOTAL.fullmatch(text := cell_text(cell)) or _SUBTOTAL.fullmatch(text))
+
+
+def _matching(cells: np.ndarray, pattern: re.Pattern[str]) -> np.ndarray:
+    return each_distinct(cells, lambda cell: bool(pattern.fullmatch(cell_text(cell))), bool)
+
+
+def _check_short_rows(table: Table, header: Header, short: list[int]) -> None:
+    """Some programs leave out empty cells at the end of a row. A cut or shifted row looks alike."""
+    rows = table.rows[np.isin(table.rows, short)]
+    if not len(rows):
+        return
+    if header.has_personal_data or (rows[0] == table.rows[-1] and len(table) > 1):
+        raise InputError(
+            f"{table.name}, row {rows[0]} has fewer cells than the header's {len(header.cells)}. "
+            "The file may be cut short: download it again, or complete or remove the row."
+        )
+    table.notices.append(
+        Notice(
+            "{file}: {count:,} {count:row has|rows have} fewer cells than the header, starting at "
+            "row {row}. The missing cells were taken as empty.",
+            {"file": table.title, "count": len(rows), "row": int(rows[0])},
+        )
+    )
+
+
+def bare_list(sheet: Sheet, name: str) -> Table:
+    """A sheet with no header and one value a row, as the column `name`."""
+    rows = enumerate(sheet.rows(), 1)
+    filled = [(n, cells) for n, row in rows if (cells := [c for c in row if cell_text(c)])]
+    if several := [number for number, cells in filled if len(cells) > 1]:
+        raise InputError(
+            f'{sheet.name}, row {several[0]} has several cells but no header. Head one "{name}".'
+        )
+    values = np.array([cells[0] for _, cells in filled], object)
+    table = Table(sheet, {name: "1"}, {name: values}, np.array([n for n, _ in filled], np.int64))
+    return table.where(~each_distinct(table.text(name), _is_label, bool))

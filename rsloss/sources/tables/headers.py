@@ -1,0 +1,152 @@
+"""Finding the header row, and which of its columns is which."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from rsloss.errors import InputError
+from rsloss.sources.tables.sheets import Row, Sheet
+from rsloss.sources.tables.typed_values import cell_text, header_key
+
+# Our column names, each with patterns for `header_key`, from the most to the least telling.
+Fields = Mapping[str, Sequence[str]]
+
+_TOWN = "(municipio|municipios|municipality|mun|munic|cidade|city)"
+_CODE = "(cod|codigo|cd|co|code|id)"
+PLACE: Fields = {
+    "ibge_code": (
+        f"({_CODE}(do)?)?{_TOWN}?ibge{_CODE}?({_TOWN}|7)?|cdgeocmu|cdgeocodm|geocod(igo|e)?",
+        f"{_CODE}(do|de)?{_TOWN}(ibge)?7?|{_TOWN}{_CODE}|codarea|codemuni",
+        f"({_CODE}?ibge|{_CODE}{_TOWN})6",
+        "cod|codigo|code",
+    ),
+    "municipality": (
+        f"((nome|nm|no|name)(do|de)?)?{_TOWN}(name|nome|uf)?|nmmunicipiopropriedade|nmmunicip",
+        "namemuni|localidade|town",
+    ),
+    "state": ("uf|siglauf|sguf|sgufpropriedade|estado|state|sigla", "(nome|nm|cod|codigo|cd)uf"),
+}
+NAMES_A_PLACE = ("ibge_code", "municipality")
+# "Nome" alone is a policyholder in a policy list, so only tables of places take it.
+NAMED_PLACE: Fields = {**PLACE, "municipality": (*PLACE["municipality"], "nome|name")}
+POSITION: Fields = {
+    "lon": ("(lon|long|lng|longitude)(dd|deg|graus|decimal)?|nrdecimallongitude", "x"),
+    "lat": ("(lat|latitude)(dd|deg|graus|decimal)?|nrdecimallatitude", "y"),
+    "geometry": ("geometry|geometria|gtgeometria|wkt|geom|wktgeom|thegeom",),
+}
+CROP: Fields = {"crop": ("cultura|crop|nmculturaglobal", "produto|product|nomeproduto|lavoura")}
+SEASON: Fields = {
+    "season": (
+        "safra|season|anosafra|anoagricola|cropyear|harvest(year)?|ano(da|de)?colheita",
+        "anos?|years?",
+    )
+}
+DATE: Fields = {"date": ("data|date|dt|datetime|datahora", "dia|day|time|periodo|period")}
+
+_WORD = re.compile(r"[^\W\d]")
+_PERSONAL = re.compile(
+    ".*(cpf|cnpj|documento|email|telefone|phone).*|(nm|nome(do)?)?"
+    "(segurado|produtor|cliente|mutuario|beneficiario)|(policyholder|insured|farmer|client)(name)?"
+)
+
+
+@dataclass(frozen=True)
+class Format:
+    """The columns of a kind of table. Of each group in `needs`, one must be present."""
+
+    fields: Fields
+    needs: Sequence[Sequence[str]]
+
+
+@dataclass(frozen=True)
+class Header:
+    """A header row: its index in the sheet, its cells, and where our columns are."""
+
+    index: int
+    cells: list[str]
+    positions: Mapping[str, int]
+
+    @property
+    def has_personal_data(self) -> bool:
+        return any(_PERSONAL.fullmatch(header_key(cell)) for cell in self.cells)
+
+
+def find_header(sheet: Sheet, form: Format) -> Header | None:
+    """The first row that has every column the format needs."""
+    for index, row in enumerate(sheet.head):
+        found = _candidates(sheet, row, form)
+        stated = sheet.layout.columns.keys() & form.fields.keys()
+        if not _lacking(found, form) and stated <= found.keys():
+            return _header(sheet, index, found)
+    return None
+
+
+def _candidates(sheet: Sheet, row: Row, form: Format) -> dict[str, list[int]]:
+    """For each of our columns, the cells of `row` that fit it best."""
+    keys = [header_key(c) if isinstance(c, str) and _WORD.search(c) else "" for c in row]
+    if keys and not keys[0] and not cell_text(row[0]):
+        keys[0] = "unnamed"
+    stated = {ours: header_key(theirs) for ours, theirs in sheet.layout.columns.items()}
+    found = {}
+    for name, patterns in form.fields.items():
+        taken = set() if name in stated else set(stated.values())
+        for pattern in [re.escape(stated[name])] if name in stated else patterns:
+            matches = re.compile(pattern).fullmatch
+            if fits := [
+                i for i, key in enumerate(keys) if key and matches(key) and key not in taken
+            ]:
+                found[name] = fits
+                break
+    return found
+
+
+def _lacking(found: Mapping[str, object], form: Format) -> list[Sequence[str]]:
+    return [group for group in form.needs if not any(name in found for name in group)]
+
+
+def _header(sheet: Sheet, index: int, found: Mapping[str, list[int]]) -> Header:
+    cells = [cell_text(cell) for cell in sheet.head[index]]
+    width = max((i for i, cell in enumerate(cells) if cell), default=0) + 1
+    for name, fits in found.items():
+        if len(fits) > 1:
+            raise InputError(
+                f'{sheet.name}, row {index + 1}: both "{cells[fits[0]]}" and "{cells[fits[1]]}" '
+                f"could be {name}. Rename one, or set layout.{sheet.kind}.columns.{name}."
+            )
+        if _PERSONAL.fullmatch(header_key(cells[fits[0]])):
+            raise InputError(
+                f'{sheet.name}: "{cells[fits[0]]}" holds personal data, which rsloss never reads. '
+                f"Set layout.{sheet.kind}.columns.{name} to another column."
+            )
+    return Header(index, cells[:width], {name: fits[0] for name, fits in found.items()})
+
+
+def no_header(sheets: Sequence[Sheet], form: Format) -> InputError:
+    """Say which column a file lacks. Only a likely header is quoted: data may be personal."""
+    rows = [(sheet, row, _candidates(sheet, row, form)) for sheet in sheets for row in sheet.head]
+    if not any(cell_text(cell) for _, row, _ in rows for cell in row):
+        return InputError(f"{sheets[0].file} has no rows. Download or save it again.")
+    sheet, row, found = max(rows, key=lambda candidate: len(candidate[2]))
+    cells = [text for cell in row if (text := cell_text(cell))]
+    is_header = found and not any(re.fullmatch(r"[-\d.,/* ]{5,}", text) for text in cells)
+    seen = f" Its headers are: {', '.join(c[:40] for c in cells[:40])}." if is_header else ""
+    key = f"layout.{sheet.kind}.columns"
+    for name, theirs in sheet.layout.columns.items():
+        if name in form.fields and name not in found:
+            return InputError(f'{sheet.name} has no column "{theirs}".{seen} Correct {key}.{name}.')
+    lacking = _lacking(found, form)
+    wanted = "; ".join(" or ".join(group) for group in lacking)
+    return InputError(
+        f"{sheet.name} has no column for {wanted}.{seen} "
+        f'Rename the header, or set {key}.{lacking[0][0]} = "<header>".'
+    )
+
+
+def check_layout(sheet: Sheet, *forms: Format) -> None:
+    """Refuse a layout that names a column which this kind of input does not have."""
+    known = dict.fromkeys(name for form in forms for name in form.fields)
+    for name in sheet.layout.columns.keys() - known.keys():
+        raise InputError(
+            f"layout.{sheet.kind}.columns.{name} is not a column of {sheet.kind}. "
+            f"Use one of: {', '.join(known)}."
+        )

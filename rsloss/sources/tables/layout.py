@@ -1,0 +1,46 @@
+"""What a study can state about a file that does not explain itself."""
+
+import codecs
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from rsloss.errors import InputError
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The keys of a `[layout.<input>]` section. Whatever is left out is read from the file.
+
+    `columns` maps our column names to the file's headers, and `ignore` lists headers to leave
+    unread. `values` says what a column's words mean, as in `{"status": {"Em análise": "active"}}`.
+    `endorsements` is "replace" or "add". `money_unit` is 1000 for amounts in thousands.
+
+    >>> Layout(columns={"yield": "Prod. média"}, unit="bags/ha", decimal=",").unit
+    'bags/ha'
+    """
+
+    columns: Mapping[str, str] = field(default_factory=dict)
+    unit: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    date_order: str | None = None
+    ignore: Sequence[str] = ()
+    values: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    endorsements: str | None = None
+    alqueire_ha: float | None = None
+    money_unit: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'decimal is "{self.decimal}". Use "." or ",".')
+        if self.date_order not in (None, "day_first", "month_first"):
+            raise InputError(
+                f'date_order is "{self.date_order}". Use "day_first" or "month_first".'
+            )
+        try:
+            "".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError:
+            raise InputError(
+                f'encoding "{self.encoding}" is unknown. Use one such as "utf-8" or "cp1252".'
+            ) from None

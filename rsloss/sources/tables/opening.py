@@ -1,0 +1,214 @@
+"""Opening a file: its size, its packing and its encoding."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO, cast
+
+from rsloss.errors import InputError
+from rsloss.sources.tables import limits
+
+Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+UNPACKING_ERRORS = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
+
+_BLOCK_BYTES = 1 << 20
+# UTF-8 with rows pasted in from a Windows-1252 file.
+_MIXED = "UTF-8 or Windows-1252"
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".geojson", ".xls", ".xlsx", ".ods", ""}
+_VECTOR_SUFFIXES = {".shp", ".gpkg"}
+_UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
+_PORTUGUESE_LETTERS = re.compile("[áàâãçéêíóôõúüÁÀÂÃÇÉÊÍÓÔÕÚÜ]")
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or a member of an archive, that can be opened more than once."""
+
+    path: Path
+    opener: Callable[[], IO[bytes]]
+    member: str | None = None
+
+    @property
+    def title(self) -> str:
+        """The name without its folder, for notices, which go into reports that are sent on."""
+        return f"{self.path.name} ({self.member})" if self.member else self.path.name
+
+    @property
+    def name(self) -> str:
+        return f"{self.path} ({self.member})" if self.member else str(self.path)
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        with _explained(self.name), self.opener() as stream:
+            yield stream
+
+    def start(self, size: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+    def blocks(self) -> Iterator[bytes]:
+        with self.open() as stream:
+            yield from iter(partial(stream.read, _BLOCK_BYTES), b"")
+
+    def whole(self) -> bytes:
+        """All the bytes, for formats that cannot be streamed."""
+        data = bytearray()
+        for block in self.blocks():
+            data += block
+            limits.refuse_past(limits.MAX_DOCUMENT_BYTES, len(data), name=self.name, what="bytes")
+        return bytes(data)
+
+
+def sources(paths: Paths) -> Iterator[Source]:
+    """Each file once, with gzip and zip unpacked."""
+    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    if not listed:
+        raise InputError("No file was given. Name at least one.")
+    for path in {Path(p).resolve(): Path(p) for p in listed}.values():
+        yield from _unpacked(path)
+
+
+def _unpacked(path: Path) -> Iterator[Source]:
+    if not path.is_file():
+        problem = "is not a file" if path.exists() else "does not exist"
+        raise InputError(f"{path} {problem}. Check the path.")
+    limits.refuse_past(limits.MAX_FILE_BYTES, path.stat().st_size, name=str(path), what="bytes")
+    plain = Source(path, lambda: path.open("rb"))
+    start = plain.start(4)
+    if start.startswith(b"\x1f\x8b"):
+        yield Source(path, cast(Callable[[], IO[bytes]], partial(gzip.open, path)))
+    elif start.startswith(b"PK") and start[2:] in (b"\x03\x04", b"\x05\x06"):
+        yield from _members(plain)
+    else:
+        yield plain
+
+
+def _members(archive: Source) -> list[Source]:
+    with archive.open() as stream:
+        names = checked_names(stream, archive.name)
+    if _WORKBOOK_PARTS & set(names):
+        return [archive]
+    files = [n for n in names if not re.search(r"(^|/)(\.|__MACOSX)|/$", n)]
+    for suffixes in (_VECTOR_SUFFIXES, _TABLE_SUFFIXES):
+        if found := [n for n in files if PurePosixPath(n).suffix.lower() in suffixes]:
+            return [Source(archive.path, partial(_open_member, archive.path, n), n) for n in found]
+    raise InputError(f"{archive.name} holds no table or shapefile. Unzip it and name the file.")
+
+
+def checked_names(stream: IO[bytes], name: str) -> list[str]:
+    """The members of a zip, once their number and size are known to be within limits."""
+    with _explained(name), zipfile.ZipFile(stream) as archive:
+        members = archive.infolist()
+    limits.refuse_past(limits.MAX_ARCHIVE_MEMBERS, len(members), name=name, what="files")
+    size = sum(member.file_size for member in members)
+    names = sorted(member.filename for member in members)
+    limit = limits.MAX_DOCUMENT_BYTES if _WORKBOOK_PARTS & set(names) else limits.MAX_UNPACKED_BYTES
+    limits.refuse_past(limit, size, name=name, what="bytes unpacked")
+    if any(member.flag_bits & 1 for member in members):
+        raise InputError(f"{name} has a password. Unzip it and name the file inside.")
+    return names
+
+
+def _open_member(path: Path, member: str) -> IO[bytes]:
+    with zipfile.ZipFile(path) as archive:
+        return archive.open(member)
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
+    try:
+        yield
+    except UNPACKING_ERRORS:
+        raise InputError(f"{name} is damaged or cut short. Download or save it again.") from None
+    except OSError as error:
+        raise InputError(
+            f"{name} cannot be read: {error.strerror}. Close it in other programs and try again."
+        ) from None
+
+
+def text_encoding(source: Source, stated: str | None) -> str:
+    """The encoding of a text file. One pass over its bytes also enforces the limits."""
+    start = source.start(4096)
+    marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+    if marked is None and start.count(0) > len(start) / 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if re.search(r"[\x00-\x08]", start.decode(marked or "latin-1", "ignore")):
+        raise InputError(f"{source.name} is not a table. Give a CSV, JSON or Excel file.")
+    has_utf8, sample = _scan(source)
+    if marked or stated:
+        return marked or str(stated)
+    if not sample:
+        return "utf-8"
+    if has_utf8 or start.startswith(codecs.BOM_UTF8):
+        return _MIXED
+    # Excel's "CSV (MS-DOS)" and "CSV (Macintosh)" show by how few Portuguese letters they leave.
+    return max(
+        ("cp1252", "cp850", "mac_roman"),
+        key=lambda name: len(_PORTUGUESE_LETTERS.findall(sample.decode(name, "ignore"))),
+    )
+
+
+def _scan(source: Source) -> tuple[bool, bytes]:
+    """Whether the file has accents in UTF-8, and its first block that is not UTF-8."""
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    size = lines = unbroken = 0
+    has_utf8, sample = False, b""
+    for block in source.blocks():
+        size += len(block)
+        breaks = block.count(b"\n") or block.count(b"\r")
+        lines += breaks
+        unbroken = 0 if breaks else unbroken + len(block)
+        limits.refuse_past(limits.MAX_UNPACKED_BYTES, size, name=source.name, what="bytes unpacked")
+        limits.refuse_past(limits.MAX_ROWS, lines, name=source.name, what="rows")
+        if size == len(block):
+            is_json = block.lstrip(codecs.BOM_UTF8 + b" \r\n\t")[:1] in (b"[", b"{")
+        longest = limits.MAX_DOCUMENT_BYTES if is_json else limits.MAX_LINE_BYTES
+        limits.refuse_past(longest, unbroken, name=source.name, what="bytes in a line")
+        has_utf8 = has_utf8 or bool(_UTF8_ACCENT.search(block))
+        if not sample:
+            try:
+                decoder.decode(block)
+            except UnicodeDecodeError:
+                sample = block
+    return has_utf8, sample or decoder.getstate()[0]
+
+
+@contextmanager
+def open_text(source: Source, encoding: str, *, kind: str) -> Iterator[IO[str]]:
+    """The decoded file, without its byte-order mark."""
+    is_utf8 = encoding == _MIXED or codecs.lookup(encoding).name == "utf-8"
+    codec = "utf-8-sig" if is_utf8 else encoding
+    errors = "rsloss.cp1252" if encoding == _MIXED else "strict"
+    try:
+        with source.open() as stream, io.TextIOWrapper(stream, codec, errors, newline="") as text:
+            yield text
+    except UnicodeError:
+        raise InputError(
+            f"{source.name} is not all {encoding} text. "
+            f"Save it as UTF-8, or set layout.{kind}.encoding."
+        ) from None
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error("rsloss.cp1252", _as_cp1252)

@@ -1,0 +1,204 @@
+"""Any file as sheets of rows: delimited text, a workbook, JSON records or a map layer."""
+
+import csv
+import io
+import json
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from itertools import islice
+from typing import Any
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+from rsloss.errors import InputError
+from rsloss.sources.tables import limits
+from rsloss.sources.tables.layout import Layout
+from rsloss.sources.tables.opening import (
+    UNPACKING_ERRORS,
+    Paths,
+    Source,
+    checked_names,
+    open_text,
+    sources,
+    text_encoding,
+)
+from rsloss.sources.tables.records import Row, choose_tabs, record_rows
+
+_HEAD_ROWS = 60
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_VECTOR_SIGNATURES = (b"SQLite format 3", b"\x00\x00\x27\x0a")
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of cells, not yet understood.
+
+    Errors give `name` or `file`, and notices `title`. `kind` is the study's key for this input.
+    """
+
+    name: str
+    file: str
+    title: str
+    kind: str
+    layout: Layout
+    rows: Callable[[], Iterator[Row]]
+    tab: str | None = None
+    # Records have no header row of their own, so they are counted from the second row.
+    counted_as: str = "row"
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows, where titles and headers are."""
+        return list(islice(self.rows(), _HEAD_ROWS))
+
+
+def read_sheets(paths: Paths, *, kind: str, layout: Layout | None) -> list[Sheet]:
+    """Every sheet of every file. The format is recognised from the content."""
+    layout = layout or Layout()
+    return [sheet for source in sources(paths) for sheet in _sheets(source, kind, layout)]
+
+
+def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:
+    sheet = partial(Sheet, file=source.name, title=source.title, kind=kind, layout=layout)
+    start = source.start(16)
+    if start.startswith(_WORKBOOK_SIGNATURES):
+        return [
+            sheet(f'{source.name}, sheet "{tab}"', rows=rows.__iter__, tab=tab)
+            for tab, rows in _workbook(source, kind, layout.sheet).items()
+        ]
+    if start.startswith(_VECTOR_SIGNATURES):
+        from rsloss.sources.tables.map_layers import layer_rows
+
+        return [
+            sheet(
+                f'{source.name}, layer "{tab}"', rows=rows.__iter__, tab=tab, counted_as="feature"
+            )
+            for tab, rows in layer_rows(source, kind, layout).items()
+        ]
+    text = partial(open_text, source, text_encoding(source, layout.encoding), kind=kind)
+    with text() as stream:
+        sample = stream.read(200_000)
+    _refuse_non_table(sample, source.name)
+    if re.match(r'\s*(\{|\[\s*[\[{\]"])', sample):
+        with text() as stream:
+            document = stream.read(limits.MAX_DOCUMENT_BYTES + 1)
+        rows, counted_as = _json_rows(document, source.name)
+        return [sheet(source.name, rows=rows.__iter__, counted_as=counted_as)]
+    return [sheet(source.name, rows=partial(_text_rows, text, _delimiter(sample), source.name))]
+
+
+def _refuse_non_table(sample: str, name: str) -> None:
+    if not sample.strip():
+        raise InputError(f"{name} is empty. Download or save it again.")
+    if re.match(r"\s*(<[!?a-zA-Z]|%PDF)", sample):
+        raise InputError(
+            f"{name} is a web page, XML or PDF, not a table. Download it again, or save it as CSV."
+        )
+
+
+def _delimiter(sample: str) -> str:
+    """The delimiter that best splits the sample into rows of one width under a header."""
+    if declared := re.match(r'"?sep=(.)', sample):
+        return declared[1]
+
+    def shape(delimiter: str) -> tuple[int, int]:
+        """How many rows have the commonest width, and that width."""
+        reader = csv.reader(io.StringIO(sample, newline=""), delimiter=delimiter)
+        widths = Counter(len(row) for row in islice(reader, 200) if len(row) > 1)
+        return max(((count, width) for width, count in widths.items()), default=(0, 0))
+
+    csv.field_size_limit(limits.MAX_LINE_BYTES)
+    other = max("\t;|", key=shape)
+    (rows, width), (comma_rows, comma_width) = shape(other), shape(",")
+    # Decimal commas also split the rows of a semicolon file evenly, but not its header.
+    is_comma = comma_rows > rows and (comma_width > width or comma_rows > 2 * rows)
+    return "," if is_comma or not rows else other
+
+
+def _text_rows(text: Callable[[], Any], delimiter: str, name: str) -> Iterator[Row]:
+    with text() as stream:
+        reader = csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
+        line = 0
+        try:
+            for row in reader:
+                if reader.line_num > line + 1:
+                    _refuse_swallowed_rows(row, delimiter, f"{name}, line {line + 1}")
+                line = reader.line_num
+                yield row
+        except csv.Error:
+            raise InputError(
+                f"{name}, line {line + 1}: a quotation mark is never closed. Remove it."
+            ) from None
+
+
+def _refuse_swallowed_rows(row: Row, delimiter: str, place: str) -> None:
+    """A cell may hold line breaks, but not the rows that follow a stray quotation mark."""
+    for cell in row:
+        later_lines = cell.splitlines()[1:]
+        if cell.count(delimiter) >= max(len(row) - 1, 2) and any(
+            re.search(rf"\d\s*{re.escape(delimiter)}\S|{re.escape(delimiter)}\d", line)
+            for line in later_lines
+        ):
+            raise InputError(f"{place}: a quotation mark is not closed on its line. Remove it.")
+
+
+def _workbook(source: Source, kind: str, wanted: str | None) -> dict[str, list[Row]]:
+    data = source.whole()
+    try:
+        if data.startswith(b"PK"):
+            checked_names(io.BytesIO(data), source.name)
+            _refuse_vast_sheets(data, source.name)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        tabs = choose_tabs(book.sheet_names if wanted else visible, wanted, source.path, kind)
+        return {t: list(book.get_sheet_by_name(t).to_python(skip_empty_area=False)) for t in tabs}
+    except InputError:
+        raise
+    except (CalamineError, ValueError, *UNPACKING_ERRORS):
+        raise InputError(
+            f"{source.name} is damaged, has a password, or is not a workbook. "
+            "Open it in a spreadsheet and save it again as .xlsx."
+        ) from None
+
+
+def _refuse_vast_sheets(data: bytes, name: str) -> None:
+    """A sheet is read as a full rectangle, so one stray cell far away would exhaust memory."""
+
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        for part in book.namelist():
+            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
+                continue
+            with book.open(part) as sheet:
+                start = sheet.read(4096)
+            if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start):
+                width = sum((c - 64) * 26**n for n, c in enumerate(reversed(corner[1])))
+                cells = width * int(corner[2])
+                limits.refuse_past(
+                    limits.MAX_SHEET_CELLS, cells, name=name, what="cells in a sheet"
+                )
+
+
+def _json_rows(text: str, name: str) -> tuple[list[Row], str]:
+    limits.refuse_past(limits.MAX_DOCUMENT_BYTES, len(text), name=name, what="bytes")
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name}, line {getattr(error, 'lineno', 1)}: the JSON is damaged or cut short. "
+            "Download or save it again."
+        ) from None
+    if isinstance(document, dict) and document.get("type") in ("FeatureCollection", "Feature"):
+        from rsloss.sources.tables.map_layers import geojson_rows
+
+        return geojson_rows(document, name), "feature"
+    if isinstance(document, dict):
+        if "@odata.nextLink" in document:
+            raise InputError(f"{name} is one page of a longer reply. Download it month by month.")
+        document = document.get("value", document.get("data"))
+    if not isinstance(document, list) or not all(isinstance(item, dict) for item in document):
+        raise InputError(f"{name} is JSON, but not a list of records. Give a table or GeoJSON.")
+    return record_rows(document), "record"

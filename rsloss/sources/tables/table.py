@@ -1,0 +1,248 @@
+"""Columns of raw cells, parsed on demand with errors that name the cell."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources.tables.dates import ORDERS, parse_date
+from rsloss.sources.tables.numerals import (
+    MISSING,
+    OTHER_MARK,
+    is_ambiguous,
+    parse_number,
+    plain_numbers,
+    proven_mark,
+)
+from rsloss.sources.tables.sheets import Sheet
+from rsloss.sources.tables.typed_values import cell_text, header_key, parse_season
+
+Range = tuple[float, float]
+
+# Coordinates are often pasted from elsewhere, and codes and dates are not quantities.
+_NO_EVIDENCE_OF_MARK = {
+    "lon",
+    "lat",
+    "ibge_code",
+    "policy_id",
+    "season",
+    "date",
+    "geometry",
+    "ndvi",
+}
+_BLOCK_ROWS = 20_000
+
+
+def each_distinct(cells: np.ndarray, parse: Callable[[Any], Any], dtype: Any = object) -> Any:
+    """`parse` of every cell, called once for each distinct one. An empty cell is "", not None."""
+    codes, distinct = pd.factorize(cells)
+    return np.fromiter(map(parse, distinct), dtype, len(distinct))[codes]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells under our column names, with the file's own headers and row numbers.
+
+    `notices` and `settled_marks` are shared by every selection of rows, and `whole` is the table
+    that a selection came from. A wide table made long has `across`, the header over each value.
+    """
+
+    sheet: Sheet
+    headers: Mapping[str, str]
+    cells: Mapping[str, np.ndarray]
+    rows: np.ndarray
+    across: np.ndarray | None = None
+    notices: list[Notice] = field(default_factory=list)
+    whole: "Table | None" = None
+    settled_marks: set[str] = field(default_factory=set)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.cells
+
+    @property
+    def name(self) -> str:
+        return self.sheet.name
+
+    @property
+    def title(self) -> str:
+        return self.sheet.title
+
+    def key(self, name: str) -> str:
+        """The header of a column, in the form that patterns are written for."""
+        return header_key(self.headers.get(name, ""))
+
+    def setting(self, key: str) -> str:
+        """The study key that states something about this file."""
+        return f"layout.{self.sheet.kind}.{key}"
+
+    def where(self, keep: np.ndarray) -> "Table":
+        """The rows under a mask. The others still help to settle marks and date order."""
+        if keep.all():
+            return self
+        return replace(
+            self,
+            cells={name: cells[keep] for name, cells in self.cells.items()},
+            rows=self.rows[keep],
+            across=None if self.across is None else self.across[keep],
+            whole=self.whole or self,
+        )
+
+    def place(self, index: int) -> str:
+        return f"{self.name}, {self.sheet.counted_as} {self.rows[index]}"
+
+    def error(self, index: int, name: str, problem: str) -> InputError:
+        """An error about one cell. `problem` follows the quoted value and ends with the remedy."""
+        header = self.headers.get(name, name)
+        if self.across is not None and name not in self.headers:
+            header = self.across[index]
+        text = cell_text(self.cells[name][index])
+        value = f'"{text[:60]}"' if text else "an empty cell"
+        return InputError(f'{self.place(index)}, column "{header}": {value} {problem}')
+
+    def refuse(self, bad: Any, name: str, problem: str) -> None:
+        """Stop at the first row under the mask `bad`."""
+        if np.any(bad):
+            raise self.error(int(np.argmax(bad)), name, problem)
+
+    def text(self, name: str) -> np.ndarray:
+        """A column as text, empty where the value is missing or the column is absent."""
+        if name not in self:
+            return np.full(len(self), "", object)
+        return each_distinct(self.cells[name], _text_or_blank)
+
+    def numbers(
+        self,
+        name: str,
+        *,
+        within: Range = (0, math.inf),
+        typical: Range | None = None,
+        required: bool = False,
+    ) -> np.ndarray:
+        """A column as floats, NaN where missing. `typical` bounds the column's median."""
+        if name not in self:
+            return np.full(len(self), np.nan)
+        mark = self.sheet.layout.decimal or self._decimal_mark(name, typical or within)
+        values = _parsed(self.cells[name], mark)
+        if (bad := np.isinf(values)).any():
+            index = int(bad.argmax())
+            raise self.error(index, name, self._not_a_number(self.cells[name][index], mark))
+        low, high = within
+        bounds = f"below {low:g}" if high == math.inf else f"outside {low:g} to {high:g}"
+        self.refuse((values < low) | (values > high), name, f"is {bounds}. Correct it.")
+        if required:
+            self.refuse(np.isnan(values), name, "gives no number. Fill it in or remove the row.")
+        return values
+
+    def _not_a_number(self, cell: object, mark: str) -> str:
+        if proven_mark(cell) is None:
+            return "is not a number. Correct it, or leave the cell empty."
+        if self.sheet.layout.decimal:
+            return (
+                f'does not have "{mark}" as decimal mark. Correct it or {self.setting("decimal")}.'
+            )
+        return f'does not use the decimal mark "{mark}" of the rest. Use one mark in the column.'
+
+    def _decimal_mark(self, name: str, typical: Range) -> str:
+        """The mark that the column proves, or that its size or the other columns leave open."""
+        whole = self.whole or self
+        if mark := _first_proven_mark(whole.cells[name]):
+            return mark
+        ambiguous = each_distinct(self.cells[name], is_ambiguous, bool)
+        if not ambiguous.any():
+            return "."
+        low, high = typical
+        medians = {m: np.median(_parsed(self.cells[name], m)[ambiguous]) for m in OTHER_MARK}
+        possible = [mark for mark, median in medians.items() if low <= median <= high]
+        if len(possible) == 1:
+            if name not in _NO_EVIDENCE_OF_MARK:
+                self.settled_marks.add(possible[0])
+            return possible[0]
+        others = whole.cells.keys() - _NO_EVIDENCE_OF_MARK
+        marks = self.settled_marks | {_first_proven_mark(whole.cells[other]) for other in others}
+        proven = [mark for mark in OTHER_MARK if mark in marks]
+        # Nobody writes money to three places, so other columns cannot prove that it is so here.
+        is_money = name in ("sum_insured", "premium", "indemnity")
+        if len(proven) == 1 and not (is_money and medians[proven[0]] == min(medians.values())):
+            return proven[0]
+        index = int(ambiguous.argmax())
+        small, large = sorted(_parsed(self.cells[name], mark)[index] for mark in OTHER_MARK)
+        raise self.error(
+            index,
+            name,
+            f"could be {small:g} or {large:g}, and nothing in the file says which. "
+            f'Set {self.setting("decimal")} to "," or ".".',
+        )
+
+    def seasons(self, name: str = "season") -> np.ndarray:
+        """A column of harvest years."""
+        years = each_distinct(self.cells[name], _season_or_zero, np.int64)
+        self.refuse(years == 0, name, "is not a season. Write it as 2021/22 or 2022.")
+        return years
+
+    def dates(self, name: str, *, usual: str | None = None, required: bool = True) -> np.ndarray:
+        """A column of dates. `usual` is the order that the format's publisher writes."""
+        order = self.sheet.layout.date_order or self._date_order(name, usual)
+        dates = _dates(self.cells[name], order)
+        if required:
+            self.refuse(np.isnat(dates), name, "is not a date. Write it as 2022-02-28.")
+        return dates
+
+    def _date_order(self, name: str, usual: str | None) -> str:
+        cells = pd.unique((self.whole or self).cells[name])
+        failures = {order: np.isnat(_dates(cells, order)).sum() for order in ORDERS}
+        if len(set(failures.values())) > 1:
+            return min(ORDERS, key=failures.__getitem__)
+        if usual is None:
+            day_first, month_first = (_dates(self.cells[name], order) for order in ORDERS)
+            self.refuse(
+                (day_first != month_first) & ~np.isnat(day_first),
+                name,
+                "could have the day or the month first. Write dates as 2022-02-28, or set "
+                f'{self.setting("date_order")} to "day_first" or "month_first".',
+            )
+        return usual or ORDERS[0]
+
+
+def _parsed(cells: np.ndarray, mark: str) -> np.ndarray:
+    """Infinity stands for a cell that is no number."""
+
+    def parse(cell: object) -> float:
+        return math.inf if (value := parse_number(cell, mark)) is None else value
+
+    blocks = np.array_split(cells, 1 + len(cells) // _BLOCK_ROWS)
+    return np.concatenate(
+        [plain_numbers(block, mark) or each_distinct(block, parse, float) for block in blocks]
+    )
+
+
+def _first_proven_mark(cells: np.ndarray) -> str | None:
+    # The first rows nearly always prove it, and save finding the distinct cells of the rest.
+    for some in (cells[:100], cells):
+        if mark := next(filter(None, map(proven_mark, pd.unique(some))), None):
+            return mark
+    return None
+
+
+def _text_or_blank(cell: object) -> str:
+    text = cell_text(cell)
+    return "" if text.casefold() in MISSING and text.casefold() != "x" else text
+
+
+def _season_or_zero(cell: object) -> int:
+    try:
+        return parse_season(cell)
+    except InputError:
+        return 0
+
+
+def _dates(cells: np.ndarray, order: str) -> np.ndarray:
+    days = each_distinct(cells, lambda cell: parse_date(cell, order), "datetime64[D]")
+    return days.astype("datetime64[ns]")
