@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rsloss.app.inputs import Inputs
+from rsloss.app.stages.ledger_stage import open_book
 from rsloss.app.study import Study
 from rsloss.app.study.loading import parse_study
 from rsloss.app.study.unused import unused_settings
@@ -33,6 +34,11 @@ def check_study(path: Path) -> tuple[list[str], list[Notice]]:
     if not problems:
         inputs.notices += unused_settings(study, rasters=inputs.archive is not None)
         problems = [f"{path}: {mismatch}" for mismatch in _mismatches(study, inputs)]
+        try:
+            insured = open_book(inputs)
+            inputs.notices += insured.notices if insured else ()
+        except InputError as error:
+            problems.append(str(error))
     return list(dict.fromkeys(problems)), inputs.notices
 
 
@@ -46,8 +52,6 @@ def _mismatches(study: Study, inputs: Inputs) -> Iterator[str]:
         )
     elif study.inputs.yields and inputs.in_scope(inputs.history.columns).empty:
         yield "inputs.yields has no municipality of study.scope. Check the scope."
-    if inputs.sum_insured is not None and not inputs.sum_insured.sum() > 0:
-        yield "inputs.exposure has no sum insured inside study.scope. Check the scope."
     if study.losses:
         first, last = season_window(season, study.losses.window)
         dates = inputs.archive.dates if inputs.archive else inputs.table("ndvi")["date"].dt.date

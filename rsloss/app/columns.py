@@ -35,6 +35,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "base": phrase("Base"),
         "policy_id": phrase("Policy"),
         "stage": phrase("Stage"),
+        "step": phrase("Line"),
         "reason": phrase("Reason"),
         "predictor": phrase("Predictor"),
         "composite": phrase("Imagery up to (day/month)"),
@@ -57,6 +58,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "rank": phrase("Rank"),
         "layer": phrase("Layer"),
         "files": phrase("Files"),
+        "rows": phrase("Rows"),
         "hits": phrase("Hits"),
         "misses": phrase("Misses"),
         "false_alarms": phrase("False alarms"),
@@ -191,10 +193,30 @@ TERMS = {
     "adjusters": phrase("Adjusters"),
     "farm_spread": phrase("Farm spread"),
     "backtest_rates": phrase("Rates"),
+    "read": phrase("Read from the files"),
+    "other_crop": phrase("Other crops"),
+    "other_season": phrase("Other seasons"),
+    "cancelled": phrase("Cancelled or not in force"),
+    "superseded": phrase("Replaced by an endorsement"),
+    "duplicate": phrase("Duplicates"),
+    "outside_scope": phrase("Outside the scope"),
+    "unplaced": phrase("In no known municipality"),
+    "not_modelled": phrase("Not modelled"),
+    "modelled": phrase("Modelled"),
 }
 """Words for the values of the columns in `_KEYED`."""
 
-_KEYED = {"model", "basis", "perspective", "type", "scheme", "scenario", "predictor", "stage"}
+_KEYED = {
+    "model",
+    "basis",
+    "perspective",
+    "type",
+    "scheme",
+    "scenario",
+    "predictor",
+    "stage",
+    "step",
+}
 _FORMATS = {Kind.CODE: ".0f", Kind.SHARE: ".1%", Kind.QUANTITY: ",.1f", Kind.NUMBER: "#.3g"}
 
 

@@ -13,8 +13,10 @@ from rsloss import imagery, sources
 from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.sources.reading import ColumnUse
 
 _NOT_TABLES = ("ndvi", "soy_mask")
+_READERS = {"ndvi": "read_ndvi_table", "exposure": "read_ledger"}
 _DATED = {"weather": "start", "prices": "date", "exchange_rates": "date"}
 
 
@@ -23,13 +25,15 @@ def _names_a_file(value: object) -> TypeGuard[str]:
 
 
 class Inputs:
-    """Reads lazily, collecting the readers' `notices` and the `paths` that were read."""
+    """Reads lazily, collecting the readers' `notices`, and the `paths` and `columns` read."""
 
     def __init__(self, study: Study) -> None:
         self.study = study
         self.notices: list[Notice] = []
         self.paths: dict[Path, str] = {}
+        self.columns: dict[str, tuple[ColumnUse, ...]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
+        self._ledger: sources.Ledger | None = None
 
     def steps(self) -> list[Callable[[], object]]:
         """Everything there is to read, in pieces that can each fail alone."""
@@ -139,22 +143,11 @@ class Inputs:
         return area.groupby(recent["ibge_code"]).last().dropna()
 
     @property
-    def all_exposure(self) -> pd.DataFrame | None:
-        return self.table("exposure") if self.study.inputs.exposure else None
-
-    @cached_property
-    def exposure(self) -> Any:
-        """The book within the scope; None without one."""
-        if self.all_exposure is None:
-            return None
-        placed = self.all_exposure.dropna(subset="ibge_code").astype({"ibge_code": "int64"})
-        return self.within_scope(placed)
-
-    @cached_property
-    def sum_insured(self) -> pd.Series | None:
-        if self.exposure is None:
-            return None
-        return self.exposure.groupby("ibge_code")["sum_insured"].sum()
+    def ledger(self) -> sources.Ledger | None:
+        """The book as read, whatever the scope; None without one."""
+        if self.study.inputs.exposure:
+            self.table("exposure")
+        return self._ledger
 
     @cached_property
     def bases(self) -> pd.DataFrame | None:
@@ -184,8 +177,13 @@ class Inputs:
     def wanted(self) -> pd.Index:
         """Municipalities that must get a result or a reason: those insured, or listed by name."""
         listed = [] if self.scope is None or self._state else self.scope
-        insured = [] if self.sum_insured is None else self.sum_insured.index[self.sum_insured > 0]
+        book = self.ledger.table.query("sum_insured > 0") if self.ledger else None
+        insured = [] if book is None else self.in_scope(book["ibge_code"].dropna().unique())
         return pd.Index(sorted({*listed, *insured}), dtype="int64")
+
+    def list_names(self, codes: Iterable[int], *, most: int = 5) -> str:
+        names = [self.names.get(code, str(code)) for code in dict.fromkeys(codes)]
+        return ", ".join(names[:most]) + (", …" if len(names) > most else "")
 
     def in_scope(self, codes: Iterable[int]) -> pd.Index:
         index = pd.Index(list(codes), dtype="int64", name="ibge_code")
@@ -230,8 +228,10 @@ class Inputs:
             options["crop"] = study.crop
         if kind == "exposure":
             options |= {"season": study.season, "currency": study.currency}
-        reader = getattr(sources, "read_ndvi_table" if kind == "ndvi" else f"read_{kind}")
-        reading = reader(paths, **options)
+        reading = getattr(sources, _READERS.get(kind, f"read_{kind}"))(paths, **options)
+        self.columns[kind] = reading.columns
+        if isinstance(reading, sources.Ledger):
+            self._ledger = reading
         self.notices += reading.notices
         if kind == "yields" and study.yield_per == "planted":
             return self._per_planted_hectare(reading.table)

@@ -12,12 +12,15 @@ from rsloss.notices import Notice
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from rsloss.app.findings import Findings
+
 
 @dataclass(frozen=True)
 class Results:
-    """`tables` are written as CSV files and sheets; `details` only feed the report's charts.
+    """`tables` are written as CSV files and sheets, and `facts` to `run.json`.
 
-    `results["net_results"]` is short for `results.tables["net_results"]`.
+    `results["net_results"]` is short for `results.tables["net_results"]`. `findings` holds each
+    stage's typed result; `details` is the chart data among them, by name.
     """
 
     study: Study
@@ -27,6 +30,12 @@ class Results:
     details: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
+    findings: "Findings | None" = None
+
+    @property
+    def places(self) -> Any:
+        """The outlines of the municipalities that maps show; None if the study has none."""
+        return self.details.get("places")
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         return self.tables[name]
@@ -53,10 +62,10 @@ class Results:
 
     def plot(self, table: str, column: str, *, coverage: float | None = None) -> "Axes":
         """Map a column of a table by municipality, at one coverage level where it has several."""
-        if "places" not in self.details:
+        if self.places is None:
             raise ValueError("A map needs inputs.municipalities in the study.")
         rows = self[table]
         if "coverage" in rows:
             rows = rows[rows["coverage"] == (coverage or rows["coverage"].max())]
-        places = self.details["places"][["ibge_code", "geometry"]].merge(rows, on="ibge_code")
+        places = self.places[["ibge_code", "geometry"]].merge(rows, on="ibge_code")
         return places.plot(column=column, legend=True, legend_kwds={"label": column})

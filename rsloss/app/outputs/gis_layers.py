@@ -20,7 +20,7 @@ _JOINED = {
 
 def write_municipalities(results: Results, folder: Path) -> None:
     """One feature a municipality; a figure that depends on coverage is named like `rate_70`."""
-    layer = results.details["places"][["ibge_code", "municipality", "geometry"]]
+    layer = results.places[["ibge_code", "municipality", "geometry"]]
     for name, columns in _JOINED.items():
         if name in results:
             layer = layer.join(_by_municipality(results[name], columns), on="ibge_code")

@@ -19,14 +19,15 @@ class Context:
     def __init__(self, results: Results) -> None:
         self.results, self.study, self.facts = results, results.study, results.facts
         self.t = Language(self.study.study.language, self.study.study.currency)
-        places = results.details.get("places")
-        self.atlas = None if places is None else Atlas.around(places)
+        assert results.findings is not None
+        self.found = results.findings
+        self.atlas = None if results.places is None else Atlas.around(results.places)
         self.levels = [*self.study.contract.coverage, AS_WRITTEN]
         usual = min(self.study.contract.coverage, key=lambda level: abs(level - 0.7))
         planned = self.facts.get("adjusters", {}).get("coverage")
         self.usual_level = planned if planned in self.study.contract.coverage else usual
 
-    def by_level(self, table: str | pd.DataFrame) -> Iterator[tuple[float, pd.DataFrame]]:
+    def by_level(self, table: str | pd.DataFrame | None) -> Iterator[tuple[float, pd.DataFrame]]:
         """A table's rows at each coverage level; nothing if its stage did not run."""
         rows = self.results.tables.get(table) if isinstance(table, str) else table
         if rows is not None:

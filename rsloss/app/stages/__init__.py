@@ -1,1 +1,1 @@
-"""One file a stage: each calls the libraries, and files its tables and notices with the run."""
+"""One file a stage: a function of typed inputs that returns a frozen `StageResult`."""

@@ -1,16 +1,25 @@
 """How many adjusters to send, and where."""
 
-from dataclasses import asdict
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any
 
 import numpy as np
 import pandas as pd
 
 from portfolio.adjusters import AdjusterPlan, Assumptions, plan_adjusters
 from portfolio.simulation import Simulation, percentile_scenarios
-from rsloss.app.stages.job import Run
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.losses_stage import SeasonLosses
 from rsloss.app.stages.policies import states_terms
-from rsloss.app.stages.settlement_stage import NO_LOSS, warn_of_missing
+from rsloss.app.stages.settlement_stage import NO_LOSS
+from rsloss.app.stages.stage_result import (
+    Published,
+    StageResult,
+    Table,
+    leaving,
+)
 from rsloss.app.study.sections import AdjustersSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
@@ -24,14 +33,31 @@ BACKLOG = {
 }
 
 
+@dataclass(frozen=True, kw_only=True)
+class Planned(StageResult):
+    """`terms` are the coverage level planned for, and the working assumptions."""
+
+    adjusters: Table
+    adjuster_bases: Table
+    adjuster_backlog: Table
+    visits: Table
+    terms: Annotated[dict[str, Any], Published("fact", "adjusters")]
+    codes: pd.Index
+
+
 def plan_visits(
-    run: Run, settings: AdjustersSection, losses: SeasonLosses, season: Simulation | None
-) -> None:
-    coverage = settings.coverage or max(run.study.contract.coverage)
+    job: Job,
+    settings: AdjustersSection,
+    losses: SeasonLosses,
+    season: Simulation | None,
+    insured: Insured,
+) -> Planned:
+    notices, plans = [], {}
+    coverage = settings.coverage or max(job.study.contract.coverage)
     if settings.coverage is None and season and season.book.written is not None:
         coverage = np.nan  # The book as written.
-    elif states_terms(run):
-        run.note(
+    elif states_terms(insured):
+        notices.append(
             Notice(
                 "Adjusters are planned as if every policy had {coverage:.0%} coverage, not its "
                 "own.",
@@ -40,27 +66,36 @@ def plan_visits(
             )
         )
     rates = settings.model_dump(exclude={"coverage", "bases", "head_count"}, exclude_none=True)
-    with run.stage("Adjusters"):
+    with job.stage("Adjusters"):
         assumptions = Assumptions(**rates)
-        sites = run.inputs.sites.assign(municipality=run.inputs.names)
-        for scenario, shares in _scenarios(run, losses, season, coverage).items():
-            plan = plan_adjusters(
-                _book(run, losses, season, shares, coverage),
+        sites = job.inputs.sites.assign(municipality=job.inputs.names)
+        for scenario, shares in _scenarios(job, losses, season, coverage).items():
+            plans[scenario] = plan = plan_adjusters(
+                _book(insured, losses, season, shares, coverage),
                 shares,
                 sites,
-                bases=run.inputs.bases,
+                bases=job.inputs.bases,
                 head_count=settings.head_count,
                 assumptions=assumptions,
             )
-            _file(run, scenario, plan)
-    run.exclude("adjusters", dict.fromkeys(plan.left_out["ibge_code"].dropna(), NO_LOSS))
-    left_out = plan.left_out["sum_insured"].sum() / run.results.facts["sum_insured"]
-    warn_of_missing(run, left_out, "adjusters.csv")
-    run.results.facts["adjusters"] = {"coverage": coverage, **asdict(assumptions)}
+            notices += _caveats(scenario, plan)
+    if season is None:
+        notices.append(Notice("The losses have no range, so adjusters are planned for P50 alone."))
+    unplanned = plan.left_out["ibge_code"].dropna()
+    return Planned(
+        adjusters=_by_scenario(plans, "assignments"),
+        adjuster_bases=_by_scenario(plans, "bases"),
+        adjuster_backlog=_by_scenario(plans, "backlog"),
+        visits=_by_scenario(plans, "visits"),
+        terms={"coverage": coverage, **asdict(assumptions)},
+        codes=insured.sum_insured.index.difference(unplanned),
+        notices=notices,
+        left_out=leaving("adjusters", dict.fromkeys(unplanned, NO_LOSS)),
+    )
 
 
 def _scenarios(
-    run: Run, losses: SeasonLosses, season: Simulation | None, coverage: float
+    job: Job, losses: SeasonLosses, season: Simulation | None, coverage: float
 ) -> dict[str, pd.DataFrame]:
     central = losses.table[losses.table["coverage"] == coverage]
     central = central.set_index("ibge_code")[LOSSES].dropna()
@@ -70,9 +105,8 @@ def _scenarios(
             "inputs.loss_shares."
         )
     if season is None:
-        run.note(Notice("The losses have no range, so adjusters are planned for P50 alone."))
         return {"p50": central}
-    drawn = percentile_scenarios(season, coverage, map_tasks=run.map).set_index("ibge_code")
+    drawn = percentile_scenarios(season, coverage, map_tasks=job.map).set_index("ibge_code")
     return {
         name: rows[central.columns].combine_first(central)
         for name, rows in drawn.groupby("scenario")
@@ -80,10 +114,14 @@ def _scenarios(
 
 
 def _book(
-    run: Run, losses: SeasonLosses, season: Simulation | None, shares: pd.DataFrame, level: float
+    insured: Insured,
+    losses: SeasonLosses,
+    season: Simulation | None,
+    shares: pd.DataFrame,
+    level: float,
 ) -> pd.DataFrame:
     """Policies with terms or fields of their own get their own losses under the scenario."""
-    book, fields = run.inputs.exposure, losses.fields
+    book, fields = insured.policies, losses.fields
     if season is None or losses.forecast is None:
         if fields is None:
             return book
@@ -111,19 +149,14 @@ def _yields_that_cost(season: Simulation, shares: pd.DataFrame, level: float) ->
     return pd.Series(book.margins.quantiles_kg_ha[np.arange(len(cells)), cells], book.codes)
 
 
-def _file(run: Run, scenario: str, plan: AdjusterPlan) -> None:
-    tables = {
-        "adjusters": plan.assignments,
-        "adjuster_bases": plan.bases,
-        "adjuster_backlog": plan.backlog,
-        "visits": plan.visits,
-    }
-    for name, table in tables.items():
-        keys = ["ibge_code"] if "ibge_code" in table else []
-        table = table.assign(scenario=scenario)
-        run.add(name, table[list(dict.fromkeys([*keys, "scenario", *table.columns]))])
+def _by_scenario(plans: dict[str, AdjusterPlan], part: str) -> pd.DataFrame:
+    tables = {scenario: getattr(plan, part) for scenario, plan in plans.items()}
+    return pd.concat(tables, names=["scenario", None]).reset_index("scenario")
+
+
+def _caveats(scenario: str, plan: AdjusterPlan) -> Iterator[Notice]:
     for reason, claims in plan.backlog.groupby("reason")["claims"].sum().items():
-        run.note(
+        yield (
             Notice(
                 "At {scenario}, {claims:,.1f} claims miss the deadline because {cause}. "
                 "See adjuster_backlog.csv.",
@@ -132,11 +165,11 @@ def _file(run: Run, scenario: str, plan: AdjusterPlan) -> None:
             )
         )
     if plan.negligible_claims >= 0.5:
-        run.note(
+        yield (
             Notice(
                 "At {scenario}, {claims:.1f} claims are scattered too thinly to plan for.",
                 {"scenario": scenario.upper(), "claims": plan.negligible_claims},
             )
         )
     if not plan.optimal:
-        run.note(Notice("The adjuster plan works, but is not proven to be the smallest."))
+        yield (Notice("The adjuster plan works, but is not proven to be the smallest."))

@@ -1,6 +1,8 @@
 """Rates from the hierarchical spatio-temporal model."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -16,11 +18,24 @@ from portfolio.rating.hierarchical import (
 )
 from portfolio.rating.hierarchical.rain import WINDOW
 from portfolio.rating.trend import Basis
-from rsloss.app.stages.job import Run
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.stage_result import (
+    Fact,
+    StageResult,
+    Table,
+)
 from rsloss.app.study.sections import RatingSection
 from rsloss.notices import Notice
 
 SECOND_CROP_RAIN = ("04-01", "05-31")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Posterior(StageResult):
+    hierarchical_ranking: Table
+    hierarchical_posterior: Table
+    hierarchical: Fact[dict[str, Any]]
+    rate_intervals: pd.DataFrame
 
 
 @dataclass(frozen=True)
@@ -32,6 +47,7 @@ class HierarchicalRater:
     codes: list[int]
     neighbours: dict[int, list[int]] = field(repr=False)
     rain_mm: pd.DataFrame | None = field(repr=False)
+    notices: Sequence[Notice] = ()
 
     def __call__(self, history: pd.DataFrame, contract: Contract, *, season: int) -> Rating:
         expected = expected_yield(
@@ -39,7 +55,7 @@ class HierarchicalRater:
         )
         return self.rating(self.fit(history, season), history, contract, season, expected)
 
-    def fit(self, history: pd.DataFrame, season: int, run: Run | None = None) -> HierarchicalFit:
+    def fit(self, history: pd.DataFrame, season: int, job: Job | None = None) -> HierarchicalFit:
         return fit_hierarchical(
             screened(history),
             codes=self.codes,
@@ -50,7 +66,7 @@ class HierarchicalRater:
             intercept_sd_kg_ha=self.settings.intercept_sd_kg_ha,
             draws=self.settings.draws,
             seed=self.settings.seed,
-            map_tasks=run.map if run else map,
+            map_tasks=job.map if job else map,
         )
 
     def rating(
@@ -74,15 +90,15 @@ class HierarchicalRater:
         )
 
 
-def hierarchical_rater(run: Run, settings: RatingSection, codes: pd.Index) -> HierarchicalRater:
-    neighbours, rain_mm = run.inputs.neighbours, None
-    if run.study.inputs.weather:
+def hierarchical_rater(job: Job, settings: RatingSection, codes: pd.Index) -> HierarchicalRater:
+    neighbours, rain_mm, notices = job.inputs.neighbours, None, []
+    if job.study.inputs.weather:
         wanted = with_neighbours(codes.tolist(), neighbours)
-        window = SECOND_CROP_RAIN if run.study.study.crop == "maize_second" else WINDOW
-        rain = season_rain(run.inputs.table("weather"), codes=wanted, window=window)
+        window = SECOND_CROP_RAIN if job.study.study.crop == "maize_second" else WINDOW
+        rain = season_rain(job.inputs.table("weather"), codes=wanted, window=window)
         rain_mm = rain.rain_mm
         if len(rain.from_stations):
-            run.note(
+            notices.append(
                 Notice(
                     "The stations' mean rain stands in for {count} "
                     "{count:municipality|municipalities} with no record.",
@@ -90,32 +106,32 @@ def hierarchical_rater(run: Run, settings: RatingSection, codes: pd.Index) -> Hi
                     serious=True,
                 )
             )
-    basis = run.study.contract.expected_yield
-    return HierarchicalRater(settings, basis, codes.tolist(), neighbours, rain_mm)
+    basis = job.study.contract.expected_yield
+    return HierarchicalRater(settings, basis, codes.tolist(), neighbours, rain_mm, notices)
 
 
 def rate_hierarchically(
-    run: Run,
+    job: Job,
     settings: RatingSection,
     contract: Contract,
     history: pd.DataFrame,
     codes: pd.Index,
     expected: pd.Series,
-) -> Rating:
-    season, rater = run.study.study.season, hierarchical_rater(run, settings, codes)
-    fit = rater.fit(history, season, run)
+) -> tuple[Rating, Posterior]:
+    season, rater = job.study.study.season, hierarchical_rater(job, settings, codes)
+    fit = rater.fit(history, season, job)
     rating = rater.rating(fit, history, contract, season, expected)
-    run.add("hierarchical_ranking", fit.ranking)
-    run.add("hierarchical_posterior", fit.posterior)
-    run.results.details["rate_intervals"] = fit.rate_intervals(
-        contract, rating.margins.expected_kg_ha
+    return rating, Posterior(
+        hierarchical_ranking=fit.ranking,
+        hierarchical_posterior=fit.posterior,
+        hierarchical={"model": fit.model.name, "r_hat": fit.r_hat, "ess": fit.ess},
+        rate_intervals=fit.rate_intervals(contract, rating.margins.expected_kg_ha),
+        notices=[*rater.notices, *_caveats(job, fit)],
     )
-    run.results.facts["hierarchical"] = {
-        "model": fit.model.name,
-        "r_hat": fit.r_hat,
-        "ess": fit.ess,
-    }
-    run.note(
+
+
+def _caveats(job: Job, fit: HierarchicalFit) -> Iterator[Notice]:
+    yield (
         Notice(
             "The hierarchical model's normal errors under-priced drought in back-tests. Compare "
             "its rates with the burn rates, and run rsloss backtest.",
@@ -123,7 +139,7 @@ def rate_hierarchically(
         )
     )
     if fit.chains_disagree:
-        run.note(
+        yield (
             Notice(
                 "The hierarchical model's chains disagree (R-hat {r_hat:.2f}, {ess:,.0f} effective "
                 "draws), so its rates are unreliable. Raise rating.draws.",
@@ -132,7 +148,7 @@ def rate_hierarchically(
             )
         )
     if len(fit.skipped):
-        run.note(
+        yield (
             Notice(
                 "{count} candidate {count:model was|models were} skipped, for want of rain "
                 "(inputs.weather), of "
@@ -141,10 +157,9 @@ def rate_hierarchically(
             )
         )
     if len(fit.islands):
-        run.note(
+        yield (
             Notice(
                 "These municipalities touch no other, and borrow from no neighbour: {names}.",
-                {"names": run.list_names(fit.islands)},
+                {"names": job.inputs.list_names(fit.islands)},
             )
         )
-    return rating

@@ -1,13 +1,20 @@
 """Today's book in past seasons, as a check on the models."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
 from portfolio.rating import Rating
 from portfolio.rating.revenue import PriceFit
+from portfolio.refusal import Refusal
 from portfolio.simulation import Simulation, replay
-from rsloss.app.stages.job import Run
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.stage_result import (
+    StageResult,
+    Table,
+    stacked,
+)
 from rsloss.app.study.sections import SimulationSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
@@ -17,28 +24,31 @@ IMPLAUSIBLE = 20
 """A return period this many times the record's length has a 5% chance of being in the record."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class PastSeasons(StageResult):
+    history: Table | None = None
+    risk: Table | None = None
+    exceedance: Table | None = None
+    scenarios: Table | None = None
+
+
 def replay_history(
-    run: Run,
+    job: Job,
     settings: SimulationSection,
     rating: Rating,
     prices: PriceFit | None,
     simulations: Sequence[Simulation],
-) -> None:
+) -> PastSeasons:
     try:
         history = replay(simulations[0].book, _past_outcomes(rating, prices))
-    except ValueError:
-        run.note(
-            Notice(
-                "Too little of the book has past yields to check the simulation against history.",
-                serious=True,
-            )
+    except Refusal:
+        notice = Notice(
+            "Too little of the book has past yields to check the simulation against history.",
+            serious=True,
         )
-        return
-    table = history.table(simulations)
-    run.add("history", table)
-    run.add("risk", history.risk())
-    run.add("exceedance", history.exceedance())
-    with run.stage("Past seasons"):
+        return PastSeasons(notices=[notice])
+    table, scenarios, notices = history.table(simulations), [], []
+    with job.stage("Past seasons"):
         worst = int(table.groupby("season")["loss"].sum().idxmax())
         for season in settings.scenarios or (worst,):
             if season not in history.yields_kg_ha.index:
@@ -49,10 +59,10 @@ def replay_history(
                     "or set a later study.season."
                 )
             renamed = {"yield_kg_ha": "revenue_as_kg_ha"} if prices else {}
-            run.add("scenarios", history.scenario(season).rename(columns=renamed))
+            scenarios.append(history.scenario(season).rename(columns=renamed))
     years = table.loc[table["season"] == worst, "return_period_heavy_tail"]
     if not (years <= IMPLAUSIBLE * len(history.losses)).all():
-        run.note(
+        notices.append(
             Notice(
                 "The heavy-tail model makes {season} rarer than once in {years:,} years, yet it "
                 "happened. It probably understates this book's extreme losses.",
@@ -61,13 +71,20 @@ def replay_history(
             )
         )
     if history.skipped:
-        run.note(
+        notices.append(
             Notice(
                 "These seasons have yields for under half of the book, and are not in "
                 "history.csv: {seasons}.",
                 {"seasons": ", ".join(map(season_label, history.skipped))},
             )
         )
+    return PastSeasons(
+        history=table,
+        risk=history.risk(),
+        exceedance=history.exceedance(),
+        scenarios=stacked(scenarios),
+        notices=notices,
+    )
 
 
 def _past_outcomes(rating: Rating, prices: PriceFit | None) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """The book's loss this season, given what the forecast does not know."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,45 +9,51 @@ from portfolio.contracts import Contract
 from portfolio.dependence import SeasonWide
 from portfolio.margins import PROBABILITIES, Margins
 from portfolio.rating import Rating
-from portfolio.simulation import Book, Simulation, simulate
-from rsloss.app.stages.job import Run
+from portfolio.simulation import Book, simulate
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.losses_stage import SeasonLosses
 from rsloss.app.stages.policies import own_premiums
+from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.study.sections import SimulationSection
 from rsloss.losses import Forecast, pixel_offsets
 
 
 def simulate_season(
-    run: Run, contract: Contract, losses: SeasonLosses, expected: pd.Series, rating: Rating | None
-) -> Simulation | None:
+    job: Job,
+    contract: Contract,
+    losses: SeasonLosses,
+    expected: pd.Series,
+    rating: Rating | None,
+    insured: Insured,
+    settled: Settled,
+) -> Settled:
     """Simulate the forecast's errors. The book is that of the net results."""
-    forecast, exposure = losses.forecast, run.inputs.exposure
-    money = run.results.season_money
-    if forecast is None or money is None or not forecast.has_interval:
-        return None
+    forecast, exposure, money = losses.forecast, insured.policies, settled.money
+    if forecast is None or not forecast.has_interval:
+        return settled
     exposure = exposure[exposure["ibge_code"].isin(money["ibge_code"])]
     if not exposure["sum_insured"].sum() > 0:
-        return None
-    settings = run.study.simulation or SimulationSection()
-    with run.stage("This season's range"):
-        book = _book(run, exposure, forecast, losses, contract, expected)
+        return settled
+    settings = job.study.simulation or SimulationSection()
+    with job.stage("This season's range"):
+        book = _book(job, exposure, forecast, losses, contract, expected)
         simulation = simulate(
             book,
             SeasonWide(forecast.season_share),
             seasons=settings.seasons,
             seed=settings.seed,
-            map_tasks=run.map,
+            map_tasks=job.map,
         )
     if book.written is not None:
-        written = _as_written(run, book, forecast, exposure, rating)
-        money = pd.concat([money, run.named(written).filter(money.columns)], ignore_index=True)
-    name = "net_results" if "premium" in money else "indemnities"
-    run.results.tables[name] = _with_expectations(money, book)
-    return simulation
+        written = _as_written(job, book, forecast, exposure, rating, own_premiums(insured))
+        money = pd.concat([money, written.filter(money.columns)], ignore_index=True)
+    table = {settled.name: _with_expectations(money, book)}
+    return replace(settled, simulation=simulation, **table)
 
 
 def _book(
-    run: Run,
+    job: Job,
     exposure: pd.DataFrame,
     forecast: Forecast,
     losses: SeasonLosses,
@@ -58,7 +66,7 @@ def _book(
     offsets = None
     if losses.pixels is not None:
         offsets = pixel_offsets(forecast, losses.pixels).reindex(margins.codes)
-    if run.study.contract.loss_area == "municipality":
+    if job.study.contract.loss_area == "municipality":
         soy_share = losses.table.groupby("ibge_code")["soy_share"].first()
         on_soy = exposure["sum_insured"] * exposure["ibge_code"].map(soy_share).fillna(0)
         exposure = exposure.assign(sum_insured=on_soy)
@@ -66,12 +74,16 @@ def _book(
 
 
 def _as_written(
-    run: Run, book: Book, forecast: Forecast, exposure: pd.DataFrame, rating: Rating | None
+    job: Job,
+    book: Book,
+    forecast: Forecast,
+    exposure: pd.DataFrame,
+    rating: Rating | None,
+    premium: pd.Series | None,
 ) -> pd.DataFrame:
     """Net results under each policy's own terms: the rows with no coverage level."""
     median = forecast.table.set_index("ibge_code").loc[book.codes, ["yield_kg_ha"]].to_numpy()
-    premium = own_premiums(run)
-    if premium is None and rating and not run.study.inputs.rates:
+    if premium is None and rating and not job.study.inputs.rates:
         premium = Book.build(exposure, rating.margins, book.contract).pure_premiums.iloc[:, -1]
     table = pd.DataFrame(
         {

@@ -1,44 +1,75 @@
 """Whether pooling municipalities removes the risk."""
 
+from dataclasses import dataclass
+
+import pandas as pd
+
 from portfolio.dependence import Correlogram, pool
 from portfolio.rating import screened
-from rsloss.app.stages.job import Run
+from rsloss.app.stages.job import Job
 from rsloss.app.stages.rating_stage import REASONS, known_history
+from rsloss.app.stages.stage_result import (
+    Fact,
+    StageResult,
+    Table,
+    leaving,
+)
 from rsloss.app.study.sections import PoolingSection
 from rsloss.errors import InputError
 
 
-def pool_yields(run: Run, settings: PoolingSection) -> None:
-    history = screened(known_history(run, settings.history, key="pooling.history"))
-    history = history[run.inputs.in_scope(history.columns)]
+@dataclass(frozen=True, kw_only=True)
+class Correlated(StageResult):
+    """A fitted correlogram, with the correlations behind it."""
+
+    correlogram: Table
+    correlograms: Fact[dict[str, dict[str, float]]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pooled(StageResult):
+    pooling: Table
+    pooling_spread: Table
+    variograms: Table
+    correlated: Correlated
+
+
+def pool_yields(job: Job, settings: PoolingSection) -> Pooled:
+    history, notices = known_history(job, settings.history, key="pooling.history")
+    history = screened(history)
+    history = history[job.inputs.in_scope(history.columns)]
     if (history.count() >= settings.min_seasons).sum() < 2:
         raise InputError(
-            f"{run.study.path}: [pooling] needs two municipalities with {settings.min_seasons} "
+            f"{job.study.path}: [pooling] needs two municipalities with {settings.min_seasons} "
             "seasons. Widen study.scope or pooling.history, or lower pooling.min_seasons."
         )
-    with run.stage("Pooling"):
+    with job.stage("Pooling"):
         pooling = pool(
             history,
-            run.inputs.sites,
+            job.inputs.sites,
             min_seasons=settings.min_seasons,
             seasons=settings.seasons,
             seed=settings.seed,
             kappa=None if settings.kappa == "fit" else settings.kappa,
-            regions=run.inputs.regions,
-            map_tasks=run.map,
+            regions=job.inputs.regions,
+            map_tasks=job.map,
         )
-    run.add("pooling", pooling.table)
-    run.add("pooling_spread", pooling.spread)
-    run.add("variograms", pooling.variograms)
-    run.add("correlogram", pooling.binned.assign(stage="pooling"))
-    run.exclude("pooling", pooling.left_out.set_index("ibge_code")["reason"].map(REASONS).to_dict())
-    record_correlogram(run, "pooling", pooling.correlogram)
+    reasons = pooling.left_out.set_index("ibge_code")["reason"].map(REASONS)
+    return Pooled(
+        pooling=pooling.table,
+        pooling_spread=pooling.spread,
+        variograms=pooling.variograms,
+        correlated=describe_correlogram("pooling", pooling.correlogram, pooling.binned),
+        notices=notices,
+        left_out=leaving("pooling", reasons.to_dict()),
+    )
 
 
-def record_correlogram(run: Run, stage: str, correlogram: Correlogram) -> None:
-    run.results.facts.setdefault("correlograms", {})[stage] = {
-        "sill": correlogram.sill,
-        "range_km": correlogram.range_km,
-        "kappa": correlogram.kappa,
-        "independent_km": correlogram.distance_at(0.1),
+def describe_correlogram(stage: str, fit: Correlogram, binned: pd.DataFrame) -> Correlated:
+    terms = {
+        "sill": fit.sill,
+        "range_km": fit.range_km,
+        "kappa": fit.kappa,
+        "independent_km": fit.distance_at(0.1),
     }
+    return Correlated(correlogram=binned.assign(stage=stage), correlograms={stage: terms})

@@ -1,5 +1,7 @@
 """Premium rates, the evidence behind them, and how they compare with a flat rate."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -9,8 +11,17 @@ from portfolio.contracts import Contract
 from portfolio.rating import Rating
 from portfolio.rating.yield_history import RECENT_SEASONS
 from rsloss.app.stages.contract_stage import expected_yields
-from rsloss.app.stages.hierarchical_stage import rate_hierarchically
-from rsloss.app.stages.job import Run
+from rsloss.app.stages.hierarchical_stage import Posterior, rate_hierarchically
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import Insured
+from rsloss.app.stages.stage_result import (
+    Detail,
+    Fact,
+    StageResult,
+    Table,
+    leaving,
+    stacked,
+)
 from rsloss.app.study.sections import RatingSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
@@ -26,98 +37,147 @@ REASONS = {
     "nothing_to_borrow": Notice("Too few yields, and no neighbour to borrow from."),
     "no_site": Notice("Not in the municipalities file, so it has no position."),
 }
+NO_RISK_LOAD = Notice(
+    "Rates carry no load for droughts worse than those on record. On Paraná soy such "
+    "rates have under-charged; see rating.risk_load and rsloss backtest."
+)
 
 
-def fit_rating(run: Run, settings: RatingSection, contract: Contract) -> Rating:
+@dataclass(frozen=True, kw_only=True)
+class Rated(StageResult):
+    rating: Rating
+    rating_history: Fact[list[int]]
+    suspect_yields: Table | None = None
+    posterior: Posterior | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RateEvidence(StageResult):
+    """What the fitted rates rest on. The frames with no `ibge_code` have a column for each."""
+
+    diagnostics: Table
+    distributions: Table | None = None
+    gumbel_test: Table | None = None
+    densities: Detail[pd.DataFrame]
+    yield_history: Detail[pd.DataFrame]
+    trend: Detail[pd.DataFrame]
+    restated: Detail[pd.DataFrame]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlatRate(StageResult):
+    flat_rate: Table | None = None
+    flat_rate_summary: Table | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priced(StageResult):
+    """Fitted rates with their evidence, or the user's own."""
+
+    rates: Table
+    evidence: RateEvidence | None = None
+    flat: FlatRate | None = None
+
+
+def fit_rating(job: Job, settings: RatingSection, contract: Contract) -> Rated:
     """Yield distributions for the scope, informed by every municipality with a history."""
-    inputs, season = run.inputs, run.study.study.season
-    history = known_history(run, settings.history, key="rating.history")
+    inputs, season = job.inputs, job.study.study.season
+    history, notices = known_history(job, settings.history, key="rating.history")
     codes = inputs.in_scope(history.columns).union(inputs.wanted)
     if codes.empty:
         raise InputError(
-            f"{run.study.path}: inputs.yields has no municipality of study.scope. Check the scope."
+            f"{job.study.path}: inputs.yields has no municipality of study.scope. Check the scope."
         )
     if season - history.index[-1] > RECENT_SEASONS:
         raise InputError(
-            f"{run.study.path}: the yields to rate on end in {season_label(history.index[-1])}, "
+            f"{job.study.path}: the yields to rate on end in {season_label(history.index[-1])}, "
             f"over {RECENT_SEASONS} seasons before study.season. Add later ones, or check "
             "rating.history."
         )
-    with run.stage("Rates"):
-        expected = expected_yields(run, season)
+    with job.stage("Rates"):
+        expected, posterior = expected_yields(inputs, season), None
         if settings.model == "hierarchical":
-            rating = rate_hierarchically(run, settings, contract, history, codes, expected)
+            rating, posterior = rate_hierarchically(
+                job, settings, contract, history, codes, expected
+            )
         else:
-            options = model_options(run, settings) | {"expected_kg_ha": expected}
+            options = model_options(job, settings) | {"expected_kg_ha": expected}
             rating = rates.rate(
                 history, contract, season=season, model=settings.model, codes=codes, **options
             )
     left_out = rating.left_out.set_index("ibge_code")["reason"].map(REASONS)
     if rating.table.empty:
         raise InputError(
-            f"{run.study.path}: no municipality could be rated. {left_out.iloc[0]} Give more "
+            f"{job.study.path}: no municipality could be rated. {left_out.iloc[0]} Give more "
             "seasons in inputs.yields, widen rating.history or lower rating.min_seasons."
         )
-    run.exclude("rating", left_out.to_dict())
-    run.results.facts["rating_history"] = [int(history.index[0]), int(history.index[-1])]
-    _warn(run, rating, history)
-    return rating
+    suspects = inputs.within_scope(rating.suspects)
+    return Rated(
+        rating=rating,
+        rating_history=[int(history.index[0]), int(history.index[-1])],
+        suspect_yields=suspects if len(suspects) else None,
+        posterior=posterior,
+        notices=[*notices, *_caveats(job, rating, history, suspects)],
+        left_out=leaving("rating", left_out.to_dict()),
+    )
 
 
-def model_options(run: Run, settings: RatingSection) -> dict[str, Any]:
+def model_options(job: Job, settings: RatingSection) -> dict[str, Any]:
     """The arguments that a rating and its back-test must share."""
     return {
-        "basis": run.study.contract.expected_yield,
-        "sites": run.inputs.sites,
-        "neighbours": run.inputs.neighbours if settings.pool_neighbours else None,
+        "basis": job.study.contract.expected_yield,
+        "sites": job.inputs.sites,
+        "neighbours": job.inputs.neighbours if settings.pool_neighbours else None,
         **settings.model_dump(include={"min_seasons", "trend", "restatement", "pool_neighbours"}),
     }
 
 
-def known_history(run: Run, span: tuple[int, int] | None, *, key: str) -> pd.DataFrame:
+def known_history(
+    job: Job, span: tuple[int, int] | None, *, key: str
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Yields of the seasons in `span` that were known when the study's season was insured."""
     first, last = span or (None, None)
-    history = run.inputs.history.loc[first:last].dropna(how="all").dropna(how="all", axis=1)
-    known = season_label(run.inputs.last_known)
+    history = job.inputs.history.loc[first:last].dropna(how="all").dropna(how="all", axis=1)
+    known = season_label(job.inputs.last_known)
     if history.empty:
         raise InputError(
-            f"{run.study.path}: inputs.yields has no season within {key} and up to {known}. "
+            f"{job.study.path}: inputs.yields has no season within {key} and up to {known}. "
             "Check those, study.season and study.yield_lag."
         )
-    if last is not None and last > run.inputs.last_known:
-        run.note(
-            Notice(
-                "{key} stops at {season}, the last season known under study.yield_lag.",
-                {"key": key, "season": known},
-            )
+    if last is None or last <= job.inputs.last_known:
+        return history, []
+    return history, [
+        Notice(
+            "{key} stops at {season}, the last season known under study.yield_lag.",
+            {"key": key, "season": known},
         )
-    return history
+    ]
 
 
-def publish_rates(run: Run, settings: RatingSection, rating: Rating) -> None:
-    with run.stage("Rate intervals and diagnostics"):
-        table = rating.table.merge(_intervals(run, settings, rating), how="left")
-        run.add("rates", with_commercial_rate(table, settings))
-        run.add("diagnostics", rates.diagnostics(rating))
-        if not rating.table["borrowed"].all():
-            run.add("distributions", rates.candidates(rating))
-            run.add("gumbel_test", rates.gumbel_test(rating))
-        codes = rating.margins.codes
-        run.results.details.update(
+def given_rates(job: Job) -> Priced:
+    return Priced(rates=job.inputs.at_coverage("rates").assign(model="given"))
+
+
+def price(job: Job, settings: RatingSection, rated: Rated, insured: Insured | None) -> Priced:
+    rating, codes = rated.rating, rated.rating.margins.codes
+    fitted = not rating.table["borrowed"].all()
+    with job.stage("Rate intervals and diagnostics"):
+        table = rating.table.merge(_intervals(job, settings, rated), how="left")
+        evidence = RateEvidence(
+            diagnostics=rates.diagnostics(rating),
+            distributions=rates.candidates(rating) if fitted else None,
+            gumbel_test=rates.gumbel_test(rating) if fitted else None,
             densities=rates.densities(rating, points=40),
-            yield_history=run.inputs.history.reindex(rating.restated.index, columns=codes),
+            yield_history=job.inputs.history.reindex(rating.restated.index, columns=codes),
             trend=rating.trend.fitted_kg_ha.reindex(columns=codes),
             restated=rating.restated.reindex(columns=codes),
         )
-    if not settings.risk_load:
-        run.note(
-            Notice(
-                "Rates carry no load for droughts worse than those on record. On Paraná soy such "
-                "rates have under-charged; see rating.risk_load and rsloss backtest."
-            )
-        )
-    if settings.flat_rate:
-        _compare_flat_rate(run, rating, settings.flat_rate)
+    return Priced(
+        rates=with_commercial_rate(table, settings),
+        evidence=evidence,
+        flat=_compare(rating, insured, settings.flat_rate) if settings.flat_rate else None,
+        notices=[] if settings.risk_load else [NO_RISK_LOAD],
+    )
 
 
 def loaded(pure: pd.Series, settings: RatingSection) -> pd.Series:
@@ -133,63 +193,63 @@ def with_commercial_rate(table: pd.DataFrame, settings: RatingSection) -> pd.Dat
     return table
 
 
-def _intervals(run: Run, settings: RatingSection, rating: Rating) -> pd.DataFrame:
-    if settings.model == "hierarchical":
-        return run.results.details.pop("rate_intervals")
+def _intervals(job: Job, settings: RatingSection, rated: Rated) -> pd.DataFrame:
+    if rated.posterior:
+        return rated.posterior.rate_intervals
     if not settings.resamples:
-        return rating.table[["ibge_code", "coverage"]]
+        return rated.rating.table[["ibge_code", "coverage"]]
     return rates.rate_intervals(
-        rating, resamples=settings.resamples, seed=settings.seed, map_tasks=run.map
+        rated.rating, resamples=settings.resamples, seed=settings.seed, map_tasks=job.map
     )
 
 
-def _compare_flat_rate(run: Run, rating: Rating, flat_rate: float) -> None:
-    insured = run.inputs.sum_insured
+def _compare(rating: Rating, insured: Insured | None, flat_rate: float) -> FlatRate:
     if insured is None:
-        run.note(Notice("Comparing with rating.flat_rate needs inputs.exposure; it was skipped."))
-        return
+        skipped = Notice("Comparing with rating.flat_rate needs inputs.exposure; it was skipped.")
+        return FlatRate(notices=[skipped])
+    tables, summaries = [], []
     for coverage, rows in rating.table.groupby("coverage"):
         comparison = rates.compare_flat_rate(
             rows.set_index("ibge_code")["rate"],
-            insured,
+            insured.sum_insured,
             flat_rate=flat_rate,
             claims=rates.past_claims(rating, coverage=coverage),
         )
-        for name, table in (
-            ("flat_rate", comparison.table),
-            ("flat_rate_summary", comparison.summary),
-        ):
-            table.insert(int("ibge_code" in table), "coverage", coverage)
-            run.add(name, table)
+        comparison.table.insert(1, "coverage", coverage)
+        comparison.summary.insert(0, "coverage", coverage)
+        tables.append(comparison.table)
+        summaries.append(comparison.summary)
+    return FlatRate(flat_rate=stacked(tables), flat_rate_summary=stacked(summaries))
 
 
-def _warn(run: Run, rating: Rating, history: pd.DataFrame) -> None:
+def _caveats(
+    job: Job, rating: Rating, history: pd.DataFrame, suspects: pd.DataFrame
+) -> Iterator[Notice]:
     if rating.contract.farm_spread == 0:
-        run.note(
+        yield (
             Notice(
                 "With a farm spread of zero, rates are for area-yield cover and understate "
                 "farm-level cover. Set contract.farm_spread.",
                 serious=True,
             )
         )
-    if history.index[-1] < run.inputs.last_known:
-        run.note(
+    if history.index[-1] < job.inputs.last_known:
+        yield (
             Notice(
                 "Rates rest on seasons up to {season} only.",
                 {"season": season_label(history.index[-1])},
             )
         )
     if len(borrowed := rating.table.loc[rating.table["borrowed"], "ibge_code"].unique()):
-        run.note(
+        yield (
             Notice(
                 "{count} {count:municipality has|municipalities have} little or no history and "
                 "{count:is|are} rated from others: {names}. See the borrowed column of rates.csv.",
-                {"count": len(borrowed), "names": run.list_names(borrowed)},
+                {"count": len(borrowed), "names": job.inputs.list_names(borrowed)},
             )
         )
-    if len(suspects := run.inputs.within_scope(rating.suspects)):
-        run.add("suspect_yields", suspects)
-        run.note(
+    if len(suspects):
+        yield (
             Notice(
                 "{count} official {count:yield is|yields are} far out of line ({names}). Those too "
                 "high to be true ({aside}) were set aside; low ones were kept, as they may be "
@@ -197,7 +257,7 @@ def _warn(run: Run, rating: Rating, history: pd.DataFrame) -> None:
                 "suspect_yields.csv.",
                 {
                     "count": len(suspects),
-                    "names": run.list_names(suspects["ibge_code"]),
+                    "names": job.inputs.list_names(suspects["ibge_code"]),
                     "aside": int((~suspects["used"]).sum()),
                 },
             )

@@ -6,8 +6,13 @@ import pandas as pd
 
 from portfolio.rating import Rating
 from portfolio.rating.revenue import PriceFit, fit_prices, price_changes, revenue_rates, yield_index
-from rsloss.app.stages.job import Run
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.rating_stage import with_commercial_rate
+from rsloss.app.stages.stage_result import (
+    StageResult,
+    Table,
+)
 from rsloss.app.study.sections import RatingSection, RevenueSection
 from rsloss.notices import Notice
 
@@ -15,32 +20,38 @@ SUMMER_MONTHS = ((10,), (3,))
 SECOND_CROP_MONTHS = ((2,), (7,))
 
 
-@dataclass(frozen=True)
-class Revenue:
+@dataclass(frozen=True, kw_only=True)
+class Revenue(StageResult):
     """`correlations` tie each municipality to the yield index that moves with the price."""
 
     prices: PriceFit
     correlations: pd.Series
+    revenue_copulas: Table
 
 
-def fit_revenue(run: Run, settings: RevenueSection, rating: Rating) -> Revenue:
-    study = run.study
+@dataclass(frozen=True, kw_only=True)
+class RevenuePriced(StageResult):
+    revenue_rates: Table
+
+
+def fit_revenue(
+    job: Job, settings: RevenueSection, rating: Rating, insured: Insured | None
+) -> Revenue:
+    study = job.study
     sowing, harvest = SECOND_CROP_MONTHS if study.study.crop == "maize_second" else SUMMER_MONTHS
-    exchange = run.inputs.table("exchange_rates") if study.inputs.exchange_rates else None
-    with run.stage("Revenue cover"):
+    exchange = job.inputs.table("exchange_rates") if study.inputs.exchange_rates else None
+    with job.stage("Revenue cover"):
         changes = price_changes(
-            run.inputs.table("prices"),
+            job.inputs.table("prices"),
             exchange,
             sowing_months=settings.sowing_months or sowing,
             harvest_months=settings.harvest_months or harvest,
         )
-        weights = run.inputs.sum_insured
-        if weights is None:
-            weights = pd.Series(1.0, rating.margins.codes)
+        weights = insured.sum_insured if insured else pd.Series(1.0, rating.margins.codes)
         index = yield_index(rating.restated, weights=weights)
         prices = fit_prices(changes, index, copula=settings.copula, drift=settings.drift)
-    run.add("revenue_copulas", prices.candidates)
-    run.note(
+    notices = []
+    notices.append(
         Notice(
             "Revenue cover applies to revenue_rates.csv and to the simulated and past seasons. "
             "This season's losses and net results are for yield cover. The harvest price is "
@@ -50,7 +61,7 @@ def fit_revenue(run: Run, settings: RevenueSection, rating: Rating) -> Revenue:
         )
     )
     if prices.currency != study.study.currency.upper():
-        run.note(
+        notices.append(
             Notice(
                 "Prices move in {prices}, but the book is in {book}. Give prices in the book's "
                 "currency, or dollar prices with inputs.exchange_rates.",
@@ -59,18 +70,26 @@ def fit_revenue(run: Run, settings: RevenueSection, rating: Rating) -> Revenue:
             )
         )
     if exchange is not None and "exchange_rate" not in changes.ratios:
-        run.note(Notice("inputs.exchange_rates was not used, since prices are not in dollars."))
-    return Revenue(prices, index.correlations)
+        notices.append(
+            Notice("inputs.exchange_rates was not used, since prices are not in dollars.")
+        )
+    return Revenue(
+        prices=prices,
+        correlations=index.correlations,
+        revenue_copulas=prices.candidates,
+        notices=notices,
+    )
 
 
-def publish_revenue_rates(
-    run: Run, revenue: Revenue, rating: Rating, simulated: pd.Series | None = None
-) -> None:
+def price_revenue(
+    job: Job, revenue: Revenue, rating: Rating, simulated: pd.Series | None
+) -> RevenuePriced:
     """Where the book is simulated, its own correlations make premium and mean loss agree."""
     correlations = revenue.correlations
     if simulated is not None:
         correlations = simulated.combine_first(correlations)
-    with run.stage("Revenue rates"):
+    with job.stage("Revenue rates"):
         model = revenue.prices.model
         table = revenue_rates(rating.margins, rating.contract, model, correlations=correlations)
-    run.add("revenue_rates", with_commercial_rate(table, run.study.rating or RatingSection()))
+    settings = job.study.rating or RatingSection()
+    return RevenuePriced(revenue_rates=with_commercial_rate(table, settings))

@@ -1,10 +1,21 @@
 """Net results, where losses, rates and exposure meet."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import pandas as pd
 
 from portfolio.contracts import Contract
+from portfolio.simulation import Simulation
 from portfolio.underwriting import net_results
-from rsloss.app.stages.job import Run
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import Insured
+from rsloss.app.stages.rating_stage import Priced
+from rsloss.app.stages.stage_result import (
+    StageResult,
+    Table,
+    leaving,
+)
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 
@@ -12,42 +23,66 @@ NO_RATE = Notice("No premium rate at one or more coverage levels.")
 NO_LOSS = Notice("No loss estimate at one or more coverage levels.")
 
 
-def settle_season(run: Run, contract: Contract, insured: pd.Series, losses: pd.DataFrame) -> None:
-    """With no rates there are still indemnities."""
-    name = "net_results" if "rates" in run.results else "indemnities"
-    rates = run.results.tables.get("rates", losses.assign(rate=0.0))
-    if run.study.contract.loss_area == "municipality":
+@dataclass(frozen=True, kw_only=True)
+class Settled(StageResult):
+    """With no rates there are `indemnities` in place of `net_results`."""
+
+    net_results: Table | None = None
+    indemnities: Table | None = None
+    simulation: Simulation | None = None
+
+    @property
+    def money(self) -> pd.DataFrame:
+        return self.indemnities if self.net_results is None else self.net_results
+
+    @property
+    def name(self) -> str:
+        return "indemnities" if self.net_results is None else "net_results"
+
+
+def settle_season(
+    job: Job, contract: Contract, book: Insured, losses: pd.DataFrame, priced: Priced | None
+) -> Settled:
+    name, insured = "net_results" if priced else "indemnities", book.sum_insured
+    rates = priced.rates if priced else losses.assign(rate=0.0)
+    if job.study.contract.loss_area == "municipality":
         losses = losses.assign(loss_cost=_cost_on_municipal_area(contract, losses))
     table = net_results(insured, rates, losses)
     if table.empty:
         remedy = "Check that the inputs cover the same municipalities."
-        if run.study.contract.loss_area == "municipality":
+        if job.study.contract.loss_area == "municipality":
             remedy = (
                 'loss_area = "municipality" needs a soy_share: give rasters, planted areas '
                 "in inputs.yields, or that column."
             )
         raise InputError(
-            f"{run.study.path}: no insured municipality has a loss estimate and a rate. {remedy}"
+            f"{job.study.path}: no insured municipality has a loss estimate and a rate. {remedy}"
         )
     unpriced = [] if name == "net_results" else ["premium", "net_result", "rate", "net_loss_ratio"]
-    run.add(name, table.drop(columns=unpriced))
     rated = rates.dropna(subset="rate").groupby("ibge_code").size() == len(contract.coverage)
     left = insured.index[insured > 0].difference(table["ibge_code"])
-    run.exclude(name, {code: NO_LOSS if unpriced or rated.get(code) else NO_RATE for code in left})
-    warn_of_missing(run, insured[left].sum() / insured.sum(), f"{name}.csv")
+    return Settled(
+        net_results=table if priced else None,
+        indemnities=None if priced else table.drop(columns=unpriced),
+        left_out=leaving(
+            name, {code: NO_LOSS if unpriced or rated.get(code) else NO_RATE for code in left}
+        ),
+    )
 
 
-def compare_with_official(run: Run, contract: Contract, expected: pd.Series) -> None:
+def compare_with_official(
+    job: Job, contract: Contract, expected: pd.Series, money: pd.DataFrame
+) -> Iterator[Notice]:
     """A look back at a finished season can be held against that season's own yields."""
-    money, level = run.results.season_money, max(contract.coverage)
-    if money is None or run.study.contract.loss_area != "soy":
+    level = max(contract.coverage)
+    if job.study.contract.loss_area != "soy":
         return
     rows = money[money["coverage"] == level].set_index("ibge_code")
-    official = run.inputs.all_history.loc[run.study.study.season].reindex(rows.index).dropna()
+    official = job.inputs.all_history.loc[job.study.study.season].reindex(rows.index).dropna()
     rows, usual = rows.loc[official.index], expected[official.index]
     if rows["sum_insured"].sum() > 0:
         weights = rows["sum_insured"] / rows["sum_insured"].sum()
-        run.note(
+        yield (
             Notice(
                 "At {coverage:.0%} coverage the imagery gives a loss cost of {estimated:.1%}. The "
                 "season's official yields, with the contract's farm spread, give {official:.1%}.",
@@ -57,18 +92,6 @@ def compare_with_official(run: Run, contract: Contract, expected: pd.Series) -> 
                     "official": weights @ contract.loss_cost(official, level * usual, usual),
                 },
                 serious=True,
-            )
-        )
-
-
-def warn_of_missing(run: Run, share: float, table: str) -> None:
-    if share > 0:
-        run.note(
-            Notice(
-                "{share:.1%} of the sum insured is missing from {table}, and so from its totals. "
-                "See excluded.csv.",
-                {"share": share, "table": table},
-                serious=share >= 0.01,
             )
         )
 

@@ -1,80 +1,112 @@
 """Each simulation's tables: its measures, gross and net of treaties, and its export."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import pandas as pd
 
 from portfolio.simulation import Book, QuotaShare, Simulation, StopLoss, ord_tables, reinsure
-from rsloss.app.stages.job import Run
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.policies import own_premiums
 from rsloss.app.stages.rating_stage import loaded
+from rsloss.app.stages.settlement_stage import Settled
+from rsloss.app.stages.stage_result import (
+    Detail,
+    StageResult,
+    Table,
+    stacked,
+)
 from rsloss.app.study.sections import RatingSection
 from rsloss.notices import Notice
 
 TREATIES = {"quota_share": QuotaShare, "stop_loss": StopLoss}
 
 
-def publish_simulations(run: Run, simulations: Sequence[Simulation]) -> None:
+@dataclass(frozen=True, kw_only=True)
+class Measured(StageResult):
+    """`exports` are CSV files that get no sheet."""
+
+    risk: Table
+    exceedance: Table
+    reinsurance: Table | None = None
+    reinsurance_layers: Table | None = None
+    histograms: Detail[pd.DataFrame]
+    exports: dict[str, pd.DataFrame]
+
+
+def measure_simulations(
+    job: Job, simulations: Sequence[Simulation], insured: Insured, season: Settled | None
+) -> Measured:
     treaties = [
         TREATIES[treaty.type](**treaty.model_dump(exclude={"type"}, exclude_none=True))
-        for treaty in run.study.reinsurance
+        for treaty in job.study.reinsurance
     ]
-    histograms = []
-    with run.stage("Risk measures"):
+    risks, curves, shares, layers = [], [], [], []
+    exports: dict[str, pd.DataFrame] = {}
+    notices: list[Notice] = []
+    with job.stage("Risk measures"):
         for simulation in simulations:
-            run.add("risk", simulation.risk().assign(sum_insured=_sum_insured(run, simulation)))
-            histograms.append(simulation.histogram())
-            premium = _premium(run, simulation) if treaties else None
+            # On municipal area the in-season book is scaled down, but what is insured is not.
+            total = float(insured.sum_insured[simulation.book.codes].sum())
+            risks.append(simulation.risk().assign(sum_insured=total))
+            premium = _premium(job, simulation, insured, season, notices) if treaties else None
             if premium is None:
-                run.add("exceedance", simulation.exceedance())
+                curves.append(simulation.exceedance())
             else:
                 reinsured = reinsure(simulation, treaties, premium=premium.to_numpy())
-                run.add("exceedance", reinsured.exceedance())
-                shares = reinsured.summary()
-                result = shares["premium"] - shares["expected_loss"]
-                run.add("reinsurance", shares.assign(result_before_stop_loss_premium=result))
-                run.add("reinsurance_layers", reinsured.layers)
+                curves.append(reinsured.exceedance())
+                summary = reinsured.summary()
+                result = summary["premium"] - summary["expected_loss"]
+                shares.append(summary.assign(result_before_stop_loss_premium=result))
+                layers.append(reinsured.layers)
             if simulation.model == "heavy_tail":
-                _export(run, "gross", simulation, simulation.losses)
+                exports |= _export(job, "gross", simulation, simulation.losses)
                 if premium is not None:
-                    _export(run, "net", simulation, reinsured.net)
-    run.results.details["histograms"] = pd.concat(histograms)
-
-
-def _sum_insured(run: Run, simulation: Simulation) -> float:
-    """On municipal area the in-season book is scaled down, but what is insured is not."""
-    exposure = run.inputs.exposure
-    return float(
-        exposure.loc[exposure["ibge_code"].isin(simulation.book.codes), "sum_insured"].sum()
+                    exports |= _export(job, "net", simulation, reinsured.net)
+    return Measured(
+        risk=stacked(risks),
+        exceedance=stacked(curves),
+        reinsurance=stacked(shares),
+        reinsurance_layers=stacked(layers),
+        histograms=pd.concat(simulation.histogram() for simulation in simulations),
+        exports=exports,
+        notices=notices,
     )
 
 
-def _premium(run: Run, simulation: Simulation) -> pd.Series | None:
+def _premium(
+    job: Job,
+    simulation: Simulation,
+    insured: Insured,
+    season: Settled | None,
+    notices: list[Notice],
+) -> pd.Series | None:
     """What the book is charged, by coverage: the premium that loss ratios are measured against."""
     book = simulation.book
     if simulation.model == "in_season":
-        if "net_results" not in run.results:
+        if season is None or season.net_results is None:
             return None
-        by_level = run.results["net_results"].groupby("coverage", dropna=False)
+        by_level = season.net_results.groupby("coverage", dropna=False)
         charged = by_level["premium"].sum(min_count=1)
-    elif run.study.inputs.rates:
-        charged = _at_given_rates(run, book)
+    elif job.study.inputs.rates:
+        charged = _at_given_rates(job, book, notices)
     else:
         charged = simulation.pure_premium
-    charged = loaded(charged.reindex(book.coverage), run.study.rating or RatingSection())
-    if book.written is not None and (own := own_premiums(run)) is not None:
+    charged = loaded(charged.reindex(book.coverage), job.study.rating or RatingSection())
+    if book.written is not None and (own := own_premiums(insured)) is not None:
         charged.iloc[-1] = own[book.codes].sum()
     return None if charged.hasnans else charged
 
 
-def _at_given_rates(run: Run, book: Book) -> pd.Series:
-    rates = run.inputs.at_coverage("rates").pivot(
+def _at_given_rates(job: Job, book: Book, notices: list[Notice]) -> pd.Series:
+    rates = job.inputs.at_coverage("rates").pivot(
         index="ibge_code", columns="coverage", values="rate"
     )
     premiums = rates.reindex(book.codes, columns=book.coverage).mul(book.sums_insured, axis=0)
     unrated = premiums.isna().mul(book.sums_insured, axis=0).sum().max() / book.sum_insured
     if unrated:
-        run.note(
+        notices.append(
             Notice(
                 "inputs.rates lacks a rate for up to {share:.0%} of the sum insured. The treaties "
                 "take the model's pure premium there.",
@@ -85,9 +117,11 @@ def _at_given_rates(run: Run, book: Book) -> pd.Series:
     return premiums.fillna(book.pure_premiums).sum()
 
 
-def _export(run: Run, perspective: str, simulation: Simulation, losses: pd.DataFrame) -> None:
+def _export(
+    job: Job, perspective: str, simulation: Simulation, losses: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
     tables = ord_tables(simulation, losses=losses)
     # The layout has no room for a label, so simulated inputs are declared in the name.
-    label = "simulated_" if run.study.study.simulated else ""
-    for name in ("summaries", "ept", "alt", "splt"):
-        run.exports[f"ord/{label}{perspective}_{name}"] = getattr(tables, name)
+    label = "simulated_" if job.study.study.simulated else ""
+    names = ("summaries", "ept", "alt", "splt")
+    return {f"ord/{label}{perspective}_{name}": getattr(tables, name) for name in names}

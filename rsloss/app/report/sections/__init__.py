@@ -4,6 +4,7 @@ from rsloss.app.report.sections import (
     adjusters_section,
     assumptions_section,
     backtest_section,
+    book_section,
     catastrophe_section,
     dependence_section,
     losses_section,
@@ -15,6 +16,7 @@ from rsloss.app.report.sections import (
 
 SECTIONS = (
     summary_section.section,
+    book_section.section,
     losses_section.section,
     season_section.section,
     rates_section.section,

@@ -50,12 +50,11 @@ def _maps(c: Context) -> Iterator[Block]:
     t = c.t
     work = c.results["adjusters"].groupby(["scenario", "ibge_code"], as_index=False)
     work = work.agg({"claims": "sum", "adjuster_days": "sum", "base": ", ".join})
-    if c.atlas is None or work.empty:
+    if c.atlas is None or c.found.planned is None or work.empty:
         return
-    left_out = c.results["excluded"].query("stage == 'adjusters'")["ibge_code"]
     for scenario, rows in work.groupby("scenario"):
         waiting = c.results["adjuster_backlog"].query("scenario == @scenario")["ibge_code"]
-        planned = c.results.details["sum_insured"].index.difference([*left_out, *waiting])
+        planned = c.found.planned.codes.difference(waiting)
         rows = (
             rows.set_index("ibge_code")
             .reindex(planned.union(rows["ibge_code"]))

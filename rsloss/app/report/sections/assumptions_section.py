@@ -72,7 +72,9 @@ def _in_words(c: Context) -> Iterator[str]:
 
 def _sources(c: Context) -> Iterator[Block]:
     t = c.t
-    sources = c.results.details["sources"]
+    if c.found.sources is None:
+        return
+    sources = c.found.sources.sources
     files = sources["file"].str.rpartition("/")[2].groupby(sources["input"], sort=False)
     names = files.agg(
         lambda paths: ", ".join(paths) if len(paths) < 4 else f"{paths.iloc[0]} … {paths.iloc[-1]}"

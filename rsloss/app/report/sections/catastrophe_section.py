@@ -83,7 +83,8 @@ def _past_seasons(c: Context, past: pd.DataFrame, unit: float) -> charts.Spec:
 def _distribution(c: Context) -> Iterator[Block]:
     t = c.t
     for level, rows in c.by_level(
-        c.results.details["histograms"].query("model == 'heavy_tail' and probability > 0")
+        c.found.measured
+        and c.found.measured.histograms.query("model == 'heavy_tail' and probability > 0")
     ):
         risk = c.at("risk", level).query("model == 'heavy_tail'").iloc[0]
         unit, losses = c.money_axis(t("Loss"), rows["high"].max())

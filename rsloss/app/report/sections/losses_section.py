@@ -48,7 +48,7 @@ def _maps(c: Context) -> Iterator[Block]:
 
 
 def _pixels(c: Context) -> Iterator[Block]:
-    t, preview = c.t, c.results.details.get("loss_map")
+    t, preview = c.t, c.found.losses.loss_map if c.found.losses else None
     if preview is None or c.atlas is None:
         return
     lowest = np.nan_to_num(preview.values, nan=-1)
@@ -92,7 +92,7 @@ def _totals(c: Context) -> Iterator[Block]:
 
 
 def _ranges(c: Context) -> Iterator[Block]:
-    for level, rows in c.by_level(c.results.details.get("histograms")):
+    for level, rows in c.by_level(c.found.measured and c.found.measured.histograms):
         rows = rows[(rows["model"] == "in_season")]
         if len(rows):
             yield _range(c, level, rows)

@@ -70,11 +70,11 @@ def _flat_rate(c: Context) -> Iterator[Block]:
 
 
 def _municipality(c: Context) -> Iterator[Block]:
-    t, details = c.t, c.results.details
-    if "densities" not in details:
+    t, evidence = c.t, c.found.priced.evidence if c.found.priced else None
+    if evidence is None:
         return
     names = _choices(c)
-    history, trend = details["yield_history"], details["trend"]
+    history, trend = evidence.yield_history, evidence.trend
     yield Chart(
         title=t("A municipality's yields and trend"),
         traces=[
@@ -94,7 +94,7 @@ def _municipality(c: Context) -> Iterator[Block]:
             "fitted on."
         ),
     )
-    densities = details["densities"]
+    densities = evidence.densities
     models = list(densities["model"].unique())
     curves = dict(iter(densities.groupby(["ibge_code", "model"])))
     styles = [
@@ -108,7 +108,7 @@ def _municipality(c: Context) -> Iterator[Block]:
         choices={
             name: [
                 *(_curve(curves.get((code, model))) for model in models),
-                _rug(details["restated"][code]),
+                _rug(evidence.restated[code]),
             ]
             for code, name in names.items()
         },
@@ -127,7 +127,8 @@ def _municipality(c: Context) -> Iterator[Block]:
 def _choices(c: Context) -> pd.Series:
     """Names by code in alphabetical order, after the one that matters most to the book."""
     rows = c.results["rates"].drop_duplicates("ibge_code", keep="last").set_index("ibge_code")
-    weight = c.results.details.get("sum_insured", rows["rate"]).reindex(rows.index).fillna(0)
+    weight = c.found.insured.sum_insured if c.found.insured else rows["rate"]
+    weight = weight.reindex(rows.index).fillna(0)
     names = rows.loc[weight.nlargest(MOST_MUNICIPALITIES).index, "municipality"]
     names = names.where(~names.duplicated(keep=False), names + " " + names.index.astype(str))
     return pd.concat(

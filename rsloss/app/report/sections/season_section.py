@@ -26,7 +26,9 @@ def _forecast(c: Context) -> pd.DataFrame:
 
 
 def _ndvi(c: Context) -> Iterator[Block]:
-    t, curve = c.t, c.results.details["ndvi_curve"]
+    if c.found.forecasted is None:
+        return
+    t, curve = c.t, c.found.forecasted.ndvi_curve
     traces = []
     reading = t(
         "Mean NDVI of the crop at each composite. There are no earlier seasons to compare it with."
@@ -84,7 +86,9 @@ def _ratio_edges(ratios: pd.Series) -> np.ndarray:
 
 
 def _calibration(c: Context) -> Iterator[Block]:
-    t, fit = c.t, c.results.details["calibration"]
+    if c.found.forecasted is None:
+        return
+    t, fit = c.t, c.found.forecasted.calibration
     if fit.points.empty:
         return
     points = fit.points.iloc[:: len(fit.points) // MOST_POINTS + 1]
@@ -161,7 +165,7 @@ def _by_date(c: Context) -> Iterator[Block]:
 
 
 def _crop_map(c: Context) -> Iterator[Block]:
-    t, preview = c.t, c.results.details.get("soy_map")
+    t, preview = c.t, c.found.losses.soy_map if c.found.losses else None
     if preview is not None and c.atlas and c.facts["soy_map"] != "none":
         yield picture(
             c.atlas,

@@ -1,0 +1,62 @@
+"""The results of all the stages. One that did not run is None."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rsloss.app.stages.adjusters_stage import Planned
+from rsloss.app.stages.backtest_stage import ForecastScores, RateScores
+from rsloss.app.stages.contract_stage import Terms
+from rsloss.app.stages.forecast_stage import Forecasted
+from rsloss.app.stages.imagery_stage import Observed
+from rsloss.app.stages.ledger_stage import Insured, Reconciled
+from rsloss.app.stages.losses_stage import SeasonLosses
+from rsloss.app.stages.pooling_stage import Pooled
+from rsloss.app.stages.rating_stage import Priced, Rated
+from rsloss.app.stages.reading_stage import Sources
+from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
+from rsloss.app.stages.risk_stage import AnySeason
+from rsloss.app.stages.settlement_stage import Settled
+from rsloss.app.stages.stage_result import StageResult
+from rsloss.app.stages.treaty_stage import Measured
+
+
+@dataclass(frozen=True, kw_only=True)
+class Findings(StageResult):
+    """The fields' order is that of the workbook's sheets."""
+
+    reconciled: Reconciled | None = None
+    insured: Insured | None = None
+    terms: Terms
+    rated: Rated | None = None
+    priced: Priced | None = None
+    revenue: Revenue | None = None
+    revenue_priced: RevenuePriced | None = None
+    observed: Observed | None = None
+    forecasted: Forecasted | None = None
+    losses: SeasonLosses | None = None
+    settled: Settled | None = None
+    pooled: Pooled | None = None
+    any_season: AnySeason | None = None
+    measured: Measured | None = None
+    planned: Planned | None = None
+    forecast_scores: ForecastScores | None = None
+    rate_scores: RateScores | None = None
+    sources: Sources | None = None
+
+    def covered(self) -> dict[str, pd.Index]:
+        """The municipalities in each file that totals the book, the headline's first."""
+        files = {}
+        if self.settled:
+            files[f"{self.settled.name}.csv"] = self.settled.money["ibge_code"]
+        if self.any_season:
+            files["risk.csv"] = self.any_season.book.codes
+        if self.planned:
+            files["adjusters.csv"] = self.planned.codes
+        if self.priced and not files:
+            files["rates.csv"] = self.priced.rates["ibge_code"]
+        if self.forecast_scores:
+            files["backtest_book.csv"] = self.forecast_scores.backtest_forecast["ibge_code"]
+        if self.rate_scores and not files:
+            files["backtest_rates.csv"] = self.rate_scores.backtest_rates["ibge_code"]
+        return {name: pd.Index(codes) for name, codes in files.items()}

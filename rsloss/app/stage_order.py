@@ -1,0 +1,140 @@
+"""The order of the stages, and what each hands to the next."""
+
+from dataclasses import replace
+
+from rsloss.app.findings import Findings
+from rsloss.app.stages import backtest_stage
+from rsloss.app.stages.adjusters_stage import plan_visits
+from rsloss.app.stages.contract_stage import build_contract, expected_yields
+from rsloss.app.stages.forecast_stage import forecast_season, replay_forecast
+from rsloss.app.stages.imagery_stage import observe_past, observe_season
+from rsloss.app.stages.in_season import simulate_season
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import open_book, reconcile
+from rsloss.app.stages.losses_stage import estimate_losses, given_losses
+from rsloss.app.stages.policies import unused_terms
+from rsloss.app.stages.pooling_stage import pool_yields
+from rsloss.app.stages.rating_stage import fit_rating, given_rates, price
+from rsloss.app.stages.reading_stage import read_inputs
+from rsloss.app.stages.revenue_stage import fit_revenue, price_revenue
+from rsloss.app.stages.risk_stage import simulate_book
+from rsloss.app.stages.settlement_stage import compare_with_official, settle_season
+from rsloss.app.stages.treaty_stage import measure_simulations
+from rsloss.app.study.sections import BacktestSection, RatingSection
+from rsloss.notices import Notice
+
+
+def run_stages(job: Job) -> Findings:
+    found = _opened(job)
+    for steps in (_rates, _this_season, _any_season, _adjusters, _closed):
+        found = steps(job, found)
+    return found
+
+
+def backtest_stages(job: Job) -> Findings:
+    study, found = job.study, _opened(job)
+    settings, contract = study.backtest or BacktestSection(), found.terms.contract
+    seasons = backtest_stage.backtest_seasons(job, settings)
+    if study.losses and study.losses.method == "panel":
+        observed = observe_past(job, study.losses, last=seasons[1])
+        with job.stage("Forecast back-test"):
+            replayed = replay_forecast(job, study.losses, observed, seasons)
+            scores = backtest_stage.score_forecasts(job, replayed, contract, found.insured)
+        found = replace(found, observed=observed, forecast_scores=scores)
+    elif study.losses:
+        notice = Notice('Only losses.method = "panel" forecasts, so only rates were replayed.')
+        found = replace(found, notices=[notice])
+    if study.rating:
+        with job.stage("Rating back-test"):
+            rate_scores = backtest_stage.score_rates(job, settings, study.rating, contract)
+        found = replace(found, rate_scores=rate_scores)
+    return _closed(job, found)
+
+
+def _opened(job: Job) -> Findings:
+    with job.stage("Reading"):
+        sources, insured = read_inputs(job), open_book(job.inputs)
+    return Findings(sources=sources, insured=insured, terms=build_contract(job))
+
+
+def _rates(job: Job, found: Findings) -> Findings:
+    study, settings = job.study, job.study.rating or RatingSection()
+    rated = priced = revenue = None
+    if study.rating or study.simulation:
+        rated = fit_rating(job, settings, found.terms.contract)
+    if study.inputs.rates:
+        priced = given_rates(job)
+    elif rated:
+        priced = price(job, settings, rated, found.insured)
+    if rated and study.revenue:
+        revenue = fit_revenue(job, study.revenue, rated.rating, found.insured)
+    return replace(found, rated=rated, priced=priced, revenue=revenue)
+
+
+def _this_season(job: Job, found: Findings) -> Findings:
+    study, contract, insured = job.study, found.terms.contract, found.insured
+    rating = found.rated.rating if found.rated else None
+    if study.losses:
+        expected = expected_yields(job.inputs, study.study.season)
+        if rating:  # It has borrowed one for municipalities with no history.
+            expected = rating.margins.expected_kg_ha.combine_first(expected)
+        observed = observe_season(job, study.losses, insured)
+        forecasted = forecast_season(job, study.losses, observed, expected)
+        found = replace(found, observed=observed, forecasted=forecasted)
+        losses = estimate_losses(
+            job, forecasted.forecast, observed.pixels, contract, expected, insured
+        )
+    elif study.inputs.loss_shares:
+        losses = given_losses(job, contract)
+    else:
+        return found
+    if insured is None:
+        return replace(found, losses=losses)
+    settled = settle_season(job, contract, insured, losses.table, found.priced)
+    if study.losses:
+        if study.losses.method == "single_season":
+            compared = compare_with_official(job, contract, expected, settled.money)
+            settled = replace(settled, notices=list(compared))
+        settled = simulate_season(job, contract, losses, expected, rating, insured, settled)
+    return replace(found, losses=losses, settled=settled)
+
+
+def _any_season(job: Job, found: Findings) -> Findings:
+    study, rated, insured, revenue = job.study, found.rated, found.insured, found.revenue
+    pooled = pool_yields(job, study.pooling) if study.pooling else None
+    any_season = revenue_priced = measured = None
+    simulations = [found.settled.simulation] if found.settled and found.settled.simulation else []
+    if rated and insured and study.simulation:
+        any_season = simulate_book(job, study.simulation, rated.rating, insured, revenue)
+        simulations = any_season.simulations + simulations
+    if rated and revenue:
+        correlations = any_season.index_correlations if any_season else None
+        revenue_priced = price_revenue(job, revenue, rated.rating, correlations)
+    if insured and simulations:
+        measured = measure_simulations(job, simulations, insured, found.settled)
+    return replace(
+        found,
+        pooled=pooled,
+        any_season=any_season,
+        revenue_priced=revenue_priced,
+        measured=measured,
+    )
+
+
+def _adjusters(job: Job, found: Findings) -> Findings:
+    if not (job.study.adjusters and found.losses and found.settled and found.insured):
+        return found
+    season = found.settled.simulation
+    planned = plan_visits(job, job.study.adjusters, found.losses, season, found.insured)
+    return replace(found, planned=planned)
+
+
+def _closed(job: Job, found: Findings) -> Findings:
+    if found.insured is None:
+        return found
+    notices = list(found.notices)
+    if found.settled:
+        notices += unused_terms(found.insured, found.settled.money)
+    elif found.measured:
+        notices += unused_terms(found.insured, found.measured.risk)
+    return replace(found, reconciled=reconcile(found.insured, found.covered()), notices=notices)
