@@ -92,22 +92,18 @@ def reconcile(insured: Insured, covered: Mapping[str, pd.Index]) -> Reconciled:
 def _not_in_results(ledger: Ledger) -> Iterator[Notice]:
     """Cover in force, for this crop and season, that no figure includes."""
     causes: dict[Step, Notice] = {
-        "outside_scope": Notice("lies outside study.scope"),
         "unplaced": Notice("lies in no known municipality"),
+        "outside_scope": Notice("lies outside study.scope"),
         "not_modelled": Notice("is not modelled, for want of an estimate where it lies"),
     }
-    gone = {step: amount.sum_insured for step, amount in ledger.deductions.items()}
-    in_force = Amount.of(ledger.table).sum_insured + sum(gone.get(step, 0) for step in causes)
-    for step, amount in gone.items():
-        if amount and step in causes:
+    total = Amount.of(ledger.table).sum_insured
+    for step in reversed(causes):
+        amount = ledger.deductions.get(step, Amount()).sum_insured
+        total += amount  # What the book held before this step.
+        if amount:
             yield Notice(
-                "Sum insured of {amount:,.0f} ({share:.1%} of the {total:,.0f} in force) {cause}, "
-                "and is in none of the totals. See reconciliation.csv and excluded.csv.",
-                {
-                    "amount": amount,
-                    "share": amount / in_force,
-                    "total": in_force,
-                    "cause": causes[step],
-                },
-                serious=amount >= SERIOUS_SHARE * in_force,
+                "Sum insured of {amount:,.0f} ({share:.1%} of {total:,.0f}) {cause}, and is in "
+                "none of the totals. See reconciliation.csv and excluded.csv.",
+                {"amount": amount, "share": amount / total, "total": total, "cause": causes[step]},
+                serious=amount >= SERIOUS_SHARE * total,
             )
