@@ -57,7 +57,10 @@ def book(paths, crop="soy", **options):
 
 def test_psr_policies(places, write):
     changes = [{}, {"NivelDeCobertura": "70", "CD_GEOCMU": "-"}, {"NM_CULTURA_GLOBAL": "Trigo"}]
-    policies = book(write(psr(*changes), encoding="latin-1"), places=places)
+    policies = book(
+        write(psr(*changes), encoding="latin-1"),
+        places=places.drop(columns="geometry").assign(lon=-53.0),
+    )
     assert policies["ibge_code"].tolist() == [4108601, 4108601]
     assert policies["coverage"].tolist() == [0.65, 0.7]
     first = policies.iloc[0]

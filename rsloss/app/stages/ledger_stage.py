@@ -7,12 +7,14 @@ from typing import Annotated
 
 import pandas as pd
 
+from portfolio.rating import expected_yield
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.stage_result import Detail, LeftOut, Published, StageResult, Table
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import Ledger
 from rsloss.sources.book.ledger import Amount, Step
+from rsloss.sources.book.terms_against_yields import checked_terms
 
 OUTSIDE = Notice("Outside the study's scope.")
 UNPLACED = Notice("The exposure file does not place it in any municipality.")
@@ -52,8 +54,10 @@ def open_book(inputs: Inputs) -> Insured | None:
             "Widen the scope, or check the file with rsloss read exposure."
         )
     gone = read.table.drop(inside).groupby("ibge_code", dropna=False)["sum_insured"].sum()
+    policies, notices = checked_terms(ledger.table, _usual_yields(inputs, ledger.table))
     return Insured(
-        ledger=ledger,
+        ledger=replace(ledger, table=policies),
+        notices=notices,
         sum_insured=ledger.table.groupby("ibge_code")["sum_insured"].sum(),
         total=float(ledger.table["sum_insured"].sum()),
         left_out=[
@@ -63,6 +67,16 @@ def open_book(inputs: Inputs) -> Insured | None:
             for code, amount in gone.items()
         ],
     )
+
+
+def _usual_yields(inputs: Inputs, policies: pd.DataFrame) -> pd.Series:
+    """Each municipality's recent mean, if the policies state yields to compare with it."""
+    study = inputs.study
+    if study.inputs.yields and policies.columns.isin(["expected_kg_ha", "guaranteed_kg_ha"]).any():
+        known = inputs.all_history.loc[: study.study.season - study.study.yield_lag]
+        if not known.empty:
+            return expected_yield(known, season=study.study.season, basis="five_year_mean")
+    return pd.Series(dtype=float)
 
 
 def reconcile(insured: Insured, covered: Mapping[str, pd.Index]) -> Reconciled:

@@ -12,6 +12,7 @@ import shapely
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.book_rows import read_book
+from rsloss.sources.book.field_positions import without_stray_fields
 from rsloss.sources.book.ledger import Amount, Ledger
 from rsloss.sources.book.sicor import is_by_state, is_sicor
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed
@@ -24,7 +25,16 @@ from rsloss.sources.tables.typed_values import season_label
 # The official files' amounts, whose headers start with VL, are in reais.
 _CURRENCIES = {("BRL", "R$"): r"R\$|BRL|reais|^VL_?(custeio|limite)", ("USD", "US$"): r"US\$|USD"}
 _ALWAYS = ["ibge_code", "municipality", "sum_insured"]
-_TERMS = ["policy_id", "coverage", "expected_kg_ha", "guaranteed_kg_ha", "lon", "lat", "geometry"]
+_TERMS = [
+    "policy_id",
+    "coverage",
+    "expected_kg_ha",
+    "guaranteed_kg_ha",
+    "deductible",
+    "lon",
+    "lat",
+    "geometry",
+]
 _SUMS = ["sum_insured", "area_ha", "policies", "premium"]
 _WHERE_KNOWN = ["state", "season", "area_ha", "policies", "premium", *_TERMS]
 
@@ -68,6 +78,8 @@ def read_exposure(
         rows = _with_outlines(rows, outlines, notices)
     if season is not None and "season" in rows:
         rows = _of_season(rows, season, files, notices)
+    rows, strays = without_stray_fields(rows, places)
+    notices += strays
     rows = _totals(rows) if rows.columns.intersection(_TERMS).empty else rows
     _note_shared_places(priced, notices)
     _note_unplaced(rows, files, notices)

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rsloss.errors import InputError
-from rsloss.sources.book.policy_lists import COVERAGE
+from rsloss.sources.book.policy_terms import COVERAGE
 from rsloss.sources.places.gazetteer import Gazetteer, locate
 from rsloss.sources.reading import Part, Reading, combine, placed, read_tables
 from rsloss.sources.tables.headers import NAMED_PLACE, NAMES_A_PLACE, Format

@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 import pandas as pd
-import shapely
 
-from rsloss.earth import area_ha
 from rsloss.notices import Notice
+from rsloss.sources.book.field_positions import whereabouts
+from rsloss.sources.book.policy_terms import TERMS, read_terms
 from rsloss.sources.crops import crop_named
-from rsloss.sources.places.gazetteer import Gazetteer, locate
+from rsloss.sources.places.gazetteer import Gazetteer
 from rsloss.sources.tables.headers import (
     CROP,
     NAMES_A_PLACE,
@@ -19,44 +19,34 @@ from rsloss.sources.tables.headers import (
     Fields,
     Format,
 )
-from rsloss.sources.tables.quantities import (
-    CURRENCY,
-    YIELD_UNIT,
-    coverages,
-    money,
-    shapes,
-    yields_kg_ha,
-)
+from rsloss.sources.tables.quantities import money
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import is_bare_year
+from rsloss.sources.tables.unit_names import AREA_UNIT, CURRENCY
 
-COVERAGE: Fields = {
-    "coverage": ("(coverage(level)?|(nivel(de)?)?cobertura|nc)(em|in)?(pct|percent|percentual)?",)
-}
 _TOTAL = "(total)?"
 _FIELDS: Fields = {
     **PLACE,
     **POSITION,
     **CROP,
-    **COVERAGE,
+    **TERMS,
     "season": (SEASON["season"][0], "ano(da)?apolice|policyyear", SEASON["season"][1]),
     "sum_insured": (
-        f"{_TOTAL}(suminsured|insured(sum|amount|value)|(importancia|valor|soma|capital)segurad[ao]"
+        f"{_TOTAL}(suminsured|insured(sum|amount|value)|(imp(ort|ortancia)?|vlr?|valor|soma|cap(ital)?)"
+        "seg(urad[ao])?"
         f"|is|lmi|lmga?|(vl)?limite(maximo)?(de)?(garantia|indenizacao)){_TOTAL}{CURRENCY}",
         f"((vl|valor)(d[eo])?)?(custeio|credito|credit|financiado|exposure|exposicao){CURRENCY}",
     ),
     "area_ha": (
-        "(area(segurada|custeio|financiada)|insuredarea)(em)?(ha|hectares)?",
-        "area(total|plantada)?(em)?(ha|hectares)?|hectares",
+        f"(area(seg(urada)?|custeio|financiada)|insuredarea){AREA_UNIT}",
+        f"area(total|plantada)?{AREA_UNIT}|hectares|alqueires",
     ),
     "policies": ("(n|num|numerode|qtd|qtde|quantidadede)?(policies|apolices|contratos|contracts)",),
     "policy_id": (
         "policy(id|number|no)?|(n|no|nr|num|numero|id|cod)?(da)?apolice|refbacen",
         "(n|no|nr|num|numero|id)?(d[ao])?(contrato|proposta)|id",
     ),
-    "expected_kg_ha": (f"(expected(yield)?|produtividade(esperada|estimada)){YIELD_UNIT}",),
-    "guaranteed_kg_ha": (f"(guaranteed(yield)?|produtividade(garantida|segurada)){YIELD_UNIT}",),
-    "premium": (f"((vl|valor)(do)?)?(premium|premio)(liquido|total)?{CURRENCY}",),
+    "premium": (f"((vlr?|valor)(do)?)?(premium|premio|prem)(liq(uido)?|total)?{CURRENCY}",),
     "indemnity": (
         f"((vl|valor)(da)?)?(indemnity|indemnities|indenizacao|indenizacoes|paid|claimspaid"
         f"|sinistros?pagos?)(total|paga)?{CURRENCY}",
@@ -70,24 +60,15 @@ OUTLINES = Format(_FIELDS, needs=[["geometry"], ["policy_id"]])
 
 def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd.DataFrame:
     """The columns of exposure that the table has, row for row."""
-    frame = _whereabouts(table, gazetteer)
+    frame = whereabouts(table, gazetteer)
     frame["sum_insured"] = money(table, "sum_insured", required=True)
     if "season" in table:
         frame["season"] = _seasons(table, crop)
-    for name in (name for name in ("area_ha", "policies") if name in table):
-        frame[name] = table.numbers(name)
-    for name in (name for name in ("premium", "indemnity") if name in table):
-        frame[name] = money(table, name)
-    for name in (name for name in ("expected_kg_ha", "guaranteed_kg_ha") if name in table):
-        frame[name] = yields_kg_ha(table, name, crop=crop, by_layout=False)
+    frame = frame.assign(**read_terms(table, frame["sum_insured"].to_numpy(), crop))
     if "policy_id" in table:
         frame["policy_id"] = each_distinct(
             table.text("policy_id"), lambda n: re.sub(r"^(\d+)\.0$", r"\1", n)
         )
-    if "coverage" in table:
-        frame["coverage"] = coverages(table)
-    if "geometry" in frame and "area_ha" not in frame:
-        frame["area_ha"] = area_ha(frame["geometry"].to_numpy())
     _refuse_double_counting(table, frame)
     return frame
 
@@ -117,25 +98,6 @@ def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
             "crop",
             "may be the total of the file's other maize. Keep one or the other.",
         )
-
-
-def _whereabouts(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
-    """The municipality as named, or else the one that holds the row's position."""
-    if "geometry" not in table and "lon" not in table:
-        return locate(table, gazetteer)
-    geometry = shapes(table)
-    points = shapely.point_on_surface(geometry)
-    is_named = (table.text("ibge_code") != "") | (table.text("municipality") != "")
-    by_name = is_named | shapely.is_missing(points)
-    codes = gazetteer.containing(points)
-    names = np.array([gazetteer.names.get(code, "") for code in codes], object)
-    named = locate(table.where(by_name), gazetteer)
-    codes[by_name], names[by_name] = named["ibge_code"], named["municipality"]
-    frame = pd.DataFrame({"ibge_code": codes, "municipality": names})
-    frame = frame.assign(lon=shapely.get_x(points), lat=shapely.get_y(points))
-    is_outline = shapely.area(geometry) > 0
-    geometry[~is_outline] = None
-    return frame.assign(geometry=geometry) if is_outline.any() else frame
 
 
 def _seasons(table: Table, crop: str | None) -> np.ndarray:

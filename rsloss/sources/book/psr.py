@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from rsloss.notices import Notice
+from rsloss.sources.book.doubtful_cells import emptied
+from rsloss.sources.book.field_positions import angles
+from rsloss.sources.book.policy_terms import read_terms
 from rsloss.sources.crops import crop_named
 from rsloss.sources.places.gazetteer import Gazetteer, locate
 from rsloss.sources.tables.headers import Format
-from rsloss.sources.tables.numerals import parse_number
-from rsloss.sources.tables.quantities import MAX_YIELD_KG_HA
 from rsloss.sources.tables.table import Table, each_distinct
 
 _HEADERS = {
@@ -46,6 +47,8 @@ PSR = Format(
     needs=[["crop"], ["sum_insured"], ["proposed"], ["ibge_code", "municipality"]],
 )
 _BRAZIL = {"lon": (-74.1, -28.8), "lat": (-33.9, 5.4)}
+# No crop is in the field for longer, so a longer cover is a nominal one.
+_LONGEST_CROP_DAYS = 240
 
 
 def with_named_crops(table: Table) -> Table:
@@ -64,19 +67,18 @@ def with_named_crops(table: Table) -> Table:
 
 def read_psr(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     """A row for each policy. A detail that cannot be right is left empty, with a notice."""
+    sum_insured = table.numbers("sum_insured")
     frame = locate(table, gazetteer, lenient=True).assign(
-        sum_insured=table.numbers("sum_insured"),
+        sum_insured=sum_insured,
         season=_seasons(table),
         policy_id=table.text("policy_id"),
-        area_ha=table.numbers("area_ha"),
-        coverage=_likely(table, "coverage", _coverage(table), (0.1, 1)),
-        premium=table.numbers("premium"),
-        indemnity=np.nan_to_num(table.numbers("indemnity")) if "indemnity" in table else np.nan,
+        **read_terms(table, sum_insured, None),
     )
-    for name in ("expected_kg_ha", "guaranteed_kg_ha"):
-        values = table.numbers(name, typical=(100, MAX_YIELD_KG_HA))
-        frame[name] = _likely(table, name, values, (300, MAX_YIELD_KG_HA))
-    lon, lat = (_likely(table, axis, _degrees(table, axis), _BRAZIL[axis]) for axis in _BRAZIL)
+    frame["indemnity"] = frame["indemnity"].fillna(0) if "indemnity" in table else np.nan
+    if "coverage" in table:
+        # Files give guaranteed over expected yield, such as 0.650001174.
+        frame["coverage"] = frame["coverage"].round(3)
+    lon, lat = (_in_brazil(table, axis) for axis in _BRAZIL)
     frame["lon"], frame["lat"] = np.where(np.isnan(lon + lat), np.nan, [lon, lat])
     if blank := int(frame["sum_insured"].isna().sum()):
         table.notices.append(
@@ -90,54 +92,31 @@ def read_psr(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     return frame[frame["sum_insured"].notna()]
 
 
-def _coverage(table: Table) -> np.ndarray:
-    """Files give guaranteed over expected yield, such as 0.650001174, or a percentage."""
-    values = table.numbers("coverage", typical=(0, 100))
-    return np.round(np.where(values > 1.001, values / 100, values), 3)
-
-
-def _likely(table: Table, name: str, values: np.ndarray, bounds: tuple[float, float]) -> np.ndarray:
-    is_likely = (values >= bounds[0]) & (values <= bounds[1])
-    if count := int((~is_likely & (np.abs(values) > 0)).sum()):
-        table.notices.append(
-            Notice(
-                '{file}: {count:,} {count:value|values} of "{column}" cannot be right and '
-                "{count:was|were} left empty.",
-                {"file": table.title, "count": count, "column": table.headers.get(name, name)},
-            )
-        )
-    return np.where(is_likely, values, np.nan)
+def _in_brazil(table: Table, axis: str) -> np.ndarray:
+    degrees, (low, high) = _degrees(table, axis), _BRAZIL[axis]
+    degrees[degrees == 0] = np.nan
+    return emptied(table, axis, degrees, (degrees >= low) & (degrees <= high))
 
 
 def _degrees(table: Table, axis: str) -> np.ndarray:
     """Decimal degrees, or else degrees, minutes and seconds, of which a zero is left empty."""
     degrees, minutes, seconds = (
-        _angle(table, f"{axis}_{part}") for part in ("degrees", "minutes", "seconds")
+        angles(table, f"{axis}_{part}") for part in ("degrees", "minutes", "seconds")
     )
     angle = (
         np.nan_to_num(np.abs(degrees)) + np.nan_to_num(minutes) / 60 + np.nan_to_num(seconds) / 3600
     )
     is_north = (axis == "lat") & np.isin(table.text("lat_side"), ["N", "n"])
     angle = np.where((minutes > 60) | (seconds > 60), np.inf, np.where(is_north, angle, -angle))
-    decimal = _angle(table, axis)
+    decimal = angles(table, axis)
     return np.where(np.abs(decimal) > 0, decimal, angle)
-
-
-def _angle(table: Table, name: str) -> np.ndarray:
-    """Angles have no thousands, so either mark is a decimal one. Text becomes infinity."""
-
-    def parse(text: str) -> float:
-        value = parse_number(text.replace(",", "."), ".")
-        return np.inf if value is None else value
-
-    return each_distinct(table.text(name), parse, float)
 
 
 def _seasons(table: Table) -> np.ndarray:
     """The harvest that each policy covers.
 
-    The middle of the cover period shows it. Older files hold one placeholder date for both ends,
-    and there the date of the proposal does.
+    The middle of the cover period shows it, or the start of a nominal cover such as 365 days.
+    Older files hold one placeholder date for both ends, and there the proposal's date does.
     """
     proposed, start, end = (
         pd.DatetimeIndex(
@@ -151,7 +130,12 @@ def _seasons(table: Table) -> np.ndarray:
     middle = start + (end - start) / 2
     by_cover = middle.year + (middle.month >= np.where(is_second, 10, 7))
     by_proposal = proposed.year + (proposed.month >= np.where(is_second, 8, 3))
-    has_period = ((end - start).days >= 30) & ((end - start).days <= 400)
-    seasons = np.where(has_period, by_cover, by_proposal).astype(float)
+    by_start = start.year + (start.month >= np.where(is_second, 7, 3))
+    days = (end - start).days
+    seasons = np.select(
+        [(days >= 30) & (days <= _LONGEST_CROP_DAYS), (days > _LONGEST_CROP_DAYS) & (days <= 400)],
+        [by_cover, by_start],
+        by_proposal,
+    ).astype(float)
     table.refuse(np.isnan(seasons), "proposed", "is not a date. Write it as 28/02/2022.")
     return seasons.astype(np.int64)

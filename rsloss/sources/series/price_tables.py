@@ -12,9 +12,9 @@ from rsloss.sources.reading import Part, Reading, combine, read_tables, rows_of_
 from rsloss.sources.tables.headers import CROP, DATE, Format
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
-from rsloss.sources.tables.quantities import unit_in
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, header_key
+from rsloss.sources.tables.unit_names import unit_in
 
 _WHEN = {"date": (*DATE["date"], "mes|month|mesano|anomes|datahoracotacao", "unnamed")}
 _PER_TONNE = {"t|mt|ton|tonne|tonelada": 1.0, "(sc|saca|bag)(de)?(60kg)?": 1000 / BAG_KG, "kg": 1e3}

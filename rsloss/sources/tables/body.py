@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from operator import itemgetter
 
@@ -16,6 +16,7 @@ from rsloss.sources.tables.headers import NAMES_A_PLACE, Header
 from rsloss.sources.tables.sheets import Row, Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text
+from rsloss.sources.tables.unit_remarks import is_unit_remark, units_around
 
 _CHUNK_CELLS = 400_000
 _NOTE = re.compile(
@@ -38,6 +39,7 @@ class _Oddities:
 
     short: list[int] = field(default_factory=list)
     prose: set[int] = field(default_factory=set)
+    remarks: list[str] = field(default_factory=list)
 
 
 def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = None) -> Table:
@@ -47,7 +49,8 @@ def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = N
     first = next((i for i, cell in enumerate(header.cells) if cell), 0)
     oddities = _Oddities()
     pick = itemgetter(-1, min(first, *positions.values()), *positions.values())
-    rows = map(pick, _numbered_rows(sheet, header, oddities))
+    around = units_around(sheet, header.index)
+    rows = map(pick, _numbered_rows(sheet, header, around.first_row, oddities))
     numbers, labels, *columns = _columns(rows, len(positions) + 2)
     table = Table(
         sheet,
@@ -55,22 +58,30 @@ def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = N
         dict(zip(positions, columns, strict=True)),
         numbers.astype(np.int64),
     )
+    table = replace(
+        table,
+        units={name: around.units[i] for name, i in positions.items() if i in around.units},
+        remarks=(*around.remarks, *oddities.remarks),
+    )
     table = _without_notes(table, labels, oddities)
     _check_short_rows(table, header, oddities.short)
     return table
 
 
-def _numbered_rows(sheet: Sheet, header: Header, oddities: _Oddities) -> Iterator[Row]:
+def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities) -> Iterator[Row]:
     """Each row that holds something, as wide as the header, with its number as a last cell."""
     width = len(header.cells)
     header_row = list(sheet.head[header.index])
-    first_number = header.index + (2 if sheet.counted_as == "row" else 1)
-    for number, row in enumerate(islice(sheet.rows(), header.index + 1, None), first_number):
+    first_number = start + (sheet.counted_as == "row")
+    for number, row in enumerate(islice(sheet.rows(), start, None), first_number):
         # Files joined end to end repeat their header, sometimes behind a byte-order mark.
         if row and row[-1] == header_row[-1] and list(map(cell_text, row[:width])) == header.cells:
             continue
         if len(row) != width or row.count("") >= width - 1 or row[0] == " ":
             filled = [text for cell in row if (text := cell_text(cell).strip("\x1a"))]
+            if width > 1 and is_unit_remark(filled):
+                oddities.remarks.append(" ".join(filled))
+                continue
             is_odd = len(row) < width or any(row[width:])
             if not filled or (is_odd and _is_label(filled[0])):
                 continue
@@ -110,6 +121,9 @@ def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Tab
         )
         <= 1
     )
+    notes = zip(labels[is_note], *(cells[is_note] for cells in table.cells.values()), strict=True)
+    said = (" ".join(map(cell_text, dict.fromkeys(note))) for note in notes)
+    table = replace(table, remarks=(*table.remarks, *said))
     is_note |= _matching(labels, _TOTAL)
     for name in table.cells.keys() & {*NAMES_A_PLACE, "season", "date"}:
         is_note |= each_distinct(table.cells[name], _is_total, bool)

@@ -1,7 +1,6 @@
 """Columns that have a unit: shares, money, yields, areas and positions."""
 
 import re
-from collections.abc import Mapping
 
 import numpy as np
 import shapely
@@ -9,31 +8,28 @@ import shapely
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.crops import BAG_KG
+from rsloss.sources.tables.stated_units import (
+    MASSES_KG,
+    YieldUnit,
+    area_unit_of_table,
+    money_multiples,
+    yield_units,
+)
 from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import cell_text, header_key
+from rsloss.sources.tables.typed_values import cell_text
 
 MAX_YIELD_KG_HA = 30_000
-_MULTIPLE = "(milhoes(de)?|millions?|mil|thousands?)"
-_MONEY = "(brl|usd|reais|rs)"
-CURRENCY = f"(em|in)?{_MULTIPLE}?(de)?{_MONEY}?{_MULTIPLE}?"
-_BAG = "(sc|scs|sacas?|sacos?|bags?)(de)?(60kg)?"
-_PER_HA = "(por|per)?(ha|hectares?)1?"
-_YIELD_UNITS = {
-    f"(kg|quilogramas|quilos){_PER_HA}": 1.0,
-    f"(t|ton|tons|tonnes?|toneladas?){_PER_HA}": 1000.0,
-    f"{_BAG}({_PER_HA})?": BAG_KG,
-}
-YIELD_UNIT = f"(em|in)?({'|'.join(_YIELD_UNITS)})?"
-_UNIT_NAMES = {1.0: "kg/ha", 1000.0: "t/ha", BAG_KG: "sc/ha"}
 # The medians, in kg/ha, from which a unit can be told. Soy past the upper one may be in bags
 # per alqueire.
 _TELLING_MEDIANS = {"soy": (900.0, 5_400.0), "maize": (900.0, 14_000.0)}
+_UNIT_NAMES = {kg: str(YieldUnit(kg)) for kg in MASSES_KG.values()}
+_HIGHEST_USUAL_COVERAGE = 0.85
 
 
 def shares(table: Table, name: str, *, required: bool = False) -> np.ndarray:
     """Fractions from a column of fractions or of percentages."""
     values = table.numbers(name, within=(0, 100), required=required)
-    is_percent = _has_percent_sign(table, name)
+    is_percent = has_percent_sign(table, name)
     bare = values[~is_percent & (values > 0)]
     if re.search("pct|percent", table.key(name)) or table.sheet.layout.unit == "%":
         _refuse_fractions_under_percent(table, name, bare)
@@ -63,88 +59,95 @@ def _refuse_fractions_under_percent(table: Table, name: str, bare: np.ndarray) -
         )
 
 
-def _has_percent_sign(table: Table, name: str) -> np.ndarray:
+def has_percent_sign(table: Table, name: str) -> np.ndarray:
     return each_distinct(table.cells[name], lambda cell: "%" in str(cell), bool)
 
 
 def coverages(table: Table, *, required: bool = False) -> np.ndarray:
-    """Coverage levels. No cover is below 10%, so each cell shows whether it is a percentage."""
-    values = table.numbers("coverage", within=(0, 100), required=required)
-    is_percent = _has_percent_sign(table, "coverage") | (values > 1.001)
-    levels = np.round(np.where(is_percent, values / 100, np.minimum(values, 1)), 4)
+    """Coverage levels, all of which must be possible."""
+    levels = as_coverages(table, table.numbers("coverage", within=(0, 100), required=required))
     table.refuse(levels < 0.1, "coverage", "is not a coverage level. Write it as 0.7 or 70%.")
     return levels
 
 
+def as_coverages(table: Table, values: np.ndarray) -> np.ndarray:
+    """Fractions. No cover is below 10%, so each cell shows whether it is a percentage."""
+    is_percent = has_percent_sign(table, "coverage") | (values > 1.001)
+    return np.round(np.where(is_percent, values / 100, np.minimum(values, 1)), 4)
+
+
 def money(table: Table, name: str, *, required: bool = False) -> np.ndarray:
-    """Amounts in whole units of currency, whatever multiple the header or the layout states."""
-    stated = table.sheet.layout.unit
-    if stated and not re.fullmatch(CURRENCY, header_key(stated)):
-        raise InputError(f'{table.setting("unit")} is "{stated}". Use "thousands" or "millions".')
-    unit = header_key(stated) if stated else table.key(name)
-    multiple = re.search(f"{_MULTIPLE}(de)?{_MONEY}?$", unit)
-    factor = 1 if multiple is None else 1e6 if multiple[1].startswith(("milh", "mill")) else 1e3
-    return table.numbers(name, required=required) * factor
+    """Amounts in whole units of currency, whatever multiple the file or the layout states."""
+    return table.numbers(name, required=required) * money_multiples(table, name)
 
 
-def yields_kg_ha(
-    table: Table, name: str, *, crop: str | None, label: str = "", by_layout: bool = True
-) -> np.ndarray:
-    """Yields in kg/ha. The unit is the layout's, the header's, or the only one that fits."""
-    stated = table.sheet.layout.unit if by_layout else None
-    factor = _stated_yield_unit(table, stated, header_key(label) or table.key(name))
-    typical = (100 / (factor or 1), MAX_YIELD_KG_HA / (factor or 1))
-    values = table.numbers(name, typical=typical)
-    if not (values > 0).any():
-        return values
-    median = float(np.median(values[values > 0]))
-    factor = factor or _evident_yield_unit(table, median, crop)
-    table.refuse(
-        values * factor > MAX_YIELD_KG_HA if median * factor >= 100 else values > 0,
-        name,
-        f"cannot be a yield in {_UNIT_NAMES[factor]}. Correct it, or set {table.setting('unit')}.",
-    )
-    return np.round(values * factor, 9)
-
-
-def _stated_yield_unit(table: Table, stated: str | None, key: str) -> float | None:
-    if stated:
-        if (factor := unit_in(header_key(stated), _YIELD_UNITS, whole=True)) is None:
-            raise InputError(
-                f'{table.setting("unit")} is "{stated}". Use "kg/ha", "t/ha" or "bags/ha".'
-            )
-        return factor
-    if re.search("alq|acre|bushel|buac", key):
-        raise InputError(f"{table.name}: the yields are not per hectare. Convert them to kg/ha.")
-    return unit_in(key, _YIELD_UNITS)
-
-
-def unit_in(key: str, units: Mapping[str, float], *, whole: bool = False) -> float | None:
-    """The factor of the unit that a header ends with. The longest spelling wins."""
-    start = "^" if whole else ""
-    found = [
-        (m.start(), f) for unit, f in units.items() if (m := re.search(f"{start}({unit})$", key))
-    ]
-    return min(found)[1] if found else None
-
-
-def _evident_yield_unit(table: Table, median: float, crop: str | None) -> float:
-    low, high = _TELLING_MEDIANS["soy" if crop == "soy" else "maize"]
-    fits = [factor for factor in (1000.0, BAG_KG) if low <= median * factor <= high]
-    if not fits and median < 300:
-        raise InputError(
-            f"{table.name} gives no unit for its yields, and their median of {median:g} does not "
-            f'show it. Set {table.setting("unit")} to "kg/ha", "t/ha" or "bags/ha".'
+def yields_kg_ha(table: Table, name: str, *, crop: str | None) -> np.ndarray:
+    """Yields in kg/ha, all of which must be possible."""
+    written, factors = yields_as_written(table, name, crop=crop)
+    table.refuse(np.isinf(written), name, "is not a number. Correct it, or leave the cell empty.")
+    table.refuse(written < 0, name, "is below 0. Correct it.")
+    values = np.round(written * factors, 9)
+    for factor in np.unique(factors[values > 0]):
+        rows = (factors == factor) & (values > 0)
+        table.refuse(
+            rows & ((values > MAX_YIELD_KG_HA) | (np.median(values[rows]) < 100)),
+            name,
+            f"cannot be a yield in {_UNIT_NAMES.get(factor, 'its unit')}. Correct it, or set "
+            f"{table.setting('unit')}.",
         )
-    factor = fits[0] if fits else 1.0
+    return values
+
+
+def yields_as_written(
+    table: Table, name: str, *, crop: str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """A column's figures, and the kg/ha in each one's unit: as stated, or the only one to fit."""
+    written, factors = np.full(len(table), np.nan), np.ones(len(table))
+    for rows, unit in yield_units(table, name):
+        typical = (100 / unit.factor, MAX_YIELD_KG_HA / unit.factor)
+        written[rows] = table.where(rows).figures(name, typical=typical)
+        given = written[rows & np.isfinite(written) & (written > 0)]
+        if len(given) and not all(unit):
+            # Half way between two units is neither.
+            median = float(np.quantile(given, 0.5, method="higher"))
+            unit = _evident_yield_unit(table.where(rows), name, unit, median, crop)
+        factors[rows] = unit.factor
+    return written, factors
+
+
+def _evident_yield_unit(
+    table: Table, name: str, stated: YieldUnit, median: float, crop: str | None
+) -> YieldUnit:
+    low, high = _TELLING_MEDIANS["soy" if crop == "soy" else "maize"]
+    high *= _HIGHEST_USUAL_COVERAGE if name == "guaranteed_kg_ha" else 1
+    ha = stated.ha or area_unit_of_table(table)
+    if stated.kg and ha == 1 and (stated.kg != BAG_KG or median * BAG_KG <= high):
+        return stated
+    areas = {ha} if stated.kg or stated.ha else {ha, 1.0}
+    masses = [stated.kg] if stated.kg else MASSES_KG.values()
+    units = [YieldUnit(kg, area) for kg in masses for area in areas]
+    fits = [unit for unit in units if low <= median * unit.factor <= high]
+    if not fits and not stated.kg and areas == {1} and median >= 300:
+        fits = [YieldUnit(1, 1)]
+    if len(fits) != 1:
+        raise InputError(
+            f'{table.place(0)}, column "{table.headers.get(name, name)}": the file gives no unit '
+            f"for its yields, and their median of {median:g} does not show it. Set "
+            f'{table.setting("unit")} to "kg/ha", "t/ha", "bags/ha" or "bags/alqueire".'
+        )
     table.notices.append(
         Notice(
             "{file} gives no unit. Its values were read as yields in {unit}, from their median "
             "of {median:g}.",
-            {"file": table.title, "unit": _UNIT_NAMES[factor], "median": median},
+            {"file": table.title, "unit": str(fits[0]), "median": median},
         )
     )
-    return factor
+    return fits[0]
+
+
+def is_swapped(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Brazil's latitudes and longitudes do not overlap, so each shows which it is."""
+    return (lat < -34) & (lat > -74) & (lon > -34) & (lon < 6)
 
 
 def positions(table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -155,9 +158,7 @@ def positions(table: Table) -> tuple[np.ndarray, np.ndarray]:
         raise InputError(f"{table.name} has only one of longitude and latitude. Add the other.")
     if "lon" in table:
         table.refuse(np.isnan(lon) != np.isnan(lat), "lon", "is half a position. Give both.")
-        # Brazil's latitudes and longitudes do not overlap.
-        is_swapped = (lat < -34) & (lat > -74) & (lon > -34) & (lon < 6)
-        table.refuse(is_swapped, "lon", "looks like a latitude. Swap the two columns.")
+        table.refuse(is_swapped(lon, lat), "lon", "looks like a latitude. Swap the two columns.")
     return lon, lat
 
 
@@ -165,7 +166,7 @@ def shapes(table: Table) -> np.ndarray:
     """Each row's outline or point, valid and in two dimensions; None where it has neither."""
     found = np.full(len(table), None, object)
     if "geometry" in table:
-        found = each_distinct(table.cells["geometry"], _shape)
+        found = each_distinct(table.cells["geometry"], parse_shape)
         given = each_distinct(table.cells["geometry"], lambda cell: cell not in ("", "-"), bool)
         if (bad := given & shapely.is_missing(found)).any():
             raise InputError(
@@ -185,7 +186,8 @@ def shapes(table: Table) -> np.ndarray:
     return found
 
 
-def _shape(cell: object) -> shapely.Geometry | None:
+def parse_shape(cell: object) -> shapely.Geometry | None:
+    """A valid shape in two dimensions from WKT or WKB, or None."""
     if isinstance(cell, bytes):
         found = shapely.from_wkb(cell, on_invalid="ignore")
     else:

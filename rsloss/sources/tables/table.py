@@ -50,6 +50,7 @@ class Table:
 
     `notices` and `settled_marks` are shared by every selection of rows, and `whole` is the table
     that a selection came from. A wide table made long has `across`, the header over each value.
+    `units` are the cells of a units row, and `remarks` the titles and notes that state a unit.
     """
 
     sheet: Sheet
@@ -60,6 +61,8 @@ class Table:
     notices: list[Notice] = field(default_factory=list)
     whole: "Table | None" = None
     settled_marks: set[str] = field(default_factory=set)
+    units: Mapping[str, str] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -76,8 +79,8 @@ class Table:
         return self.sheet.title
 
     def key(self, name: str) -> str:
-        """The header of a column, in the form that patterns are written for."""
-        return header_key(self.headers.get(name, ""))
+        """A column's header and the unit under it, in the form that patterns are written for."""
+        return header_key(f"{self.headers.get(name, '')} {self.units.get(name, '')}")
 
     def setting(self, key: str) -> str:
         """The study key that states something about this file."""
@@ -129,11 +132,8 @@ class Table:
         """A column as floats, NaN where missing. `typical` bounds the column's median."""
         if name not in self:
             return np.full(len(self), np.nan)
-        mark = self.sheet.layout.decimal or self._decimal_mark(name, typical or within)
-        values = _parsed(self.cells[name], mark)
-        if (bad := np.isinf(values)).any():
-            index = int(bad.argmax())
-            raise self.error(index, name, self._not_a_number(self.cells[name][index], mark))
+        values = self.figures(name, typical=typical or within)
+        self.refuse(np.isinf(values), name, "is not a number. Correct it, or leave the cell empty.")
         low, high = within
         bounds = f"below {low:g}" if high == math.inf else f"outside {low:g} to {high:g}"
         self.refuse((values < low) | (values > high), name, f"is {bounds}. Correct it.")
@@ -141,9 +141,16 @@ class Table:
             self.refuse(np.isnan(values), name, "gives no number. Fill it in or remove the row.")
         return values
 
-    def _not_a_number(self, cell: object, mark: str) -> str:
-        if proven_mark(cell) is None:
-            return "is not a number. Correct it, or leave the cell empty."
+    def figures(self, name: str, *, typical: Range = (0, math.inf)) -> np.ndarray:
+        """A column as floats of any size: NaN where missing, and infinity where it holds text."""
+        mark = self.sheet.layout.decimal or self._decimal_mark(name, typical)
+        values = _parsed(self.cells[name], mark)
+        is_text = np.isinf(values)
+        is_text[is_text] = each_distinct(self.cells[name][is_text], proven_mark, bool)
+        self.refuse(is_text, name, self._other_mark(mark))
+        return values
+
+    def _other_mark(self, mark: str) -> str:
         if self.sheet.layout.decimal:
             return (
                 f'does not have "{mark}" as decimal mark. Correct it or {self.setting("decimal")}.'
@@ -169,7 +176,7 @@ class Table:
         marks = self.settled_marks | {_first_proven_mark(whole.cells[other]) for other in others}
         proven = [mark for mark in OTHER_MARK if mark in marks]
         # Nobody writes money to three places, so other columns cannot prove that it is so here.
-        is_money = name in ("sum_insured", "premium", "indemnity")
+        is_money = name in ("sum_insured", "premium", "indemnity", "deductible")
         if len(proven) == 1 and not (is_money and medians[proven[0]] == min(medians.values())):
             return proven[0]
         index = int(ambiguous.argmax())

@@ -28,10 +28,15 @@ def header_key(header: object) -> str:
     >>> header_key("Importância Segurada (R$)")
     'importanciaseguradabrl'
     """
+    return header_words(header).replace(" ", "")
+
+
+def header_words(header: object) -> str:
+    """The words of `header_key`, with a space between them."""
     text = cell_text(header).casefold()
     for symbol, word in (("us$", "usd"), ("r$", "brl"), ("$", "usd"), ("%", "pct")):
-        text = text.replace(symbol, word)
-    return fold(text).replace(" ", "")
+        text = text.replace(symbol, f" {word} ")
+    return fold(text)
 
 
 def cell_text(cell: object) -> str:

@@ -32,4 +32,5 @@ def read_wide(
         np.tile(wide.rows, len(spread)),
         across=headers,
         notices=wide.notices,
+        remarks=(*wide.remarks, *dict.fromkeys(wide.units.values())),
     )

@@ -30,15 +30,16 @@ from rsloss.sources.tables.headers import (
 )
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
-from rsloss.sources.tables.quantities import MAX_YIELD_KG_HA, YIELD_UNIT, unit_in, yields_kg_ha
+from rsloss.sources.tables.quantities import MAX_YIELD_KG_HA, yields_kg_ha
 from rsloss.sources.tables.sheets import Sheet, read_sheets
+from rsloss.sources.tables.stated_units import hectares_per_unit
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, header_key, parse_season
+from rsloss.sources.tables.unit_names import AREA_UNIT, BAG, PER_AREA, YIELD_UNIT, unit_in
 from rsloss.sources.tables.wide import read_wide
 from rsloss.sources.yields import sidra
 from rsloss.sources.yields.harvests import AMOUNTS, combine_harvests
 
-_HA = "(em|in)?(ha|hectares)?"
 _OF_CROP = "(d[aeo])?(soja|soy|soybeans?|milho|maize|corn)?"
 _MASS_UNITS = {"t|ton|tons|tonnes?|toneladas?": 1.0, "kg": 1e-3, "sc|sacas?|bags?": BAG_KG / 1e3}
 _YIELD = "(yield|rend|rendimento|produtividade|productivity)(medi[oa])?(daproducao)?"
@@ -51,10 +52,15 @@ _LONG = Format(
         **_LEVEL,
         "yield": (
             f"{_OF_CROP}(average|mean)?{_YIELD}{_OF_CROP}{YIELD_UNIT}",
-            f"{_OF_CROP}(prod)?(kg|t|sc|sacas|bags)ha",
+            f"{_OF_CROP}(prod)?(kg|t|{BAG}){PER_AREA}",
         ),
-        "planted_ha": (f"(areaplantada(oudestinadaacolheita)?|planted(area)?|areaplanted){_HA}",),
-        "harvested_ha": (f"(areacolhida|harvested(area)?|areaharvested){_HA}", f"area{_HA}"),
+        "planted_ha": (
+            f"(areaplantada(oudestinadaacolheita)?|planted(area)?|areaplanted){AREA_UNIT}",
+        ),
+        "harvested_ha": (
+            f"(areacolhida|harvested(area)?|areaharvested){AREA_UNIT}",
+            f"area{AREA_UNIT}",
+        ),
         "production_t": (
             f"(producao|production|quantidadeproduzida)(em|in)?({'|'.join(_MASS_UNITS)})?",
         ),
@@ -216,8 +222,8 @@ def _plain_parts(table: Table, crop: str | None, gazetteer: Gazetteer) -> list[P
     _refuse_other_crop(table, crop)
     frame = _identity(table, gazetteer).assign(
         yield_kg_ha=_stated_yields(table, crop) if "yield" in table else np.nan,
-        planted_ha=table.numbers("planted_ha"),
-        harvested_ha=table.numbers("harvested_ha"),
+        planted_ha=_hectares(table, "planted_ha"),
+        harvested_ha=_hectares(table, "harvested_ha"),
         production_t=table.numbers("production_t") * _tonnes_per_unit(table),
     )
     if "yield" not in table and "harvested_ha" not in table:
@@ -234,6 +240,10 @@ def _plain_parts(table: Table, crop: str | None, gazetteer: Gazetteer) -> list[P
     return [Part(table, placed(frame))]
 
 
+def _hectares(table: Table, name: str) -> np.ndarray:
+    return table.numbers(name) * (hectares_per_unit(table, name) if name in table else 1)
+
+
 def _titles(table: Table) -> list[str]:
     """The lone cells above the table."""
     above = table.sheet.head[: max(int(table.rows.min()) - 2, 0)]
@@ -248,21 +258,12 @@ def _refuse_other_crop(table: Table, crop: str | None) -> None:
 
 
 def _stated_yields(table: Table, crop: str | None) -> np.ndarray:
-    if table.across is None:
-        units, values = table.text("unit"), np.empty(len(table))
-        for unit in pd.unique(units):
-            label = unit if "/" in unit else ""
-            values[units == unit] = yields_kg_ha(
-                table.where(units == unit), "yield", crop=crop, label=label
-            )
-        return values
-    title = " ".join(_titles(table))
+    title = "" if table.across is None else " ".join(_titles(table))
     if re.search("area|producao|production|quantidade|valor", header_key(title)) and not re.search(
         f"{_YIELD}|kgha", header_key(title)
     ):
         raise InputError(f'{table.name} holds "{title[:80]}", not yields. Give a table of yields.')
-    unit = re.search(r"\w+\s*(/|por|per)\s*(ha|hectare|alq\w*|acre)\b", title, re.I)
-    return yields_kg_ha(table, "yield", crop=crop, label=unit[0] if unit else "")
+    return yields_kg_ha(table, "yield", crop=crop)
 
 
 def _tonnes_per_unit(table: Table) -> np.ndarray | float:
