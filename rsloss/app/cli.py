@@ -123,6 +123,12 @@ def read(
     state: Annotated[str | None, typer.Option(help="Settles names found in two states.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar=". or ,", help="Decimal mark.")] = None,
     unit: Annotated[str | None, typer.Option(help="Unit of the values, such as t/ha.")] = None,
+    alqueire_ha: Annotated[
+        float | None, typer.Option(min=0.1, max=20, help="Hectares in an alqueire, such as 2.42.")
+    ] = None,
+    money_unit: Annotated[
+        float | None, typer.Option(min=1e-9, help="1000 for amounts in thousands.")
+    ] = None,
     sensor: Annotated[str | None, typer.Option(help="Rasters: as imagery.sensor.")] = None,
     scale: Annotated[float | None, typer.Option(min=1e-9, help="As imagery.scale.")] = None,
     offset: Annotated[float | None, typer.Option(help="As imagery.offset.")] = None,
@@ -134,6 +140,7 @@ def read(
     """Print files as rsloss understands them, as tidy CSV."""
     from rsloss.app.preview import preview
     from rsloss.app.study.sections import ImagerySection
+    from rsloss.sources import Layout
 
     text, notices = preview(
         kind,
@@ -141,8 +148,7 @@ def read(
         crop=crop,
         municipalities=municipalities,
         state=state,
-        decimal=decimal,
-        unit=unit,
+        layout=Layout(decimal=decimal, unit=unit, alqueire_ha=alqueire_ha, money_unit=money_unit),
         sensor=ImagerySection.model_construct(
             sensor=sensor, scale=scale, offset=offset, fill=fill, period_days=period_days
         ),

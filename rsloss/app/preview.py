@@ -22,8 +22,7 @@ def preview(
     crop: str,
     municipalities: Path | None,
     state: str | None,
-    decimal: str | None,
-    unit: str | None,
+    layout: sources.Layout,
     sensor: ImagerySection,
 ) -> tuple[str, Sequence[Notice]]:
     """Tidy CSV, and the reader's notices."""
@@ -40,7 +39,6 @@ def preview(
     places = sources.read_municipalities(municipalities).table if municipalities else None
     if kind == "ndvi" and any(map(imagery.is_raster, paths)):
         return _rasters(paths, places, sensor)
-    layout = sources.Layout(decimal=decimal, unit=unit)
     options: dict[str, Any] = {"places": places, "state": state, "layout": layout}
     match kind:
         case "yields":

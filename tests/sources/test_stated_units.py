@@ -28,6 +28,8 @@ def amounts(path, **layout):
         f"Safra 2021/22 - mil reais\n{HEADER}{ROWS}",
         f"Unidade:;R$ x 1.000\n{HEADER}{ROWS}",
         f"Book, BRL '000\n{HEADER}{ROWS}",
+        f"Relatório de prêmios - valores em R$ mil\n{HEADER}{ROWS}",
+        f"Sinistros e carteira (R$ mil)\n{HEADER}{ROWS}",
         f"Amounts in thousands\n{HEADER}{ROWS}",
         f"Importância segurada por município (R$ mil)\n{HEADER}{ROWS}",
         f"{HEADER};R$ mil;(R$ mil)\n{ROWS}",
@@ -43,6 +45,12 @@ def amounts(path, **layout):
 )
 def test_a_unit_of_money_anywhere_in_the_file(text, write):
     np.testing.assert_allclose(amounts(write(text)), THOUSANDS)
+
+
+@pytest.mark.parametrize("head", [f"Valores em US$ mil\n{HEADER}", f"{HEADER};USD;USD\n"])
+def test_another_currency_in_a_title_or_units_row_stops(head, write):
+    with pytest.raises(InputError, match="USD"):
+        read_exposure(write(head + ROWS), crop="soy", currency="BRL")
 
 
 def test_a_unit_of_money_in_the_name_of_the_sheet(workbook):
@@ -65,8 +73,11 @@ def test_an_amount_in_a_title_is_no_unit(title, write):
     assert amounts(write(f"{title}\n{HEADER}{ROWS}")) == [[8200, 492], [12500.5, 750]]
 
 
-def test_units_of_money_that_disagree_are_settled_by_the_layout(write):
-    path = write(f"Valores em R$ mil\nCódigo IBGE;LMI (R$);Prêmio\n{ROWS}")
+@pytest.mark.parametrize(
+    "head", ["Valores em R$ mil\nibge;LMI (R$);Prêmio\n", f"Prêmios emitidos (R$ mil)\n{HEADER}"]
+)
+def test_units_of_money_that_disagree_are_settled_by_the_layout(head, write):
+    path = write(head + ROWS)
     with pytest.raises(InputError, match=r"layout\.exposure\.money_unit"):
         amounts(path)
     assert amounts(path, money_unit=1000) == THOUSANDS

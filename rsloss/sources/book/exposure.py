@@ -19,6 +19,7 @@ from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed
 from rsloss.sources.reading import Part, Reading, notices_of, placed
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
+from rsloss.sources.tables.stated_units import money_labels
 from rsloss.sources.tables.table import Table
 from rsloss.sources.tables.typed_values import season_label
 
@@ -111,7 +112,9 @@ def _refuse_partial(parts: Sequence[Part]) -> None:
 
 def _refuse_other_currency(table: Table, name: str, currency: str) -> None:
     header = table.headers.get(name, "")
-    written = " ".join([header, *map(str, pd.unique(table.cells[name]))])
+    written = " ".join(
+        [header, *money_labels(table, name), *map(str, pd.unique(table.cells[name]))]
+    )
     for symbols, pattern in _CURRENCIES.items():
         if currency.upper() not in symbols and re.search(pattern, written, re.IGNORECASE):
             raise InputError(

@@ -21,7 +21,7 @@ _FROM_SEAT_KM = 200
 
 def whereabouts(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     """The municipality as named, or else the one that holds the row's position."""
-    if not any(name in table for name in ("geometry", "lon", "lat")):
+    if "geometry" not in table and "lon" not in table:
         return locate(table, gazetteer)
     geometry = _with_axes_in_order(table, _fields(table))
     points = shapely.point_on_surface(geometry)
@@ -139,7 +139,7 @@ def _own_places(codes: pd.Series, places: pd.DataFrame) -> np.ndarray:
         shapes = shapely.points(places[["lon", "lat"]].to_numpy(float))
     else:
         return np.full(len(codes), None, object)
-    return np.append(shapes, None)[pd.Index(places["ibge_code"]).get_indexer(codes)]
+    return np.append(shapes, np.array([None]))[pd.Index(places["ibge_code"]).get_indexer(codes)]
 
 
 def _km_apart(places: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -122,9 +122,16 @@ def _amounts(table: Table, name: str, sum_insured: np.ndarray) -> np.ndarray:
     if not is_given.any():
         return values
     low, high = _USUAL_SHARE_OF_SUM
-    for amounts in (values, written * money_multiples(table, "sum_insured"), written):
+    of_sums = money_multiples(table, "sum_insured")
+    for amounts in (values, written * of_sums, written):
         if low <= np.median(amounts[is_given] / sum_insured[is_given]) <= high:
             if amounts is not values:
+                if (values > written * of_sums)[is_given].all():
+                    raise InputError(
+                        f'{table.name}: "{table.headers[name]}" is stated in a larger unit than '
+                        "the sums insured, and would exceed them. Set "
+                        f"{table.setting('money_unit')} to 1000 if both are in thousands, or to 1."
+                    )
                 table.notices.append(
                     Notice(
                         '{file}: "{column}" was multiplied by {multiple:,.0f}, which alone fits '

@@ -59,6 +59,13 @@ def money_multiples(table: Table, name: str) -> np.ndarray:
     return found
 
 
+def money_labels(table: Table, name: str) -> list[str]:
+    """The units of money that the file states for a column, outside its header and cells."""
+    in_rows = filter(_multiple_in_cell, pd.unique(table.text("unit")))
+    in_remarks = (unit for _, _, unit in _statements(table, names.MONEY_IN_TEXT))
+    return [table.units.get(name, ""), *in_rows, *in_remarks]
+
+
 def _multiple_by_layout(table: Table) -> float | None:
     layout = table.sheet.layout
     if layout.money_unit is not None or not layout.unit or is_yield_unit(layout.unit):
@@ -80,7 +87,9 @@ def _multiple_in_cell(text: str) -> float | None:
 def _multiple_in_remarks(table: Table, name: str) -> float:
     own, general = {}, {}
     for remark, subject, unit in _statements(table, names.MONEY_IN_TEXT):
-        about = {column for column, words in _SUBJECTS.items() if re.search(words, subject)}
+        # In "Relatório de prêmios: valores em R$ mil", the unit is of every amount.
+        subject = re.split(r"\b(?:valores|montantes|cifras|amounts|values|figures)\b", subject)[-1]
+        about = {n for n, words in _SUBJECTS.items() if n in table and re.search(words, subject)}
         multiple = unit_in(re.sub("reais(?=.)", "brl", unit), names.MULTIPLES) or 1.0
         if name in about:
             own[multiple] = remark
