@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import ndtr
 
+from portfolio.farms import Farms
 from portfolio.refusal import Refusal
 
 Floats = NDArray[np.float64]
@@ -51,28 +51,33 @@ class Contract:
         self, yield_kg_ha: ArrayLike, guaranteed_kg_ha: ArrayLike, expected_kg_ha: ArrayLike
     ) -> Floats:
         """Share of farms below the guarantee when their municipality yields `yield_kg_ha`."""
-        gap = np.subtract(guaranteed_kg_ha, yield_kg_ha, dtype=float)
-        if self.farm_spread == 0:
-            return np.heaviside(gap, 0.0)
-        return ndtr(gap / (self.farm_spread * np.asarray(expected_kg_ha)))
+        return self.claims(*self._harvest(yield_kg_ha, guaranteed_kg_ha, expected_kg_ha))
 
     def loss_cost(
         self, yield_kg_ha: ArrayLike, guaranteed_kg_ha: ArrayLike, expected_kg_ha: ArrayLike
     ) -> Floats:
-        """Mean payout over a municipality's farms: normal about its yield, floored at zero."""
-        if self.farm_spread == 0:
-            return self.payout(yield_kg_ha, guaranteed_kg_ha)
+        """Mean payout over a municipality's farms, which average its yield."""
+        harvest = self._harvest(yield_kg_ha, guaranteed_kg_ha, expected_kg_ha)
+        return (1 - self.deductible) * self.damage(*harvest)
+
+    def claims(
+        self, farms: Farms, yield_kg_ha: Floats, centre: Floats, guaranteed_kg_ha: Floats
+    ) -> Floats:
+        """The chance that one of `farms`, about `centre`, has a claim."""
+        return np.maximum(farms.below(guaranteed_kg_ha - centre), yield_kg_ha <= 0)
+
+    def damage(
+        self, farms: Farms, yield_kg_ha: Floats, centre: Floats, guaranteed_kg_ha: Floats
+    ) -> Floats:
+        """Its mean payment per unit of sum insured, before any deductible."""
         if self.settlement == "total":
-            share = self.loss_share(yield_kg_ha, guaranteed_kg_ha, expected_kg_ha)
-            return (1 - self.deductible) * share
-        mean = np.asarray(yield_kg_ha, dtype=float)
-        guaranteed = np.asarray(guaranteed_kg_ha, dtype=float)
-        sd = self.farm_spread * np.asarray(expected_kg_ha, dtype=float)
-        shortfall = _mean_excess(guaranteed - mean, sd) - _mean_excess(-mean, sd)
-        return (1 - self.deductible) * np.clip(shortfall / guaranteed, 0, 1)
+            return self.claims(farms, yield_kg_ha, centre, guaranteed_kg_ha)
+        lost = farms.shortfall(guaranteed_kg_ha - centre) - farms.lift(yield_kg_ha, centre)
+        return np.clip(lost / guaranteed_kg_ha, yield_kg_ha <= 0, 1)
 
-
-def _mean_excess(gap: Floats, sd: Floats) -> Floats:
-    """E max(gap + sd × Z, 0) for a standard normal Z."""
-    z = gap / sd
-    return gap * ndtr(z) + sd * np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
+    def _harvest(
+        self, yield_kg_ha: ArrayLike, guaranteed_kg_ha: ArrayLike, expected_kg_ha: ArrayLike
+    ) -> tuple[Farms, Floats, Floats, Floats]:
+        farms = Farms(self.farm_spread and self.farm_spread * np.asarray(expected_kg_ha, float))
+        yields = np.asarray(yield_kg_ha, dtype=float)
+        return farms, yields, farms.centre(yields), np.asarray(guaranteed_kg_ha, dtype=float)

@@ -1,7 +1,7 @@
-"""A book of policies, reduced to what each municipality is paid at each yield."""
+"""The one settlement: what each policy, and so each municipality, is paid at each yield."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from portfolio.blas import Singles
 from portfolio.contracts import Contract, Floats
+from portfolio.farms import Farms, Fields, farms_of
 from portfolio.margins import WEIGHTS, Margins
 from portfolio.refusal import Refusal
-from portfolio.simulation.own_terms import fold, own_levels
+from portfolio.simulation.own_terms import Cohorts, own_terms
 
-Rule = Callable[[Contract, ArrayLike, ArrayLike, ArrayLike], Floats]
-Rows = NDArray[np.intp]
+Rule = Callable[[Farms, Floats, Floats, Floats], Floats]
+_AT_ONCE = 32_768
+"""Few enough payments at a time for the working arrays to stay in the cache."""
 
 
 class Outcomes(NamedTuple):
@@ -43,7 +45,8 @@ class Book:
     left_out: pd.Series
     """Sum insured by IBGE code (<NA> when unplaced) that has no yield distribution."""
     sum_insured_without_terms: float
-    """The part of the book as written that took the mean coverage of the rest."""
+    """The part of the book as written that took the contract's highest coverage level."""
+    terms: Cohorts | None = field(default=None, repr=False)
 
     @classmethod
     def build(
@@ -53,12 +56,15 @@ class Book:
         contract: Contract,
         *,
         offsets_kg_ha: ArrayLike | None = None,
+        usual_kg_ha: pd.Series | None = None,
     ) -> Self:
         """Gather `exposure` (`ibge_code`, `sum_insured`; a row a policy or a municipality).
 
-        Policies may carry `coverage`, `guaranteed_kg_ha` and `expected_kg_ha`. `offsets_kg_ha` has
-        a row for each row of `margins`: equal-area offsets of field yield from the municipal yield,
-        which replace the contract's farm spread wherever the row is not NaN.
+        Policies may carry `coverage`, `guaranteed_kg_ha`, `expected_kg_ha`, `deductible` and their
+        field's `offset_kg_ha` from the municipal yield. `offsets_kg_ha` has a row for each row of
+        `margins`: equal-area offsets of the whole crop, or NaN. They explain part of the farm
+        spread. `usual_kg_ha`, by code, is the municipal yield that the policies' own expected
+        yields go with: by default, the margins' expected yield.
 
         >>> margins = Margins.normal(pd.Series({4127700: 3000.0}), [600.0])
         >>> exposure = pd.DataFrame({"ibge_code": [4127700], "sum_insured": [1e6]})
@@ -69,7 +75,7 @@ class Book:
         amounts = exposure["sum_insured"].astype(float)
         if not (np.isfinite(amounts) & (amounts >= 0)).all():
             raise Refusal("Every sum insured must be a number, zero or more.")
-        exposure = exposure.assign(sum_insured=amounts)[amounts > 0].reset_index(drop=True)
+        exposure = exposure.assign(sum_insured=amounts)[amounts > 0]
         rated = exposure["ibge_code"].isin(margins.codes)
         if not rated.any():
             raise Refusal("No sum insured lies in a municipality that has a yield distribution.")
@@ -82,26 +88,41 @@ class Book:
                 raise Refusal("Offsets need one row for each municipality of the margins.")
             offsets = offsets[margins.codes.get_indexer(sums.index)]
 
-        levels, written = own_levels(policies, margins.expected_kg_ha), None
-        stated, insured = levels.notna(), policies["sum_insured"]
-        if stated.any():
-            terms = {
-                "site": sums.index.get_indexer(policies["ibge_code"]),
-                "level": levels.fillna(np.average(levels[stated], weights=insured[stated])),
-                "sum_insured": insured,
-                "farms": 1.0,
-            }
-            smooth = contract.farm_spread >= 0.05 or offsets is not None
-            written = fold(pd.DataFrame(terms), smooth=smooth)
+        codes, insured = policies["ibge_code"], policies["sum_insured"]
+        expected = margins.expected_kg_ha
+        usual = expected if usual_kg_ha is None else usual_kg_ha.combine_first(expected)
+        terms = own_terms(policies, *(codes.map(by).to_numpy(float) for by in (expected, usual)))
+        stated = terms["level"].notna()
+        terms = terms.fillna({"level": max(contract.coverage), "deductible": contract.deductible})
+        terms = terms.assign(site=sums.index.get_indexer(codes), sum_insured=insured, farms=1.0)
+        written = terms.groupby(["site", "level"], as_index=False)[["sum_insured", "farms"]].sum()
         return cls(
             margins=margins.select(sums.index),
             contract=contract,
             sums_insured=sums,
-            written=written,
+            written=written if stated.any() else None,
             offsets_kg_ha=offsets,
             left_out=exposure[~rated].groupby("ibge_code", dropna=False)["sum_insured"].sum(),
             sum_insured_without_terms=float(insured[~stated].sum()) if stated.any() else 0.0,
+            terms=Cohorts.of(terms, contract, as_written=stated.any()),
         )
+
+    @cached_property
+    def cohorts(self) -> Cohorts:
+        """The terms that `build` gathered; for a book made without it, those of its fields."""
+        if self.terms is not None:
+            return self.terms
+        whole = {"sum_insured": self.sums_insured.to_numpy(), "level": 1.0, "farms": 1.0}
+        rows = pd.DataFrame(whole).reset_index(names="site")
+        rows = rows if self.written is None else self.written
+        rows = rows.assign(scale=1.0, offset=np.nan, deductible=self.contract.deductible)
+        return Cohorts.of(rows, self.contract, as_written=self.written is not None)
+
+    @property
+    def payable(self) -> pd.Series:
+        """The most that each municipality can be paid: its sum insured, less deductibles."""
+        first = self.cohorts.table.query("column == 0")
+        return pd.Series(np.bincount(first["site"], first["payable"]), self.codes)
 
     @property
     def codes(self) -> pd.Index:
@@ -157,63 +178,86 @@ class Book:
     ) -> NDArray[Any]:
         """Money paid at municipalities × k yields, as municipalities × coverage × k."""
         outcomes = Outcomes(yields_kg_ha, price_ratios)
-        tables = self._tabulate(Contract.loss_cost, outcomes, "sum_insured", dtype)
-        tables *= self.sums_insured.to_numpy()[:, None, None]
-        return tables
+        return self._totals(self.contract.damage, outcomes, self.cohorts.table["payable"], dtype)
 
     def loss_shares(
         self, yields_kg_ha: Floats, price_ratios: Floats | float = 1.0, *, dtype: DTypeLike = float
     ) -> NDArray[Any]:
         """The share of farms with a claim, in the layout of `payments`."""
-        outcomes = Outcomes(yields_kg_ha, price_ratios)
-        return self._tabulate(Contract.loss_share, outcomes, "farms", dtype)
+        outcomes, table = Outcomes(yields_kg_ha, price_ratios), self.cohorts.table
+        shares = table["farms"] / table.groupby(["site", "column"])["farms"].transform("sum")
+        return self._totals(self.contract.claims, outcomes, shares, dtype)
+
+    def by_policy(
+        self, yields_kg_ha: Floats | None = None, chances: ArrayLike = WEIGHTS
+    ) -> pd.DataFrame:
+        """Each policy in each column of results, under the exposure's index.
+
+        The columns are `coverage`, `guaranteed_kg_ha` (against the municipality's yield),
+        `loss_share` (the chance of a claim), `loss_cost` and `indemnity`. They are means over
+        municipalities × k yields that have these `chances`: by default, over the margins.
+        """
+        yields = self.margins.quantiles_kg_ha if yields_kg_ha is None else yields_kg_ha
+        cohorts, weights = self.cohorts, np.broadcast_to(chances, yields.shape)
+        share, damage = means = np.zeros((2, len(cohorts.table)))
+        for mean, rule in zip(means, (self.contract.claims, self.contract.damage), strict=True):
+            for site, rows, settled in self._settle(rule, Outcomes(yields)):
+                mean[rows] = settled @ weights[site]
+        policies, tables = cohorts.policies, []
+        expected = self.margins.expected_kg_ha.to_numpy()[policies["site"]]
+        for coverage, rows in zip(self.coverage, cohorts.rows, strict=True):
+            level = policies["level"] * policies["scale"] if np.isnan(coverage) else coverage
+            cost = (1 - policies["deductible"]) * (cohorts.mix @ damage[rows])
+            table = {"coverage": coverage, "guaranteed_kg_ha": level * expected}
+            table |= {"loss_share": cohorts.mix @ share[rows], "loss_cost": cost}
+            tables.append(pd.DataFrame(table | {"indemnity": cost * policies["sum_insured"]}))
+        return pd.concat(tables)
 
     def settle_policies(self, policies: pd.DataFrame, yields_kg_ha: pd.Series) -> pd.DataFrame:
         """Each policy's `level`, `loss_share` and `loss_cost` on its own terms.
 
         `yields_kg_ha` is each municipality's yield, by code. Policies outside the book get no row.
         """
-        policies = policies[policies["ibge_code"].isin(self.codes)]
-        levels = own_levels(policies, self.margins.expected_kg_ha).fillna(self.written_coverage)
-        outcomes = Outcomes(yields_kg_ha[self.codes].to_numpy(float)[:, None], 1.0)
-        rows, level = self.codes.get_indexer(policies["ibge_code"]), levels.to_numpy()[:, None]
-        return levels.to_frame("level").assign(
-            loss_share=self._settle(Contract.loss_share, outcomes, rows, level)[:, 0],
-            loss_cost=self._settle(Contract.loss_cost, outcomes, rows, level)[:, 0],
+        policies = policies[policies["ibge_code"].isin(self.codes)].assign(sum_insured=1.0)
+        if policies.empty:
+            return pd.DataFrame(columns=["level", "loss_share", "loss_cost"], dtype=float)
+        book = Book.build(policies, self.margins, self.contract, offsets_kg_ha=self.offsets_kg_ha)
+        table = book.by_policy(yields_kg_ha[book.codes].to_numpy(float)[:, None], 1.0)
+        own = (
+            table["coverage"].isna()
+            if book.written is not None
+            else table["coverage"] == max(self.contract.coverage)
         )
+        table = table.loc[own, ["loss_share", "loss_cost"]]
+        table.insert(0, "level", book.cohorts.policies["level"].to_numpy())
+        return table
 
-    def _tabulate(
-        self, rule: Rule, outcomes: Outcomes, weight: str, dtype: DTypeLike
+    def _totals(
+        self, rule: Rule, outcomes: Outcomes, weights: pd.Series, dtype: DTypeLike
     ) -> NDArray[Any]:
-        """Average a rule over each municipality's policies."""
+        """Add a rule up over each municipality's cohorts."""
         sites, k = outcomes.yields_kg_ha.shape
         tables = np.zeros((sites, len(self.coverage), k), dtype)
-        for rows in _batches(np.arange(sites)):
-            for column, level in enumerate(self.contract.coverage):
-                tables[rows, column] = self._settle(rule, outcomes, rows, level)
-        if self.written is not None:
-            levels, weights = self.written["level"].to_numpy(), self.written[weight].to_numpy()
-            for site, own in self.written.groupby("site").indices.items():
-                total = np.zeros(k)
-                for part in _batches(own):
-                    settled = self._settle(rule, outcomes, np.array([site]), levels[part, None])
-                    total += np.einsum("p,pk->k", weights[part], settled)
-                tables[site, -1] = total / weights[own].sum()
+        columns = np.arange(len(self.coverage))[:, None] == self.cohorts.table["column"].to_numpy()
+        by_column = columns * weights.to_numpy()
+        for site, rows, settled in self._settle(rule, outcomes):
+            tables[site] += by_column[:, rows] @ settled
         return tables
 
-    def _settle(self, rule: Rule, outcomes: Outcomes, rows: Rows, level: Floats | float) -> Floats:
-        yields = outcomes.yields_kg_ha[rows]
-        expected = self.margins.expected_kg_ha.to_numpy()[rows, None]
-        guaranteed = level * expected / outcomes.price_ratios
-        by_spread = rule(self.contract, yields, guaranteed, expected)
-        if self.offsets_kg_ha is None:
-            return by_spread
-        offsets, alone = self.offsets_kg_ha[rows], replace(self.contract, farm_spread=0)
-        fields = (rule(alone, yields + each[:, None], guaranteed, expected) for each in offsets.T)
-        mapped = ~np.isnan(offsets).any(axis=1, keepdims=True)
-        return np.where(mapped, sum(fields) / offsets.shape[1], by_spread)
-
-
-def _batches(rows: Rows) -> list[Rows]:
-    """Few enough rows at a time for the working arrays to stay in the cache."""
-    return np.array_split(rows, -(-len(rows) // 32))
+    def _settle(self, rule: Rule, outcomes: Outcomes) -> Iterator[tuple[int, np.ndarray, Floats]]:
+        """A site, some rows of the cohorts, and what the rule gives them at each of its yields."""
+        table, expected = self.cohorts.table, self.margins.expected_kg_ha.to_numpy()
+        offsets = table["offset"].to_numpy() * expected[table["site"]]
+        guaranteed = (table["level"] * table["scale"]).to_numpy() * expected[table["site"]]
+        step = max(_AT_ONCE // outcomes.yields_kg_ha.shape[1], 1)
+        for (site, scale), own in table.groupby(["site", "scale"]).indices.items():
+            mapped = None if self.offsets_kg_ha is None else self.offsets_kg_ha[site]
+            crop = farms_of(self.contract.farm_spread * scale * expected[site], mapped)
+            yields, measured = outcomes.yields_kg_ha[site], ~np.isnan(offsets[own])
+            centre = crop.centre(yields)
+            for farms, part in ((crop, own[~measured]), (Fields(crop.sd_kg_ha), own[measured])):
+                for start in range(0, len(part), step):
+                    rows = part[start : start + step]
+                    about = centre if farms is crop else centre + offsets[rows, None]
+                    trigger = guaranteed[rows, None] / outcomes.price_ratios
+                    yield site, rows, rule(farms, yields, about, trigger)

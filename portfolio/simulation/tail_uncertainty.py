@@ -59,7 +59,7 @@ def tail_intervals(
     original, *others = (map_tasks or map_on_threads)(rerun, [rows, *np.sort(samples)])
     losses = _tail(simulation, return_periods)
     scale = np.divide(losses, original, out=np.ones_like(losses), where=original > 0)
-    draws = np.minimum(np.array(others) * scale, book.sum_insured * (1 - book.contract.deductible))
+    draws = np.minimum(np.array(others) * scale, book.payable.sum())
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="hazen")
     table = {
         "model": simulation.model,

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 from portfolio.contracts import Contract
 from portfolio.margins import WEIGHTS, Margins
@@ -18,15 +18,27 @@ def test_a_farm_is_paid_only_below_its_guarantee(settlement, paid):
 
 
 @pytest.mark.parametrize("settlement", ["proportional", "total"])
-@pytest.mark.parametrize("municipal", [0, 400, 2100, 3500])
+@pytest.mark.parametrize("municipal", [20, 400, 2100, 3500])
 def test_the_loss_cost_is_the_payout_integrated_over_farms(settlement, municipal):
     contract = Contract((0.7,), settlement, deductible=0.1, farm_spread=0.25)
-    farms = stats.norm(municipal, 750)
+
+    def floored_mean(centre):
+        return integrate.quad(stats.norm(centre, 750).sf, 0, 12000)[0]
+
+    farms = stats.norm(optimize.brentq(lambda m: floored_mean(m) - municipal, -4000, 4000), 750)
     mean, _ = integrate.quad(
         lambda y: contract.payout(y, 2100) * farms.pdf(y), -8000, 2100, points=[0]
     )
-    assert contract.loss_cost(municipal, 2100, 3000) == pytest.approx(mean, abs=1e-8)
+    assert contract.loss_cost(municipal, 2100, 3000) == pytest.approx(mean, abs=1e-6)
     assert contract.loss_share(municipal, 2100, 3000) == pytest.approx(farms.cdf(2100))
+
+
+@pytest.mark.parametrize("spread", [0.05, 0.29, 0.8])
+def test_farm_cover_pays_no_less_than_area_cover_and_in_full_on_no_harvest(spread):
+    yields = np.linspace(0, 6000, 601)
+    costs = Contract((0.7,), farm_spread=spread).loss_cost(yields, 2100, 3000)
+    assert costs[0] == 1
+    assert (costs >= np.maximum(1 - yields / 2100, 0) - 1e-12).all()
 
 
 def test_normal_margins_give_the_closed_form_rate():

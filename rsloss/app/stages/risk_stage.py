@@ -173,11 +173,3 @@ def _caveats(book: Book) -> Iterator[Notice]:
                 serious=True,
             )
         )
-    if book.sum_insured_without_terms:
-        yield (
-            Notice(
-                "Policies with {share:.1%} of the sum insured state no coverage; in the book as "
-                "written they take the mean of the others.",
-                {"share": book.sum_insured_without_terms / book.sum_insured},
-            )
-        )

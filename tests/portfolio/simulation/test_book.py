@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 from portfolio.contracts import Contract
+from portfolio.margins import WEIGHTS
 from portfolio.simulation import Book
 
 
@@ -37,11 +38,11 @@ def test_policies_are_settled_on_their_own_terms(lone_margins):
     assert book.column(np.nan) == 1
 
 
-def test_a_policy_without_terms_takes_the_mean_coverage_and_is_counted(lone_margins):
-    exposure = policies(sum_insured=[100, 300, 50], coverage=[0.6, 0.8, np.nan])
-    book = Book.build(exposure, lone_margins, Contract((0.7,)))
-    assert (book.sum_insured_without_terms, book.written_coverage) == (50, pytest.approx(0.75))
-    written = 100 * put(1800) + 300 * put(2400) + 50 * put(2250)
+def test_a_policy_without_terms_takes_the_highest_level_and_is_counted(lone_margins):
+    exposure = policies(sum_insured=[100, 300, 50], coverage=[0.6, 0.9, np.nan])
+    book = Book.build(exposure, lone_margins, Contract((0.75, 0.5)))
+    assert book.sum_insured_without_terms == 50
+    written = 100 * put(1800) + 300 * put(2700) + 50 * put(2250)
     assert book.pure_premium.iloc[-1] == pytest.approx(written, rel=1e-4)
 
 
@@ -54,7 +55,7 @@ def test_each_policy_is_settled_on_a_given_yield(lone_margins):
     book = Book.build(exposure, lone_margins, Contract((0.7,)))
     settled = book.settle_policies(exposure, pd.Series({1: 2000.0}))
     assert settled.index.tolist() == [0, 2, 3]
-    wanted = [[0.6, 0, 0], [0.9, 1, 700 / 2700], [0.75, 1, 250 / 2250]]
+    wanted = [[0.6, 0, 0], [0.9, 1, 700 / 2700], [0.7, 1, 100 / 2100]]
     np.testing.assert_allclose(settled[["level", "loss_share", "loss_cost"]], wanted)
 
 
@@ -62,8 +63,9 @@ def test_folding_many_policies_keeps_their_premium(lone_margins):
     guaranteed = np.random.default_rng(0).uniform(1800, 2400, 3000)
     contract = Contract((0.7,), settlement="total", farm_spread=0.2)
     book = Book.build(policies(guaranteed_kg_ha=guaranteed), lone_margins, contract)
-    assert len(book.written) < 100
-    exact = 100 * stats.norm.cdf(guaranteed, 3000, np.hypot(600, 600)).sum()
+    assert len(book.cohorts.table) < 100
+    shares = contract.loss_share(lone_margins.quantiles_kg_ha, guaranteed[:, None], 3000)
+    exact = 100 * (shares @ WEIGHTS).sum()
     assert book.pure_premium.iloc[-1] == pytest.approx(exact, rel=1e-4)
 
 
@@ -83,6 +85,45 @@ def test_field_offsets_replace_the_farm_spread_where_known(places, margins):
     by_fields = stats.norm.cdf(0.8 * mean, mean + offsets[5], sd).mean()
     by_spread = stats.norm.cdf(0.8 * other, other, np.hypot(other_sd, 0.1 * other))
     assert book.pure_premiums[0.8].tolist() == pytest.approx([by_fields, by_spread], abs=2e-3)
+
+
+def test_a_policys_deductible_replaces_the_contracts_at_every_level(lone_margins):
+    exposure = policies(coverage=0.6, deductible=[0.2, 0, np.nan])
+    book = Book.build(exposure, lone_margins, Contract((0.8,), deductible=0.1))
+    assert book.pure_premium.tolist() == pytest.approx([270 * put(2400), 270 * put(1800)], rel=1e-4)
+
+
+@pytest.mark.parametrize("spread", [0, 0.3])
+def test_mapped_farms_average_their_municipality(lone_margins, spread):
+    """Under a guarantee that no farm reaches, the mean shortfall gives away the mean yield."""
+    yields, contract = np.array([[0, 50, 400, 3000.0]]), Contract((0.7,), farm_spread=spread)
+    exposure = policies(guaranteed_kg_ha=[20_000])
+    book = Book.build(exposure, lone_margins, contract, offsets_kg_ha=[[-900, 100, 800]])
+    at_level, as_written = book.payments(yields)[0] / 100
+    assert 20_000 * (1 - as_written) == pytest.approx(yields[0], abs=0.01)
+    assert at_level[0] == 1
+    assert (at_level >= 1 - yields[0] / 2100 - 1e-9).all()
+
+
+def test_a_field_keeps_the_spread_that_the_map_leaves_unexplained(lone_margins):
+    exposure, contract = policies(offset_kg_ha=[-450, 450]), Contract((0.9,), farm_spread=0.25)
+    book = Book.build(exposure, lone_margins, contract, offsets_kg_ha=[[-450, 450]])
+    shares = book.by_policy(np.array([[3600.0]]), 1)["loss_share"]
+    assert shares.tolist() == pytest.approx(stats.norm.cdf(2700, [3150, 4050], 600), abs=1e-5)
+
+
+@pytest.mark.parametrize("count", [8, 2000])
+def test_policies_add_up_to_their_municipality(lone_margins, count):
+    rng = np.random.default_rng(count)
+    exposure = policies(
+        coverage=rng.choice([0.6, 0.75, np.nan], count),
+        deductible=rng.choice([0.2, np.nan], count),
+        offset_kg_ha=rng.normal(0, 300, count) * rng.choice([1, np.nan], count),
+    )
+    contract = Contract((0.7,), farm_spread=0.2)
+    book = Book.build(exposure, lone_margins, contract, offsets_kg_ha=[[-300, 300]])
+    paid = book.by_policy().groupby("coverage", dropna=False)["indemnity"].sum()
+    assert paid.tolist() == pytest.approx(book.pure_premium.tolist(), rel=1e-6)
 
 
 def test_exposure_without_a_distribution_is_listed(lone_margins):
