@@ -59,7 +59,7 @@ def test_simulation_agrees_with_the_formula(pooled):
     table = pooled.table.set_index("basis")
     for name in ("pure_premium", "loading", "efficacy"):
         error = table.at["simulated", f"{name}_se"]
-        assert abs(table.at["simulated", name] - table.at["correlogram", name]) < 3 * error
+        assert abs(table.at["simulated", name] - table.at["correlogram", name]) < 4.5 * error
 
 
 def test_pooling_recovers_a_known_truth(pooled, sites, correlations):

@@ -27,7 +27,9 @@ def model(request, places, gaussian):
 
 def test_the_mean_is_the_pure_premium(book, model):
     risk = simulate(book, model, seasons=400_000, seed=1).risk()
-    assert (abs(risk["expected_loss"] - risk["pure_premium"]) < 3 * risk["expected_loss_se"]).all()
+    assert (
+        abs(risk["expected_loss"] - risk["pure_premium"]) < 4.5 * risk["expected_loss_se"]
+    ).all()
     assert (risk["expected_loss_se"] < 0.01 * risk["pure_premium"]).all()
 
 

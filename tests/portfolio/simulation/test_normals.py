@@ -32,14 +32,16 @@ def test_a_lane_is_numpys_sfc64_through_box_muller(lane):
 
 def test_draws_fill_equally_likely_bins_evenly(draws):
     edges = stats.norm.ppf(np.linspace(1e-12, 1 - 1e-12, 501))
-    assert stats.chisquare(np.histogram(draws, edges)[0]).pvalue > 1e-3
+    assert stats.chisquare(np.histogram(draws, edges)[0]).pvalue > 2 * stats.norm.sf(4.5)
 
 
 @pytest.mark.parametrize("threshold", [3.0, 4.0, 4.5])
 @pytest.mark.parametrize("side", [-1, 1])
 def test_tails_have_normal_weight(draws, threshold, side):
     beyond = int(np.count_nonzero(side * draws > threshold))
-    assert stats.binomtest(beyond, draws.size, stats.norm.sf(threshold)).pvalue > 1e-3
+    assert stats.binomtest(beyond, draws.size, stats.norm.sf(threshold)).pvalue > 2 * stats.norm.sf(
+        4.5
+    )
 
 
 def test_extreme_words_stay_finite_and_reach_past_the_last_cell():

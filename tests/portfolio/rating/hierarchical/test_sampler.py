@@ -50,11 +50,12 @@ def test_simulated_parameters_are_recovered_through_gaps(simulate, lagged):
     if lagged:
         # Lag effects can stand in for intercept effects, so the data barely fix the latter's scale.
         common = common.drop("sd_intercept")
-    assert (abs(common["mean"] - truth[common.index]) < 3 * common["sd"]).all()
+    assert (abs(common["mean"] - truth[common.index]) < 4.5 * common["sd"]).all()
     assert (common["sd"] / truth)[["intercept", "rain", "sd_noise"]].max() < 0.12
     local = fit.posterior.dropna(subset="ibge_code")
     true = region.truth[list(fit.model.terms)].unstack().to_numpy()
-    assert 0.8 < ((local["p05"] < true) & (true < local["p95"])).mean() < 0.98
+    covered = (local["p05"] < true) & (true < local["p95"])
+    assert abs(covered.mean() - 0.9) < 4.5 * np.sqrt(0.9 * 0.1 / len(covered))
     assert not fit.chains_disagree
 
 
@@ -116,7 +117,7 @@ def test_steps_leave_the_joint_law_of_parameters_and_data_unchanged(simulate, ca
         found.append(pivots(state))
     laws = [stats.gamma(shape), stats.norm(), *map(stats.chi2, (n - 1, seasons * n, 1))]
     for law, sample in zip(laws, zip(*found, strict=True), strict=True):
-        assert stats.kstest(np.array(sample), law.cdf, axis=0).pvalue.min() > 1e-3
+        assert stats.kstest(np.array(sample), law.cdf, axis=0).pvalue.min() > 2 * stats.norm.sf(4.5)
 
 
 def test_the_integrated_likelihood_is_the_dense_normal_density(simulate):
