@@ -129,6 +129,14 @@ def read(
     money_unit: Annotated[
         float | None, typer.Option(min=1e-9, help="1000 for amounts in thousands.")
     ] = None,
+    layout: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE", help="A layout key, such as endorsements=add. Repeatable."
+        ),
+    ] = None,
+    season: Annotated[str | None, typer.Option(help="Exposure: as study.season.")] = None,
+    currency: Annotated[str | None, typer.Option(help="Exposure: as study.currency.")] = None,
     sensor: Annotated[str | None, typer.Option(help="Rasters: as imagery.sensor.")] = None,
     scale: Annotated[float | None, typer.Option(min=1e-9, help="As imagery.scale.")] = None,
     offset: Annotated[float | None, typer.Option(help="As imagery.offset.")] = None,
@@ -149,6 +157,9 @@ def read(
         municipalities=municipalities,
         state=state,
         layout=Layout(decimal=decimal, unit=unit, alqueire_ha=alqueire_ha, money_unit=money_unit),
+        settings=layout or (),
+        season=season,
+        currency=currency,
         sensor=ImagerySection.model_construct(
             sensor=sensor, scale=scale, offset=offset, fill=fill, period_days=period_days
         ),

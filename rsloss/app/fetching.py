@@ -18,6 +18,7 @@ from rsloss.imagery.file_names import layer_in
 from rsloss.imagery.sensors import SENSORS
 from rsloss.imagery.thresholds import Thresholds
 from rsloss.sources import State, downloads, find_state, state_of
+from rsloss.sources.crops import CROP_TABLE
 from rsloss.sources.downloads import Archive, Layer, Patience, Store, Web
 
 TARGETS = {
@@ -27,14 +28,6 @@ TARGETS = {
     "ndvi": f"{downloads.NDVI_FOLDER}/*.tif",
 }
 """What `[inputs]` must name, inside `fetch.folder`, for each input to be downloaded."""
-
-SIGNING_MONTHS = {
-    "soy": (1, 12),
-    "maize": (4, 12),
-    "maize_first": (4, 6),
-    "maize_second": (10, 6),
-}
-"""The month in the year before harvest when a crop's loans start, and how many months they run."""
 
 
 def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
@@ -143,7 +136,7 @@ def _credit(study: Study, web: Web, store: Store) -> None:
 
 def signing_months(crop: str, season: int) -> list[dt.date]:
     """First days of the months whose loans the Sicor reader assigns to this crop and season."""
-    first, count = SIGNING_MONTHS[crop]
+    first, count = CROP_TABLE[crop].signing
     return list(pd.date_range(dt.date(season - 1, first, 1), periods=count, freq="MS").date)
 
 

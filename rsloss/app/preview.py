@@ -1,16 +1,19 @@
 """`rsloss read`: files as the readers understand them."""
 
 import glob
+import re
+import tomllib
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pydantic import ValidationError
 
 from rsloss import imagery, sources
 from rsloss.app.outputs.spreadsheets import csv_text
-from rsloss.app.study.sections import ImagerySection
+from rsloss.app.study.sections import ImagerySection, LayoutSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 
@@ -24,6 +27,9 @@ def preview(
     state: str | None,
     layout: sources.Layout,
     sensor: ImagerySection,
+    settings: Sequence[str] = (),
+    season: str | None = None,
+    currency: str | None = None,
 ) -> tuple[str, Sequence[Notice]]:
     """Tidy CSV, and the reader's notices."""
     # Windows shells pass globs on unexpanded.
@@ -39,15 +45,17 @@ def preview(
     places = sources.read_municipalities(municipalities).table if municipalities else None
     if kind == "ndvi" and any(map(imagery.is_raster, paths)):
         return _rasters(paths, places, sensor)
+    layout = _layout(settings, layout)
     options: dict[str, Any] = {"places": places, "state": state, "layout": layout}
     match kind:
         case "yields":
             reading = sources.read_yields(paths, crop=crop, **options)
         case "exposure":
-            reading = sources.read_exposure(paths, crop=crop, partial=True, **options)
-            if reading.table["sum_insured"].isna().all():
-                unpriced = Notice("There is no sum insured here, so this is no book by itself.")
-                reading = replace(reading, notices=(*reading.notices, unpriced))
+            year = sources.parse_season(season) if season else None
+            ledger = sources.read_ledger(
+                paths, crop=crop, season=year, currency=currency, partial=True, **options
+            )
+            return csv_text(ledger.table.drop(columns=["rows", "source"])), _account(ledger)
         case "ndvi":
             reading = sources.read_ndvi_table(paths, **options)
         case "weather":
@@ -55,6 +63,53 @@ def preview(
         case _:
             reading = _prices_or_exchange_rates(paths, crop, layout)
     return csv_text(pd.DataFrame(reading.table)), reading.notices
+
+
+def _account(ledger: sources.Ledger) -> list[Notice]:
+    if ledger.table["sum_insured"].isna().all():
+        return [
+            *ledger.notices,
+            Notice("There is no sum insured here, so this is no book by itself."),
+        ]
+    steps = ledger.reconciliation().replace({"step": {"modelled": "listed"}})
+    lines = (
+        Notice(
+            "{step}: {rows:,} {rows:row|rows}, sum insured {amount:,.2f}.",
+            {"step": step, "rows": rows, "amount": amount},
+        )
+        for step, rows, amount in steps[steps["rows"] > 0].itertuples(index=False)
+    )
+    return [*ledger.notices, *lines]
+
+
+def _layout(settings: Sequence[str], layout: sources.Layout) -> sources.Layout:
+    """The layout with each KEY=VALUE, written as in a study or without the quotes."""
+    keys: dict[str, Any] = {}
+    for setting in settings:
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        name, *path = re.sub(r"^layout\.\w+\.", "", key).split(".", 2)
+        if not equals:
+            raise InputError(f'--layout "{setting}" has no value. Write it as endorsements=add.')
+        try:
+            value = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            value = text.removeprefix("[").removesuffix("]")
+        if name == "ignore":
+            value = [*keys.get(name, []), *(value if isinstance(value, list) else [str(value)])]
+        section = keys
+        for step in path:
+            if not isinstance(section := section.setdefault(name, {}), dict):
+                raise InputError(f"--layout gives {name} twice. Keep one.")
+            name = step.strip("\"'")
+        section[name] = str(value) if path and not isinstance(value, dict) else value
+    try:
+        return replace(layout, **LayoutSection(**keys).model_dump(exclude_unset=True))
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(
+            f"--layout {problem['loc'][0]}: {problem['msg']}. The keys are "
+            f"{', '.join(LayoutSection.model_fields)}."
+        ) from None
 
 
 def _rasters(

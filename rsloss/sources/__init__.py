@@ -12,6 +12,7 @@ from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.typed_values import parse_fraction, parse_season, season_label
 
 if TYPE_CHECKING:
+    from rsloss.sources.book.book_survey import survey_book
     from rsloss.sources.book.exposure import read_exposure, read_ledger
     from rsloss.sources.book.given_tables import read_loss_shares, read_rates
     from rsloss.sources.book.ledger import Ledger
@@ -54,9 +55,11 @@ __all__ = [
     "read_yields",
     "season_label",
     "state_of",
+    "survey_book",
 ]
 
 _MODULES = {
+    "book.book_survey": ["survey_book"],
     "book.exposure": ["read_exposure", "read_ledger"],
     "book.ledger": ["Ledger"],
     "book.given_tables": ["read_loss_shares", "read_rates"],

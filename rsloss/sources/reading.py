@@ -121,6 +121,17 @@ def notices_of(tables: Iterable[Table]) -> list[Notice]:
     return list({str(notice): notice for table in tables for notice in table.notices}.values())
 
 
+def columns_of(tables: Iterable[Table]) -> tuple[ColumnUse, ...]:
+    """Every column of the tables, once."""
+    uses = (
+        ColumnUse(table.title, header, name)
+        for table in tables
+        for header, name in table.uses or [(text, name) for name, text in table.headers.items()]
+        if header or name
+    )
+    return tuple(dict.fromkeys(uses))
+
+
 def placed(frame: pd.DataFrame) -> pd.DataFrame:
     """The rows that have a municipality. `locate` has told of the others."""
     return frame[frame["ibge_code"] != UNPLACED]
@@ -144,7 +155,11 @@ def combine(parts: Sequence[Part], keys: list[str], *, tolerance: float = 0) -> 
             notices.append(_conflict_notice(parts, repeated, overruled, keys))
         merged = repeated[~overruled].groupby(keys, as_index=False, dropna=False).last()
         rows = pd.concat([rows[~is_repeated], merged])
-    return Reading(rows.sort_values(keys, ignore_index=True), tuple(notices))
+    return Reading(
+        rows.sort_values(keys, ignore_index=True),
+        tuple(notices),
+        columns_of(part.table for part in parts),
+    )
 
 
 def _disagreeing(rows: pd.DataFrame, keys: list[str], tolerance: float) -> np.ndarray:

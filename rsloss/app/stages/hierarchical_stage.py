@@ -16,7 +16,6 @@ from portfolio.rating.hierarchical import (
     season_rain,
     with_neighbours,
 )
-from portfolio.rating.hierarchical.rain import WINDOW
 from portfolio.rating.trend import Basis
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.stage_result import (
@@ -26,8 +25,7 @@ from rsloss.app.stages.stage_result import (
 )
 from rsloss.app.study.sections import RatingSection
 from rsloss.notices import Notice
-
-SECOND_CROP_RAIN = ("04-01", "05-31")
+from rsloss.sources.crops import CROP_TABLE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +92,7 @@ def hierarchical_rater(job: Job, settings: RatingSection, codes: pd.Index) -> Hi
     neighbours, rain_mm, notices = job.inputs.neighbours, None, []
     if job.study.inputs.weather:
         wanted = with_neighbours(codes.tolist(), neighbours)
-        window = SECOND_CROP_RAIN if job.study.study.crop == "maize_second" else WINDOW
+        window = CROP_TABLE[job.study.study.crop].rain_window
         rain = season_rain(job.inputs.table("weather"), codes=wanted, window=window)
         rain_mm = rain.rain_mm
         if len(rain.from_stations):

@@ -15,9 +15,7 @@ from rsloss.app.stages.stage_result import (
 )
 from rsloss.app.study.sections import RatingSection, RevenueSection
 from rsloss.notices import Notice
-
-SUMMER_MONTHS = ((10,), (3,))
-SECOND_CROP_MONTHS = ((2,), (7,))
+from rsloss.sources.crops import CROP_TABLE
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +36,8 @@ def fit_revenue(
     job: Job, settings: RevenueSection, rating: Rating, insured: Insured | None
 ) -> Revenue:
     study = job.study
-    sowing, harvest = SECOND_CROP_MONTHS if study.study.crop == "maize_second" else SUMMER_MONTHS
+    crop = CROP_TABLE[study.study.crop]
+    sowing, harvest = crop.sowing_months, crop.harvest_months
     exchange = job.inputs.table("exchange_rates") if study.inputs.exchange_rates else None
     with job.stage("Revenue cover"):
         changes = price_changes(

@@ -1,6 +1,7 @@
-"""The rows of any file of policies or credit, before they are chosen and summed."""
+"""The rows of any file of policies or credit, and which of them count."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,33 +9,100 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book import sicor
-from rsloss.sources.book.policy_lists import OUTLINES, POLICY_LIST, read_policy_list
+from rsloss.sources.book.book_columns import OWN_LIST, read_own_list, season_in
+from rsloss.sources.book.ledger import Amount, Ledger
+from rsloss.sources.book.policy_lists import harvest_years, read_policy_list
+from rsloss.sources.book.policy_versions import settle_versions
 from rsloss.sources.book.psr import PSR, read_psr, with_named_crops
+from rsloss.sources.book.row_meanings import standing, with_plain_names
 from rsloss.sources.crops import crop_named, parts_of
-from rsloss.sources.places.gazetteer import Gazetteer, listed
-from rsloss.sources.reading import Part, first_fit, of_crop, recognised, with_rows
+from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed
+from rsloss.sources.reading import Part, columns_of, notices_of, of_crop, recognised, with_rows
 from rsloss.sources.tables.body import read_table
 from rsloss.sources.tables.headers import check_layout, find_header
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.sheets import Sheet, read_sheets
-from rsloss.sources.tables.table import Table
+from rsloss.sources.tables.stated_units import money_multiples
+from rsloss.sources.tables.table import Table, each_distinct
+
+_VERSIONS = ("endorsement", "endorsement_type", "endorsed_on")
+
+
+@dataclass(frozen=True)
+class Book:
+    """The crop's rows in each table, and the files' other rows as an amount."""
+
+    tables: list[Table]
+    parts: list[Part]
+    other_crops: Amount
+
+    @property
+    def priced(self) -> list[Part]:
+        """The parts with a sum insured. The others only give their policies' outlines."""
+        return [part for part in self.parts if "sum_insured" in part.table] or self.parts
+
+    def ledger(self) -> Ledger:
+        """A row for each row of the crop, with the number of its `part`."""
+        frames = [part.frame.assign(part=n) for n, part in enumerate(self.priced)]
+        rows = pd.concat(frames, ignore_index=True)
+        notices = notices_of(part.table for part in self.parts)
+        for table in filter(_is_own_list, self.tables):
+            if unread := [header for header, name in table.uses if header and not name]:
+                values = {"file": table.title, "columns": ", ".join(unread)}
+                notices.append(Notice("{file}: these columns were not read: {columns}.", values))
+        read = Amount.of(rows).plus(self.other_crops)
+        deductions = {"other_crop": self.other_crops}
+        return Ledger(rows, tuple(notices), columns_of(self.tables), read, deductions)  # type: ignore[arg-type]
+
+    def in_force(self, ledger: Ledger) -> Ledger:
+        """The ledger less what is cancelled, superseded or given twice."""
+        first = self.tables[0]
+        rows, notices = settle_versions(
+            ledger.table,
+            rule=first.sheet.layout.endorsements,
+            setting=first.setting("endorsements"),
+        )
+        ledger = replace(ledger, table=rows)
+        for step in ("cancelled", "superseded", "duplicate"):
+            ledger = ledger.without(ledger.table["step"] == step, step)
+        gone = {step: amount.sum_insured for step, amount in ledger.deductions.items()}
+        if len(ledger.table) < len(rows):
+            notices.append(
+                Notice(
+                    "Sums insured of {cancelled:,.0f} cancelled, {superseded:,.0f} superseded and "
+                    "{duplicate:,.0f} given twice are left out.",
+                    {str(step): amount for step, amount in gone.items()},
+                )
+            )
+        return replace(ledger, notices=(*ledger.notices, *notices))
+
+
+def book_tables(paths: Paths, *, kind: str, crop: str | None, layout: Layout | None) -> list[Table]:
+    """The files' tables, with the rows of every crop."""
+    sheets = read_sheets(paths, kind=kind, layout=layout)
+    check_layout(sheets[0], OWN_LIST)
+    # A month without credit is an empty reply.
+    sheets = [s for s in sheets if s.counted_as != "record" or len(s.head) > 1] or sheets
+    return with_rows(list(recognised(sheets, lambda sheet: _table(sheet, crop), OWN_LIST)))
 
 
 def read_book(
     paths: Paths, *, kind: str, crop: str | None, gazetteer: Gazetteer, layout: Layout | None
-) -> list[Part]:
-    """The crop's rows in each file, of which none may repeat another file's."""
-    sheets = read_sheets(paths, kind=kind, layout=layout)
-    check_layout(sheets[0], POLICY_LIST)
-    # A month without credit is an empty reply.
-    sheets = [s for s in sheets if s.counted_as != "record" or len(s.head) > 1] or sheets
-    tables = with_rows(list(recognised(sheets, lambda sheet: _table(sheet, crop), POLICY_LIST)))
-    every_crop, tables = tables, of_crop(tables, crop)
-    _note_other_crops(every_crop, tables, crop)
+) -> Book:
+    """The crop's rows in each file. Those without a policy number may not repeat another file's."""
+    every = book_tables(paths, kind=kind, crop=crop, layout=layout)
+    named = [with_named_crops(table) if "proposed" in table else table for table in every]
+    tables = of_crop(named, crop)
+    _note_other_crops(named, tables, crop)
     _refuse_several_sheets(tables)
     _refuse_repeats(tables)
-    return [Part(table, _rows(table, crop, gazetteer)) for table in tables]
+    parts = [Part(table, _rows(table, crop, gazetteer)) for table in tables]
+    others = Amount()
+    for table in (table for table in every if "sum_insured" in table):
+        chosen = [row for t in tables if t.sheet is table.sheet for row in t.rows]
+        others = others.plus(Amount.of(_amounts(table.where(~np.isin(table.rows, chosen)))))
+    return Book(every, parts, others)
 
 
 def _note_other_crops(every: Sequence[Table], chosen: Sequence[Table], crop: str | None) -> None:
@@ -60,16 +128,61 @@ def _table(sheet: Sheet, crop: str | None) -> Table | None:
     if header := find_header(sheet, sicor.SICOR):
         return sicor.with_crops(read_table(sheet, header), crop)
     if header := find_header(sheet, PSR):
-        return with_named_crops(read_table(sheet, header))
-    return first_fit(sheet, POLICY_LIST, OUTLINES)
+        return read_table(sheet, header)
+    table = read_own_list(sheet)
+    return None if table is None else with_plain_names(table, crop)
+
+
+def _is_own_list(table: Table) -> bool:
+    return not sicor.is_sicor(table) and "proposed" not in table
 
 
 def _rows(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd.DataFrame:
+    """Every row of the table, with what is needed to tell whether it stands."""
+    marks = standing(table)
+    is_live = (marks["status"] == "active").to_numpy()
     if sicor.is_sicor(table):
-        return sicor.read_sicor(table, gazetteer)
-    if "proposed" in table:
-        return read_psr(table, gazetteer)
-    return read_policy_list(table, crop, gazetteer)
+        frame = sicor.read_sicor(table, gazetteer)
+    elif "proposed" in table:
+        frame = read_psr(table, gazetteer)
+    elif is_live.any():
+        frame = read_policy_list(table.where(is_live), crop, gazetteer)
+        frame = frame.set_axis(np.flatnonzero(is_live))
+    else:
+        frame = pd.DataFrame()
+    if (is_void := ~marks.index.isin(frame.index)).any():
+        # A PSR policy without a sum insured gives no cover.
+        marks.loc[is_void & is_live, "status"] = "cancelled"
+        void = _void_rows(table.where(is_void), crop).set_axis(np.flatnonzero(is_void))
+        frame = pd.concat([frame, void]).sort_index() if len(frame) else void
+    tab = f" ({table.sheet.tab})" if table.sheet.tab else ""
+    start = f"{table.title}{tab}, {table.sheet.counted_as} "
+    return frame.assign(
+        **marks,
+        **{name: table.text(name) for name in ("insurer", "item") if name in table},
+        crop=each_distinct(table.text("crop"), crop_named),
+        is_marked=not _is_own_list(table) or any(name in table for name in _VERSIONS),
+        rows=1,
+        source=[f"{start}{row}" for row in table.rows],
+    )
+
+
+def _amounts(table: Table) -> pd.DataFrame:
+    """The sums insured of rows that do not count, where a cell with no number is no error."""
+    if "sum_insured" not in table or not len(table):
+        return pd.DataFrame({"sum_insured": np.zeros(len(table))})
+    written = np.nan_to_num(table.figures("sum_insured"), posinf=0)
+    return pd.DataFrame({"sum_insured": written * money_multiples(table, "sum_insured")})
+
+
+def _void_rows(table: Table, crop: str | None) -> pd.DataFrame:
+    """Rows that give no cover. Their places and terms need not be right."""
+    rows = _amounts(table).assign(ibge_code=UNPLACED, municipality="")
+    if "policy_id" in table:
+        rows["policy_id"] = pd.Series(table.text("policy_id")).str.removesuffix(".0")
+    if (has_season := each_distinct(table.text("season"), season_in, bool)).any():
+        rows.loc[has_season, "season"] = harvest_years(table.where(has_season), crop)
+    return rows
 
 
 def _refuse_several_sheets(tables: Sequence[Table]) -> None:
@@ -90,13 +203,14 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
         if "sum_insured" not in table:
             continue
         marks = pd.Index(_fingerprints(table))
-        if (shared := marks.isin(seen.index)).any():
+        if (shared := marks.isin(seen.index) & (table.text("policy_id") == "")).any():
             other, row = seen.loc[[marks[shared.argmax()]]].iloc[0]
             raise InputError(
                 f"{table.place(shared.argmax())} repeats {tables[other].place(row)}, so it would "
                 "count twice. Give files that do not overlap."
             )
-        if (repeated := marks.duplicated()).any():
+        is_judged = (table.text("policy_id") != "") & _is_own_list(table)
+        if (repeated := marks.duplicated() & ~is_judged).any():
             table.notices.append(
                 Notice(
                     "{file}: {count:,} {count:row is|rows are} the same as an earlier one, "

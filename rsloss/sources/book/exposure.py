@@ -1,9 +1,7 @@
 """The book: sums insured from Sicor, PSR files, policy lists and field outlines."""
 
-import re
-from collections.abc import Sequence
-from itertools import product
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,20 +9,18 @@ import shapely
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.book.book_rows import read_book
+from rsloss.sources.book.book_currency import refuse_other_currency
+from rsloss.sources.book.book_rows import Book, read_book
 from rsloss.sources.book.field_positions import without_stray_fields
-from rsloss.sources.book.ledger import Amount, Ledger
+from rsloss.sources.book.ledger import Ledger
 from rsloss.sources.book.sicor import is_by_state, is_sicor
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed
-from rsloss.sources.reading import Part, Reading, notices_of, placed
+from rsloss.sources.reading import Part, Reading, placed
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
-from rsloss.sources.tables.stated_units import money_labels
-from rsloss.sources.tables.table import Table
 from rsloss.sources.tables.typed_values import season_label
 
-# The official files' amounts, whose headers start with VL, are in reais.
-_CURRENCIES = {("BRL", "R$"): r"R\$|BRL|reais|^VL_?(custeio|limite)", ("USD", "US$"): r"US\$|USD"}
+_ACCOUNT = ["rows", "source"]
 _ALWAYS = ["ibge_code", "municipality", "sum_insured"]
 _TERMS = [
     "policy_id",
@@ -61,39 +57,72 @@ def read_exposure(
     that are no book by themselves: totals by state, and outlines without a sum insured. A file
     whose headers or amounts name another currency than `currency` is refused.
     """
+    ledger = read_ledger(
+        paths,
+        crop=crop,
+        places=places,
+        state=state,
+        season=season,
+        partial=partial,
+        currency=currency,
+        layout=layout,
+    )
+    return Reading(ledger.table.drop(columns=_ACCOUNT), ledger.notices, ledger.columns)
+
+
+def read_ledger(
+    paths: Paths,
+    *,
+    crop: str | None,
+    places: pd.DataFrame | None = None,
+    state: str | int | None = None,
+    season: int | None = None,
+    partial: bool = False,
+    currency: str | None = None,
+    layout: Layout | None = None,
+) -> Ledger:
+    """The book of `read_exposure`, with an account of every row of the files."""
     gazetteer = Gazetteer(places, state)
-    parts = read_book(paths, kind="exposure", crop=crop, gazetteer=gazetteer, layout=layout)
+    book = read_book(paths, kind="exposure", crop=crop, gazetteer=gazetteer, layout=layout)
     if not partial:
-        _refuse_partial(parts)
-    notices = notices_of(part.table for part in parts)
-    priced = [part for part in parts if "sum_insured" in part.table] or parts
-    for part, name in product(priced, ("sum_insured", "premium")):
-        if currency and name in part.table:
-            _refuse_other_currency(part.table, name, currency)
-    files = listed(part.table.title for part in priced)
-    if not partial and not any(part.frame["sum_insured"].any() for part in priced):
-        raise InputError(f"{files} has no sum insured above zero. Check the column, or the file.")
-    rows = pd.concat([_by_policy_or_place(part, notices) for part in priced], ignore_index=True)
-    if len(priced) < len(parts):
-        outlines = [part for part in parts if "sum_insured" not in part.table]
+        _refuse_partial(book.parts)
+    files = listed(part.table.title for part in book.priced)
+    ledger, notices = book.ledger(), list[Notice]()
+    if season is not None and "season" in ledger.table:
+        is_other = _is_other_season(ledger.table, season, files, notices)
+        ledger = ledger.without(is_other, "other_season")
+    ledger = book.in_force(ledger)
+    if ledger.table.empty or not (partial or ledger.table["sum_insured"].any()):
+        raise InputError(
+            f"{files} has no sum insured above zero in force. Check the column, or the file."
+        )
+    parts = [Part(book.priced[n].table, rows) for n, rows in _by_part(book, ledger.table)]
+    for part in parts:
+        refuse_other_currency(part, currency)
+    rows = pd.concat([_by_policy_or_place(part, notices) for part in parts], ignore_index=True)
+    if len(book.priced) < len(book.parts):
+        outlines = [part for part in book.parts if "sum_insured" not in part.table]
         rows = _with_outlines(rows, outlines, notices)
-    if season is not None and "season" in rows:
-        rows = _of_season(rows, season, files, notices)
     rows, strays = without_stray_fields(rows, places)
     notices += strays
     rows = _totals(rows) if rows.columns.intersection(_TERMS).empty else rows
-    _note_shared_places(priced, notices)
+    _note_shared_places(parts, notices)
     _note_unplaced(rows, files, notices)
     known = [name for name in _WHERE_KNOWN if name in rows and rows[name].notna().any()]
     rows = rows.assign(ibge_code=rows["ibge_code"].astype("Int64").replace(UNPLACED, pd.NA))
-    return Reading(rows[_ALWAYS + known].reset_index(drop=True), tuple(notices))
+    if "season" in known and rows["season"].notna().all():
+        rows = rows.astype({"season": "int64"})
+    table = rows[_ALWAYS + known + _ACCOUNT].reset_index(drop=True)
+    return replace(ledger, table=table, notices=(*ledger.notices, *notices))
 
 
-def read_ledger(paths: Paths, **options: Any) -> Ledger:
-    """The book of `read_exposure`, with its account."""
-    reading = read_exposure(paths, **options)
-    policies = reading.table.assign(rows=1, source="")
-    return Ledger(policies, reading.notices, reading.columns, Amount.of(policies))
+def _by_part(book: Book, rows: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:
+    """Each part's rows under their own index, without the columns that only other parts have."""
+    starts = np.cumsum([0, *(len(part.frame) for part in book.priced)])
+    for number in map(int, rows["part"].unique()):
+        own = rows[rows["part"] == number]
+        has = own.columns.isin(book.priced[number].frame.columns) | own.notna().any()
+        yield number, own.loc[:, has].set_axis(own.index - starts[number])
 
 
 def _refuse_partial(parts: Sequence[Part]) -> None:
@@ -108,19 +137,6 @@ def _refuse_partial(parts: Sequence[Part]) -> None:
             f"{parts[0].table.name} holds {len(parts[0].table)} outlines but no sum insured. Add a "
             "sum_insured column, or list beside it a table of policies with the same numbers."
         )
-
-
-def _refuse_other_currency(table: Table, name: str, currency: str) -> None:
-    header = table.headers.get(name, "")
-    written = " ".join(
-        [header, *money_labels(table, name), *map(str, pd.unique(table.cells[name]))]
-    )
-    for symbols, pattern in _CURRENCIES.items():
-        if currency.upper() not in symbols and re.search(pattern, written, re.IGNORECASE):
-            raise InputError(
-                f'{table.name}, column "{header}" has amounts in {symbols[0]}, but study.currency '
-                f"is {currency}. Nothing is converted: change the setting, or the amounts."
-            )
 
 
 def _by_policy_or_place(part: Part, notices: list[Notice]) -> pd.DataFrame:
@@ -148,8 +164,15 @@ def _totals(rows: pd.DataFrame) -> pd.DataFrame:
     totals = (
         sums.groupby(keys, dropna=False).sum().mask(sums.isna().groupby(keys, dropna=False).any())
     )
+    groups = rows.groupby(keys, dropna=False)
+    # Each row is rounded as it was when read, so that the account closes to the centavo.
+    centavos = (rows["sum_insured"] * 100).round().groupby(keys, dropna=False).sum()
+    is_sum = (groups.size() > 1) & totals["sum_insured"].notna()
     return totals.assign(
-        municipality=rows.groupby(keys, dropna=False)["municipality"].first()
+        sum_insured=totals["sum_insured"].mask(is_sum, centavos / 100),
+        municipality=groups["municipality"].first(),
+        rows=groups["rows"].sum(),
+        source=groups["source"].first(),
     ).reset_index()
 
 
@@ -182,8 +205,10 @@ def _with_outlines(
     return rows.assign(geometry=geometry)
 
 
-def _of_season(rows: pd.DataFrame, season: int, files: str, notices: list[Notice]) -> pd.DataFrame:
-    """The season's rows. A book of one season stands for any, as if it had been written then."""
+def _is_other_season(
+    rows: pd.DataFrame, season: int, files: str, notices: list[Notice]
+) -> pd.Series:
+    """A book of one season stands for any, as if it had been written then."""
     held = sorted(int(year) for year in rows["season"].dropna().unique())
     values = {"file": files, "season": season_label(season)}
     if len(held) <= 1:
@@ -194,7 +219,7 @@ def _of_season(rows: pd.DataFrame, season: int, files: str, notices: list[Notice
                     {**values, "held": season_label(held[0])},
                 )
             )
-        return rows
+        return pd.Series(False, rows.index)
     if season not in held:
         raise InputError(
             f"{files} holds {listed(map(season_label, held), most=20)} but not "
@@ -207,7 +232,7 @@ def _of_season(rows: pd.DataFrame, season: int, files: str, notices: list[Notice
             {**values, "amount": float(rows["sum_insured"][is_other].sum())},
         )
     )
-    return rows[~is_other]
+    return is_other
 
 
 def _note_unplaced(rows: pd.DataFrame, files: str, notices: list[Notice]) -> None:

@@ -1,5 +1,7 @@
 """Paid claims, from PSR policy files or totals by municipality."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.book_rows import read_book
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer
-from rsloss.sources.reading import Part, Reading, notices_of, placed
+from rsloss.sources.reading import Part, Reading, placed
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
 
@@ -25,12 +27,14 @@ def read_claims(
     The files must hold every policy, not only those that were paid.
     """
     gazetteer = Gazetteer(places, state)
-    parts = read_book(paths, kind="claims", crop=crop, gazetteer=gazetteer, layout=layout)
-    rows = pd.concat([_claims(part) for part in parts])
+    book = read_book(paths, kind="claims", crop=crop, gazetteer=gazetteer, layout=layout)
+    book = replace(book, parts=[Part(part.table, _claims(part)) for part in book.parts])
+    ledger = book.in_force(book.ledger())
+    rows = ledger.table.astype({"season": "int64"})
     groups = placed(rows).groupby(["ibge_code", "season"])
     totals = groups[["sum_insured", "indemnity", "policies"]].sum(min_count=1).reset_index()
     totals.insert(1, "municipality", groups["municipality"].first().to_numpy())
-    return Reading(totals, tuple(notices_of(part.table for part in parts)))
+    return Reading(totals, ledger.notices, ledger.columns)
 
 
 def _claims(part: Part) -> pd.DataFrame:
@@ -40,7 +44,8 @@ def _claims(part: Part) -> pd.DataFrame:
             raise InputError(
                 f"{table.name} gives no {name}. Add it, or set {table.setting('columns')}.{name}."
             )
-    if blank := int(rows["indemnity"].isna().sum()):
+    live = rows[rows["status"] == "active"]
+    if blank := int(live["indemnity"].isna().sum()):
         table.notices.append(
             Notice(
                 "{file}: {count:,} {count:row gives|rows give} no indemnity and "
@@ -48,7 +53,7 @@ def _claims(part: Part) -> pd.DataFrame:
                 {"file": table.title, "count": blank},
             )
         )
-    if unplaced := int(((rows["ibge_code"] == UNPLACED) & (rows["municipality"] == "")).sum()):
+    if unplaced := int(((live["ibge_code"] == UNPLACED) & (live["municipality"] == "")).sum()):
         table.notices.append(
             Notice(
                 "{file}: {count:,} {count:row names|rows name} no municipality and {count:is|are} "

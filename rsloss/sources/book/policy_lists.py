@@ -19,7 +19,7 @@ from rsloss.sources.tables.headers import (
     Fields,
     Format,
 )
-from rsloss.sources.tables.quantities import money
+from rsloss.sources.tables.stated_units import money_multiples
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import is_bare_year
 from rsloss.sources.tables.unit_names import AREA_UNIT, CURRENCY
@@ -54,6 +54,17 @@ _FIELDS: Fields = {
     "subsidy": (f"subvencao{CURRENCY}",),
 }
 _SAME_RISK = ["policy_id", "ibge_code", "municipality", "season", "sum_insured"]
+_TELLING_APART = [
+    "item",
+    "insurer",
+    "variety",
+    "endorsement",
+    "endorsement_type",
+    "endorsed_on",
+    "lon",
+    "lat",
+    "geometry",
+]
 POLICY_LIST = Format(_FIELDS, needs=[[*NAMES_A_PLACE, "geometry", "lon"], ["sum_insured"]])
 OUTLINES = Format(_FIELDS, needs=[["geometry"], ["policy_id"]])
 
@@ -61,9 +72,9 @@ OUTLINES = Format(_FIELDS, needs=[["geometry"], ["policy_id"]])
 def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd.DataFrame:
     """The columns of exposure that the table has, row for row."""
     frame = whereabouts(table, gazetteer)
-    frame["sum_insured"] = money(table, "sum_insured", required=True)
+    frame["sum_insured"] = _sums_insured(table)
     if "season" in table:
-        frame["season"] = _seasons(table, crop)
+        frame["season"] = harvest_years(table, crop)
     frame = frame.assign(**read_terms(table, frame["sum_insured"].to_numpy(), crop))
     if "policy_id" in table:
         frame["policy_id"] = each_distinct(
@@ -77,13 +88,19 @@ def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
     """Stop at the usual ways in which a list states one sum insured more than once."""
     crops = each_distinct(table.text("crop"), crop_named)
     rows = frame[frame.columns.intersection(_SAME_RISK)].assign(crop=crops)
+    rows = rows.assign(**{name: table.text(name) for name in _TELLING_APART if name in table})
     is_again = rows.duplicated() & (frame["sum_insured"] > 0)
     if "policy_id" in frame:
+        is_reversed = frame["policy_id"].isin(frame["policy_id"][frame["sum_insured"] < 0])
         table.refuse(
-            is_again & (frame["policy_id"] != ""),
+            is_again
+            & (frame["policy_id"] != "")
+            & ~is_reversed
+            & (not table.sheet.layout.endorsements),
             "policy_id",
             "is repeated with the same place and sum insured, which would count twice. "
-            "Remove the repeat, or give each item its own number.",
+            f"Remove the repeat, name the item column in {table.setting('columns')}.item, or set "
+            f'{table.setting("endorsements")} to "replace" to count one row or "add" to count all.',
         )
     elif "coverage" in frame and is_again.mean() >= 0.5:
         table.refuse(
@@ -100,7 +117,14 @@ def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
         )
 
 
-def _seasons(table: Table, crop: str | None) -> np.ndarray:
+def _sums_insured(table: Table) -> np.ndarray:
+    """A row that reverses or lowers a numbered policy may be negative."""
+    lowest = -np.inf if "policy_id" in table else 0
+    written = table.numbers("sum_insured", within=(lowest, np.inf), required=True)
+    return written * money_multiples(table, "sum_insured")
+
+
+def harvest_years(table: Table, crop: str | None) -> np.ndarray:
     """Harvest years. The subsidy programme counts by the year in which a policy is sold."""
     seasons = table.seasons()
     is_year = table.key("season") in ("ano", "year")

@@ -21,6 +21,7 @@ _HEADERS = {
     "state": "sgufpropriedade",
     "crop": "nmculturaglobal",
     "policy_id": "nrapolice",
+    "insurer": "nmrazaosocial",
     "proposal": "idproposta",
     "proposed": "dtproposta",
     "cover_start": "dtiniciovigencia",

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rsloss.notices import Notice
-from rsloss.sources.crops import crop_named
+from rsloss.sources.crops import CROP_TABLE, crop_named
 from rsloss.sources.places.gazetteer import Gazetteer, locate
 from rsloss.sources.tables.headers import Format
 from rsloss.sources.tables.table import Table, each_distinct
@@ -35,7 +35,7 @@ SICOR = Format(
     {name: (header,) for name, header in _HEADERS.items()},
     needs=[["sum_insured"], ["year"], ["month"], ["crop", "product"]],
 )
-_SOY_PRODUCT = "6720"
+_PRODUCTS = {row.sicor_code: crop for crop, row in CROP_TABLE.items() if row.sicor_code}
 _REPLY_LIMIT = 5_000
 _FIRST_CROP_MONTHS = (4, 9)
 
@@ -53,7 +53,7 @@ def with_crops(table: Table, crop: str | None) -> Table:
         )
     names = table.text("crop")
     if "crop" not in table:
-        names = np.where(table.text("product") == _SOY_PRODUCT, "soy", table.text("product"))
+        names = each_distinct(table.text("product"), lambda code: _PRODUCTS.get(code, code))
     is_maize = each_distinct(names, lambda name: crop_named(name) == "maize", bool)
     if is_maize.any() and crop and crop.startswith("maize"):
         harvests = np.where(_is_first_crop(table), "maize_first", "maize_second")

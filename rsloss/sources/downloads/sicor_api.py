@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote
 
+from rsloss.sources.crops import CROP_TABLE
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
 from rsloss.sources.places.states import State
@@ -45,7 +46,7 @@ def fetch_credit(
             f"Sicor starts in {FIRST_YEAR}, and this season's credit was signed from "
             f"{months[0].year}. Name your own book in inputs.exposure."
         )
-    product = "SOJA" if crop == "soy" else "MILHO"
+    product = CROP_TABLE[crop].sicor_name
     span = f"{months[0]:%Y-%m} to {months[-1]:%Y-%m}"
     request = f"{product} credit of {','.join(s.abbreviation for s in states)}, {span}"
     if store.has(CREDIT, request):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from rsloss.sources.crops import CROP_TABLE
 from rsloss.sources.downloads.ibge import municipality_names
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
@@ -32,12 +33,7 @@ class Series:
         )
 
 
-SERIES = {
-    "soy": Series(5457, (8331, 216, 214, 112), "c782/40124"),
-    "maize": Series(5457, (8331, 216, 214, 112), "c782/40122"),
-    "maize_first": Series(839, (109, 216, 214, 112), "c81/114253"),
-    "maize_second": Series(839, (109, 216, 214, 112), "c81/114254"),
-}
+SERIES = {crop: Series(*row.sidra) for crop, row in CROP_TABLE.items()}
 
 
 def fetch_yields(

@@ -7,7 +7,7 @@ import shapely
 from rsloss.errors import InputError
 from rsloss.sources.places.gazetteer import Gazetteer, locate
 from rsloss.sources.places.states import state_of
-from rsloss.sources.reading import Reading, notices_of, read_tables
+from rsloss.sources.reading import Reading, columns_of, notices_of, read_tables
 from rsloss.sources.tables.headers import NAMED_PLACE, POSITION, Format
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
@@ -52,7 +52,9 @@ def read_municipalities(
         "lat": shapely.get_y(centres),
     }
     return Reading(
-        gpd.GeoDataFrame(columns, geometry=geometry, crs=4326), tuple(notices_of(tables))
+        gpd.GeoDataFrame(columns, geometry=geometry, crs=4326),
+        tuple(notices_of(tables)),
+        columns_of(tables),
     )
 
 

@@ -12,6 +12,7 @@ from rsloss.sources.places.gazetteer import Gazetteer, locate
 from rsloss.sources.reading import (
     Part,
     Reading,
+    columns_of,
     combine,
     first_fit,
     notices_of,
@@ -150,7 +151,11 @@ def read_soy_samples(paths: Paths, *, layout: Layout | None = None) -> Reading:
         raise InputError(
             f"{tables[0].name}: a sample has a date twice. Give each its own sample_id."
         )
-    return Reading(rows.drop(columns="file").reset_index(drop=True), tuple(notices_of(tables)))
+    return Reading(
+        rows.drop(columns="file").reset_index(drop=True),
+        tuple(notices_of(tables)),
+        columns_of(tables),
+    )
 
 
 def _samples(table: Table) -> pd.DataFrame:
@@ -190,4 +195,4 @@ def read_band_dates(path: Paths, *, layout: Layout | None = None) -> Reading:
     (table,) = with_rows([bare_list(sheet, "date") if table is None else table])
     dates = pd.Series(table.dates("date"))
     table.refuse(dates.duplicated(), "date", "is listed twice. Give each band its own date.")
-    return Reading(pd.DataFrame({"date": dates}), tuple(table.notices))
+    return Reading(pd.DataFrame({"date": dates}), tuple(table.notices), columns_of([table]))

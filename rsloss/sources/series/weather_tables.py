@@ -65,7 +65,7 @@ def read_weather(
     rows = reading.table.dropna(subset="rain_mm", ignore_index=True)
     _refuse_overlaps(rows, parts[-1].table.name)
     codes = rows["ibge_code"].astype("Int64").replace(UNPLACED, pd.NA)
-    return Reading(rows.assign(ibge_code=codes), reading.notices)
+    return Reading(rows.assign(ibge_code=codes), reading.notices, reading.columns)
 
 
 def _refuse_overlaps(rows: pd.DataFrame, name: str) -> None:

@@ -58,8 +58,10 @@ def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = N
         dict(zip(positions, columns, strict=True)),
         numbers.astype(np.int64),
     )
+    names = {i: name for name, i in positions.items()}
     table = replace(
         table,
+        uses=tuple((text, names.get(i, "")) for i, text in enumerate(header.cells)),
         units={name: around.units[i] for name, i in positions.items() if i in around.units},
         remarks=(*around.remarks, *oddities.remarks),
     )
@@ -126,7 +128,7 @@ def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Tab
     table = replace(table, remarks=(*table.remarks, *said))
     is_note |= _matching(labels, _TOTAL)
     for name in table.cells.keys() & {*NAMES_A_PLACE, "season", "date"}:
-        is_note |= each_distinct(table.cells[name], _is_total, bool)
+        is_note |= each_distinct(table.cells[name], is_total, bool)
     is_prose = np.isin(table.rows, list(oddities.prose)) & ~is_note
     data = np.flatnonzero(~is_note & ~is_prose)
     is_footer = is_prose & (np.arange(len(table)) > data.max(initial=-1))
@@ -144,7 +146,7 @@ def _is_label(text: str) -> bool:
     return bool(_NOTE.fullmatch(text) or _TOTAL.fullmatch(text))
 
 
-def _is_total(cell: object) -> bool:
+def is_total(cell: object) -> bool:
     return bool(_TOTAL.fullmatch(text := cell_text(cell)) or _SUBTOTAL.fullmatch(text))
 
 

@@ -68,7 +68,12 @@ class Header:
 
     @property
     def has_personal_data(self) -> bool:
-        return any(_PERSONAL.fullmatch(header_key(cell)) for cell in self.cells)
+        return any(map(is_personal, self.cells))
+
+
+def is_personal(header: str) -> bool:
+    """Whether a column holds people's names or documents, which are never read."""
+    return bool(_PERSONAL.fullmatch(header_key(header)))
 
 
 def find_header(sheet: Sheet, form: Format) -> Header | None:
@@ -86,6 +91,7 @@ def _candidates(sheet: Sheet, row: Row, form: Format) -> dict[str, list[int]]:
     keys = [header_key(c) if isinstance(c, str) and _WORD.search(c) else "" for c in row]
     if keys and not keys[0] and not cell_text(row[0]):
         keys[0] = "unnamed"
+    keys = ["" if sheet.layout.ignores(c) else key for c, key in zip(row, keys, strict=True)]
     stated = {ours: header_key(theirs) for ours, theirs in sheet.layout.columns.items()}
     found = {}
     for name, patterns in form.fields.items():
@@ -113,7 +119,7 @@ def _header(sheet: Sheet, index: int, found: Mapping[str, list[int]]) -> Header:
                 f'{sheet.name}, row {index + 1}: both "{cells[fits[0]]}" and "{cells[fits[1]]}" '
                 f"could be {name}. Rename one, or set layout.{sheet.kind}.columns.{name}."
             )
-        if _PERSONAL.fullmatch(header_key(cells[fits[0]])):
+        if is_personal(cells[fits[0]]):
             raise InputError(
                 f'{sheet.name}: "{cells[fits[0]]}" holds personal data, which rsloss never reads. '
                 f"Set layout.{sheet.kind}.columns.{name} to another column."

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from rsloss.errors import InputError
+from rsloss.sources.tables.typed_values import header_key
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,13 @@ class Layout:
     alqueire_ha: float | None = None
     money_unit: float | None = None
 
+    def ignores(self, header: object) -> bool:
+        names = [self.ignore] if isinstance(self.ignore, str) else self.ignore
+        return any(header_key(header) == header_key(name) for name in names)
+
     def __post_init__(self) -> None:
+        if self.endorsements not in (None, "replace", "add"):
+            raise InputError(f'endorsements is "{self.endorsements}". Use "replace" or "add".')
         if self.decimal not in (None, ".", ","):
             raise InputError(f'decimal is "{self.decimal}". Use "." or ",".')
         if self.date_order not in (None, "day_first", "month_first"):

@@ -51,6 +51,7 @@ class Table:
     `notices` and `settled_marks` are shared by every selection of rows, and `whole` is the table
     that a selection came from. A wide table made long has `across`, the header over each value.
     `units` are the cells of a units row, and `remarks` the titles and notes that state a unit.
+    `uses` pairs each of the file's headers with our name for it, which is empty if it is unread.
     """
 
     sheet: Sheet
@@ -63,6 +64,7 @@ class Table:
     settled_marks: set[str] = field(default_factory=set)
     units: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
+    uses: tuple[tuple[str, str], ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -18,6 +18,7 @@ def read_wide(
     if header is None:
         return None
     known = set(header.positions.values())
+    known |= {i for i, text in enumerate(header.cells) if sheet.layout.ignores(text)}
     spread = {f"#{i}": i for i, text in enumerate(header.cells) if i not in known and accepts(text)}
     if not spread:
         return None
@@ -32,5 +33,6 @@ def read_wide(
         np.tile(wide.rows, len(spread)),
         across=headers,
         notices=wide.notices,
+        uses=tuple((text, value if name in spread else name) for text, name in wide.uses),
         remarks=(*wide.remarks, *dict.fromkeys(wide.units.values())),
     )

@@ -1,0 +1,50 @@
+"""The check that a book's amounts are in the study's currency. Nothing is converted."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.sources.book.book_words import currency_named
+from rsloss.sources.book.row_meanings import meanings
+from rsloss.sources.reading import Part
+from rsloss.sources.tables.table import Table
+
+# The official files' amounts, whose headers start with VL, are in reais.
+_MARKS = {"BRL": r"R\$|BRL|reais|^VL_?(custeio|limite)", "USD": r"US\$|USD|d[oó]lar"}
+
+
+def refuse_other_currency(part: Part, currency: str | None) -> None:
+    """Stop at another currency. With none given, only a column of currencies is held to reais."""
+    table = part.table.where(np.isin(np.arange(len(part.table)), part.frame.index))
+    ours = currency_named(currency or "BRL") or str(currency).upper()
+    found = meanings(table, "currency", lambda text: currency_named(text) or _iso_code(text))
+    table.refuse(
+        (found != "") & (found != ours),
+        "currency",
+        f"is another currency than {ours}. Nothing is converted: change the amounts, or "
+        "study.currency (--currency of rsloss read).",
+    )
+    for name in ("sum_insured", "premium"):
+        if currency and name in table and (others := _marked(table, name, ours) - {ours}):
+            raise InputError(
+                f'{table.name}, column "{table.headers[name]}" has amounts in {min(others)}, but '
+                f"study.currency is {currency}. Nothing is converted: change the setting, or the "
+                "amounts."
+            )
+
+
+def _iso_code(text: str) -> str | None:
+    return text if re.fullmatch("[A-Z]{3}", text) else None
+
+
+def _marked(table: Table, name: str, ours: str) -> set[str]:
+    """The currencies that a column names, or else the table's titles and notes."""
+
+    def named(*texts: object) -> set[str]:
+        written = " ".join(map(str, texts))
+        return {code for code, mark in _MARKS.items() if re.search(mark, written, re.IGNORECASE)}
+
+    own = named(table.headers[name], table.units.get(name, ""), *pd.unique(table.cells[name]))
+    return own or (set() if ours in (said := named(*table.remarks)) else said)

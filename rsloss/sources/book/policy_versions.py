@@ -1,0 +1,294 @@
+"""Which rows of one policy stand: across files, endorsements, reversals and cancellations."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources.book.ledger import Step
+from rsloss.sources.tables.table import each_distinct
+from rsloss.sources.tables.typed_values import header_key
+
+_TERMS = ["coverage", "expected_kg_ha", "guaranteed_kg_ha", "deductible"]
+_DETAILS = [*_TERMS, "area_ha", "premium", "indemnity", "lon", "lat", "geometry"]
+# An endorsement that gives this much of the amount before it is too large for an increment.
+_RESTATED_SHARE = 0.75
+
+Row = Any
+
+
+@dataclass
+class _Verdicts:
+    """What becomes of rows, by their index. `rule` is the layout's, and `setting` its key."""
+
+    rule: str | None
+    setting: str
+    is_one_file: bool
+    has_increments: bool
+    leaving: dict[int, Step] = field(default_factory=dict)
+    copies: dict[int, int] = field(default_factory=dict)
+    joined: list[list[int]] = field(default_factory=list)
+    presumed: list[Row] = field(default_factory=list)
+    items: list[Row] = field(default_factory=list)
+
+    def book(self, rows: Iterable[Row], step: Step) -> None:
+        self.leaving.update((row.Index, step) for row in rows)
+
+    def question(self, earlier: Row, later: Row, doubt: str) -> InputError:
+        return InputError(
+            f'{later.source} gives policy "{later.policy_id}" again, after {earlier.source}, '
+            f'{doubt}. Set {self.setting} to "replace" if a policy\'s last row or file states it '
+            'in full, or to "add" if each row counts by itself.'
+        )
+
+
+def settle_versions(
+    rows: pd.DataFrame, *, rule: str | None, setting: str
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """The rows with `step`, which is empty for those that stand. Increments join their policy."""
+    policy = _policies(rows)
+    is_negative = rows["sum_insured"] < 0
+    is_stray = (policy < 0) & (rows["status"] == "active") & (is_negative | (rows["version"] > 0))
+    if is_stray.any():
+        raise InputError(
+            f"{rows['source'][is_stray].iloc[0]} is an endorsement or has a sum insured below 0, "
+            "but has no policy number. Add the number, or correct the row."
+        )
+    is_involved = (policy >= 0) & (policy.duplicated(keep=False) | is_negative)
+    sizes = rows["sum_insured"].abs().groupby([policy, rows["sum_insured"].abs()]).transform("size")
+    verdicts = _Verdicts(
+        rule, setting, rows["part"].nunique() == 1, bool((is_negative & (sizes == 1)).any())
+    )
+    facts = rows.reindex(columns=rows.columns.union(["policy_id", "lon", *_TERMS]))[is_involved]
+    facts = facts.assign(policy=policy[is_involved], cents=(facts["sum_insured"] * 100).round())
+    for of_policy in _grouped(facts.itertuples(), lambda row: row.policy):
+        _settle(of_policy, verdicts)
+    step = rows["status"].replace("active", "").astype(object)
+    step.loc[list(verdicts.leaving)] = list(verdicts.leaving.values())
+    return _applied(rows.assign(step=step), verdicts), _notices(verdicts)
+
+
+def _policies(rows: pd.DataFrame) -> pd.Series:
+    """A code for each insured item, or -1 without a number. Insurers and seasons reuse numbers."""
+    if "policy_id" not in rows:
+        return pd.Series(-1, rows.index)
+
+    def plain(name: str) -> np.ndarray:
+        cells = rows[name].fillna("").to_numpy(object)
+        return each_distinct(cells, lambda text: header_key(text).lstrip("0"))
+
+    numbers = plain("policy_id")
+    has_number = ~np.isin(numbers, ["", "sn", "semnumero"])
+    if "item" in rows:
+        # A row that names no item may cancel or endorse them all.
+        is_whole = (rows["item"].fillna("").str.strip("|") == "").groupby(numbers).transform("any")
+        rows = rows.assign(item=rows["item"].mask(is_whole, ""))
+    shared = [
+        plain(name)
+        for name in ("insurer", "item", "season", "crop")
+        if name in rows and rows[name][has_number].notna().all()
+    ]
+    return rows.groupby([numbers, *shared], sort=False).ngroup().where(has_number, -1)
+
+
+def _grouped(rows: Iterable[Row], key: Callable[[Row], Hashable]) -> list[list[Row]]:
+    groups = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return list(groups.values())
+
+
+def _place(row: Row) -> Hashable:
+    return row.ibge_code if row.ibge_code > 0 else str(row.municipality)
+
+
+def _total(rows: Iterable[Row]) -> float:
+    return sum(row.cents for row in rows)
+
+
+def _settle(rows: list[Row], verdicts: _Verdicts) -> None:
+    rows = sorted(rows, key=lambda row: (row.version, row.Index))
+    versions = _grouped(rows, lambda row: row.version)
+    rows = [row for version in versions for row in _without_copies(version, verdicts)]
+    live = _not_cancelled(rows, verdicts)
+    if any(row.cents < 0 for row in live):
+        _add(_without_reversals(live, verdicts), verdicts)
+        return
+    first_places = {_place(row) for row in live if row.version == live[0].version}
+    has_moved = any(_place(row) not in first_places for row in live)
+    for group in [live] if has_moved else _grouped(live, _place):
+        _endorse(group, verdicts)
+
+
+def _without_copies(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
+    """One version of a policy, from the last of the files that give it."""
+    *earlier, last = _grouped(rows, lambda row: row.part)
+    kept = []
+    for copy in earlier:
+        ours, theirs = (sorted(r, key=lambda x: (x.cents, str(_place(x)))) for r in (copy, last))
+        if len(ours) == len(theirs) and all(map(_agree, ours, theirs)):
+            verdicts.book(copy, "duplicate")
+            verdicts.copies.update((b.Index, a.Index) for a, b in zip(ours, theirs, strict=True))
+        elif verdicts.rule == "replace":
+            verdicts.book(copy, "superseded")
+        elif verdicts.rule == "add":
+            kept += copy
+        else:
+            raise verdicts.question(copy[0], last[0], "with other values, so it may count twice")
+    return kept + last
+
+
+def _agree(one: Row, other: Row) -> bool:
+    terms = ((getattr(one, name), getattr(other, name)) for name in _TERMS)
+    is_same = (one.cents, _place(one), one.status) == (other.cents, _place(other), other.status)
+    return is_same and not any(abs(a - b) > 1e-3 * abs(a) for a, b in terms)
+
+
+def _not_cancelled(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
+    """A cancelled row leaves. It takes the rows before it along, if it cancels the policy."""
+    live: list[Row] = []
+    for row in rows:
+        if row.status == "active":
+            live.append(row)
+        if row.status != "cancelled" or not live:
+            continue
+        is_later = row.version > live[-1].version
+        same = [other for other in live if other.cents == abs(row.cents)]
+        is_whole = abs(row.cents) in (0, _total(live)) or (is_later and live[-1] in same)
+        if is_whole and (is_later or row.cents < 0):
+            ended = live
+        elif same and (row.cents < 0 or row.movement == "cancelled"):
+            ended = same[-1:]
+        elif verdicts.rule == "replace":
+            ended = live if is_later or len(live) == 1 else same[-1:]
+        elif row.cents < 0 and (verdicts.rule == "add" or row.movement == "cancelled"):
+            verdicts.leaving[row.Index] = ""  # type: ignore[assignment]
+            live.append(row)
+            continue
+        elif verdicts.rule is None and (is_later or is_whole or same or row.cents < 0):
+            raise verdicts.question(live[-1], row, "as cancelled, which may end all of it or not")
+        else:
+            continue
+        verdicts.book(ended, "cancelled")
+        live = [other for other in live if other.Index not in {gone.Index for gone in ended}]
+    return live
+
+
+def _without_reversals(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
+    """Take out each negative row with the row that it undoes."""
+    left = {row.Index: row for row in rows}
+    for reversal in (row for row in rows if row.cents < 0):
+        undone = (
+            r for r in left.values() if (r.cents, _place(r)) == (-reversal.cents, _place(reversal))
+        )
+        if (row := next(undone, None)) is not None:
+            del left[row.Index], left[reversal.Index]
+    verdicts.book((r for r in rows if r.Index not in left), "superseded" if left else "cancelled")
+    return list(left.values())
+
+
+def _add(rows: list[Row], verdicts: _Verdicts) -> None:
+    """Join the rows that take cover away, or leave it as it is, to those that give it."""
+    # A row that cancels a part was not placed, and belongs with the first.
+    for group in _grouped(rows, lambda row: _place(row if row.status == "active" else rows[0])):
+        if _total(group) < 0:
+            raise InputError(
+                f'{group[-1].source}: the sum insured of policy "{group[-1].policy_id}" is below '
+                "0. Add the row that it reverses, or correct it."
+            )
+        if _total(group) == 0:
+            verdicts.book(group, "cancelled")
+        elif len(group) > 1:
+            verdicts.joined.append([row.Index for row in group])
+
+
+def _endorse(rows: list[Row], verdicts: _Verdicts) -> None:
+    versions = _grouped(rows, lambda row: row.version)
+    if len(versions) == 1:
+        is_unmarked = len(rows) > 1 and not rows[0].is_marked
+        if is_unmarked and verdicts.rule == "replace" and verdicts.is_one_file:
+            verdicts.book(rows[:-1], "superseded")
+        elif is_unmarked and not verdicts.rule and not any(row.lon < 0 for row in rows):
+            verdicts.items.append(rows[1])
+        return
+    if verdicts.rule == "add":
+        if all(len(version) == 1 for version in versions):
+            _add(rows, verdicts)
+        return
+    for before, after in pairwise(versions):
+        if verdicts.rule is None and not _restates(before, after, verdicts):
+            raise verdicts.question(before[0], after[0], "with its new total or only the change")
+        verdicts.book(before, "superseded")
+
+
+def _restates(before: list[Row], after: list[Row], verdicts: _Verdicts) -> bool:
+    if len(before) != len(after) or after[0].movement == "change":
+        return False
+    if after[0].movement == "replace":
+        return True
+    is_moved = set(map(_place, before)) != set(map(_place, after))
+    if _total(after) == _total(before) and not is_moved:
+        return True
+    verdicts.presumed.append(after[0])
+    is_large = _total(after) >= _RESTATED_SHARE * _total(before)
+    return is_large and not is_moved and not verdicts.has_increments
+
+
+def _applied(rows: pd.DataFrame, verdicts: _Verdicts) -> pd.DataFrame:
+    """Fill the gaps of a row from its copy, and make one row of those that are joined."""
+    details = rows.columns.intersection(_DETAILS)
+    if verdicts.copies:
+        copies = rows.loc[list(verdicts.copies.values()), details].set_axis(list(verdicts.copies))
+        for name in details:
+            rows[name] = rows[name].where(rows[name].notna(), copies[name].reindex(rows.index))
+    if not verdicts.joined:
+        return rows
+    head = pd.Series({index: group[0] for group in verdicts.joined for index in group})
+    parts = rows.loc[head.index]
+    amounts = parts["sum_insured"]
+    joined = parts[details].where(amounts > 0).groupby(head).last()
+    for name in details.intersection(["area_ha", "premium", "indemnity"]):
+        signed = parts[name].where(amounts >= 0, -parts[name].abs())
+        joined[name] = signed.groupby(head).sum(min_count=1).clip(lower=0)
+    if "area_ha" in details:
+        # An area that every row repeats is the policy's, not a change.
+        areas = parts["area_ha"].groupby(head)
+        joined["area_ha"] = joined["area_ha"].mask(areas.min() == areas.max(), areas.max())
+    joined["sum_insured"] = (amounts * 100).round().groupby(head).sum() / 100
+    joined["rows"] = head.groupby(head).size()
+    for name in joined:
+        rows.loc[joined.index, name] = joined[name]
+    return rows.drop(head.index.difference(joined.index))
+
+
+def _notices(verdicts: _Verdicts) -> list[Notice]:
+    def about(rows: list[Row]) -> dict[str, object]:
+        return {"count": len(rows), "policy": rows[0].policy_id, "setting": verdicts.setting}
+
+    notices = []
+    if verdicts.presumed:
+        notices.append(
+            Notice(
+                "{count:,} {count:endorsement was|endorsements were} taken to restate the whole "
+                'sum insured, as for policy {policy}. For increments, set {setting} to "add".',
+                about(verdicts.presumed),
+                serious=True,
+            )
+        )
+    if verdicts.items:
+        notices.append(
+            Notice(
+                "{count:,} {count:policy has|policies have} several rows in one municipality, such "
+                "as {policy}. All were counted, as items. If the last restates the others, set "
+                '{setting} to "replace".',
+                about(verdicts.items),
+                serious=True,
+            )
+        )
+    return notices
