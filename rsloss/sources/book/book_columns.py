@@ -272,7 +272,7 @@ def season_in(text: str) -> str:
 
 
 def _as_season(table: Table, column: _Column) -> str | None:
-    is_named_so = re.search("safra|season|ciclo|campanha|temporada|anoagr", column.key)
+    is_named_so = bool(re.search("safra|season|ciclo|campanha|temporada|anoagr", column.key))
     is_named_so = is_named_so and not re.search("area|prod|dias|data|valor", column.key)
     # "01/02" may be an instalment, so without a telling header the years must be recent.
     are_pairs = column.share(lambda t: re.search(r"(20\d|[12])\d ?[/–-]", season_in(t))) == 1

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Self, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 import pandas as pd
 
@@ -63,6 +63,10 @@ class Ledger(Reading):
     def reconciliation(self) -> pd.DataFrame:
         """`step`, `rows` and `sum_insured`: what was read, each deduction, and what remains."""
         deducted = {step: self.deductions.get(step, Amount()) for step in STEPS}
-        amounts = {"read": self.read, **deducted, "modelled": Amount.of(self.table)}
+        amounts: dict[Any, Amount] = {
+            "read": self.read,
+            **deducted,
+            "modelled": Amount.of(self.table),
+        }
         rows = [(step, amount.rows, amount.sum_insured) for step, amount in amounts.items()]
         return pd.DataFrame(rows, columns=["step", "rows", "sum_insured"])
