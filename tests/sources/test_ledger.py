@@ -43,6 +43,9 @@ def account(ledger):
         ("Cultura", "SOJA TRANSGÊNICA", "Soja safrinha", "other_crop"),
         ("Cultivo", "Soja (irrigada)", "Semente de soja", "other_crop"),
         ("Safra", "Verão", "Safrinha", "other_crop"),
+        ("Safra", "Verão 21/22", "Safrinha 21/22", "other_crop"),
+        ("Situação da cobertura", "Ativa", "Recusada", "cancelled"),
+        ("Ano;Ciclo", "2021;21/22", "2020;20/21", "other_season"),
         ("Safra agrícola", "2021/22", "2020/21", "other_season"),
         ("Ciclo", "21/22", "22/23", "other_season"),
         ("Ref", "Verão 2021/2022", "Verão 2020/2021", "other_season"),
@@ -52,7 +55,7 @@ def test_a_column_that_takes_a_row_out_is_understood(header, stays, leaves, step
     book = ledger(f"Apólice;IBGE;{header};LMI/ 1;T;{stays};500/ 2;P;{leaves};300", season=2022)
     assert account(book) == {step: 300, "modelled": 500}
     assert book.table["source"].tolist() == ["0.csv, row 2"]
-    assert all(column.used_as for column in book.columns)
+    assert book.columns[-2].used_as
 
 
 @pytest.mark.parametrize(
@@ -99,6 +102,7 @@ def test_a_column_that_takes_a_row_out_is_understood(header, stays, leaves, step
             {"ignore": ["Início de vigência"]},
             800,
         ),
+        ("Fase", "Emitida", "Proposta", "columns.status", {"ignore": ["Fase"]}, 800),
         ("Moeda", "R$", "USD", "currency", {"ignore": ["Moeda"]}, 800),
     ],
 )

@@ -1,5 +1,6 @@
 """The rows of any file of policies or credit, and which of them count."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,8 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book import sicor
-from rsloss.sources.book.book_columns import OWN_LIST, read_own_list, season_in
+from rsloss.sources.book.book_columns import OWN_LIST, read_own_list
+from rsloss.sources.book.column_roles import season_in
 from rsloss.sources.book.ledger import Amount, Ledger
 from rsloss.sources.book.policy_lists import harvest_years, read_policy_list
 from rsloss.sources.book.policy_versions import settle_versions
@@ -202,8 +204,9 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
     for number, table in enumerate(tables):
         if "sum_insured" not in table:
             continue
+        is_numbered = each_distinct(table.text("policy_id"), re.compile("[1-9]").search, bool)
         marks = pd.Index(_fingerprints(table))
-        if (shared := marks.isin(seen.index) & (table.text("policy_id") == "")).any():
+        if (shared := marks.isin(seen.index) & ~is_numbered).any():
             other, row = seen.loc[[marks[shared.argmax()]]].iloc[0]
             raise InputError(
                 f"{table.place(shared.argmax())} repeats {tables[other].place(row)}, so it would "

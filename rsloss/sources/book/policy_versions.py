@@ -84,7 +84,10 @@ def _policies(rows: pd.DataFrame) -> pd.Series:
         return each_distinct(cells, lambda text: header_key(text).lstrip("0"))
 
     numbers = plain("policy_id")
+    # Zero is a placeholder if a file repeats it, and otherwise a number like any other.
+    is_zero = (numbers == "") & (rows["policy_id"].fillna("") != "").to_numpy()
     has_number = ~np.isin(numbers, ["", "sn", "semnumero"])
+    has_number |= is_zero & (not rows["part"][is_zero].duplicated().any())
     if "item" in rows:
         # A row that names no item may cancel or endorse them all.
         is_whole = (rows["item"].fillna("").str.strip("|") == "").groupby(numbers).transform("any")

@@ -10,7 +10,7 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book import book_words as words
-from rsloss.sources.book.book_columns import season_in
+from rsloss.sources.book.column_roles import season_in
 from rsloss.sources.crops import CROPS, crop_mentioned, species
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold

@@ -1,0 +1,216 @@
+"""What a column that no header pattern claims is, by its header and its values.
+
+One that could change the money is given a meaning here, or stops the read.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.sources.book import book_words as words
+from rsloss.sources.crops import crop_named
+from rsloss.sources.tables.dates import parse_date
+from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.typed_values import fold, header_key, parse_season
+
+OF = "(d[aeo])?"
+NUMBER = f"(n|no|nr|nro|num|numero|id|cod|codigo|seq)?{OF}"
+POLICY = f"({OF}(apolice|contrato|seguro|item|policy))?"
+_ITEM = re.compile(
+    f"({NUMBER}|nome{OF})(item|talhao|gleba|lote|certificado|fazenda|propriedade|imovel|quadra"
+    "|matricula|unidadesegurada|field|plot|farm)(segurad[ao]|id|no)?|nu(ordem|indice)"
+)
+ANOTHER_MATTER = re.compile(
+    "sinistro|claim|vistoria|subven|civil|cadastr|anterior|antecess|previous|sucess|proxim|nasc"
+    "|^(nome|name)(completo)?$|sobrenome|razaosocial|endereco|logradouro|bairro"
+)
+_STATUS = re.compile(f"(cod|ds|desc)?{OF}(situacao|status|sit|st)(atual|{OF}proposta|{POLICY})")
+_TERMS = {
+    "deductible": "franq|dedut|deduct|coparticip|participacaoobrig",
+    "coverage": "(nivel|pct|perc).*(cob|garantia)|cob.*(pct|perc)|coveragelevel",
+    "guaranteed_kg_ha": "(prod|rend).*garant|guarant.*yield",
+}
+SEASON_WORD = re.compile("safra|season|ciclo|campanha|temporada|anoagr")
+SEASON_PAIR = re.compile(r"(?<![\d/.-])((?:19|20)?\d\d ?[/–_-] ?(?:19|20)?\d\d)(?![\d/.-])")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that no header pattern has claimed. `values` are its distinct, filled cells."""
+
+    slot: str
+    header: str
+    values: list[str]
+
+    @property
+    def key(self) -> str:
+        return header_key(self.header)
+
+    def share(self, fits: Callable[[str], object]) -> float:
+        some = self.values[:200]
+        return sum(bool(fits(value)) for value in some) / len(some)
+
+
+def role_of(table: Table, column: Column) -> str | None:
+    """Our name for the column, or None if it cannot change the money."""
+    if _ITEM.fullmatch(column.key):
+        return "item"
+    if ANOTHER_MATTER.search(column.key):
+        return None
+    for recognise in (_as_status, _as_crop, _as_season, _as_endorsement, _as_currency, _as_term):
+        if name := recognise(table, column):
+            if name in table:
+                raise _unsettled(table, column, name)
+            return name
+    return None
+
+
+def _unsettled(table: Table, column: Column, name: str) -> InputError:
+    beside = f', beside "{table.headers[name]}"' if name in table else ""
+    return InputError(
+        f'{table.name}: column "{column.header}" looks as if it gives each policy\'s {name}{beside}'
+        f', which would change the result. Set {table.setting("columns")}.{name} = "'
+        f'{column.header}" to read it, or {table.setting("ignore")} = ["{column.header}"] not to.'
+    )
+
+
+def _as_status(table: Table, column: Column) -> str | None:
+    if _STATUS.fullmatch(column.key) and "status" not in table:
+        return "status"
+    if re.search("cancel|anulac", column.key):
+        if column.share(words.answer_in) == 1:
+            return "cancelled"
+        if column.share(lambda text: parse_date(text, "day_first")) == 1:
+            return "cancelled_on"
+        if not _adds_no_cancellation(table, table.text(column.slot) != ""):
+            raise _unsettled(table, column, "status")
+        return None
+    is_named_so = re.search("situacao|status", column.key) and "status" not in table
+    if is_named_so and not re.search("pag|parcela|cobranca|lavoura|plantio", column.key):
+        return "status"
+    if "status" not in table and column.share(words.status_named) and column.share(_is_pending):
+        raise _unsettled(table, column, "status")
+    ends_cover = each_distinct(table.text(column.slot), _may_end_cover, bool)
+    if _adds_no_cancellation(table, ends_cover) or column.share(words.endorsement_named) == 1:
+        return None
+    if column.share(words.status_named) < 1 or re.search("pag|parcela|cobranca", column.key):
+        raise _unsettled(table, column, "status")
+    return "status"
+
+
+def _is_pending(text: str) -> bool:
+    return bool(re.fullmatch("proposta|(em )?analise|em emissao|proposal", fold(text)))
+
+
+def _may_end_cover(text: str) -> bool:
+    said = re.search(r"(?i)\b(cancel|anulad|recusad|rescindid|inativ|suspens|substitu[ií]d)", text)
+    return bool(said) and not fold(text).startswith("nao ")
+
+
+def _adds_no_cancellation(table: Table, marked: np.ndarray) -> bool:
+    """Whether the other columns already cancel every marked row."""
+    known = each_distinct(
+        table.text("status"), lambda s: words.status_named(s) == "cancelled", bool
+    )
+    known |= each_distinct(table.text("cancelled"), lambda s: words.answer_in(s) == "yes", bool)
+    return not (marked & ~known & (table.text("cancelled_on") == "")).any()
+
+
+def is_harvest(text: str) -> bool:
+    return not text.isdigit() and crop_named(f"milho {text}") in ("maize_first", "maize_second")
+
+
+def _as_crop(table: Table, column: Column) -> str | None:
+    if column.share(is_harvest) == 1:
+        return "harvest"
+    if column.share(words.is_some_crop) >= 0.5:
+        if "crop" not in table:
+            return "crop"
+        ours, theirs = (
+            each_distinct(table.text(name), lambda c: (words.insured_crop(c) or "")[:3])
+            for name in ("crop", column.slot)
+        )
+        names_one = each_distinct(table.text(column.slot), words.is_some_crop, bool)
+        is_settled = "crop" in table.sheet.layout.columns
+        return "crop" if not is_settled and (names_one & (ours != theirs)).any() else None
+    if "crop" not in table and column.share(crop_named):
+        raise _unsettled(table, column, "crop")
+    is_named_so = re.search("cultura|cultivo$|crop$|atividade", column.key)
+    if column.share(lambda text: words.insured_crop(f"soja {text}")) == 1:
+        return None
+    is_other = re.search("area|data|dt|ciclo|sistema|estadio|fase|tipo(de)?cultivo", column.key)
+    if is_named_so and not is_other and "crop" not in table and len(column.values) > 1:
+        raise _unsettled(table, column, "crop")
+    return None
+
+
+def season_in(text: str) -> str:
+    """The season in a text such as "Verão 2021/22", or nothing."""
+    pair = SEASON_PAIR.search(text)
+    try:
+        parse_season(found := pair[1] if pair else text)
+    except InputError:
+        return ""
+    return found
+
+
+def _as_season(table: Table, column: Column) -> str | None:
+    is_named_so = bool(SEASON_WORD.search(column.key))
+    is_named_so = is_named_so and not re.search("area|prod|dias|data|valor", column.key)
+    # "01/02" may be an instalment, so without a telling header the years must be recent.
+    are_pairs = column.share(lambda t: re.search(r"(20\d|[12])\d ?[/–-]", season_in(t))) == 1
+    if are_pairs or (is_named_so and column.share(lambda t: len(season_in(t)) > 3) >= 0.5):
+        if "season" not in table:
+            return "season"
+        ours, theirs = (
+            each_distinct(table.text(name), lambda t: season_in(t) and parse_season(season_in(t)))
+            for name in ("season", column.slot)
+        )
+        is_settled = "season" in table.sheet.layout.columns or not are_pairs
+        return None if is_settled or (ours == theirs)[theirs != ""].all() else "season"
+    if "season" in table or len(column.values) == 1:
+        return None
+    is_year = re.match("ano|exercicio|.*year", column.key) and column.share(season_in) == 1
+    if is_year or (re.fullmatch(f"(cod|codigo|id)?{OF}safra.*", column.key) and is_named_so):
+        raise _unsettled(table, column, "season")
+    if re.search("vigencia|plantio|emissao|inception", column.key):
+        days = [day for text in column.values if (day := parse_date(text, "day_first"))]
+        if days and pd.Timestamp(max(days)) - pd.Timestamp(min(days)) > pd.Timedelta(days=365):
+            raise InputError(
+                f'{table.name}: the dates of "{column.header}" span more than a year, and no '
+                f'column gives the season. Add one headed "Safra", or set '
+                f'{table.setting("ignore")} = ["{column.header}"] if all are of one season.'
+            )
+    return None
+
+
+def _as_endorsement(table: Table, column: Column) -> str | None:
+    kinds = {words.endorsement_named(v) for v in column.values[:200] if not words.answer_in(v)}
+    speaks_of_it = any(re.match("endoss|cancelam|estorno", fold(v)) for v in column.values[:200])
+    if speaks_of_it and None not in kinds:
+        return "endorsement_type"
+    is_known = any(name in table for name in ("endorsement", "endorsement_type", "endorsed_on"))
+    is_filled = column.share(lambda text: words.answer_in(text) != "no")
+    if not is_known and is_filled and (speaks_of_it or re.search("endos|endors", column.key)):
+        raise _unsettled(table, column, "endorsement")
+    return None
+
+
+def _as_currency(table: Table, column: Column) -> str | None:
+    is_money = column.share(lambda text: not text.isdigit() and words.currency_named(text)) == 1
+    # RS is also a state.
+    is_money = is_money and {fold(value) for value in column.values} != {"rs"}
+    return "currency" if is_money or re.search("^moeda|currency", column.key) else None
+
+
+def _as_term(table: Table, column: Column) -> None:
+    is_figure = column.share(
+        lambda text: re.search("[1-9]", text) or words.answer_in(text) == "yes"
+    )
+    for name, pattern in _TERMS.items():
+        if is_figure and name not in table and re.search(pattern, column.key):
+            raise _unsettled(table, column, name)
