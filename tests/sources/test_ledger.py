@@ -180,6 +180,12 @@ def test_a_row_that_may_or_may_not_replace_another_is_asked_about(books, ledger)
         ledger(*books)
 
 
+def test_rows_of_a_policy_that_nothing_orders_are_items_with_a_warning(ledger, told):
+    book = ledger("Apólice;IBGE;Endosso;LMI/ 1;T;0;500/ 1;T;;550")
+    assert account(book) == {"modelled": 1050}
+    assert "several rows in one municipality" in told(book)
+
+
 def test_a_policy_in_two_files_counts_once_with_all_its_details(ledger):
     book = ledger("Apólice;IBGE;LMI;Área (ha)/ 001;T;500;20/ 2;P;3;1", "Policy;IBGE;LMI/ 1;T;500")
     assert account(book) == {"duplicate": 500, "modelled": 503}

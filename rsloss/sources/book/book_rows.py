@@ -163,7 +163,7 @@ def _rows(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd.DataFrame:
         **marks,
         **{name: table.text(name) for name in ("insurer", "item") if name in table},
         crop=each_distinct(table.text("crop"), crop_named),
-        is_marked=not _is_own_list(table) or any(name in table for name in _VERSIONS),
+        is_marked=np.any([table.text(n) != "" for n in _VERSIONS], 0) | (not _is_own_list(table)),
         rows=1,
         source=[f"{start}{row}" for row in table.rows],
     )

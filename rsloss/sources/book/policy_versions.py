@@ -214,7 +214,7 @@ def _add(rows: list[Row], verdicts: _Verdicts) -> None:
 def _endorse(rows: list[Row], verdicts: _Verdicts) -> None:
     versions = _grouped(rows, lambda row: row.version)
     if len(versions) == 1:
-        is_unmarked = len(rows) > 1 and not rows[0].is_marked
+        is_unmarked = len(rows) > 1 and not all(row.is_marked for row in rows)
         if is_unmarked and verdicts.rule == "replace" and verdicts.is_one_file:
             verdicts.book(rows[:-1], "superseded")
         elif is_unmarked and not verdicts.rule and not any(row.lon < 0 for row in rows):
