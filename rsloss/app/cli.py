@@ -78,6 +78,7 @@ def demo(
 
     _say(f"Writing a simulated region to {out}")
     run(write_demo(out), out=out / "results", threads=threads)
+    _say(f"For a book of policies with fields and terms: rsloss run {out / 'policies.toml'}")
 
 
 @app.command()

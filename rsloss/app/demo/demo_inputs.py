@@ -8,6 +8,7 @@ import pandas as pd
 import rasterio
 
 from rsloss.app.demo.landscape import SHAPE, TRANSFORM
+from rsloss.app.demo.policy_book import policy_book
 from rsloss.app.demo.region import SEASON, Composite, Region, simulate_region
 from rsloss.app.outputs.folder import claim_folder
 from rsloss.earth import SINUSOIDAL
@@ -16,7 +17,7 @@ CREDIT_BRL_HA = 4200
 
 
 def write_demo(folder: Path, region: Region | None = None) -> Path:
-    """Write the inputs and their study into `folder`, and return the study's path."""
+    """Write the inputs and their studies into `folder`, and return the main study's path."""
     region = region or simulate_region()
     with claim_folder(folder, manifest="demo.json") as output:
         inputs = output.draft / "inputs"
@@ -28,8 +29,10 @@ def write_demo(folder: Path, region: Region | None = None) -> Path:
             table.assign(data="simulated").to_csv(inputs / f"{name}.csv", index=False)
         for composite in region.composites():
             _write_composite(composite, inputs / "ndvi")
-        study = files(__package__).joinpath("study.toml").read_bytes()
-        (output.draft / "study.toml").write_bytes(study)
+        book = policy_book(region).assign(data="simulated")
+        book.to_file(inputs / "policies.geojson", COORDINATE_PRECISION=6)
+        for name in ("study.toml", "policies.toml"):
+            (output.draft / name).write_bytes(files(__package__).joinpath(name).read_bytes())
         output.publish({"data": "simulated", "seed": region.seed})
     return folder / "study.toml"
 
