@@ -32,9 +32,12 @@ def simulate():
         rng, neighbours = np.random.default_rng(seed), grid_neighbours(rows, columns)
         n = len(neighbours)
         car = np.linalg.pinv(laplacian_of(neighbours), hermitian=True, rcond=1e-10)
+        # With repeated eigenvalues, only the symmetric root is the same on every processor.
+        values, vectors = np.linalg.eigh(car)
+        root = vectors * np.sqrt(np.where(values > 1e-10, values, 0)) @ vectors.T
 
         def spatial(sd):
-            return sd * rng.multivariate_normal(np.zeros(n), car)
+            return sd * root @ rng.standard_normal(n)
 
         truth = pd.DataFrame(
             {

@@ -99,7 +99,7 @@ def test_islands_split_maps_gaps_and_new_municipalities_are_rated(simulate, cand
         neighbours=west | {8: [9], 9: [10]},
         rain=region.rain.drop(index=2005, columns=3),
         candidates=[candidate],
-        draws=500,
+        draws=5000,  # R-hat errs by about 1.5 / ESS, so its limit is then ten errors away.
     )
     forecast = result.forecast
     width = forecast["p90_kg_ha"] - forecast["p10_kg_ha"]
@@ -166,9 +166,10 @@ def test_rate_intervals_average_over_rain_and_so_centre_on_the_rate(simulate):
     assert ((rates / 20 < low) & (low < rates) & (rates < high)).all()
     # A distribution's quantiles average to its mean.
     ends = [result.rate_intervals(contract, level=level) for level in np.arange(0.025, 1, 0.05)]
-    assert pd.concat(ends)[["rate_low", "rate_high"]].mean(axis=None) == pytest.approx(
-        rates.mean(), rel=0.05
-    )
+    quantiles = pd.concat(ends).melt("ibge_code", ["rate_low", "rate_high"])
+    error = quantiles.groupby("ibge_code")["value"].std().mean() / np.sqrt(result.ess)
+    assert quantiles["value"].mean() == pytest.approx(rates.mean(), abs=4.5 * error)
+    assert 4.5 * error < rates.mean() / 3
 
 
 def test_a_fit_shows_itself(simulate):

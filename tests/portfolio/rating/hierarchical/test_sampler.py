@@ -43,7 +43,7 @@ def test_simulated_parameters_are_recovered_through_gaps(simulate, lagged):
         rain=region.rain,
         candidates=[WITH_SEASONS if lagged else replace(WITH_SEASONS, lag=None)],
         chains=2,
-        draws=600,
+        draws=2500,  # R-hat errs by about 1.5 / ESS, so its limit is then ten errors away.
     )
     common = fit.posterior[fit.posterior["ibge_code"].isna()].set_index("parameter")
     truth = pd.concat([region.truth.mean(), pd.Series(region.scales).add_prefix("sd_")])
