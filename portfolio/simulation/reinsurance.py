@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -22,6 +23,8 @@ class Cession:
     premium: float
     attachment: float
     limit: float
+    share: float = 1.0
+    price: float | None = None
 
 
 class Treaty(Protocol):
@@ -43,14 +46,14 @@ class QuotaShare:
             raise Refusal(f"A quota share is a fraction in (0, 1], not {self.share}.")
 
     def cede(self, losses: Floats, premium: float) -> Cession:
-        return Cession(self.share * losses, self.share * premium, 0.0, np.inf)
+        return Cession(self.share * losses, self.share * premium, 0.0, np.inf, self.share)
 
 
 @dataclass(frozen=True)
 class StopLoss:
-    """Pays the retained loss ratio above `attachment`, for up to `limit` more.
+    """Pays the retained loss ratio above `attachment`, for up to `limit` more, times `share`.
 
-    Its price is negotiated, so it leaves the retained premium as it is. A later stop loss sees
+    Its `price` is only reported, and leaves the retained premium as it is. A later stop loss sees
     the losses net of this one, against the same premium.
 
     >>> StopLoss(attachment=1.5, limit=3.0).cede(np.array([100.0, 200.0, 900.0]), 100).losses
@@ -59,16 +62,37 @@ class StopLoss:
 
     attachment: float
     limit: float = np.inf
+    share: float = 1.0
+    price: float | None = None
     type: ClassVar[str] = "stop_loss"
 
     def __post_init__(self) -> None:
         if not (0 <= self.attachment < np.inf and self.limit > 0):
             raise Refusal("A stop loss needs an attachment of zero or more and a positive limit.")
+        if not 0 < self.share <= 1:
+            raise Refusal(f"A layer's share is a fraction in (0, 1], not {self.share}.")
 
     def cede(self, losses: Floats, premium: float) -> Cession:
         attachment = self.attachment * premium
         limit = self.limit * premium if premium > 0 else 0.0
-        return Cession(np.clip(losses - attachment, 0, limit), 0.0, attachment, limit)
+        paid = self.share * np.clip(losses - attachment, 0, limit)
+        return Cession(paid, 0.0, attachment, limit, self.share, self.price)
+
+
+@dataclass(frozen=True)
+class Tower:
+    """Stop-loss layers that all see the same subject loss."""
+
+    layers: tuple[StopLoss, ...]
+
+    def __post_init__(self) -> None:
+        for point in (layer.attachment + 1e-9 for layer in self.layers):
+            over = (each for each in self.layers if 0 < point - each.attachment < each.limit)
+            if sum(each.share for each in over) > 1 + 1e-9:
+                raise Refusal(
+                    f"The layers cede more than the whole loss above a loss ratio of {point:.6g}. "
+                    "A limit is a layer's width, not its top: lower a limit or a share."
+                )
 
 
 @dataclass(frozen=True)
@@ -107,7 +131,7 @@ class Reinsured:
 
 
 def reinsure(
-    simulation: Simulation, treaties: Sequence[Treaty], *, premium: ArrayLike | None = None
+    simulation: Simulation, treaties: Sequence[Treaty | Tower], *, premium: ArrayLike | None = None
 ) -> Reinsured:
     """Apply `treaties` in order. `premium` (one, or one a coverage) defaults to the pure one."""
     gross = simulation.losses
@@ -117,14 +141,16 @@ def reinsure(
         raise Refusal("The premium must be a number, zero or more.")
     ceded, kept, layers = np.zeros(gross.shape), premiums.copy(), []
     for column, (coverage, losses) in enumerate(gross.items()):
-        for number, treaty in enumerate(treaties, start=1):
+        numbers = count(1)
+        for treaty in treaties:
             retained = np.maximum(losses.to_numpy() - ceded[:, column], 0)
-            cession = treaty.cede(retained, kept[column])
-            layer = {"model": simulation.model, "coverage": coverage, "layer": number}
-            layer |= {"type": treaty.type, "subject_premium": kept[column]}
-            layers.append(layer | _statistics(cession))
-            ceded[:, column] += cession.losses
-            kept[column] -= cession.premium
+            for part in treaty.layers if isinstance(treaty, Tower) else [treaty]:
+                cession = part.cede(retained, kept[column])
+                layer = {"model": simulation.model, "coverage": coverage, "layer": next(numbers)}
+                layer |= {"type": part.type, "subject_premium": kept[column]}
+                layers.append(layer | _statistics(cession))
+                ceded[:, column] += cession.losses
+                kept[column] -= cession.premium
     return Reinsured(
         model=simulation.model,
         gross=gross,
@@ -139,6 +165,7 @@ def reinsure(
 
 def _statistics(cession: Cession) -> dict[str, float]:
     paid, limited = cession.losses, 0 < cession.limit < np.inf
+    line = cession.share * cession.limit
     return {
         "attachment": cession.attachment,
         "limit": cession.limit if limited else np.nan,
@@ -146,7 +173,9 @@ def _statistics(cession: Cession) -> dict[str, float]:
         "expected_loss": paid.mean(),
         "expected_loss_se": paid.std(ddof=1) / np.sqrt(len(paid)),
         "sd": paid.std(ddof=1),
-        "loss_on_line": paid.mean() / cession.limit if limited else np.nan,
+        "loss_on_line": paid.mean() / line if limited else np.nan,
         "attach_probability": float(np.mean(paid > 0)),
-        "exhaust_probability": float(np.mean(paid >= cession.limit)) if limited else np.nan,
+        "exhaust_probability": float(np.mean(paid >= line)) if limited else np.nan,
+        "placed_share": cession.share,
+        "quoted_price": np.nan if cession.price is None else cession.price,
     }

@@ -122,6 +122,8 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "yield_ratio": phrase("Forecast ÷ expected"),
         "clear_share": phrase("Clear observations"),
         "loss_probability": phrase("Chance of a claim"),
+        "claim_probability": phrase("Chance of a claim"),
+        "placed_share": phrase("Share placed"),
         "rate": phrase("Pure rate"),
         "rate_low": phrase("Rate, 5th percentile"),
         "rate_high": phrase("Rate, 95th percentile"),

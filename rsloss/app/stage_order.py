@@ -8,7 +8,7 @@ from rsloss.app.stages.adjusters_stage import plan_visits
 from rsloss.app.stages.contract_stage import build_contract, expected_yields
 from rsloss.app.stages.forecast_stage import forecast_season, replay_forecast
 from rsloss.app.stages.imagery_stage import observe_past, observe_season
-from rsloss.app.stages.in_season import simulate_season
+from rsloss.app.stages.in_season import settle_policies
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import open_book, reconcile
 from rsloss.app.stages.losses_stage import estimate_losses, given_losses
@@ -95,7 +95,7 @@ def _this_season(job: Job, found: Findings) -> Findings:
         if study.losses.method == "single_season":
             compared = compare_with_official(job, contract, expected, settled.money)
             settled = replace(settled, notices=list(compared))
-        settled = simulate_season(job, contract, losses, expected, rating, insured, settled)
+        settled = settle_policies(job, contract, losses, rating, insured, settled)
     return replace(found, losses=losses, settled=settled)
 
 
@@ -124,8 +124,9 @@ def _any_season(job: Job, found: Findings) -> Findings:
 def _adjusters(job: Job, found: Findings) -> Findings:
     if not (job.study.adjusters and found.losses and found.settled and found.insured):
         return found
-    season = found.settled.simulation
-    planned = plan_visits(job, job.study.adjusters, found.losses, season, found.insured)
+    planned = plan_visits(
+        job, job.study.adjusters, found.terms.contract, found.losses, found.settled, found.insured
+    )
     return replace(found, planned=planned)
 
 

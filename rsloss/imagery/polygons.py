@@ -57,7 +57,6 @@ def field_places(fields: pd.DataFrame) -> Places:
             "row": rows.index,
             "ibge_code": rows["ibge_code"].array,
             "area_ha": np.where(np.isnan(stated_ha), outline_ha, stated_ha),
-            "is_point": is_point,
         }
     )
     return Places(table, polygons)

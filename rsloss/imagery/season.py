@@ -68,7 +68,7 @@ def measure_season(
     field_zone = np.empty(0, np.int64)
     if insured is not None:
         outlines = Shapes.project(insured.polygons, grid)
-        survey = replace(survey, outlines=outlines, is_point=insured.table["is_point"].to_numpy())
+        survey = replace(survey, outlines=outlines)
         field_zone = pd.Index(places.table["ibge_code"]).get_indexer(insured.table["ibge_code"])
 
     entry = cache_dir and cache_dir / f"{season}-{_cache_key(survey, field_zone)}.zip"
@@ -164,7 +164,7 @@ def _cache_key(survey: Survey, field_zone: np.ndarray) -> str:
     masks = plan.mapper.bands if isinstance(plan.mapper, SoyMask) else ()
     paths = [band.raster.path for band in bands] + [band.raster.path for band in masks]
     settings = (survey.stack, survey.missing, plan, survey.period)
-    fields = (outlines.edges, outlines.starts, survey.is_point, field_zone) if outlines else ()
+    fields = (outlines.edges, outlines.starts, field_zone) if outlines else ()
     return cache.cache_key(paths, *settings, survey.zones.edges, survey.zones.starts, *fields)
 
 

@@ -53,7 +53,6 @@ class Survey:
     grid: Grid
     zones: Shapes
     outlines: Shapes | None = None
-    is_point: np.ndarray | None = None
     keep_classes: bool = False
 
     @property
@@ -118,11 +117,11 @@ class Survey:
         return Pixels(cover, *integrate_pixels(*arrays, self.days, self.length))
 
     def _fields(self, cube: Cube, window: Window, is_soy: np.ndarray) -> Pixels | None:
-        """An outline is insured soy whatever the map says; about a point, only mapped soy is."""
-        if self.outlines is None or self.is_point is None:
+        """Only mapped soy counts: an outline may take in forest, which would read as a loss."""
+        if self.outlines is None:
             return None
         cover = self.outlines.cover(window)
-        counts = is_soy[cover.pixel] | ~cover.spread(self.is_point)
+        counts = is_soy[cover.pixel]
         return self._integrate(cube.take(cover.pixel), replace(cover, share=cover.share * counts))
 
 

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from portfolio.adjusters import AdjusterPlan, Assumptions, plan_adjusters
-from portfolio.simulation import Simulation, percentile_scenarios
+from portfolio.contracts import Contract, Floats
+from portfolio.simulation import Book, Simulation, percentile_scenarios
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.losses_stage import SeasonLosses
-from rsloss.app.stages.policies import states_terms
-from rsloss.app.stages.settlement_stage import NO_LOSS
+from rsloss.app.stages.policies import deductible_factors, states_terms
+from rsloss.app.stages.settlement_stage import NO_LOSS, Settled
 from rsloss.app.stages.stage_result import (
     Published,
     StageResult,
@@ -48,13 +49,14 @@ class Planned(StageResult):
 def plan_visits(
     job: Job,
     settings: AdjustersSection,
+    contract: Contract,
     losses: SeasonLosses,
-    season: Simulation | None,
+    settled: Settled,
     insured: Insured,
 ) -> Planned:
-    notices, plans = [], {}
+    notices, plans, season = [], {}, settled.simulation
     coverage = settings.coverage or max(job.study.contract.coverage)
-    if settings.coverage is None and season and season.book.written is not None:
+    if settings.coverage is None and settled.book and settled.book.written is not None:
         coverage = np.nan  # The book as written.
     elif states_terms(insured):
         notices.append(
@@ -70,8 +72,11 @@ def plan_visits(
         assumptions = Assumptions(**rates)
         sites = job.inputs.sites.assign(municipality=job.inputs.names)
         for scenario, shares in _scenarios(job, losses, season, coverage).items():
+            own = shares.reindex(insured.policies["ibge_code"]).set_axis(insured.policies.index)
+            own["loss_cost"] *= deductible_factors(insured, contract)
+            own.update(_by_policy(losses, settled, shares, coverage))
             plans[scenario] = plan = plan_adjusters(
-                _book(insured, losses, season, shares, coverage),
+                insured.policies.join(own),
                 shares,
                 sites,
                 bases=job.inputs.bases,
@@ -99,7 +104,7 @@ def _scenarios(
 ) -> dict[str, pd.DataFrame]:
     central = losses.table[losses.table["coverage"] == coverage]
     central = central.set_index("ibge_code")[LOSSES].dropna()
-    if season is None and central.empty:
+    if losses.outlook is None and central.empty:
         raise InputError(
             "[adjusters] needs the share of farms in loss. Add a loss_share column to "
             "inputs.loss_shares."
@@ -113,40 +118,42 @@ def _scenarios(
     }
 
 
-def _book(
-    insured: Insured,
-    losses: SeasonLosses,
-    season: Simulation | None,
-    shares: pd.DataFrame,
-    level: float,
+def _by_policy(
+    losses: SeasonLosses, settled: Settled, shares: pd.DataFrame, level: float
 ) -> pd.DataFrame:
-    """Policies with terms or fields of their own get their own losses under the scenario."""
-    book, fields = insured.policies, losses.fields
-    if season is None or losses.forecast is None:
-        if fields is None:
-            return book
-        return book.join(fields[fields["coverage"] == level].set_index("row")[LOSSES])
-    yields = _yields_that_cost(season, shares, level)
-    own = pd.DataFrame({"level": level} | dict.fromkeys(LOSSES, np.nan), book.index)
-    if np.isnan(level):
-        own.update(season.book.settle_policies(book, yields))
-    if fields is not None:
-        fields = fields.drop_duplicates("row").set_index("row")
-        forecast = losses.forecast.table.set_index("ibge_code")["yield_kg_ha"]
-        harvest = fields["yield_kg_ha"] + fields["ibge_code"].map(yields - forecast).fillna(0)
-        expected = fields["guaranteed_kg_ha"] / fields["coverage"]
-        cost = season.book.contract.payout(harvest, own["level"][fields.index] * expected)
-        own.update(pd.DataFrame({"loss_cost": cost, "loss_share": np.sign(cost)}, fields.index))
-    return book.join(own[LOSSES])
+    """Each policy's own losses, which add up to its municipality's in the scenario."""
+    book = settled.book
+    if book is None or losses.outlook is None:
+        return pd.DataFrame()
+    if settled.simulation is None:
+        return _at(level, losses.outlook.at_median(book))[LOSSES]
+    column, targets = book.column(level), shares.loc[book.codes]
+    curves = {
+        "loss_share": book.loss_shares(book.margins.quantiles_kg_ha, dtype=np.float32)[:, column],
+        "loss_cost": book.tables[:, column] / book.sums_insured.to_numpy()[:, None],
+    }
+    return pd.DataFrame(
+        {
+            name: _at(level, book.by_policy(*_between(book, curve, targets[name])))[name]
+            for name, curve in curves.items()
+        }
+    )
 
 
-def _yields_that_cost(season: Simulation, shares: pd.DataFrame, level: float) -> pd.Series:
-    """The municipal yield at which the book pays each municipality's loss cost."""
-    book = season.book
-    paid = shares["loss_cost"].reindex(book.codes) * book.sums_insured
-    payments = book.tables[:, book.column(level)]
-    cells = np.abs(payments - paid.to_numpy()[:, None]).argmin(axis=1)
-    return pd.Series(book.margins.quantiles_kg_ha[np.arange(len(cells)), cells], book.codes)
+def _at(level: float, table: pd.DataFrame) -> pd.DataFrame:
+    return table[np.isclose(table["coverage"], level, equal_nan=True)]
+
+
+def _between(book: Book, curves: np.ndarray, targets: pd.Series) -> tuple[Floats, Floats]:
+    """Two adjacent yields for each municipality, and the chances at which they meet its target."""
+    target = targets.to_numpy()[:, None]
+    cells = (curves > target).sum(axis=1, keepdims=True).clip(1, curves.shape[1] - 1) + np.array(
+        [-1, 0]
+    )
+    more, less = np.hsplit(np.take_along_axis(curves, cells, axis=1).astype(float), 2)
+    chance = np.clip((target - less) / np.maximum(more - less, 1e-30), 0, 1)
+    yields = np.take_along_axis(book.margins.quantiles_kg_ha, cells, axis=1)
+    return yields, np.hstack([chance, 1 - chance])
 
 
 def _by_scenario(plans: dict[str, AdjusterPlan], part: str) -> pd.DataFrame:

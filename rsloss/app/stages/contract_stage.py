@@ -1,6 +1,7 @@
 """The terms of cover that the study sets."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import pandas as pd
 
@@ -40,7 +41,9 @@ def build_contract(job: Job) -> Terms:
     return Terms(contract=replace(contract, farm_spread=spread), farm_spread=spread, fit=fit)
 
 
-def expected_yields(inputs: Inputs, season: int) -> pd.Series:
+def expected_yields(
+    inputs: Inputs, season: int, *, basis: Literal["five_year_mean"] | None = None
+) -> pd.Series:
     """The contract's expected yield for `season`, from what was known before it.
 
     Ending `rating.history` early changes the rates' evidence, and never the guarantee.
@@ -54,8 +57,8 @@ def expected_yields(inputs: Inputs, season: int) -> pd.Series:
             f"{study.path}: inputs.yields has no season before {season_label(season)} to give "
             "an expected yield. Add earlier seasons, or check study.season and rating.history."
         )
-    basis = study.contract.expected_yield
-    return expected_yield(known, season=season, basis=basis, trend=rating.trend)
+    chosen = basis or study.contract.expected_yield
+    return expected_yield(known, season=season, basis=chosen, trend=rating.trend)
 
 
 def _spread_from_claims(job: Job, contract: Contract) -> tuple[float, SpreadFit]:

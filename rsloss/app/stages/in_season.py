@@ -1,99 +1,106 @@
-"""The book's loss this season, given what the forecast does not know."""
+"""The book's loss this season: each policy settled once, and every table read from that."""
 
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Contract
 from portfolio.dependence import SeasonWide
-from portfolio.margins import PROBABILITIES, Margins
 from portfolio.rating import Rating
 from portfolio.simulation import Book, simulate
+from portfolio.underwriting import net_results
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.losses_stage import SeasonLosses
-from rsloss.app.stages.policies import own_premiums
+from rsloss.app.stages.policies import own_premiums, usual_yields
+from rsloss.app.stages.season_outlook import Outlook
 from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.study.sections import SimulationSection
-from rsloss.losses import Forecast, pixel_offsets
 
 
-def simulate_season(
+def settle_policies(
     job: Job,
     contract: Contract,
     losses: SeasonLosses,
-    expected: pd.Series,
     rating: Rating | None,
     insured: Insured,
     settled: Settled,
 ) -> Settled:
-    """Simulate the forecast's errors. The book is that of the net results."""
-    forecast, exposure, money = losses.forecast, insured.policies, settled.money
-    if forecast is None or not forecast.has_interval:
-        return settled
-    exposure = exposure[exposure["ibge_code"].isin(money["ibge_code"])]
-    if not exposure["sum_insured"].sum() > 0:
-        return settled
-    settings = job.study.simulation or SimulationSection()
-    with job.stage("This season's range"):
-        book = _book(job, exposure, forecast, losses, contract, expected)
-        simulation = simulate(
-            book,
-            SeasonWide(forecast.season_share),
-            seasons=settings.seasons,
-            seed=settings.seed,
-            map_tasks=job.map,
-        )
-    if book.written is not None:
-        written = _as_written(job, book, forecast, exposure, rating, own_premiums(insured))
-        money = pd.concat([money, written.filter(money.columns)], ignore_index=True)
-    table = {settled.name: _with_expectations(money, book)}
-    return replace(settled, simulation=simulation, **table)
-
-
-def _book(
-    job: Job,
-    exposure: pd.DataFrame,
-    forecast: Forecast,
-    losses: SeasonLosses,
-    contract: Contract,
-    expected: pd.Series,
-) -> Book:
-    codes = pd.Index(forecast.table["ibge_code"])
-    insured = codes.isin(exposure["ibge_code"])
-    margins = Margins(forecast.quantiles(PROBABILITIES)[insured], expected[codes[insured]])
-    offsets = None
-    if losses.pixels is not None:
-        offsets = pixel_offsets(forecast, losses.pixels).reindex(margins.codes)
+    """Settle the municipalities of `settled` policy by policy, and simulate the yields' errors."""
+    outlook, money = losses.outlook, settled.money
+    policies = on_soy = insured.policies[insured.policies["ibge_code"].isin(money["ibge_code"])]
     if job.study.contract.loss_area == "municipality":
-        soy_share = losses.table.groupby("ibge_code")["soy_share"].first()
-        on_soy = exposure["sum_insured"] * exposure["ibge_code"].map(soy_share).fillna(0)
-        exposure = exposure.assign(sum_insured=on_soy)
-    return Book.build(exposure, margins, contract, offsets_kg_ha=offsets)
-
-
-def _as_written(
-    job: Job,
-    book: Book,
-    forecast: Forecast,
-    exposure: pd.DataFrame,
-    rating: Rating | None,
-    premium: pd.Series | None,
-) -> pd.DataFrame:
-    """Net results under each policy's own terms: the rows with no coverage level."""
-    median = forecast.table.set_index("ibge_code").loc[book.codes, ["yield_kg_ha"]].to_numpy()
-    if premium is None and rating and not job.study.inputs.rates:
-        premium = Book.build(exposure, rating.margins, book.contract).pure_premiums.iloc[:, -1]
-    table = pd.DataFrame(
-        {
-            "coverage": np.nan,
-            "sum_insured": exposure.groupby("ibge_code")["sum_insured"].sum()[book.codes],
-            "premium": np.nan if premium is None else premium.reindex(book.codes),
-            "indemnity": book.payments(median)[:, -1, 0],
-        }
+        soy_share = policies["ibge_code"].map(losses.table.groupby("ibge_code")["soy_share"].max())
+        on_soy = policies.assign(sum_insured=policies["sum_insured"] * soy_share.fillna(0))
+    if outlook is None or not on_soy["sum_insured"].sum() > 0:
+        return settled
+    usual, premiums = usual_yields(job), settled.premiums
+    with job.stage("This season's range"):
+        book, simulation = outlook.book(on_soy, contract, usual), None
+        by_policy = _by_policy(outlook, book, policies)
+        paid = by_policy.groupby(["ibge_code", "coverage"], dropna=False)["indemnity"].sum()
+        table = _at_levels(money, paid)
+        if book.written is not None:
+            charged = own_premiums(insured)
+            if charged is None and rating and not job.study.inputs.rates:
+                rated = Book.build(insured.policies, rating.margins, contract, usual_kg_ha=usual)
+                charged = rated.pure_premiums.iloc[:, -1]
+            table = pd.concat([table, _as_written(insured, paid, charged)], ignore_index=True)
+            if premiums is not None and charged is not None:
+                premiums = premiums.reindex(book.coverage).fillna(charged.sum())
+        table = table[money.columns]
+        if outlook.season_share is not None:
+            settings = job.study.simulation or SimulationSection()
+            simulation = simulate(
+                book,
+                SeasonWide(outlook.season_share),
+                seasons=settings.seasons,
+                seed=settings.seed,
+                map_tasks=job.map,
+            )
+            table = _with_expectations(table, book)
+        listed = outlook.fields is not None or policies.filter(["policy_id"]).notna().any(axis=None)
+        if listed and simulation:
+            means = book.by_policy()
+            by_policy["claim_probability"] = means["loss_share"].to_numpy()
+            by_policy["expected_indemnity"] = means["indemnity"].to_numpy()
+    return replace(
+        settled,
+        book=book,
+        simulation=simulation,
+        premiums=premiums,
+        policy_losses=by_policy.reset_index(drop=True) if listed else None,
+        **{settled.name: table},
     )
-    return table.reset_index(names="ibge_code").eval("""
+
+
+def _by_policy(outlook: Outlook, book: Book, policies: pd.DataFrame) -> pd.DataFrame:
+    """Every policy at the central yields. Only one measured on its own field has a biomass."""
+    own = policies.filter(["ibge_code", "policy_id", "sum_insured"])
+    yields = own["ibge_code"].map(outlook.median_kg_ha)
+    if outlook.fields is not None:
+        own = own.assign(biomass=outlook.fields["biomass"])
+        yields += outlook.fields["offset_kg_ha"].reindex(own.index, fill_value=0)
+    paid = outlook.at_median(book)
+    paid.insert(1, "yield_kg_ha", yields.clip(lower=0).loc[paid.index].to_numpy())
+    return pd.concat([own.loc[paid.index], paid], axis=1)
+
+
+def _at_levels(money: pd.DataFrame, paid: pd.Series) -> pd.DataFrame:
+    """The net results again, with what the policies are paid in place of the crop's loss cost."""
+    rows = money.drop(columns="indemnity").merge(paid.reset_index(), how="left")
+    rows["loss_cost"] = (rows["indemnity"] / rows["sum_insured"]).fillna(rows["loss_cost"])
+    insured = rows.groupby("ibge_code")["sum_insured"].first()
+    return net_results(insured, rows.assign(rate=rows.get("rate", 0.0)), rows)
+
+
+def _as_written(insured: Insured, paid: pd.Series, premium: pd.Series | None) -> pd.DataFrame:
+    """Net results under each policy's own terms: the rows with no coverage level."""
+    table = paid.reset_index().query("coverage != coverage")
+    return table.assign(
+        sum_insured=table["ibge_code"].map(insured.sum_insured),
+        premium=float("nan") if premium is None else table["ibge_code"].map(premium),
+    ).eval("""
         net_result = premium - indemnity
         rate = premium / sum_insured
         loss_cost = indemnity / sum_insured

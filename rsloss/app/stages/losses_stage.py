@@ -1,5 +1,6 @@
 """Loss shares and loss costs: from the forecast, or from a table that the user brings."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from portfolio.contracts import Contract
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
+from rsloss.app.stages.season_outlook import Outlook
 from rsloss.app.stages.stage_result import (
     Detail,
     StageResult,
@@ -16,7 +18,9 @@ from rsloss.app.stages.stage_result import (
 )
 from rsloss.errors import InputError
 from rsloss.imagery import Preview, SeasonImagery, preview_map, write_loss_maps
-from rsloss.losses import Forecast, crop_share, field_losses, loss_shares
+from rsloss.losses import Forecast, crop_share
+from rsloss.losses.field_signal import shrink_pixels
+from rsloss.losses.shares import NO_EXPECTED
 from rsloss.notices import Notice
 
 COLUMNS = ["ibge_code", "coverage", "soy_share", "loss_share", "loss_share_municipal", "loss_cost"]
@@ -24,16 +28,13 @@ COLUMNS = ["ibge_code", "coverage", "soy_share", "loss_share", "loss_share_munic
 
 @dataclass(frozen=True, kw_only=True)
 class SeasonLosses(StageResult):
-    """`pixels` are the weighted biomass values behind `table`; `fields` are the policies' own."""
+    """`outlook` holds the yields behind `table`. A given table has none."""
 
     table: pd.DataFrame
     loss_shares: Table
-    policy_losses: Table | None = None
     soy_map: Detail[Preview] | None = None
     loss_map: Detail[Preview] | None = None
-    forecast: Forecast | None = None
-    pixels: pd.DataFrame | None = None
-    fields: pd.DataFrame | None = None
+    outlook: Outlook | None = None
 
 
 def estimate_losses(
@@ -44,50 +45,90 @@ def estimate_losses(
     expected: pd.Series,
     insured: Insured | None,
 ) -> SeasonLosses:
-    notices, by_policy = [], None
+    outlook, maps = Outlook.of(forecast, expected), None
+    codes = pd.Index(forecast.table["ibge_code"])
+    if job.inputs.within_scope(outlook.margins.codes.to_frame(name="ibge_code")).empty:
+        raise InputError(
+            "No municipality has both a forecast and an expected yield. Give inputs.yields "
+            "for at least three recent seasons before this one."
+        )
     with job.stage("Loss shares"):
-        fields = _insured_fields(insured, imagery)
-        pixels = imagery and _insured_pixels(insured, imagery, fields)
+        if imagery:
+            stated = "farm_spread" in job.study.contract.model_fields_set
+            farm_sd = contract.farm_spread * expected if stated else None
+            forecast = shrink_pixels(forecast, imagery.histogram, farm_sd)
+            # Classes that no spread smooths must be many, or the share in loss moves in steps.
+            smooth = forecast.method == "panel" and contract.farm_spread > 0
+            fields = _insured_fields(insured, imagery)
+            outlook = outlook.with_pixels(
+                forecast, imagery.histogram, fields, classes=32 if smooth else 256
+            )
+            maps = _draw_maps(job, forecast, contract, expected)
         soy_share = crop_share(imagery.zones) if imagery else _planted_share(job)
-        shares = loss_shares(forecast, contract, expected, pixels=pixels, soy_share=soy_share)
-        table = job.inputs.within_scope(shares.table)
-        if table.empty:
-            raise InputError(
-                "No municipality has both a forecast and an expected yield. Give inputs.yields "
-                "for at least three recent seasons before this one."
-            )
-        maps = _draw_maps(job, forecast, contract, expected) if imagery else (None, None)
-    basis = np.full(len(table), "pixels" if imagery else "farm_spread", dtype=object)
-    if insured and fields is not None:
-        basis[table["ibge_code"].isin(fields["ibge_code"])] = "insured_fields"
-        by_policy = field_losses(forecast, contract, expected, fields)
-        notices.append(
-            Notice(
-                "{share:.0%} of the sum insured was measured on its own fields. The rest takes the "
-                "losses of its municipality's crop.",
-                {"share": fields["sum_insured"].sum() / insured.total},
-            )
-        )
-    elif not imagery and contract.farm_spread == 0:
-        notices.append(
-            Notice(
-                "With no pixels and no farm spread, a municipality is either wholly in loss or "
-                "not at all. Set contract.farm_spread for farm-level cover.",
-                serious=True,
-            )
-        )
+        table = job.inputs.within_scope(_shares(outlook, contract, insured, soy_share))
     return SeasonLosses(
         table=table,
-        loss_shares=table[COLUMNS].assign(basis=basis),
-        policy_losses=None if by_policy is None else by_policy.drop(columns="row"),
-        soy_map=maps[0],
-        loss_map=maps[1],
-        forecast=forecast,
-        pixels=pixels,
-        fields=by_policy,
-        notices=notices,
-        left_out=leaving("losses", shares.excluded),
+        loss_shares=table,
+        soy_map=maps[0] if maps else None,
+        loss_map=maps[1] if maps else None,
+        outlook=outlook,
+        notices=list(_caveats(outlook, contract, insured, priced=bool(job.study.rating))),
+        left_out=leaving(
+            "losses", dict.fromkeys(codes.difference(outlook.margins.codes), NO_EXPECTED)
+        ),
     )
+
+
+def _shares(
+    outlook: Outlook, contract: Contract, insured: Insured | None, soy_share: pd.Series | None
+) -> pd.DataFrame:
+    """The crop's losses under the contract; where fields were measured, the insured farms'."""
+    basis = pd.Series("farm_spread", outlook.margins.codes.rename("ibge_code"))
+    if outlook.crop_offsets is not None:
+        basis[outlook.crop_offsets.notna().all(axis=1).to_numpy()] = "pixels"
+    farms = basis.index.to_frame(index=False).assign(sum_insured=1.0)
+    farms.index = -1 - farms.index  # Apart from the ledger's rows.
+    if insured and outlook.fields is not None:
+        measured = outlook.fields["ibge_code"].unique()
+        basis[measured] = "insured_fields"
+        own = insured.policies.loc[insured.policies["ibge_code"].isin(measured), farms.columns]
+        farms = pd.concat([farms[~farms["ibge_code"].isin(measured)], own])
+    paid = outlook.at_median(outlook.book(farms, contract)).join(farms)
+    paid["in_loss"] = paid["loss_share"] * paid["sum_insured"]
+    sums = paid.groupby(["ibge_code", "coverage"], as_index=False).sum()
+    table = sums.assign(
+        soy_share=np.nan if soy_share is None else sums["ibge_code"].map(soy_share).astype(float),
+        loss_share=sums["in_loss"] / sums["sum_insured"],
+        loss_share_municipal=lambda rows: rows["loss_share"] * rows["soy_share"],
+        loss_cost=sums["indemnity"] / sums["sum_insured"],
+    )
+    return table[COLUMNS].assign(basis=sums["ibge_code"].map(basis))
+
+
+def _caveats(
+    outlook: Outlook, contract: Contract, insured: Insured | None, *, priced: bool
+) -> Iterator[Notice]:
+    if insured and outlook.fields is not None:
+        yield Notice(
+            "{share:.0%} of the sum insured was measured on its own fields. The rest takes the "
+            "losses of its municipality's crop.",
+            {"share": outlook.fields["sum_insured"].sum() / insured.total},
+        )
+    if outlook.crop_offsets is not None:
+        spread = (outlook.crop_offsets.std(axis=1, ddof=0) / outlook.margins.expected_kg_ha).mean()
+        if priced and spread > contract.farm_spread + 1e-6:
+            yield Notice(
+                "The pixels spread farms by {pixels:.1%} of expected yield, but the premium "
+                "assumes {spread:.1%}. Set contract.farm_spread to price the farms that are paid.",
+                {"pixels": spread, "spread": contract.farm_spread},
+                serious=True,
+            )
+    elif contract.farm_spread == 0:
+        yield Notice(
+            "With no pixels and no farm spread, a municipality is either wholly in loss or "
+            "not at all. Set contract.farm_spread for farm-level cover.",
+            serious=True,
+        )
 
 
 def given_losses(job: Job, contract: Contract) -> SeasonLosses:
@@ -130,24 +171,9 @@ def _insured_fields(insured: Insured | None, imagery: SeasonImagery | None) -> p
     if imagery is None or imagery.fields is None or insured is None:
         return None
     measured = imagery.fields.dropna(subset="biomass").set_index("row")
-    own = insured.policies.filter(["ibge_code", "policy_id", "sum_insured"])
-    fields = own.join(measured[["biomass"]], how="inner").reset_index(names="row")
+    own = insured.policies.query("sum_insured > 0")[["ibge_code", "sum_insured"]]
+    fields = own.join(measured[["biomass"]], how="inner")
     return fields if len(fields) else None
-
-
-def _insured_pixels(
-    insured: Insured | None, imagery: SeasonImagery, fields: pd.DataFrame | None
-) -> pd.DataFrame:
-    """Where policies have fields, weigh by sum insured and spread the rest over the crop."""
-    crop = imagery.histogram
-    if fields is None or insured is None:
-        return crop
-    located = fields.groupby("ibge_code")["sum_insured"].sum()
-    rest = (insured.sum_insured[located.index] - located).clip(lower=0)
-    scale = (rest / crop.groupby("ibge_code")["area_ha"].sum()).dropna()
-    crop = crop.assign(area_ha=crop["area_ha"] * crop["ibge_code"].map(scale).fillna(1))
-    own = fields.rename(columns={"sum_insured": "area_ha"})
-    return pd.concat([crop, own[crop.columns]], ignore_index=True)
 
 
 def _planted_share(job: Job) -> pd.Series | None:

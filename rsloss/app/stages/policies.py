@@ -4,12 +4,28 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from portfolio.contracts import Contract
+from rsloss.app.stages.contract_stage import expected_yields
+from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.notices import Notice
 
 
 def states_terms(insured: Insured) -> bool:
     return insured.policies.filter(["coverage", "guaranteed_kg_ha"]).notna().any(axis=None)
+
+
+def usual_yields(job: Job) -> pd.Series | None:
+    """The five-season means that insurers' expected yields go with, if the contract's differ."""
+    if job.study.contract.expected_yield == "five_year_mean":
+        return None
+    return expected_yields(job.inputs, job.study.study.season, basis="five_year_mean").dropna()
+
+
+def deductible_factors(insured: Insured, contract: Contract) -> pd.Series:
+    """Each policy's payment, as a multiple of what it would be under the contract's deductible."""
+    own = insured.policies.reindex(columns=["deductible"])["deductible"].astype(float)
+    return (1 - own.fillna(contract.deductible)) / (1 - contract.deductible)
 
 
 def own_premiums(insured: Insured) -> pd.Series | None:

@@ -28,6 +28,7 @@ from portfolio.simulation import (
 from rsloss.app.stages.history_stage import PastSeasons, replay_history
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
+from rsloss.app.stages.policies import usual_yields
 from rsloss.app.stages.pooling_stage import Correlated, describe_correlogram
 from rsloss.app.stages.rating_stage import REASONS
 from rsloss.app.stages.revenue_stage import Revenue
@@ -76,7 +77,7 @@ def simulate_book(
     prices = revenue.prices if revenue else None
     with job.stage("Dependence"):
         placed = rating.margins.select(rating.margins.codes.intersection(sites.index))
-        book = Book.build(insured.policies, placed, rating.contract)
+        book = Book.build(insured.policies, placed, rating.contract, usual_kg_ha=usual_yields(job))
         gaussian, correlated, refit = _dependence(job, settings, rating, book)
         heavy_tail = refit(rating.restated)
     with job.stage("Simulation"):

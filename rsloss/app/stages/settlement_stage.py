@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from portfolio.contracts import Contract
-from portfolio.simulation import Simulation
+from portfolio.simulation import Book, Simulation
 from portfolio.underwriting import net_results
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
+from rsloss.app.stages.policies import deductible_factors
 from rsloss.app.stages.rating_stage import Priced
 from rsloss.app.stages.stage_result import (
     StageResult,
@@ -25,10 +26,16 @@ NO_LOSS = Notice("No loss estimate at one or more coverage levels.")
 
 @dataclass(frozen=True, kw_only=True)
 class Settled(StageResult):
-    """With no rates there are `indemnities` in place of `net_results`."""
+    """With no rates there are `indemnities` in place of `net_results`.
+
+    `premiums`, by coverage, are the whole book's: they include what has no loss estimate.
+    """
 
     net_results: Table | None = None
     indemnities: Table | None = None
+    policy_losses: Table | None = None
+    premiums: pd.Series | None = None
+    book: Book | None = None
     simulation: Simulation | None = None
 
     @property
@@ -47,6 +54,12 @@ def settle_season(
     rates = priced.rates if priced else losses.assign(rate=0.0)
     if job.study.contract.loss_area == "municipality":
         losses = losses.assign(loss_cost=_cost_on_municipal_area(contract, losses))
+    payable = deductible_factors(book, contract) * book.policies["sum_insured"]
+    factors = (payable.groupby(book.policies["ibge_code"]).sum() / insured).fillna(1)
+    losses = losses.assign(loss_cost=losses["loss_cost"] * losses["ibge_code"].map(factors))
+    if not job.study.inputs.rates:
+        rates = rates.assign(rate=rates["rate"] * rates["ibge_code"].map(factors))
+    premiums = (rates["rate"] * rates["ibge_code"].map(insured)).groupby(rates["coverage"]).sum()
     table = net_results(insured, rates, losses)
     if table.empty:
         remedy = "Check that the inputs cover the same municipalities."
@@ -63,6 +76,7 @@ def settle_season(
     left = insured.index[insured > 0].difference(table["ibge_code"])
     return Settled(
         net_results=table if priced else None,
+        premiums=premiums if priced else None,
         indemnities=None if priced else table.drop(columns=unpriced),
         left_out=leaving(
             name, {code: NO_LOSS if unpriced or rated.get(code) else NO_RATE for code in left}

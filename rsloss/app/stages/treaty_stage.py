@@ -1,13 +1,14 @@
 """Each simulation's tables: its measures, gross and net of treaties, and its export."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
 
 from portfolio.simulation import Book, QuotaShare, Simulation, StopLoss, ord_tables, reinsure
+from portfolio.simulation.reinsurance import Tower
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
+from rsloss.app.stages.ledger_stage import SERIOUS_SHARE, Insured
 from rsloss.app.stages.policies import own_premiums
 from rsloss.app.stages.rating_stage import loaded
 from rsloss.app.stages.settlement_stage import Settled
@@ -17,7 +18,7 @@ from rsloss.app.stages.stage_result import (
     Table,
     stacked,
 )
-from rsloss.app.study.sections import RatingSection
+from rsloss.app.study.sections import RatingSection, TreatySection
 from rsloss.notices import Notice
 
 TREATIES = {"quota_share": QuotaShare, "stop_loss": StopLoss}
@@ -38,13 +39,10 @@ class Measured(StageResult):
 def measure_simulations(
     job: Job, simulations: Sequence[Simulation], insured: Insured, season: Settled | None
 ) -> Measured:
-    treaties = [
-        TREATIES[treaty.type](**treaty.model_dump(exclude={"type"}, exclude_none=True))
-        for treaty in job.study.reinsurance
-    ]
+    treaties = [_treaty(section) for section in job.study.reinsurance]
     risks, curves, shares, layers = [], [], [], []
     exports: dict[str, pd.DataFrame] = {}
-    notices: list[Notice] = []
+    notices = list(_caveats(job.study.reinsurance, simulations, insured))
     with job.stage("Risk measures"):
         for simulation in simulations:
             # On municipal area the in-season book is scaled down, but what is insured is not.
@@ -75,6 +73,37 @@ def measure_simulations(
     )
 
 
+def _treaty(section: TreatySection) -> QuotaShare | StopLoss | Tower:
+    if section.layers:
+        return Tower(tuple(StopLoss(**layer.model_dump()) for layer in section.layers))
+    treaty: QuotaShare | StopLoss = TREATIES[section.type](
+        **section.model_dump(exclude={"type", "layers"}, exclude_none=True)
+    )
+    return treaty
+
+
+def _caveats(
+    sections: Sequence[TreatySection], simulations: Sequence[Simulation], insured: Insured
+) -> Iterator[Notice]:
+    stop_losses = sum(section.type == "stop_loss" for section in sections)
+    if stop_losses > 1:
+        yield Notice(
+            "Each stop loss sees only the loss that the one before leaves, so layers written as "
+            "separate treaties leave a gap. For a tower, write one stop loss with layers = "
+            "[...], each with its attachment and limit.",
+            serious=True,
+        )
+    lacking = max(insured.sum_insured.drop(each.book.codes).sum() for each in simulations)
+    if stop_losses and lacking > 0:
+        yield Notice(
+            "The stop loss attaches on the whole book's premium, but a sum insured of "
+            "{amount:,.0f} has no simulated loss. Recoveries are understated, and results "
+            "overstated.",
+            {"amount": lacking},
+            serious=lacking >= SERIOUS_SHARE * insured.total,
+        )
+
+
 def _premium(
     job: Job,
     simulation: Simulation,
@@ -85,17 +114,16 @@ def _premium(
     """What the book is charged, by coverage: the premium that loss ratios are measured against."""
     book = simulation.book
     if simulation.model == "in_season":
-        if season is None or season.net_results is None:
+        if season is None or season.premiums is None:
             return None
-        by_level = season.net_results.groupby("coverage", dropna=False)
-        charged = by_level["premium"].sum(min_count=1)
+        charged = season.premiums
     elif job.study.inputs.rates:
         charged = _at_given_rates(job, book, notices)
     else:
         charged = simulation.pure_premium
     charged = loaded(charged.reindex(book.coverage), job.study.rating or RatingSection())
     if book.written is not None and (own := own_premiums(insured)) is not None:
-        charged.iloc[-1] = own[book.codes].sum()
+        charged.iloc[-1] = own.sum()
     return None if charged.hasnans else charged
 
 

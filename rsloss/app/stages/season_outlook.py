@@ -1,0 +1,75 @@
+"""All that the settlement needs to know of this season, whichever signal it came from."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from portfolio.contracts import Contract
+from portfolio.margins import CELLS, PROBABILITIES, Margins
+from portfolio.simulation import Book
+from rsloss.losses import Forecast, pixel_offsets
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """Municipal yields, and what is known of the farms about them.
+
+    `season_share` is the part of the error that municipalities share: None for yields with no
+    range. `crop_offsets` are by IBGE code. `fields` has the `biomass` and `offset_kg_ha` of the
+    policies that were measured, under the ledger's index.
+    """
+
+    median_kg_ha: pd.Series
+    margins: Margins
+    season_share: float | None = None
+    crop_offsets: pd.DataFrame | None = None
+    fields: pd.DataFrame | None = None
+
+    @classmethod
+    def certain(cls, yields_kg_ha: pd.Series, expected: pd.Series) -> Self:
+        """Yields with no range, in the municipalities that have an expected yield."""
+        yields = yields_kg_ha[expected.reindex(yields_kg_ha.index) > 0].dropna().sort_index()
+        cells = np.repeat(yields.to_numpy(float)[:, None], CELLS, axis=1)
+        return cls(yields, Margins(cells, expected[yields.index]))
+
+    @classmethod
+    def of(cls, forecast: Forecast, expected: pd.Series) -> Self:
+        medians = forecast.table.set_index("ibge_code")["yield_kg_ha"]
+        outlook = cls.certain(medians, expected)
+        if not forecast.has_interval:
+            return outlook
+        cells = forecast.quantiles(PROBABILITIES)[medians.index.get_indexer(outlook.margins.codes)]
+        margins = replace(outlook.margins, quantiles_kg_ha=cells)
+        return replace(outlook, margins=margins, season_share=forecast.season_share)
+
+    def with_pixels(
+        self, forecast: Forecast, crop: pd.DataFrame, fields: pd.DataFrame | None, *, classes: int
+    ) -> Self:
+        """Place the crop's histogram and the measured fields about the forecast, by its slopes."""
+        offsets = pixel_offsets(forecast, crop, count=classes).reindex(self.margins.codes)
+        if fields is not None:
+            fields = fields[fields["ibge_code"].isin(self.margins.codes)]
+            line = forecast.table.set_index("ibge_code").loc[fields["ibge_code"]]
+            departure = fields["biomass"] - line["biomass"].to_numpy()
+            fields = fields.assign(offset_kg_ha=line["slope"].to_numpy() * departure)
+        centred = offsets.sub(offsets.mean(axis=1), axis=0).astype(float)
+        return replace(self, crop_offsets=centred, fields=fields)
+
+    def book(
+        self, policies: pd.DataFrame, contract: Contract, usual_kg_ha: pd.Series | None = None
+    ) -> Book:
+        if self.fields is not None:
+            policies = policies.assign(offset_kg_ha=self.fields["offset_kg_ha"])
+        return Book.build(
+            policies,
+            self.margins,
+            contract,
+            offsets_kg_ha=self.crop_offsets,
+            usual_kg_ha=usual_kg_ha,
+        )
+
+    def at_median(self, book: Book) -> pd.DataFrame:
+        """`Book.by_policy` at the central yields."""
+        return book.by_policy(self.median_kg_ha[book.codes].to_numpy(float)[:, None], 1.0)

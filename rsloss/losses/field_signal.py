@@ -1,0 +1,33 @@
+"""How much of the difference between pixels is a difference in yield."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rsloss.losses.yield_forecast import Forecast
+
+
+def shrink_pixels(
+    forecast: Forecast, pixels: pd.DataFrame, farm_sd_kg_ha: pd.Series | None = None
+) -> Forecast:
+    """The forecast with each `slope` cut to what a pixel's biomass can yet say of its yield.
+
+    Early in the season pixels differ by sowing date. The share of a difference that is believed
+    is the share of yield variance that the imagery explained, by this date, in held-out seasons.
+    Nor may pixels explain more than that share of the farms' variance, where `farm_sd_kg_ha`
+    gives it by IBGE code. The published lines, `single_season` and `given`, apply in full.
+    """
+    if forecast.method != "panel":
+        return forecast
+    table = forecast.table.set_index("ibge_code")
+    skill = float(np.clip(np.nan_to_num(forecast.calibration.r_squared or 0.0), 0, 1))
+    believed = pd.Series(skill, table.index)
+    if farm_sd_kg_ha is not None:
+        pixels = pixels.dropna(subset="biomass")
+        sums = pd.DataFrame({n: pixels["area_ha"] * pixels["biomass"] ** n for n in range(3)})
+        sums = sums.groupby(pixels["ibge_code"]).sum()
+        variance = (sums[2] / sums[0] - (sums[1] / sums[0]) ** 2).clip(lower=1e-12)
+        most = np.sqrt(skill / variance) * farm_sd_kg_ha / table["slope"].abs()
+        believed = np.fmin(believed, most.reindex(table.index))
+    return replace(forecast, table=table.assign(slope=table["slope"] * believed).reset_index())
