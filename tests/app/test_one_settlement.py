@@ -73,9 +73,9 @@ def test_full_terms_cost_the_same_on_either_expected_yield(small):
 def test_a_stop_loss_attaches_on_the_whole_premium_though_imagery_covers_part(small, tmp_path):
     ndvi = pd.read_csv(tmp_path / "ndvi.csv")
     ndvi[ndvi["ibge_code"] < CODES[8]].to_csv(tmp_path / "ndvi.csv", index=False)
-    treaty = STOP_LOSS + "attachment = 1.5\nlimit = 3.0\n"
+    treaty = SIMULATION + STOP_LOSS + "attachment = 1.5\nlimit = 3.0\n"
     results = run(small(SPREAD + LOSSES + RATING + treaty, inputs=NDVI), coverage=0.7, premium=7e4)
-    attachments = totals(results["reinsurance_layers"], "attachment")
+    attachments = totals(results["reinsurance_layers"].query("model == 'in_season'"), "attachment")
     assert attachments[0] == pytest.approx(1.5 * 12 * 7e4)
     assert attachments[0.7] == pytest.approx(1.5e6 * totals(results["rates"], "rate")[0.7])
     assert "4,000,000 has no simulated loss" in warnings(results)
@@ -83,8 +83,9 @@ def test_a_stop_loss_attaches_on_the_whole_premium_though_imagery_covers_part(sm
 
 def test_a_tower_cedes_what_one_layer_as_tall_does(small):
     def ceded(treaties):
-        results = run(small(SPREAD + LOSSES + RATING + STOP_LOSS + treaties, inputs=NDVI))
-        return results["reinsurance_layers"].query("coverage == 0.8"), warnings(results)
+        results = run(small(SPREAD + RATING + SIMULATION + STOP_LOSS + treaties))
+        layers = results["reinsurance_layers"].query("coverage == 0.8 and model == 'heavy_tail'")
+        return layers, warnings(results)
 
     layers = "layers = [{attachment = 1, limit = 1, share = 0.5}, {attachment = %s, limit = 3}, "
     layers += "{attachment = 1, limit = 1, share = 0.5, price = 0.1}]"
