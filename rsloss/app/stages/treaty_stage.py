@@ -39,11 +39,11 @@ class Measured(StageResult):
 def measure_simulations(
     job: Job, simulations: Sequence[Simulation], insured: Insured, season: Settled | None
 ) -> Measured:
-    treaties = [_treaty(section) for section in job.study.reinsurance]
     risks, curves, shares, layers = [], [], [], []
     exports: dict[str, pd.DataFrame] = {}
     notices = list(_caveats(job.study.reinsurance, simulations, insured))
     with job.stage("Risk measures"):
+        treaties = [_treaty(section) for section in job.study.reinsurance]
         for simulation in simulations:
             # On municipal area the in-season book is scaled down, but what is insured is not.
             total = float(insured.sum_insured[simulation.book.codes].sum())
