@@ -156,7 +156,7 @@ def test_insured_outlines_and_points_are_measured_one_by_one(scene):
     found = scene.measure(fields=fields)
     assert found.fields["row"].tolist() == [10, 11, 12, 13]
     healthy = scene.biomass()
-    expected = [(healthy + 0.3 * 109) / 2, healthy, healthy, np.nan]
+    expected = [healthy, healthy, healthy, np.nan]  # Half of the first outline is not soy.
     np.testing.assert_allclose(found.fields["biomass"], expected, rtol=1e-4)
     assert found.fields["area_ha"][0] == pytest.approx(4 * scene.pixel_ha, rel=0.005)
     assert "1 of 4 insured fields" in said(found)
