@@ -1,6 +1,7 @@
-"""Rain: ANA's Hidroweb stations, and daily or monthly tables by municipality."""
+"""Weather by day or month: tables by municipality, station or grid cell, and ANA's Hidroweb."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,14 @@ from rsloss.notices import Notice
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, locate
 from rsloss.sources.reading import Part, Reading, combine, read_tables
 from rsloss.sources.tables.dates import month_named
-from rsloss.sources.tables.headers import DATE, NAMED_PLACE, NAMES_A_PLACE, Format
+from rsloss.sources.tables.headers import DATE, NAMED_PLACE, NAMES_A_PLACE, POSITION, Format
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.typed_values import cell_text, header_key
 
 _DAYS = [f"day{day:02d}" for day in range(1, 32)]
-_STATION = {"station": ("estacaocodigo|(cod|codigo)?(da)?estacao|station(id|code)?",)}
+_STATION = {"station": ("estacaocodigo|(cod|codigo)?(da)?estacao|station(id|code)?|cell|celula",)}
 _HIDROWEB = Format(
     {
         **_STATION,
@@ -27,21 +29,46 @@ _HIDROWEB = Format(
     },
     needs=[["station"], ["date"], ["day01"], ["day31"]],
 )
+_PERIOD = "(diaria|diario|mensal|daily|monthly)?(aut)?"
+_MEAN = "(med|media|mean)?"
+_MEASURES = {
+    "rain_mm": (
+        f"(rain|rainfall|chuva|precipitacao|precipitation|precip|prec|pr)(total|sum)?{_PERIOD}"
+        "(em)?(mm)?|prectot(corr)?",
+    ),
+    "tmax_c": (f"(t|t2m|temp|temperatura|temperature(2m)?)max(ima)?{_MEAN}{_PERIOD}(oc|c)?",),
+    "tmin_c": (f"(t|t2m|temp|temperatura|temperature(2m)?)min(ima)?{_MEAN}{_PERIOD}(oc|c)?",),
+    "hot_days": ("hotdays|diasquentes|(dias|days)(tmax|over|acimade)34c?",),
+    "et0_mm": (f"(et0|eto|evapotranspiracao(dereferencia|potencial)?){_PERIOD}(mm)?",),
+}
+_BOUNDS = {
+    "rain_mm": (0, 5_000),
+    "tmax_c": (-60, 60),
+    "tmin_c": (-70, 45),
+    "hot_days": (0, 366),
+    "et0_mm": (0, 3_000),
+}
+_FILL_VALUES = (-99.9, -999, -999.9, -9999)
+_POINT = {"lon": (-180, 180), "lat": (-90, 90)}
+_WHEN = {
+    "date": (*DATE["date"], "start|inicio|anomes|mesano|yearmonth|datamedicao|dy"),
+    "year": ("ano|year",),
+    "month": ("mes|month|mo",),
+    "day_of_year": ("doy",),
+    "days": ("days|dias",),
+}
 _TABLE = Format(
-    {
-        **NAMED_PLACE,
-        **_STATION,
-        "date": (*DATE["date"], "start|inicio|anomes|mesano|yearmonth"),
-        "year": ("ano|year",),
-        "month": ("mes|month",),
-        "days": ("days|dias",),
-        "rain_mm": (
-            "(rain|rainfall|chuva|precipitacao|precipitation|precip|prec|pr)(total)?(em)?(mm)?",
-        ),
-    },
-    needs=[[*NAMES_A_PLACE, "station"], ["date", "month"], ["rain_mm"]],
+    {**NAMED_PLACE, **_STATION, **{name: POSITION[name] for name in _POINT}, **_WHEN, **_MEASURES},
+    needs=[[*NAMES_A_PLACE, "station", "lon"], ["date", "month", "day_of_year"], ["rain_mm"]],
 )
-_MOST_RAIN_MM = 5_000
+_ONE_STATION = Format(_TABLE.fields, needs=_TABLE.needs[1:])
+_TITLES = {
+    "station": r"c[oó]digo(?: esta[cç][aã]o| \(WMO\))\W*(\w+)",
+    "lon": r"longitude[:;, ]+(-?\d+[.,]?\d*)",
+    "lat": r"latitude[:;, ]+(-?\d+[.,]?\d*)",
+}
+"""What INMET and NASA POWER write above the header of one place's file."""
+
 _STATUS_BLANK, _STATUS_DOUBTFUL = 0, 3
 
 
@@ -52,14 +79,18 @@ def read_weather(
     state: str | int | None = None,
     layout: Layout | None = None,
 ) -> Reading:
-    """Rain over periods: `ibge_code`, `station`, `start`, `days` and `rain_mm`.
+    """Weather over periods: `ibge_code`, `station`, `start`, `days` and `rain_mm`.
 
-    A station has no code, and a municipality no station. A period without a reading has no row.
+    Where the files have them, also `tmax_c` and `tmin_c` (means of the period's days), `hot_days`
+    (days over 34 °C), `et0_mm`, and a station's `lon` and `lat`. A station or grid cell has no
+    code, and a municipality no station. A period without a reading of rain has no row.
     """
     gazetteer = Gazetteer(places, state)
     parts = [
         Part(table, _hidroweb(table) if "day01" in table else _periods(table, gazetteer))
-        for table in read_tables(paths, _HIDROWEB, _TABLE, kind="weather", layout=layout)
+        for table in read_tables(
+            paths, _HIDROWEB, _TABLE, _ONE_STATION, kind="weather", layout=layout
+        )
     ]
     reading = combine(parts, ["ibge_code", "station", "start"])
     rows = reading.table.dropna(subset="rain_mm", ignore_index=True)
@@ -112,27 +143,77 @@ def _hidroweb(table: Table) -> pd.DataFrame:
 
 
 def _periods(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
+    table = _with_titles(table)
     starts = _starts(table)
+    if "days" not in table and _dated_at_month_ends(table, starts):
+        starts = starts.to_period("M").to_timestamp()
+    point = {
+        name: table.numbers(name, within=bounds) for name, bounds in _POINT.items() if name in table
+    }
+    stations = table.text("station")
     is_municipal = (table.text("ibge_code") != "") | (table.text("municipality") != "")
-    is_municipal |= table.text("station") == ""
+    if len(point) == 2:
+        cells = point["lon"] + 1j * point["lat"]
+        unnamed = (stations == "") & ~is_municipal & np.isfinite(cells)
+        stations[unnamed] = each_distinct(cells[unnamed], lambda at: f"{at.imag:g} {at.real:g}")
+    is_municipal |= stations == ""
     codes = np.full(len(table), UNPLACED, np.int64)
     codes[is_municipal] = locate(table.where(is_municipal), gazetteer)["ibge_code"]
     frame = pd.DataFrame(
-        {
-            "ibge_code": codes,
-            "station": table.text("station"),
-            "start": starts,
-            "days": _lengths(table, starts),
-            "rain_mm": table.numbers("rain_mm", within=(0, _MOST_RAIN_MM)),
-        }
+        {"ibge_code": codes, "station": stations, "start": starts, "days": _lengths(table, starts)}
+        | {name: _measure(table, name) for name in _MEASURES if name in table}
+        | point
     )
+    if "hot_days" in frame:
+        table.refuse(
+            frame["hot_days"] > frame["days"], "hot_days", "is more than its period. Correct it."
+        )
     return frame[(codes != UNPLACED) | ~is_municipal]
 
 
+def _with_titles(table: Table) -> Table:
+    """A file of one place names it above the header."""
+    if any(name in table for name in _TABLE.needs[0]):
+        return table
+    titles = "\n".join(",".join(map(cell_text, row)) for row in table.sheet.head)
+    found = {name: re.search(pattern, titles, re.I) for name, pattern in _TITLES.items()}
+    stated = {name: match[1].replace(",", ".") for name, match in found.items() if match}
+    if "station" not in stated and len(stated) < 2:
+        raise InputError(
+            f"{table.name} has no column for ibge_code or municipality or station, nor lon and "
+            f'lat. Add one, or set {table.setting("columns")}.ibge_code = "<header>".'
+        )
+    cells = {
+        name: np.full(len(table), float(text.rstrip(".")) if name in _POINT else text, object)
+        for name, text in stated.items()
+    }
+    return replace(table, cells={**table.cells, **cells})
+
+
+def _measure(table: Table, name: str) -> np.ndarray:
+    """A column of readings, in which the services' marks for a missing one are NaN."""
+    is_reading = ~np.isin(table.figures(name, typical=_BOUNDS[name]), _FILL_VALUES)
+    values = np.full(len(table), np.nan)
+    values[is_reading] = table.where(is_reading).numbers(name, within=_BOUNDS[name])
+    return values
+
+
+def _dated_at_month_ends(table: Table, dates: pd.DatetimeIndex) -> bool:
+    monthly = dates.nunique() > 1 or "mensal" in header_key(table.headers["rain_mm"])
+    return monthly and bool(dates.is_month_end.all())
+
+
 def _starts(table: Table) -> pd.DatetimeIndex:
+    if "day_of_year" in table and "date" not in table:
+        if "year" not in table:
+            raise InputError(f'{table.name} has days of the year but no year. Add a "year" column.')
+        years = table.numbers("year", within=(1800, 2200), required=True).astype(int)
+        days = table.numbers("day_of_year", within=(1, 366), required=True).astype(int)
+        new_years = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]")
+        return pd.DatetimeIndex(new_years + days - 1).as_unit("ns")
     if "year" not in table or "month" not in table:
         return pd.DatetimeIndex(table.dates("date" if "date" in table else "month"))
-    if "date" in table and table.key("date") not in ("dia", "day"):
+    if "date" in table and table.key("date") not in ("dia", "day", "dy"):
         return pd.DatetimeIndex(table.dates("date"))
     months = each_distinct(
         table.text("month"),
