@@ -64,7 +64,7 @@ class VecchiaField:
     def build(cls, points_km: Floats, correlogram: Correlogram) -> Self:
         n = len(points_km)
         smooth = Correlogram(1 - _JITTER, correlogram.range_km, correlogram.kappa)
-        order, neighbours = _coarse_to_fine(points_km)
+        order, neighbours = coarse_to_fine(points_km)
         weights, innovations = np.zeros((n, NEIGHBOURS), np.float32), np.ones(n, np.float32)
         for rank, site in enumerate(order[1:], start=1):
             known = min(rank, NEIGHBOURS)
@@ -93,7 +93,7 @@ class VecchiaField:
         return smooth
 
 
-def _coarse_to_fine(points_km: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def coarse_to_fine(points_km: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Take next the site farthest from all taken, noting its nearest among them."""
     n = len(points_km)
     order, gap = np.zeros(n, np.intp), np.full(n, np.inf)

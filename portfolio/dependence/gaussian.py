@@ -2,13 +2,16 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import pandas as pd
 
+from portfolio.contracts import Floats
 from portfolio.dependence.correlogram import Correlogram, binned_correlations, fit_correlogram
 from portfolio.dependence.distances import positions_km
 from portfolio.dependence.fields import gaussian_field
+from portfolio.dependence.joint import Crops, fit_crops, several_crops
 from portfolio.dependence.pairs import pair_up, usable
 from portfolio.simulation.blocks import Field
 
@@ -22,8 +25,21 @@ class Gaussian:
     binned: pd.DataFrame | None = dataclasses.field(default=None, repr=False)
     name: ClassVar[str] = "gaussian"
 
+    def regional(self, points_km: Floats) -> Field:
+        return gaussian_field(points_km, self.correlogram)
+
     def field(self, codes: pd.Index) -> Field:
-        return gaussian_field(positions_km(self.sites, codes), self.correlogram)
+        return self.regional(positions_km(self.sites, codes))
+
+
+@dataclass(frozen=True)
+class JointGaussian(Gaussian):
+    """Several crops, each under its own model. The inherited fields are the largest crop's."""
+
+    crops: Crops[Gaussian] = dataclasses.field(kw_only=True)
+
+    def field(self, codes: pd.Index) -> Field:
+        return self.crops.regional(codes)
 
 
 def fit_gaussian(
@@ -37,7 +53,12 @@ def fit_gaussian(
     """Fit the correlogram to detrended yields (seasons × IBGE codes).
 
     `around` names the book's municipalities, and keeps the fit to them and their surroundings.
+    If `sites` has a `crop` column with several crops, the model is joint.
     """
+    if several_crops(sites):
+        fit, alone = partial(fit_gaussian, kappa=kappa), partial(Gaussian, Correlogram(1, 1))
+        crops = fit_crops(fit, alone, restated, sites, around=around, min_seasons=min_seasons)
+        return JointGaussian(**vars(crops.largest) | {"sites": crops.sites}, crops=crops)
     history = usable(restated, sites, min_seasons=min_seasons, around=around)
     binned = binned_correlations(history, pair_up(history, sites, min_seasons=min_seasons))
     correlogram = fit_correlogram(binned, kappa=kappa)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -14,8 +15,9 @@ from portfolio.contracts import Floats
 from portfolio.dependence.correlogram import RANGE_LIMITS_KM, Correlogram
 from portfolio.dependence.distances import positions_km
 from portfolio.dependence.fields import gaussian_field
+from portfolio.dependence.joint import Crops, fit_crops, several_crops
 from portfolio.dependence.pairs import Pairs, pair_up, usable
-from portfolio.dependence.skewed import MAX_SKEW, MIN_NOISE, SkewedField, joint_classes
+from portfolio.dependence.skewed import MAX_SKEW, MIN_NOISE, SkewedField, Skewing, joint_classes
 from portfolio.refusal import Refusal
 from portfolio.simulation.blocks import Field
 
@@ -46,9 +48,27 @@ class HeavyTail:
                 f"range: {self}."
             )
 
+    def regional(self, points_km: Floats) -> Field:
+        return gaussian_field(points_km, Correlogram(1, self.range_km))
+
     def field(self, codes: pd.Index) -> Field:
-        regional = gaussian_field(positions_km(self.sites, codes), Correlogram(1, self.range_km))
-        return SkewedField.build(regional, len(codes), skew=self.skew, noise=self.noise)
+        skewing = Skewing.build(np.arange(len(codes)), skew=self.skew, noise=self.noise)
+        return SkewedField(self.regional(positions_km(self.sites, codes)), (skewing,))
+
+
+@dataclass(frozen=True)
+class JointHeavyTail(HeavyTail):
+    """Several crops, each under its own model. The inherited fields are the largest crop's."""
+
+    crops: Crops[HeavyTail] = dataclasses.field(kw_only=True)
+
+    def field(self, codes: pd.Index) -> Field:
+        models = self.crops.models
+        skewings = tuple(
+            Skewing.build(sites, skew=models[crop].skew, noise=models[crop].noise)
+            for crop, sites in self.crops.members(codes).items()
+        )
+        return SkewedField(self.crops.regional(codes), skewings)
 
 
 def fit_heavy_tail(
@@ -61,8 +81,15 @@ def fit_heavy_tail(
     """Maximise the pairwise likelihood of the ranks of detrended yields (seasons × IBGE codes).
 
     The fit sees no margins, contract or sums insured. `around` names the book's municipalities, and
-    keeps the fit to them and their surroundings.
+    keeps the fit to them and their surroundings. If `sites` has a `crop` column with several
+    crops, the model is joint.
     """
+    if several_crops(sites):
+        alone = partial(HeavyTail, 0, 1, 1)
+        crops = fit_crops(
+            fit_heavy_tail, alone, restated, sites, around=around, min_seasons=min_seasons
+        )
+        return JointHeavyTail(**vars(crops.largest) | {"sites": crops.sites}, crops=crops)
     history = usable(restated, sites, min_seasons=min_seasons, around=around)
     pairs = pair_up(history, sites, min_seasons=min_seasons)
     km = pairs.mean(pairs.km)

@@ -9,6 +9,7 @@ from functools import cache
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
 from scipy.special import exprel, ndtr, ndtri
 
@@ -70,32 +71,38 @@ def joint_classes(cuts: Floats, correlations: Floats, *, skew: float, noise: flo
 
 
 @dataclass(frozen=True)
-class SkewedField:
-    """Draws X and maps it back to a normal score through its own distribution function."""
+class Skewing:
+    """X at some `sites` of a field, mapped back to a normal score through its own distribution."""
 
-    regional: Field
-    sites: int
-    skew: float
-    noise: float
-    lowest: float
-    step: float
+    sites: NDArray[np.intp]
     table: Singles
+    constants: Singles
+    """Skew, noise, the X of the table's first knot, and knots per unit of X."""
 
     @classmethod
-    def build(cls, regional: Field, sites: int, *, skew: float, noise: float) -> Self:
+    def build(cls, sites: NDArray[np.intp], *, skew: float, noise: float) -> Self:
         values, scores = _normal_scores(np.linspace(-5.6, 5.6, 240), skew, noise, 2801)
         knots, step = np.linspace(values[0], values[-1], _KNOTS, retstep=True)
         table = PchipInterpolator(values, scores)(knots).astype(np.float32)
-        return cls(regional, sites, skew, noise, float(values[0]), float(step), table)
+        return cls(sites, table, np.array([skew, noise, values[0], 1 / step], np.float32))
+
+
+@dataclass(frozen=True)
+class SkewedField:
+    """The regional factor takes the first rows, and each site's noise one more."""
+
+    regional: Field
+    skewings: tuple[Skewing, ...]
 
     @property
     def rows(self) -> int:
-        return self.regional.rows + self.sites
+        return self.regional.rows + sum(len(each.sites) for each in self.skewings)
 
     def scores(self, normals: Singles) -> Singles:
         factor = self.regional.scores(normals[: self.regional.rows])
-        constants = np.array([self.skew, self.noise, self.lowest, 1 / self.step], np.float32)
-        _to_scores(factor, normals[self.regional.rows :], self.table, *constants)
+        local = normals[self.regional.rows :]
+        for each in self.skewings:
+            _to_scores(factor, local, each.sites, each.table, *each.constants)
         return factor
 
 
@@ -103,6 +110,7 @@ class SkewedField:
 def _to_scores(
     factor: Singles,
     local: Singles,
+    sites: NDArray[np.intp],
     table: Singles,
     skew: np.float32,
     noise: np.float32,
@@ -112,13 +120,14 @@ def _to_scores(
     """Overwrite `factor` with the normal score of X, interpolated in `table`."""
     vectorise()
     last = np.float32(len(table) - 2)
-    for site in range(len(factor)):
-        for season in range(factor.shape[1]):
-            x = _skewed(factor[site, season], skew) + noise * local[site, season]
+    for site in sites:
+        row, own = factor[site], local[site]
+        for season in range(len(row)):
+            x = _skewed(row[season], skew) + noise * own[season]
             position = min(max((x - lowest) * per_step, np.float32(0)), last)
             knot = np.uint32(np.int32(position))
             left, right = table[knot], table[np.uint32(knot + 1)]
-            factor[site, season] = left + (position - np.floor(position)) * (right - left)
+            row[season] = left + (position - np.floor(position)) * (right - left)
 
 
 @kernel
