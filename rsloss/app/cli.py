@@ -34,6 +34,7 @@ class Crop(StrEnum):
     maize = "maize"
     maize_first = "maize_first"
     maize_second = "maize_second"
+    wheat = "wheat"
 
 
 class Language(StrEnum):

@@ -116,7 +116,7 @@ def _yields(study: Study, web: Web, store: Store) -> None:
         web,
         store,
         states=_states(study),
-        crop=study.study.crop,
+        crop=study.crop,
         first_season=study.fetch.first_yield_season,
         ibge_url=url("ibge"),
         sidra_url=url("sidra"),
@@ -128,8 +128,8 @@ def _credit(study: Study, web: Web, store: Store) -> None:
         web,
         store,
         states=_states(study),
-        crop=study.study.crop,
-        months=signing_months(study.study.crop, study.study.season),
+        crop=study.crop,
+        months=signing_months(study.crop, study.study.season),
         sicor_url=study.fetch.addresses.url("sicor"),
     )
 

@@ -166,9 +166,9 @@ class Inputs:
         scope = self.study.study.scope
         if scope is None:
             return None
-        if self._state:
-            first = self._state.code * 100_000
-            return pd.RangeIndex(first, first + 100_000)
+        if states := self.study.study.states:
+            ranges = [pd.RangeIndex(100_000) + 100_000 * state.code for state in states]
+            return ranges[0].append(ranges[1:])
         if _names_a_file(scope):
             return pd.Index(self._read("scope", self._find((scope,), "study.scope"))["ibge_code"])
         return self._codes([scope] if isinstance(scope, str) else scope, "study.scope")
@@ -176,7 +176,7 @@ class Inputs:
     @cached_property
     def wanted(self) -> pd.Index:
         """Municipalities that must get a result or a reason: those insured, or listed by name."""
-        listed = [] if self.scope is None or self._state else self.scope
+        listed = [] if self.scope is None or self.study.study.states else self.scope
         book = self.ledger.table.query("sum_insured > 0") if self.ledger else None
         insured = [] if book is None else self.in_scope(book["ibge_code"].dropna().unique())
         return pd.Index(sorted({*listed, *insured}), dtype="int64")
@@ -194,8 +194,9 @@ class Inputs:
 
     @property
     def _state(self) -> sources.State | None:
-        scope = self.study.study.scope
-        return sources.find_state(scope) if isinstance(scope, str) else None
+        """The state that settles a name found in several."""
+        states = self.study.study.states
+        return states[0] if len(states) == 1 else None
 
     def _codes(self, listed: Iterable[int | str], key: str) -> pd.Index:
         """Codes of six or seven digits, or exact names, as seven-digit codes."""
@@ -225,7 +226,7 @@ class Inputs:
         if kind not in ("municipalities", "prices", "exchange_rates", "soy_samples"):
             options |= {"places": self.places, "state": self._state and self._state.abbreviation}
         if kind in ("yields", "exposure", "claims", "prices"):
-            options["crop"] = study.crop
+            options["crop"] = self.study.crop
         if kind == "exposure":
             options |= {"season": study.season, "currency": study.currency}
         reading = getattr(sources, _READERS.get(kind, f"read_{kind}"))(paths, **options)

@@ -1,34 +1,17 @@
 """`rsloss init`: a commented study that runs as written once its inputs are fetched."""
 
 import datetime as dt
-from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 from string import Template
 
+from rsloss.app.language import Language
 from rsloss.errors import InputError
 from rsloss.sources import STATES, find_state, parse_season, season_label
+from rsloss.sources.crops import CROP_TABLE
 
 FIRST_SEASON = 2014
 """Sicor starts with the loans of 2013."""
-
-
-@dataclass(frozen=True)
-class CropDefaults:
-    """The window suits central and southern Brazil."""
-
-    title: str
-    title_pt: str
-    window: tuple[str, str]
-    soy_map: str
-
-
-CROP_DEFAULTS = {
-    "soy": CropDefaults("Soy", "Soja", ("11-01", "02-28"), "previous_season"),
-    "maize": CropDefaults("Maize", "Milho", ("11-01", "06-30"), "none"),
-    "maize_first": CropDefaults("First-crop maize", "Milho 1ª safra", ("11-01", "02-28"), "none"),
-    "maize_second": CropDefaults("Second-crop maize", "Milho 2ª safra", ("03-15", "06-30"), "none"),
-}
 
 
 def write_starter(
@@ -55,8 +38,8 @@ def _starter_text(state: str, crop: str, season: str, language: str) -> str:
     if found is None:
         known = ", ".join(sorted(each.abbreviation for each in STATES))
         raise InputError(f'--state "{state}" is not a state of Brazil. Give one of {known}.')
-    if crop not in CROP_DEFAULTS:
-        raise InputError(f'--crop "{crop}" is not known. Give one of {", ".join(CROP_DEFAULTS)}.')
+    if crop not in CROP_TABLE:
+        raise InputError(f'--crop "{crop}" is not known. Give one of {", ".join(CROP_TABLE)}.')
     if language not in ("en", "pt"):
         raise InputError(f'--language "{language}" is not known. Give en or pt.')
     try:
@@ -70,8 +53,8 @@ def _starter_text(state: str, crop: str, season: str, language: str) -> str:
             f"{season_label(last)}. Choose one of those; for another, edit the study afterwards "
             "and bring your own book."
         )
-    defaults = CROP_DEFAULTS[crop]
-    title = defaults.title_pt if language == "pt" else defaults.title
+    defaults = CROP_TABLE[crop]
+    title = Language(language).notice(defaults.title)
     template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
     return Template(template).substitute(
         name=f"{title}, {found.name}, {season_label(harvest)}",
@@ -82,5 +65,5 @@ def _starter_text(state: str, crop: str, season: str, language: str) -> str:
         state=found.abbreviation,
         first_day=defaults.window[0],
         last_day=defaults.window[1],
-        soy_map=defaults.soy_map,
+        soy_map="previous_season" if crop == "soy" else "none",
     )

@@ -93,7 +93,7 @@ def test_the_starter_is_valid_with_and_without_its_examples(tmp_path, crop):
     ("change", "message"),
     [
         ({"state": "Paranaguá"}, "not a state"),
-        ({"crop": "wheat"}, "not known"),
+        ({"crop": "barley"}, "not known"),
         ({"season": "soon"}, "--season"),
         ({"season": "2008/09"}, "cover 2013/14 to"),
     ],

@@ -64,7 +64,7 @@ def _record(results: Results) -> dict[str, Any]:
         "version": __version__,
         "created": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
         "data": "simulated" if results.study.study.simulated else "given",
-        "settings": results.study.model_dump(mode="json", exclude={"fetch"}),
+        "settings": results.study.model_dump(mode="json", by_alias=True, exclude={"fetch"}),
         "inputs": results.details["sources"].to_dict("records"),
         "imagery_dates": facts.pop("imagery_dates", []),
         "facts": facts,

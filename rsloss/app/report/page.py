@@ -13,6 +13,7 @@ from rsloss.app.report.page_blocks import Section
 from rsloss.app.report.sections import SECTIONS
 from rsloss.app.results import Results
 from rsloss.sources import season_label
+from rsloss.sources.crops import CROP_TABLE
 
 
 def render_report(results: Results) -> str:
@@ -32,14 +33,8 @@ def render_report(results: Results) -> str:
         for level in context.levels
         if any(b.coverage == level for b in blocks.values()) and (as_written or level != AS_WRITTEN)
     ]
-    crops = {
-        "soy": t("Soy"),
-        "maize": t("Maize"),
-        "maize_first": t("First-crop maize"),
-        "maize_second": t("Second-crop maize"),
-    }
     subtitle = [
-        crops[study.study.crop],
+        ", ".join(t.notice(CROP_TABLE[crop].title) for crop in study.crops),
         t("Season {season}", season=season_label(study.study.season)),
     ]
     if results.command == "backtest":

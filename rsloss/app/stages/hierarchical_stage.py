@@ -92,7 +92,7 @@ def hierarchical_rater(job: Job, settings: RatingSection, codes: pd.Index) -> Hi
     neighbours, rain_mm, notices = job.inputs.neighbours, None, []
     if job.study.inputs.weather:
         wanted = with_neighbours(codes.tolist(), neighbours)
-        window = CROP_TABLE[job.study.study.crop].rain_window
+        window = CROP_TABLE[job.study.crop].rain_window
         rain = season_rain(job.inputs.table("weather"), codes=wanted, window=window)
         rain_mm = rain.rain_mm
         if len(rain.from_stations):

@@ -165,9 +165,9 @@ def _mapper(job: Job, archive: imagery.Archive, losses: LossesSection) -> Any:
         samples = job.inputs.table("soy_samples")
         return imagery.train_classifier(samples, archive, as_of=losses.as_of)
     thresholds = study.imagery.thresholds.model_dump(exclude_none=True)
-    if study.study.crop != "soy" and study.imagery.soy_map != "none" and not thresholds:
+    if study.crop != "soy" and study.imagery.soy_map != "none" and not thresholds:
         raise InputError(
-            "The default thresholds map soy. For maize, give inputs.soy_mask with "
+            "The default thresholds map soy. For another crop, give inputs.soy_mask with "
             'imagery.soy_classes, or [imagery.thresholds], or set imagery.soy_map = "none".'
         )
     return imagery.Thresholds(**thresholds)

@@ -36,7 +36,7 @@ def fit_revenue(
     job: Job, settings: RevenueSection, rating: Rating, insured: Insured | None
 ) -> Revenue:
     study = job.study
-    crop = CROP_TABLE[study.study.crop]
+    crop = CROP_TABLE[study.crop]
     sowing, harvest = crop.sowing_months, crop.harvest_months
     exchange = job.inputs.table("exchange_rates") if study.inputs.exchange_rates else None
     with job.stage("Revenue cover"):

@@ -10,6 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from rsloss.app.study.crop_rules import disagreements, misplaced
 from rsloss.app.study.whole_study import Study
 from rsloss.errors import InputError
 
@@ -30,19 +31,47 @@ def parse_study(path: Path, *, as_of: dt.date | None = None) -> tuple[Study | No
     faults = []
     if "path" in document:
         faults.append(f"{path}, path: unknown key. Remove it; files go under [inputs].")
-    if as_of and isinstance(document.get("losses"), dict):
-        document["losses"]["as_of"] = as_of
-    elif as_of:
+    forecasts = [own["losses"] for own in _scopes(document) if isinstance(own.get("losses"), dict)]
+    for losses in forecasts if as_of else ():
+        losses["as_of"] = as_of
+    if as_of and not forecasts:
         faults.append(f"{path}: --as-of needs a [losses] section. Add one or drop the option.")
     document["path"] = path
     try:
         study = Study.model_validate(document)
     except ValidationError as error:
-        # A value that fits no member of a union is reported once for each member.
-        worded = {_keys(fault, document): _word(fault, document) for fault in error.errors()[::-1]}
+        worded = _worded(error, document)
         faults += [f"{path}, {text}" for text in reversed(worded.values())]
         return _without(document, list(worded)), faults
-    return study, faults + [f"{path}: {conflict}" for conflict in study.conflicts()]
+    faults += [f"{path}: {fault}" for fault in misplaced(study)]
+    crops = []
+    for crop in study.crops:
+        try:
+            crops.append(study.for_crop(crop))
+        except ValidationError as error:
+            texts = reversed(_worded(error, study.document_for(crop)).values())
+            faults += [f"{path}, crops.{crop}.{text}" for text in texts]
+    if len(crops) < len(study.crops):
+        return None, faults
+    conflicts = [conflict for crop in crops for conflict in crop.conflicts()]
+    for crop in crops:
+        for conflict in crop.conflicts():
+            whose = "" if conflicts.count(conflict) >= len(crops) else f", {crop.crop}"
+            faults.append(f"{path}{whose}: {conflict}")
+    faults += [f"{path}: {fault}" for fault in disagreements(study, crops)]
+    return crops[0] if len(crops) == 1 else study, list(dict.fromkeys(faults))
+
+
+def _scopes(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """The tables that hold sections: the study's, and each crop's own."""
+    crops = document.get("crops")
+    own = crops.values() if isinstance(crops, dict) else ()
+    return [document, *(table for table in own if isinstance(table, dict))]
+
+
+def _worded(error: ValidationError, document: dict[str, Any]) -> dict[tuple[str | int, ...], str]:
+    """A value that fits no member of a union is reported once for each, and kept once."""
+    return {_keys(fault, document): _word(fault, document) for fault in error.errors()[::-1]}
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -106,7 +135,7 @@ def _suggestion(keys: tuple[str | int, ...]) -> str:
     for key in keys[:-1]:
         if key in model.model_fields:
             model = _section_in(model.model_fields[str(key)].annotation) or model
-    known = [name for name in model.model_fields if name != "path"]
+    known = [field.alias or name for name, field in model.model_fields.items() if name != "path"]
     for name, field in Study.model_fields.items():
         section = _section_in(field.annotation)
         if section and section is not model and keys[-1] in section.model_fields:

@@ -19,6 +19,8 @@ from rsloss.app.study.setting_types import (
     Share,
     as_list,
 )
+from rsloss.sources.crops import CROPS, parts_of
+from rsloss.sources.places.states import State, find_state
 from rsloss.sources.tables.limits import MAX_SIMULATED_SEASONS
 
 SimulatedSeasons = Annotated[int, Field(ge=1000, le=MAX_SIMULATED_SEASONS)]
@@ -45,9 +47,20 @@ RatingModel = Literal[
 ]
 
 
+def _crops(value: Any) -> str | tuple[str, ...]:
+    """One crop, or several in a tuple."""
+    named = as_list(value)
+    if not named or any(crop not in CROPS for crop in named):
+        raise ValueError(f"it should be one of {', '.join(CROPS)}, or a list of them")
+    crops = tuple(dict.fromkeys(named))
+    if any(part in crops for crop in crops for part in parts_of(crop)[1:]):
+        raise ValueError("maize takes in both its harvests, so list it or them, not both")
+    return crops[0] if len(crops) == 1 else crops
+
+
 class StudySection(Section):
     name: str = ""
-    crop: Literal["soy", "maize", "maize_first", "maize_second"] = "soy"
+    crop: Annotated[str | tuple[str, ...], BeforeValidator(_crops)] = "soy"
     season: Season
     currency: str = "BRL"
     language: Literal["en", "pt"] = "en"
@@ -55,6 +68,18 @@ class StudySection(Section):
     yield_lag: int = Field(1, ge=1, le=5)
     yield_per: Literal["harvested", "planted"] = "harvested"
     simulated: bool = False
+
+    @property
+    def crops(self) -> tuple[str, ...]:
+        return (self.crop,) if isinstance(self.crop, str) else self.crop
+
+    @property
+    def states(self) -> tuple[State, ...]:
+        """The scope, if it is a state or a list of states."""
+        named = [self.scope] if isinstance(self.scope, str) else self.scope or ()
+        found = [find_state(name) for name in named]
+        states = tuple(dict.fromkeys(filter(None, found)))
+        return states if all(found) else ()
 
 
 class InputsSection(Section):
@@ -164,6 +189,7 @@ class RatingSection(Section):
     expense_load: Share = 0.0
     tax_load: Share = 0.0
     risk_load: Load = 0.0
+    cost_of_capital: Annotated[Share, Field(ge=0)] | None = None
     resamples: Resamples = 100
     seed: Seed = 1
     candidates: Literal["all", "published"] = "all"

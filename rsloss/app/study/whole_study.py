@@ -1,9 +1,10 @@
 """A whole study: its sections, the files they name, and what each stage needs."""
 
 import glob
+import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -11,6 +12,7 @@ from rsloss.app.study import sections
 from rsloss.app.study.fetch import FetchSection
 from rsloss.app.study.setting_types import Section
 from rsloss.errors import InputError
+from rsloss.sources.crops import CROP_TABLE
 
 TableKind = Literal[
     "municipalities",
@@ -28,6 +30,12 @@ TableKind = Literal[
     "scope",
     "bases",
 ]
+
+
+def _merged(base: Any, changes: Any) -> Any:
+    if not (isinstance(base, dict) and isinstance(changes, dict)):
+        return changes
+    return base | {key: _merged(base.get(key), value) for key, value in changes.items()}
 
 
 class Study(Section):
@@ -48,6 +56,26 @@ class Study(Section):
     adjusters: sections.AdjustersSection | None = None
     backtest: sections.BacktestSection | None = None
     fetch: FetchSection = FetchSection()
+    by_crop: dict[str, dict[str, Any]] = Field(default_factory=dict, alias="crops")
+
+    @property
+    def crops(self) -> tuple[str, ...]:
+        return self.study.crops
+
+    @property
+    def crop(self) -> str:
+        """The crop of a study that has one, as those of `for_crop` do."""
+        (crop,) = self.crops
+        return crop
+
+    def for_crop(self, crop: str) -> "Study":
+        """The study of one of the crops, with the keys of `[crops.<crop>]` in force."""
+        return Study.model_validate(self.document_for(crop))
+
+    def document_for(self, crop: str) -> dict[str, Any]:
+        shared = self.model_dump(exclude_unset=True, exclude={"by_crop"}) | {"path": self.path}
+        own = _merged(shared, self.by_crop.get(crop, {}))
+        return _merged(own, {"study": {"crop": crop}})
 
     @property
     def name(self) -> str:
@@ -112,8 +140,12 @@ class Study(Section):
             for key in keys:
                 if asked and not getattr(inputs, key):
                     yield f"{asker} needs inputs.{key}. Add its path under [inputs]."
-        if losses and self.study.crop == "maize_second" and "window" not in losses.model_fields_set:
-            yield "The default losses.window is soy's. Set it to the months of second-crop maize."
+        own_months = CROP_TABLE[self.crop].sown_in_harvest_year
+        if losses and own_months and "window" not in losses.model_fields_set:
+            months = json.dumps(CROP_TABLE[self.crop].window)
+            yield f"The default losses.window is soy's. Set it to this crop's, such as {months}."
+        if rating and rating.cost_of_capital is not None and not self.simulation:
+            yield "rating.cost_of_capital needs a [simulation] section. Add one; it may be empty."
         if losses and inputs.loss_shares:
             yield "[losses] computes what inputs.loss_shares already gives. Keep one of them."
         if rating and inputs.rates:

@@ -8,7 +8,7 @@ import pandas as pd
 from rsloss.notices import Notice
 from rsloss.sources.book.field_positions import whereabouts
 from rsloss.sources.book.policy_terms import TERMS, read_terms
-from rsloss.sources.crops import crop_named
+from rsloss.sources.crops import CROP_TABLE, crop_named
 from rsloss.sources.places.gazetteer import Gazetteer
 from rsloss.sources.tables.headers import (
     CROP,
@@ -134,7 +134,8 @@ def harvest_years(table: Table, crop: str | None) -> np.ndarray:
     if not is_bare.any():
         return seasons
     values = {"file": table.title, "column": table.headers["season"]}
-    if (is_policy_year or (is_year and "subsidy" in table)) and crop != "maize_second":
+    crosses_new_year = not CROP_TABLE[crop or "soy"].sown_in_harvest_year
+    if (is_policy_year or (is_year and "subsidy" in table)) and crosses_new_year:
         table.notices.append(
             Notice('{file}: "{column}" was read as the policy year, so 2018 is 2018/19.', values)
         )

@@ -10,7 +10,7 @@ from rsloss.notices import Notice
 from rsloss.sources.book.doubtful_cells import emptied
 from rsloss.sources.book.field_positions import angles
 from rsloss.sources.book.policy_terms import read_terms
-from rsloss.sources.crops import crop_named
+from rsloss.sources.crops import row_of
 from rsloss.sources.places.gazetteer import Gazetteer, locate
 from rsloss.sources.tables.headers import Format
 from rsloss.sources.tables.table import Table, each_distinct
@@ -113,6 +113,10 @@ def _degrees(table: Table, axis: str) -> np.ndarray:
     return np.where(np.abs(decimal) > 0, decimal, angle)
 
 
+def _turning_months(table: Table, which: int) -> np.ndarray:
+    return each_distinct(table.text("crop"), lambda name: row_of(name).next_season_from[which], int)
+
+
 def _seasons(table: Table) -> np.ndarray:
     """The harvest that each policy covers.
 
@@ -127,11 +131,10 @@ def _seasons(table: Table) -> np.ndarray:
         )
         for name in ("proposed", "cover_start", "cover_end")
     )
-    is_second = each_distinct(table.text("crop"), lambda c: crop_named(c) == "maize_second", bool)
-    middle = start + (end - start) / 2
-    by_cover = middle.year + (middle.month >= np.where(is_second, 10, 7))
-    by_proposal = proposed.year + (proposed.month >= np.where(is_second, 8, 3))
-    by_start = start.year + (start.month >= np.where(is_second, 7, 3))
+    by_cover, by_proposal, by_start = (
+        day.year + (day.month >= _turning_months(table, which))
+        for which, day in enumerate((start + (end - start) / 2, proposed, start))
+    )
     days = (end - start).days
     seasons = np.select(
         [(days >= 30) & (days <= _LONGEST_CROP_DAYS), (days > _LONGEST_CROP_DAYS) & (days <= 400)],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rsloss.notices import Notice
-from rsloss.sources.crops import CROP_TABLE, crop_named
+from rsloss.sources.crops import CROP_TABLE, crop_named, row_of
 from rsloss.sources.places.gazetteer import Gazetteer, locate
 from rsloss.sources.tables.headers import Format
 from rsloss.sources.tables.table import Table, each_distinct
@@ -78,16 +78,12 @@ def _is_first_crop(table: Table) -> np.ndarray:
 
 
 def read_sicor(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
-    """Credit, record for record. A loan finances the harvest of the year after its signing.
-
-    The exception is maize signed from January to March, which is that year's second crop.
-    """
-    is_maize = each_distinct(table.text("crop"), lambda c: "maize" in (crop_named(c) or ""), bool)
-    is_sown_now = is_maize & (_months(table) < _FIRST_CROP_MONTHS[0])
+    """Credit, record for record. From its crop's first signing month, a loan is for next year."""
+    first_month = each_distinct(table.text("crop"), lambda name: row_of(name).signing[0], int)
     years = table.numbers("year", within=(1990, 2100), required=True).astype(np.int64)
     frame = locate(_with_states(table, gazetteer), gazetteer, lenient=True).assign(
         sum_insured=table.numbers("sum_insured", required=True),
-        season=years + ~is_sown_now,
+        season=years + (_months(table) >= first_month),
         area_ha=table.numbers("area_ha"),
         policies=table.numbers("policies"),
     )

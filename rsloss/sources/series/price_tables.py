@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rsloss.errors import InputError
-from rsloss.sources.crops import BAG_KG, crop_mentioned, parts_of, species
+from rsloss.sources.crops import BAG_KG, SPECIES_NAMES, crop_mentioned, parts_of, species
 from rsloss.sources.reading import Part, Reading, combine, read_tables, rows_of_crop
 from rsloss.sources.tables.headers import CROP, DATE, Format
 from rsloss.sources.tables.layout import Layout
@@ -27,11 +27,13 @@ _PRICES = Format(
         "price": (f"{_PRICE}(medio)?{_UNIT}",),
         "cepea_brl": ("avistabrl",),
         "cepea_usd": ("avistausd",),
-        "soy": (f"{_PRICE}?(da)?(soja|soy|soybeans?){_PRICE}?{_UNIT}",),
-        "maize": (f"{_PRICE}?(do)?(milho|maize|corn){_PRICE}?{_UNIT}",),
+        **{
+            plant: (f"{_PRICE}?(d[ao])?({names}){_PRICE}?{_UNIT}",)
+            for plant, names in SPECIES_NAMES.items()
+        },
         "currency": ("currency|moeda",),
     },
-    needs=[["date"], ["price", "cepea_brl", "cepea_usd", "soy", "maize"]],
+    needs=[["date"], ["price", "cepea_brl", "cepea_usd", *SPECIES_NAMES]],
 )
 _EXCHANGE = Format(
     {
@@ -89,7 +91,7 @@ def _prices(table: Table, crop: str | None, currency: str) -> Part:
 
 
 def _price_column(table: Table, crop: str | None, currency: str) -> str:
-    by_crop = [name for name in ("soy", "maize") if name in table]
+    by_crop = [name for name in SPECIES_NAMES if name in table]
     wanted = crop and species(parts_of(crop)[0])
     above = table.sheet.head[: int(table.rows[0]) - 2]
     titled = crop_mentioned(" ".join(cell_text(cell) for row in above for cell in row))

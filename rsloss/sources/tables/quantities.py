@@ -7,7 +7,7 @@ import shapely
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.crops import BAG_KG
+from rsloss.sources.crops import BAG_KG, CROP_TABLE
 from rsloss.sources.tables.stated_units import (
     MASSES_KG,
     YieldUnit,
@@ -19,9 +19,6 @@ from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text
 
 MAX_YIELD_KG_HA = 30_000
-# The medians, in kg/ha, from which a unit can be told. Soy past the upper one may be in bags
-# per alqueire.
-_TELLING_MEDIANS = {"soy": (900.0, 5_400.0), "maize": (900.0, 14_000.0)}
 _UNIT_NAMES = {kg: str(YieldUnit(kg)) for kg in MASSES_KG.values()}
 _HIGHEST_USUAL_COVERAGE = 0.85
 
@@ -118,7 +115,7 @@ def yields_as_written(
 def _evident_yield_unit(
     table: Table, name: str, stated: YieldUnit, median: float, crop: str | None
 ) -> YieldUnit:
-    low, high = _TELLING_MEDIANS["soy" if crop == "soy" else "maize"]
+    low, high = CROP_TABLE[crop or "maize"].yield_medians
     high *= _HIGHEST_USUAL_COVERAGE if name == "guaranteed_kg_ha" else 1
     ha = stated.ha or area_unit_of_table(table)
     if stated.kg and ha == 1 and (stated.kg != BAG_KG or median * BAG_KG <= high):

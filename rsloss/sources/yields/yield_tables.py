@@ -40,7 +40,7 @@ from rsloss.sources.tables.wide import read_wide
 from rsloss.sources.yields import sidra
 from rsloss.sources.yields.harvests import AMOUNTS, combine_harvests
 
-_OF_CROP = "(d[aeo])?(soja|soy|soybeans?|milho|maize|corn)?"
+_OF_CROP = "(d[aeo])?(soja|soy|soybeans?|milho|maize|corn|trigo|wheat)?"
 _MASS_UNITS = {"t|ton|tons|tonnes?|toneladas?": 1.0, "kg": 1e-3, "sc|sacas?|bags?": BAG_KG / 1e3}
 _YIELD = "(yield|rend|rendimento|produtividade|productivity)(medi[oa])?(daproducao)?"
 _LEVEL = {"level": ("nivel",)}

@@ -83,7 +83,9 @@ def _sources(c: Context) -> Iterator[Block]:
     yield table_block(
         t, "sources", rows, ["input", "files", "file"], wide=False, title=t("Data sources")
     )
-    settings = c.study.model_dump(mode="json", exclude={"inputs", "fetch"}, exclude_none=True)
+    settings = c.study.model_dump(
+        mode="json", by_alias=True, exclude={"inputs", "fetch"}, exclude_none=True
+    )
     rows = pd.DataFrame(_flattened(settings, ""), columns=["setting", "value"])
     yield table_block(t, "settings", rows, ["setting", "value"], wide=False, title=t("Settings"))
 
