@@ -11,8 +11,12 @@ from scipy.special import ndtri
 from portfolio.contracts import Floats
 from portfolio.dependence.distances import positions_km
 
-DISTRICT_KM = 100.0
-"""Scores are averaged this far round a place, so that the crops' local noise does not count."""
+NEAR_KM = 100.0
+"""A pair of places weighs `exp(−km / NEAR_KM)`."""
+
+REACH_KM = 300.0
+MIN_OWN_COVARIANCE = 0.1
+"""A crop with less of a regional signal than this cannot have its links scaled up further."""
 
 MIN_EIGENVALUE = 1e-3
 
@@ -22,36 +26,34 @@ def crop_correlations(
 ) -> Floats:
     """The correlation of the crops' regional seasons, from each crop's seasons × sites.
 
-    Two crops are compared where both grow, in the seasons that both have. With fewer than
-    `min_seasons` of those they are independent.
+    It is the covariance of normal scores between two crops in neighbouring places, over the same
+    within each crop, so that local noise cancels. Crops are compared where both grow, in the
+    seasons that both have; with fewer than `min_seasons` of those they are independent.
     """
-    points = [positions_km(sites, history.columns) for history in histories]
-    places = np.unique(np.concatenate(points), axis=0)
-    districts = [_districts(*crop, places) for crop in zip(histories, points, strict=True)]
     matrix = np.eye(len(histories))
     for a, b in combinations(range(len(histories)), 2):
-        (x, x_support), (y, y_support) = districts[a], districts[b]
-        weights = np.minimum(x_support, y_support)
-        weights *= (weights > 0).sum(axis=0) >= max(min_seasons, 3)
-        matrix[a, b] = matrix[b, a] = _correlation(x, y, weights)
+        near = _km(histories[a], histories[b], sites) <= REACH_KM
+        x, y = histories[a].loc[:, near.any(axis=1)], histories[b].loc[:, near.any(axis=0)]
+        shared = x.notna().any(axis=1) & y.notna().any(axis=1)
+        if shared.sum() >= max(min_seasons, 3):
+            x, y = (ndtri((h[shared].rank() - 0.5) / h[shared].count()) for h in (x, y))
+            own = [max(_covariance(h, h, sites), MIN_OWN_COVARIANCE) for h in (x, y)]
+            link = _covariance(x, y, sites) / np.sqrt(np.prod(own))
+            matrix[a, b] = matrix[b, a] = np.clip(link, -1, 1)
     return _consistent(matrix)
 
 
-def _districts(history: pd.DataFrame, points: Floats, places: Floats) -> tuple[Floats, Floats]:
-    """Seasons × places: the mean normal score round each, and the weight of yields behind it."""
-    scores = ndtri((history.rank() - 0.5) / history.count())
-    km = cdist(points, places)
-    near = np.exp(-km / DISTRICT_KM) * (km < 3 * DISTRICT_KM)
-    support = scores.notna().to_numpy(float) @ near
-    return scores.fillna(0).to_numpy() @ near / np.where(support > 0, support, 1), support
+def _km(x: pd.DataFrame, y: pd.DataFrame, sites: pd.DataFrame) -> Floats:
+    return cdist(positions_km(sites, x.columns), positions_km(sites, y.columns))
 
 
-def _correlation(x: Floats, y: Floats, weights: Floats) -> float:
-    """Across seasons, each place about its own mean, pooled over places."""
-    shares = weights / np.maximum(weights.sum(axis=0), 1e-300)
-    x, y = (values - (shares * values).sum(axis=0) for values in (x, y))
-    scale = np.sqrt((weights * x**2).sum() * (weights * y**2).sum())
-    return float((weights * x * y).sum() / scale) if scale > 0 else 0.0
+def _covariance(x: pd.DataFrame, y: pd.DataFrame, sites: pd.DataFrame) -> float:
+    """The mean product of scores in different places, or in the one place if there is no other."""
+    km = _km(x, y, sites)
+    products = x.fillna(0).to_numpy().T @ y.fillna(0).to_numpy()
+    seasons = x.notna().to_numpy(float).T @ y.notna().to_numpy(float)
+    weights = np.exp(-km / NEAR_KM) * (km > 0 if seasons[km > 0].any() else 1)
+    return float((weights * products).sum() / ((weights * seasons).sum() or np.inf))
 
 
 def _consistent(matrix: Floats) -> Floats:
