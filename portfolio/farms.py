@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 Floats = NDArray[np.float64]
@@ -96,9 +96,8 @@ class MappedFarms(Fields):
         return np.interp(gap, gaps, shortfalls) + np.maximum(gap - gaps[-1], 0)
 
 
-def farms_of(sd_kg_ha: float, offsets_kg_ha: ArrayLike | None) -> Farms:
+def farms_of(sd_kg_ha: float, offsets_kg_ha: Floats | None) -> Farms:
     """Farms with this spread in all. What the offsets do not explain of it stays as chance."""
-    offsets = np.asarray(np.nan if offsets_kg_ha is None else offsets_kg_ha, dtype=float)
-    if np.isnan(offsets).any():
+    if offsets_kg_ha is None or np.isnan(offsets_kg_ha).any():
         return Farms(sd_kg_ha)
-    return MappedFarms(float(np.sqrt(max(sd_kg_ha**2 - offsets.var(), 0))), offsets)
+    return MappedFarms(float(np.sqrt(max(sd_kg_ha**2 - offsets_kg_ha.var(), 0))), offsets_kg_ha)

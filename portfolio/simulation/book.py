@@ -244,20 +244,33 @@ class Book:
             tables[site] += by_column[:, rows] @ settled
         return tables
 
-    def _settle(self, rule: Rule, outcomes: Outcomes) -> Iterator[tuple[int, np.ndarray, Floats]]:
-        """A site, some rows of the cohorts, and what the rule gives them at each of its yields."""
+    @cached_property
+    def _batches(self) -> list[tuple[int, Farms, np.ndarray, np.ndarray]]:
+        """Each site's farms, and its rows of cohorts without and with a measured field."""
         table, expected = self.cohorts.table, self.margins.expected_kg_ha.to_numpy()
-        offsets = table["offset"].to_numpy() * expected[table["site"]]
-        guaranteed = (table["level"] * table["scale"]).to_numpy() * expected[table["site"]]
-        step = max(_AT_ONCE // outcomes.yields_kg_ha.shape[1], 1)
+        measured, batches = table["offset"].notna().to_numpy(), []
         for (site, scale), own in table.groupby(["site", "scale"]).indices.items():
             mapped = None if self.offsets_kg_ha is None else self.offsets_kg_ha[site]
             crop = farms_of(self.contract.farm_spread * scale * expected[site], mapped)
-            yields, measured = outcomes.yields_kg_ha[site], ~np.isnan(offsets[own])
+            batches.append((site, crop, own[~measured[own]], own[measured[own]]))
+        return batches
+
+    def _settle(self, rule: Rule, outcomes: Outcomes) -> Iterator[tuple[int, np.ndarray, Floats]]:
+        """A site, some rows of the cohorts, and what the rule gives them at each of its yields."""
+        table = self.cohorts.table
+        expected = self.margins.expected_kg_ha.to_numpy()[table["site"], None]
+        offsets = table[["offset"]].to_numpy() * expected
+        guaranteed = (table["level"] * table["scale"]).to_numpy()[:, None] * expected
+        step = max(_AT_ONCE // outcomes.yields_kg_ha.shape[1], 1)
+        for site, crop, unmeasured, measured in self._batches:
+            yields = outcomes.yields_kg_ha[site]
             centre = crop.centre(yields)
-            for farms, part in ((crop, own[~measured]), (Fields(crop.sd_kg_ha), own[measured])):
+            for farms, part in ((crop, unmeasured), (Fields(crop.sd_kg_ha), measured)):
                 for start in range(0, len(part), step):
                     rows = part[start : start + step]
-                    about = centre if farms is crop else centre + offsets[rows, None]
-                    trigger = guaranteed[rows, None] / outcomes.price_ratios
-                    yield site, rows, rule(farms, yields, about, trigger)
+                    about = centre if farms is crop else centre + offsets[rows]
+                    yield (
+                        site,
+                        rows,
+                        rule(farms, yields, about, guaranteed[rows] / outcomes.price_ratios),
+                    )

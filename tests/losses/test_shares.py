@@ -41,8 +41,9 @@ def test_without_pixels_farms_are_normal_about_the_forecast(forecast):
     table = loss_shares(forecast, Contract((0.8,), farm_spread=0.2), EXPECTED).table
     farms = stats.norm(3000, 800)
     cost = farms.expect(lambda y: 1 - y / 3200, lb=0, ub=3200) + farms.cdf(0)
+    # The floor at zero, four spreads away, moves these in the fifth digit.
     assert table.loc[0, ["loss_share", "loss_cost"]].tolist() == pytest.approx(
-        [farms.cdf(3200), cost]
+        [farms.cdf(3200), cost], rel=1e-4
     )
     assert table[["soy_share", "loss_share_municipal"]].isna().all(axis=None)
 
