@@ -39,11 +39,11 @@ def test_total_settlement_pays_the_loss_share_less_the_deductible(forecast):
 
 def test_without_pixels_farms_are_normal_about_the_forecast(forecast):
     table = loss_shares(forecast, Contract((0.8,), farm_spread=0.2), EXPECTED).table
-    farms = stats.norm(3000, 800)
+    lift = stats.norm(3000, 800).expect(lambda y: -y, lb=-8000, ub=0)
+    farms = stats.norm(3000 - lift, 800)
     cost = farms.expect(lambda y: 1 - y / 3200, lb=0, ub=3200) + farms.cdf(0)
-    # The floor at zero, four spreads away, moves these in the fifth digit.
     assert table.loc[0, ["loss_share", "loss_cost"]].tolist() == pytest.approx(
-        [farms.cdf(3200), cost], rel=1e-4
+        [farms.cdf(3200), cost]
     )
     assert table[["soy_share", "loss_share_municipal"]].isna().all(axis=None)
 
