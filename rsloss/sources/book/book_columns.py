@@ -63,7 +63,10 @@ OWN_LIST = Format(_FIELDS, POLICY_LIST.needs)
 
 def read_own_list(sheet: Sheet) -> Table | None:
     """The sheet as a list of policies or outlines, with every column that bears on the money."""
-    header = find_header(sheet, OWN_LIST) or find_header(sheet, Format(_FIELDS, OUTLINES.needs))
+    outlines = dict(_FIELDS)
+    if sheet.counted_as == "placemark":
+        outlines["policy_id"] = (*outlines["policy_id"], "name")
+    header = find_header(sheet, OWN_LIST) or find_header(sheet, Format(outlines, OUTLINES.needs))
     if header is None:
         return None
     header = _without_address(header, sheet)

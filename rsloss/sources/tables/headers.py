@@ -1,10 +1,12 @@
 """Finding the header row, and which of its columns is which."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
 from rsloss.errors import InputError
+from rsloss.sources.tables.agreeing_columns import agreed_column
+from rsloss.sources.tables.cut_names import completions, is_cut, is_twin
 from rsloss.sources.tables.sheets import Row, Sheet
 from rsloss.sources.tables.typed_values import cell_text, header_key
 
@@ -22,9 +24,12 @@ PLACE: Fields = {
     ),
     "municipality": (
         f"((nome|nm|no|name)(do|de)?)?{_TOWN}(name|nome|uf)?|nmmunicipiopropriedade|nmmunicip",
-        "namemuni|localidade|town",
+        "namemuni|localidade|town|adm2name",
     ),
-    "state": ("uf|siglauf|sguf|sgufpropriedade|estado|state|sigla", "(nome|nm|cod|codigo|cd)uf"),
+    "state": (
+        "uf|siglauf|sguf|sgufpropriedade|estado|state|sigla",
+        "(nome|nm|cod|codigo|cd)uf|adm1name",
+    ),
 }
 NAMES_A_PLACE = ("ibge_code", "municipality")
 # "Nome" alone is a policyholder in a policy list, so only tables of places take it.
@@ -73,7 +78,8 @@ class Header:
 
 def is_personal(header: str) -> bool:
     """Whether a column holds people's names or documents, which are never read."""
-    return bool(_PERSONAL.fullmatch(header_key(header)))
+    key = header_key(header)
+    return any(map(_PERSONAL.fullmatch, [key, *(completions(key, 4) if is_cut(header) else ())]))
 
 
 def find_header(sheet: Sheet, form: Format) -> Header | None:
@@ -82,7 +88,7 @@ def find_header(sheet: Sheet, form: Format) -> Header | None:
         found = _candidates(sheet, row, form)
         stated = sheet.layout.columns.keys() & form.fields.keys()
         if not _lacking(found, form) and stated <= found.keys():
-            return _header(sheet, index, found)
+            return _header(sheet, index, found, form)
     return None
 
 
@@ -101,30 +107,74 @@ def _candidates(sheet: Sheet, row: Row, form: Format) -> dict[str, list[int]]:
             if fits := [
                 i for i, key in enumerate(keys) if key and matches(key) and key not in taken
             ]:
-                found[name] = fits
+                exact = [i for i in fits if cell_text(row[i]) == sheet.layout.columns.get(name)]
+                found[name] = exact or fits
                 break
+    free = {i: key for i, key in enumerate(keys) if key and key not in stated.values()}
+    return _with_cut_names(found, row, free, form, stated.keys())
+
+
+def _with_cut_names(
+    found: dict[str, list[int]], row: Row, free: dict[int, str], form: Format, stated: Set[str]
+) -> dict[str, list[int]]:
+    """Add the headers that a shapefile cut to ten letters, and numbered where two became alike."""
+    used = {i for fits in found.values() for i in fits}
+    cut = {i: cell_text(row[i]) for i in free.keys() - used if is_cut(row[i])}
+    if not cut or any(len(cell_text(cell)) > 10 for cell in row):
+        return found
+    found = dict(found)
+    for name in (name for name in form.fields if name not in stated):
+        if name in found:
+            first = cell_text(row[found[name][0]])
+            found[name] = found[name] + [i for i in sorted(cut) if is_twin(cut[i], first)]
+        elif fits := [i for i in sorted(cut) if name in _may_be(cut[i], form)]:
+            found[name] = fits
     return found
+
+
+def _may_be(header: str, form: Format) -> list[str]:
+    """Our columns of whose names a cut header is the start."""
+    whole = completions(header_key(re.sub(r"_\d$", "", header)))
+    return [
+        name
+        for name, patterns in form.fields.items()
+        if any(re.fullmatch(pattern, key) for pattern in patterns for key in whole)
+    ]
 
 
 def _lacking(found: Mapping[str, object], form: Format) -> list[Sequence[str]]:
     return [group for group in form.needs if not any(name in found for name in group)]
 
 
-def _header(sheet: Sheet, index: int, found: Mapping[str, list[int]]) -> Header:
+def _header(sheet: Sheet, index: int, found: Mapping[str, list[int]], form: Format) -> Header:
     cells = [cell_text(cell) for cell in sheet.head[index]]
     width = max((i for i, cell in enumerate(cells) if cell), default=0) + 1
+    positions = {}
     for name, fits in found.items():
-        if len(fits) > 1:
+        text, key = cells[fits[0]], f"layout.{sheet.kind}"
+        if name not in sheet.layout.columns and _is_unclear(text, name, form):
             raise InputError(
-                f'{sheet.name}, row {index + 1}: both "{cells[fits[0]]}" and "{cells[fits[1]]}" '
-                f"could be {name}. Rename one, or set layout.{sheet.kind}.columns.{name}."
+                f'{sheet.name}: "{text}" was cut to ten letters, and could be '
+                f"{' or '.join(_may_be(text, form))}. Say which, as in {key}.columns.{name} = "
+                f'"{text}", or set {key}.ignore = ["{text}"].'
             )
+        if (position := agreed_column(sheet, index, name, fits)) is None:
+            raise InputError(
+                f'{sheet.name}, row {index + 1}: both "{text}" and "{cells[fits[1]]}" could be '
+                f"{name}, and they differ. Rename one, or set {key}.columns.{name}."
+            )
+        positions[name] = position
         if is_personal(cells[fits[0]]):
             raise InputError(
                 f'{sheet.name}: "{cells[fits[0]]}" holds personal data, which rsloss never reads. '
                 f"Set layout.{sheet.kind}.columns.{name} to another column."
             )
-    return Header(index, cells[:width], {name: fits[0] for name, fits in found.items()})
+    return Header(index, cells[:width], positions)
+
+
+def _is_unclear(header: str, name: str, form: Format) -> bool:
+    is_whole = any(re.fullmatch(pattern, header_key(header)) for pattern in form.fields[name])
+    return not is_whole and len(_may_be(header, form)) > 1
 
 
 def no_header(sheets: Sequence[Sheet], form: Format) -> InputError:
@@ -144,7 +194,7 @@ def no_header(sheets: Sequence[Sheet], form: Format) -> InputError:
     wanted = "; ".join(" or ".join(group) for group in lacking)
     return InputError(
         f"{sheet.name} has no column for {wanted}.{seen} "
-        f'Rename the header, or set {key}.{lacking[0][0]} = "<header>".'
+        f'Rename the header, add the column, or set {key}.{lacking[0][0]} = "<header>".'
     )
 
 

@@ -4,7 +4,7 @@ from rsloss.errors import InputError
 
 MAX_FILE_BYTES = 2_000_000_000
 MAX_UNPACKED_BYTES = 4_000_000_000
-# Workbooks and JSON are parsed whole, at many times their size in memory.
+# Workbooks, JSON and KML are parsed whole, at many times their size in memory.
 MAX_DOCUMENT_BYTES = 1_000_000_000
 MAX_ARCHIVE_MEMBERS = 10_000
 MAX_ROWS = 10_000_000

@@ -31,6 +31,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_KML_SUFFIXES = {".kml", ".kmz"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".geojson", ".xls", ".xlsx", ".ods", ""}
 _VECTOR_SUFFIXES = {".shp", ".gpkg"}
 _UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
@@ -106,10 +107,39 @@ def _members(archive: Source) -> list[Source]:
     if _WORKBOOK_PARTS & set(names):
         return [archive]
     files = [n for n in names if not re.search(r"(^|/)(\.|__MACOSX)|/$", n)]
-    for suffixes in (_VECTOR_SUFFIXES, _TABLE_SUFFIXES):
-        if found := [n for n in files if PurePosixPath(n).suffix.lower() in suffixes]:
-            return [Source(archive.path, partial(_open_member, archive.path, n), n) for n in found]
-    raise InputError(f"{archive.name} holds no table or shapefile. Unzip it and name the file.")
+    is_kmz = archive.path.suffix.lower() == ".kmz" or "doc.kml" in files
+    for suffixes in (_VECTOR_SUFFIXES, _KML_SUFFIXES | (set() if is_kmz else _TABLE_SUFFIXES)):
+        if found := [n for n in files if _suffix(n) in suffixes]:
+            members = [
+                Source(archive.path, partial(_open_member, archive.path, n), n) for n in found
+            ]
+            return list(_with_kmz_unpacked(members))
+    raise InputError(
+        f"{archive.name} holds no table, shapefile or KML. Unzip it and name the file."
+    )
+
+
+def _suffix(name: str) -> str:
+    return PurePosixPath(name).suffix.lower()
+
+
+def _with_kmz_unpacked(members: list[Source]) -> Iterator[Source]:
+    """A zip of fields often holds a KMZ for each. Together they are held to one's limit."""
+    size = 0
+    for member in members:
+        if _suffix(str(member.member)) != ".kmz":
+            yield member
+            continue
+        packed = io.BytesIO(member.whole())
+        names = [n for n in checked_names(packed, member.name) if _suffix(n) == ".kml"]
+        with zipfile.ZipFile(packed) as kmz:
+            size += sum(kmz.getinfo(n).file_size for n in names)
+        limit = limits.MAX_DOCUMENT_BYTES
+        limits.refuse_past(limit, size, name=str(member.path), what="bytes unpacked")
+        for name in names:
+            yield Source(
+                member.path, partial(_open_member, packed, name), f"{member.member}/{name}"
+            )
 
 
 def checked_names(stream: IO[bytes], name: str) -> list[str]:
@@ -119,14 +149,15 @@ def checked_names(stream: IO[bytes], name: str) -> list[str]:
     limits.refuse_past(limits.MAX_ARCHIVE_MEMBERS, len(members), name=name, what="files")
     size = sum(member.file_size for member in members)
     names = sorted(member.filename for member in members)
-    limit = limits.MAX_DOCUMENT_BYTES if _WORKBOOK_PARTS & set(names) else limits.MAX_UNPACKED_BYTES
+    is_document = _WORKBOOK_PARTS & set(names) or ".kml" in map(_suffix, names)
+    limit = limits.MAX_DOCUMENT_BYTES if is_document else limits.MAX_UNPACKED_BYTES
     limits.refuse_past(limit, size, name=name, what="bytes unpacked")
     if any(member.flag_bits & 1 for member in members):
         raise InputError(f"{name} has a password. Unzip it and name the file inside.")
     return names
 
 
-def _open_member(path: Path, member: str) -> IO[bytes]:
+def _open_member(path: Path | IO[bytes], member: str) -> IO[bytes]:
     with zipfile.ZipFile(path) as archive:
         return archive.open(member)
 
@@ -178,9 +209,12 @@ def _scan(source: Source) -> tuple[bool, bytes]:
         limits.refuse_past(limits.MAX_UNPACKED_BYTES, size, name=source.name, what="bytes unpacked")
         limits.refuse_past(limits.MAX_ROWS, lines, name=source.name, what="rows")
         if size == len(block):
-            is_json = block.lstrip(codecs.BOM_UTF8 + b" \r\n\t")[:1] in (b"[", b"{")
-        longest = limits.MAX_DOCUMENT_BYTES if is_json else limits.MAX_LINE_BYTES
-        limits.refuse_past(longest, unbroken, name=source.name, what="bytes in a line")
+            is_document = block.lstrip(codecs.BOM_UTF8 + b" \r\n\t")[:1] in (b"[", b"{", b"<")
+        if is_document:
+            limits.refuse_past(limits.MAX_DOCUMENT_BYTES, size, name=source.name, what="bytes")
+        else:
+            longest = limits.MAX_LINE_BYTES
+            limits.refuse_past(longest, unbroken, name=source.name, what="bytes in a line")
         has_utf8 = has_utf8 or bool(_UTF8_ACCENT.search(block))
         if not sample:
             try:

@@ -1,35 +1,25 @@
-"""Any file as sheets of rows: delimited text, a workbook, JSON records or a map layer."""
+"""Any file as sheets of rows: delimited text, a workbook, markup, JSON or a map layer."""
 
 import csv
 import io
 import json
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
-
 from rsloss.errors import InputError
-from rsloss.sources.tables import limits
+from rsloss.sources.tables import limits, workbooks
 from rsloss.sources.tables.layout import Layout
-from rsloss.sources.tables.opening import (
-    UNPACKING_ERRORS,
-    Paths,
-    Source,
-    checked_names,
-    open_text,
-    sources,
-    text_encoding,
-)
+from rsloss.sources.tables.markup_tables import archived_page, html_rows, xml_sheets
+from rsloss.sources.tables.opening import Paths, Source, open_text, sources, text_encoding
 from rsloss.sources.tables.records import Row, choose_tabs, record_rows
+from rsloss.sources.tables.xml_documents import parse_xml
 
 _HEAD_ROWS = 60
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _VECTOR_SIGNATURES = (b"SQLite format 3", b"\x00\x00\x27\x0a")
 
 
@@ -59,17 +49,24 @@ class Sheet:
 def read_sheets(paths: Paths, *, kind: str, layout: Layout | None) -> list[Sheet]:
     """Every sheet of every file. The format is recognised from the content."""
     layout = layout or Layout()
-    return [sheet for source in sources(paths) for sheet in _sheets(source, kind, layout)]
+    sheets: list[Sheet] = []
+    for _, members in groupby(sources(paths), key=lambda source: source.path):
+        of_file = list(members)
+        found = [sheet for source in of_file for sheet in _sheets(source, kind, layout)]
+        if not found:
+            raise InputError(
+                f"{of_file[0].path} has no placemark. If it only links to a map, open it in "
+                "Google Earth and save the places themselves."
+            )
+        sheets += found
+    return sheets
 
 
 def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:
     sheet = partial(Sheet, file=source.name, title=source.title, kind=kind, layout=layout)
     start = source.start(16)
-    if start.startswith(_WORKBOOK_SIGNATURES):
-        return [
-            sheet(f'{source.name}, sheet "{tab}"', rows=rows.__iter__, tab=tab)
-            for tab, rows in _workbook(source, kind, layout.sheet).items()
-        ]
+    if start.startswith(workbooks.SIGNATURES):
+        return _tabs(workbooks.workbook_sheets(source, kind, layout.sheet), source, sheet)
     if start.startswith(_VECTOR_SIGNATURES):
         from rsloss.sources.tables.map_layers import layer_rows
 
@@ -83,21 +80,60 @@ def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:
     with text() as stream:
         sample = stream.read(200_000)
     _refuse_non_table(sample, source.name)
+    if re.match(r"\s*(<[!?a-zA-Z]|MIME-Version:)", sample):
+        return _markup(_document(text, source.name), source, sheet, kind, layout.sheet)
     if re.match(r'\s*(\{|\[\s*[\[{\]"])', sample):
-        with text() as stream:
-            document = stream.read(limits.MAX_DOCUMENT_BYTES + 1)
-        rows, counted_as = _json_rows(document, source.name)
+        rows, counted_as = _json_rows(_document(text, source.name), source.name)
         return [sheet(source.name, rows=rows.__iter__, counted_as=counted_as)]
     return [sheet(source.name, rows=partial(_text_rows, text, _delimiter(sample), source.name))]
+
+
+def _tabs(tabs: dict[str, list[Row]], source: Source, sheet: Callable[..., Sheet]) -> list[Sheet]:
+    return [
+        sheet(f'{source.name}, sheet "{tab}"', rows=rows.__iter__, tab=tab)
+        for tab, rows in tabs.items()
+    ]
+
+
+def _document(text: Callable[[], Any], name: str) -> str:
+    with text() as stream:
+        document: str = stream.read(limits.MAX_DOCUMENT_BYTES + 1)
+    limits.refuse_past(limits.MAX_DOCUMENT_BYTES, len(document), name=name, what="bytes")
+    return document
+
+
+def _markup(
+    document: str, source: Source, sheet: Callable[..., Sheet], kind: str, wanted: str | None
+) -> list[Sheet]:
+    """KML, Excel 2003's XML, or a page with a table. The first element shows which."""
+    name = source.name
+    first = re.search(r"<(?:\w+:)?(\w+)[\s>/]", re.sub(r"(?s)<!--.*?-->", "", document[:20_000]))
+    tag = first[1] if first else ""
+    if document.lstrip().startswith("MIME"):
+        document = archived_page(source.whole())
+    elif tag in ("kml", "Document", "Folder", "Placemark", "Workbook") or "<!ENTITY" in document:
+        root = parse_xml(document, name)
+        if root.tag == "Workbook":
+            tabs = xml_sheets(root, name, hidden=bool(wanted))
+            chosen = choose_tabs(list(tabs), wanted, source.path, kind)
+            return _tabs({tab: tabs[tab] for tab in chosen}, source, sheet)
+        from rsloss.sources.tables.kml_outlines import placemark_rows
+
+        rows = placemark_rows(root, name)
+        return [sheet(name, rows=rows.__iter__, counted_as="placemark")] if rows else []
+    rows, has_table = html_rows(document, name)
+    if not has_table:
+        raise InputError(
+            f"{name} is a web page or XML with no table. Download it again, or save it as CSV."
+        )
+    return [sheet(name, rows=rows.__iter__)]
 
 
 def _refuse_non_table(sample: str, name: str) -> None:
     if not sample.strip():
         raise InputError(f"{name} is empty. Download or save it again.")
-    if re.match(r"\s*(<[!?a-zA-Z]|%PDF)", sample):
-        raise InputError(
-            f"{name} is a web page, XML or PDF, not a table. Download it again, or save it as CSV."
-        )
+    if sample.lstrip().startswith("%PDF"):
+        raise InputError(f"{name} is a PDF, not a table. Download it as CSV or Excel.")
 
 
 def _delimiter(sample: str) -> str:
@@ -146,44 +182,7 @@ def _refuse_swallowed_rows(row: Row, delimiter: str, place: str) -> None:
             raise InputError(f"{place}: a quotation mark is not closed on its line. Remove it.")
 
 
-def _workbook(source: Source, kind: str, wanted: str | None) -> dict[str, list[Row]]:
-    data = source.whole()
-    try:
-        if data.startswith(b"PK"):
-            checked_names(io.BytesIO(data), source.name)
-            _refuse_vast_sheets(data, source.name)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        visible = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        tabs = choose_tabs(book.sheet_names if wanted else visible, wanted, source.path, kind)
-        return {t: list(book.get_sheet_by_name(t).to_python(skip_empty_area=False)) for t in tabs}
-    except InputError:
-        raise
-    except (CalamineError, ValueError, *UNPACKING_ERRORS):
-        raise InputError(
-            f"{source.name} is damaged, has a password, or is not a workbook. "
-            "Open it in a spreadsheet and save it again as .xlsx."
-        ) from None
-
-
-def _refuse_vast_sheets(data: bytes, name: str) -> None:
-    """A sheet is read as a full rectangle, so one stray cell far away would exhaust memory."""
-
-    with zipfile.ZipFile(io.BytesIO(data)) as book:
-        for part in book.namelist():
-            if not re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
-                continue
-            with book.open(part) as sheet:
-                start = sheet.read(4096)
-            if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start):
-                width = sum((c - 64) * 26**n for n, c in enumerate(reversed(corner[1])))
-                cells = width * int(corner[2])
-                limits.refuse_past(
-                    limits.MAX_SHEET_CELLS, cells, name=name, what="cells in a sheet"
-                )
-
-
 def _json_rows(text: str, name: str) -> tuple[list[Row], str]:
-    limits.refuse_past(limits.MAX_DOCUMENT_BYTES, len(text), name=name, what="bytes")
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
