@@ -25,9 +25,13 @@ TARGETS = {
     "municipalities": downloads.BOUNDARIES,
     "yields": downloads.YIELDS,
     "exposure": downloads.CREDIT,
+    "weather": f"{downloads.WEATHER_FOLDER}/*.csv.gz",
     "ndvi": f"{downloads.NDVI_FOLDER}/*.tif",
 }
 """What `[inputs]` must name, inside `fetch.folder`, for each input to be downloaded."""
+
+_BY_PLACE = ("weather", "ndvi")
+"""Folders of files, chosen by where the municipalities lie."""
 
 
 def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
@@ -48,16 +52,22 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
     if wanted != ["ndvi"]:
         _states(study)
 
-    steps = {"municipalities": _boundaries, "yields": _yields, "exposure": _credit, "ndvi": _ndvi}
+    steps = {
+        "municipalities": _boundaries,
+        "yields": _yields,
+        "exposure": _credit,
+        "weather": _weather,
+        "ndvi": _ndvi,
+    }
     patience = Patience(
         attempts=settings.attempts, first_wait_s=settings.first_wait_s, timeout_s=settings.timeout_s
     )
     failures = {}
     with downloads.open_store(folder) as store, Web(patience, say=say) as web:
         for key in wanted:
-            if key != "ndvi" and store.belongs_to_user(TARGETS[key]):
+            if key not in _BY_PLACE and store.belongs_to_user(TARGETS[key]):
                 say(f"{folder / TARGETS[key]} is your own or was edited, so it stays as it is.")
-            elif key == "ndvi" and "municipalities" in failures:
+            elif key in _BY_PLACE and "municipalities" in failures:
                 failures[key] = "it waits for the boundaries."
             else:
                 try:
@@ -74,16 +84,13 @@ def _names_target(study: Study, key: str, folder: Path) -> bool:
     target = (folder / TARGETS[key]).resolve()
     for pattern in getattr(study.inputs, key):
         named = (study.path.parent / pattern.replace("\\", "/")).resolve()
-        if key == "ndvi":
-            if named == target.parent or (named.parent == target.parent and _takes_all(named.name)):
+        if key in _BY_PLACE:
+            takes_all = named.parent == target.parent and fnmatch(target.name, named.name)
+            if takes_all or named == target.parent:
                 return True
         elif named == target:
             return True
     return False
-
-
-def _takes_all(pattern: str) -> bool:
-    return fnmatch("any.tif", pattern)
 
 
 def _states(study: Study) -> list[State]:
@@ -116,7 +123,7 @@ def _yields(study: Study, web: Web, store: Store) -> None:
         web,
         store,
         states=_states(study),
-        crop=study.crop,
+        crop=study.crops,
         first_season=study.fetch.first_yield_season,
         ibge_url=url("ibge"),
         sidra_url=url("sidra"),
@@ -138,6 +145,23 @@ def signing_months(crop: str, season: int) -> list[dt.date]:
     """First days of the months whose loans the Sicor reader assigns to this crop and season."""
     first, count = CROP_TABLE[crop].signing
     return list(pd.date_range(dt.date(season - 1, first, 1), periods=count, freq="MS").date)
+
+
+def _weather(study: Study, web: Web, store: Store) -> None:
+    """All of the states, like the yields that it is fitted to."""
+    if not study.inputs.municipalities:
+        raise InputError("weather is fetched by place. Name boundaries in inputs.municipalities.")
+    places = Inputs(study).places
+    places = places[(places["ibge_code"] // 100_000).isin([s.code for s in _states(study)])]
+    if places.empty:
+        raise InputError("inputs.municipalities has no place in the study's states. Check both.")
+    downloads.fetch_weather(
+        web,
+        store,
+        points=zip(places["lon"], places["lat"], strict=True),
+        power_url=study.fetch.addresses.url("power"),
+        connections=study.fetch.connections,
+    )
 
 
 def _ndvi(study: Study, web: Web, store: Store) -> None:

@@ -13,6 +13,7 @@ from rsloss import imagery, sources
 from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.sources.downloads.nasa_power import weather_credits
 from rsloss.sources.reading import ColumnUse
 
 _NOT_TABLES = ("ndvi", "soy_mask")
@@ -234,6 +235,8 @@ class Inputs:
         if isinstance(reading, sources.Ledger):
             self._ledger = reading
         self.notices += reading.notices
+        if kind == "weather":
+            self.notices += weather_credits(paths)
         if kind == "yields" and study.yield_per == "planted":
             return self._per_planted_hectare(reading.table)
         return reading.table

@@ -165,10 +165,11 @@ def test_a_study_that_names_no_download_says_what_to_write(study):
 
 def test_a_failing_service_does_not_hold_up_the_others(study, services):
     services.sidra.faults = [500, 500]
-    with pytest.raises(InputError, match=r"not complete\.\ninputs\.yields: .*HTTP 500"):
+    services.ibge.faults = [None] * 4 + [500, 500]
+    with pytest.raises(InputError, match=r"not complete\.\ninputs\.yields: SIDRA .*HTTP 500"):
         fetch(study)
     assert len(load_study(study).files("ndvi")) == 18
-    assert "values from SIDRA" in fetch(study)
+    assert "values from IBGE" in fetch(study)
 
 
 @pytest.mark.parametrize("form", ["codes", "names", "table"])

@@ -19,6 +19,7 @@ class Addresses(Section):
     ibge: str = "https://servicodados.ibge.gov.br/api"
     sidra: str = "https://apisidra.ibge.gov.br"
     sicor: str = "https://olinda.bcb.gov.br/olinda/servico/SICOR/versao/v2/odata"
+    power: str = "https://power.larc.nasa.gov/api"
     stac: str = "https://planetarycomputer.microsoft.com/api/stac/v1"
     stac_tokens: str | None = None
     cmr: str = "https://cmr.earthdata.nasa.gov/search"

@@ -2,8 +2,9 @@
 
 from rsloss.sources.downloads.clipping import Layer
 from rsloss.sources.downloads.earthdata import EarthdataArchive
-from rsloss.sources.downloads.granules import PRODUCTS
+from rsloss.sources.downloads.granules import PRODUCTS, products_covering
 from rsloss.sources.downloads.ibge import BOUNDARIES, fetch_boundaries
+from rsloss.sources.downloads.nasa_power import WEATHER_FOLDER, fetch_weather
 from rsloss.sources.downloads.ndvi_download import NDVI_FOLDER, Archive, fetch_ndvi
 from rsloss.sources.downloads.sicor_api import CREDIT, fetch_credit
 from rsloss.sources.downloads.sidra_api import YIELDS, fetch_yields
@@ -16,6 +17,7 @@ __all__ = [
     "CREDIT",
     "NDVI_FOLDER",
     "PRODUCTS",
+    "WEATHER_FOLDER",
     "YIELDS",
     "Archive",
     "DownloadError",
@@ -28,6 +30,8 @@ __all__ = [
     "fetch_boundaries",
     "fetch_credit",
     "fetch_ndvi",
+    "fetch_weather",
     "fetch_yields",
     "open_store",
+    "products_covering",
 ]

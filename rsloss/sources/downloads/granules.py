@@ -11,7 +11,10 @@ _LAYERS = ("pixel_reliability", "composite_day_of_the_year", "NDVI")
 
 @dataclass(frozen=True)
 class Product:
-    """A 16-day product. `stac_collection` is its name at the default STAC service, if any."""
+    """A 16-day product. `stac_collection` is its name at the default STAC service, if any.
+
+    `last_date` is the day on which its satellite stopped or is projected to.
+    """
 
     name: str
     version: str
@@ -19,6 +22,7 @@ class Product:
     first_date: dt.date
     first_day_of_year: int = 1
     stac_collection: str | None = None
+    last_date: dt.date = dt.date.max
 
     @property
     def layers(self) -> tuple[str, ...]:
@@ -39,18 +43,29 @@ class Product:
         return [start for start in starts if max(first, self.first_date) <= start <= last]
 
 
+# Only the months are projected, so each is counted on until its month begins.
+_TERRA_ENDS, _AQUA_ENDS = dt.date(2027, 2, 1), dt.date(2027, 9, 1)
 PRODUCTS = {
     product.name: product
     for product in (
-        Product("MOD13Q1", "061", "250m", dt.date(2000, 2, 18), 1, "modis-13Q1-061"),
-        Product("MYD13Q1", "061", "250m", dt.date(2002, 7, 4), 9, "modis-13Q1-061"),
-        Product("MOD13A1", "061", "500m", dt.date(2000, 2, 18), 1, "modis-13A1-061"),
-        Product("MYD13A1", "061", "500m", dt.date(2002, 7, 4), 9, "modis-13A1-061"),
-        Product("VNP13A1", "002", "500_m", dt.date(2012, 1, 17)),
+        Product("MOD13Q1", "061", "250m", dt.date(2000, 2, 18), 1, "modis-13Q1-061", _TERRA_ENDS),
+        Product("MYD13Q1", "061", "250m", dt.date(2002, 7, 4), 9, "modis-13Q1-061", _AQUA_ENDS),
+        Product("MOD13A1", "061", "500m", dt.date(2000, 2, 18), 1, "modis-13A1-061", _TERRA_ENDS),
+        Product("MYD13A1", "061", "500m", dt.date(2002, 7, 4), 9, "modis-13A1-061", _AQUA_ENDS),
+        Product("VNP13A1", "002", "500_m", dt.date(2012, 1, 17), last_date=dt.date(2026, 11, 2)),
         Product("VJ113A1", "002", "500_m", dt.date(2018, 1, 1)),
-        Product("VJ213A1", "002", "500_m", dt.date(2023, 1, 1)),
+        Product("VJ213A1", "002", "500_m", dt.date(2023, 2, 10)),
     )
 }
+
+
+def products_covering(first: dt.date, last: dt.date) -> list[str]:
+    """The products whose satellite flies for the whole span, the finest and longest first.
+
+    >>> products_covering(dt.date(2026, 11, 1), dt.date(2027, 2, 28))
+    ['MYD13Q1', 'MYD13A1', 'VJ113A1', 'VJ213A1']
+    """
+    return [p.name for p in PRODUCTS.values() if p.first_date <= first and last <= p.last_date]
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import geopandas as gpd
 
+from rsloss.clock import today
 from rsloss.errors import InputError
 from rsloss.sources.downloads.clipping import Bounds, Layer, tile_bounds
 from rsloss.sources.downloads.granules import PRODUCTS, Granule, Product
@@ -43,7 +44,7 @@ def fetch_ndvi(
     """Download the composites starting on `dates` that are over and are not here yet."""
     _refuse_mixture(store.folder / NDVI_FOLDER, product)
     tiles = tile_bounds(outlines)
-    over = [date for date in dates if (dt.date.today() - date).days >= COMPOSITE_DAYS]
+    over = [date for date in dates if (today() - date).days >= COMPOSITE_DAYS]
     if not over:
         raise DownloadError(
             f"{product.name}, which starts on {product.first_date}, has no composite for these "

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote
 
+from rsloss import clock
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
@@ -53,7 +54,7 @@ def fetch_credit(
         web.say(f"{CREDIT} is up to date.")
         return
 
-    today = dt.date.today()
+    today = clock.today()
     replies: dict[str, list[Row]] = {}
     empty = []
     for state in states:

@@ -1,7 +1,8 @@
-"""Municipal yields from IBGE's yearly crop survey (PAM), through the SIDRA API."""
+"""Municipal yields from IBGE's yearly crop survey (PAM), through SIDRA or IBGE's other API."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 from rsloss.sources.crops import CROP_TABLE
@@ -9,17 +10,21 @@ from rsloss.sources.downloads.ibge import municipality_names
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
 from rsloss.sources.places.states import State
+from rsloss.sources.tables.typed_values import fold
 
 YIELDS = "yields.json"
 VALUE_LIMIT = 50_000
 """SIDRA refuses a request for more values than this."""
+
+_DIMENSIONS = {"D1": "municipio", "D2": "variavel", "D3": "ano", "D4": "produto"}
+"""The order in the saved file, and how each heading starts. Replies have their own orders."""
 
 Row = dict[str, str]
 
 
 @dataclass(frozen=True)
 class Series:
-    """Where SIDRA keeps a crop's planted area, harvested area, production and yield."""
+    """Where IBGE keeps a crop's planted area, harvested area, production and yield."""
 
     table: int
     variables: tuple[int, ...]
@@ -32,6 +37,14 @@ class Series:
             f"/p/{years[0]}-{years[-1]}/{self.product}?formato=json"
         )
 
+    def aggregates_url(self, ibge_url: str, state: State, years: Sequence[int]) -> str:
+        classification, category = self.product.removeprefix("c").split("/")
+        return (
+            f"{ibge_url}/v3/agregados/{self.table}/periodos/{years[0]}-{years[-1]}/variaveis/"
+            f"{'|'.join(map(str, self.variables))}?localidades=N6[N3[{state.code}]]"
+            f"&classificacao={classification}[{category}]&view=flat"
+        )
+
 
 SERIES = {crop: Series(*row.sidra) for crop, row in CROP_TABLE.items()}
 
@@ -41,44 +54,45 @@ def fetch_yields(
     store: Store,
     *,
     states: Sequence[State],
-    crop: str,
+    crop: str | Sequence[str],
     first_season: int,
     ibge_url: str,
     sidra_url: str,
 ) -> None:
-    """Save every published season from `first_season` on, as one SIDRA reply."""
-    series = SERIES[crop]
-    periods_url = f"{ibge_url}/v3/agregados/{series.table}/periodos"
-    published = web.json(periods_url, lambda reply, _: sorted(int(p["id"]) for p in reply))
-    years = [year for year in published if year >= first_season]
-    if not years:
-        raise DownloadError(
-            f"{periods_url}: IBGE lists no season from {first_season} on. "
-            "Set an earlier fetch.first_yield_season."
-        )
+    """Save every published season of the crops from `first_season` on, as one SIDRA reply."""
+    survey = _Survey(web, store, ibge_url, sidra_url)
+    crops = [crop] if isinstance(crop, str) else sorted(crop)
+    years = {crop: survey.seasons(SERIES[crop], first_season) for crop in crops}
     where = ",".join(state.abbreviation for state in states)
-    request = f"{crop} yields of {where}, {years[0]}-{years[-1]}"
+    request = "; ".join(f"{c} yields of {where}, {years[c][0]}-{years[c][-1]}" for c in crops)
     if store.has(YIELDS, request):
         web.say(f"{YIELDS} is up to date.")
         return
 
+    places = {state: len(municipality_names(web, state, ibge_url=ibge_url)) for state in states}
     replies: dict[str, list[Row]] = {}
-    gaps = []
-    for state in states:
-        places = len(municipality_names(web, state, ibge_url=ibge_url))
-        step = max(VALUE_LIMIT // (places * len(series.variables)), 1)
+    gaps, barren = [], []
+    for crop, state in product(crops, states):
+        series, wanted = SERIES[crop], years[crop]
+        step = max(VALUE_LIMIT // (places[state] * len(series.variables)), 1)
         answered: dict[str, list[Row]] = {}
-        for start in range(0, len(years), step):
-            answered |= _ask(web, store, series, state, years[start : start + step], sidra_url)
+        for start in range(0, len(wanted), step):
+            answered |= survey.ask(series, state, wanted[start : start + step])
         found = {int(row["D3C"]) for reply in answered.values() for row in reply[1:]}
-        if not found:
+        of = f"{crop}, {state.abbreviation}" if crops[1:] else state.abbreviation
+        if found:
+            gaps += [f"{year} ({of})" for year in wanted if year not in found]
+        else:
+            gaps.append(f"any season ({of})")
+            barren.append(crop)
+        replies |= answered
+    for crop in crops:
+        if barren.count(crop) == len(states):
             store.drop_pieces(YIELDS)
             raise DownloadError(
-                f"SIDRA has no {crop} yields for {state.name}. Check study.crop and study.scope, "
-                "or name your own file in inputs.yields."
+                f"SIDRA has no {crop} yields for {', '.join(state.name for state in states)}. "
+                "Check study.crop and study.scope, or name your own file in inputs.yields."
             )
-        gaps += [f"{year} ({state.abbreviation})" for year in years if year not in found]
-        replies |= answered
     rows = [row for reply in replies.values() for row in reply[1:]]
     header = next(reply[0] for reply in replies.values() if reply[1:])
     store.save_json(
@@ -89,32 +103,69 @@ def fetch_yields(
         request=request,
         settled=not gaps,
     )
-    web.say(f"{YIELDS}: {len(rows):,} values from SIDRA, {years[0]} to {years[-1]}.")
+    seasons = sorted({row["D3C"] for row in rows})
+    web.say(f"{YIELDS}: {len(rows):,} values from IBGE, {seasons[0]} to {seasons[-1]}.")
     if gaps:
-        web.say(f"SIDRA gave nothing for {', '.join(gaps)}. A fetch on another day asks again.")
+        web.say(f"IBGE gave nothing for {', '.join(gaps)}. A fetch on another day asks again.")
 
 
-def _ask(
-    web: Web, store: Store, series: Series, state: State, years: Sequence[int], sidra_url: str
-) -> dict[str, list[Row]]:
-    """Replies by address. A request refused as too large is halved."""
-    url = series.url(sidra_url, state, years)
-    try:
-        return {
-            url: store.piece(YIELDS, url, lambda: web.json(url, lambda r, _: _whole(r, series)))
-        }
-    except DownloadError as error:
-        if error.status != 400 or "limite" not in str(error).lower() or len(years) == 1:
-            raise
-    half = len(years) // 2
-    first = _ask(web, store, series, state, years[:half], sidra_url)
-    return first | _ask(web, store, series, state, years[half:], sidra_url)
+@dataclass
+class _Survey:
+    """Asks SIDRA until it fails, and IBGE's aggregates API from then on."""
+
+    web: Web
+    store: Store
+    ibge_url: str
+    sidra_url: str
+    sidra_fault: str = ""
+
+    def seasons(self, series: Series, first: int) -> list[int]:
+        url = f"{self.ibge_url}/v3/agregados/{series.table}/periodos"
+        published = self.web.json(url, lambda reply, _: sorted(int(p["id"]) for p in reply))
+        if years := [year for year in published if year >= first]:
+            return years
+        raise DownloadError(
+            f"{url}: IBGE lists no season from {first} on. Set an earlier fetch.first_yield_season."
+        )
+
+    def ask(self, series: Series, state: State, years: Sequence[int]) -> dict[str, list[Row]]:
+        """Replies by address. A request refused as too large is halved."""
+        if self.sidra_fault:
+            url = series.aggregates_url(self.ibge_url, state, years)
+        else:
+            url = series.url(self.sidra_url, state, years)
+        try:
+            reply = self.store.piece(
+                YIELDS, url, lambda: self.web.json(url, lambda r, _: _whole(r, series))
+            )
+            return {url: reply}
+        except DownloadError as error:
+            if error.status == 400 and "limite" in str(error).lower() and years[1:]:
+                half = len(years) // 2
+                return self.ask(series, state, years[:half]) | self.ask(series, state, years[half:])
+            if self.sidra_fault:
+                raise DownloadError(f"{self.sidra_fault} So did the other API: {error}") from None
+            cause = f"HTTP {error.status}" if error.status else "no usable reply"
+            if error.status == 403:
+                cause += ", a challenge that it sometimes puts to programs"
+            self.sidra_fault = f"SIDRA failed ({cause})."
+            self.web.say(f"{self.sidra_fault} Asking IBGE's aggregates API for the same table.")
+            return self.ask(series, state, years)
 
 
 def _whole(reply: Any, series: Series) -> list[Row]:
     """The header, then every variable for each place and year that appears at all."""
     header, *rows = reply
+    keys = {key: key for key in header if not key.startswith("D")}
+    for ours, word in _DIMENSIONS.items():
+        (theirs,) = (
+            key[:-1]
+            for key, heading in header.items()
+            if key[0] + key[-1] == "DN" and fold(heading).startswith(word)
+        )
+        keys |= {ours + end: theirs + end for end in "CN"}
+    header, *rows = ({ours: row[theirs] for ours, theirs in keys.items()} for row in reply)
     cells = {(row["D1C"], int(row["D3C"])) for row in rows}
     if header["V"] != "Valor" or len(rows) != len(cells) * len(series.variables):
         raise ValueError("Some values are missing.")
-    return reply
+    return [header, *rows]

@@ -19,6 +19,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from rsloss.clock import today
 from rsloss.errors import InputError
 
 RECORD = "sources.jsonl"
@@ -162,7 +163,9 @@ def open_store(folder: Path) -> Iterator[Store]:
 
 
 def _now() -> str:
-    return dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
+    """The time in UTC, moved by as many days as the clock is."""
+    moved = today() - dt.date.today()
+    return (dt.datetime.now(dt.UTC) + moved).isoformat(timespec="seconds")
 
 
 def _sha256(path: Path) -> str:

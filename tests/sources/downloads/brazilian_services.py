@@ -3,6 +3,8 @@
 import operator
 import re
 
+from rsloss.clock import today
+from rsloss.sources.places.states import find_state
 from tests.sources.downloads.loopback import Reply, as_json
 
 VARIABLES = {
@@ -13,28 +15,70 @@ VARIABLES = {
     "112": ("Rendimento médio da produção", "33", "Quilogramas por Hectare"),
 }
 PRODUCTS = {
-    ("5457", "c782", "40124"): "Soja (em grão)",
-    ("5457", "c782", "40122"): "Milho (em grão)",
-    ("839", "c81", "114253"): "Milho (em grão) - 1ª safra",
-    ("839", "c81", "114254"): "Milho (em grão) - 2ª safra",
+    ("5457", "c782", "40124"): ("soy", "Soja (em grão)"),
+    ("5457", "c782", "40122"): ("maize", "Milho (em grão)"),
+    ("5457", "c782", "40127"): ("wheat", "Trigo (em grão)"),
+    ("839", "c81", "114253"): ("maize_first", "Milho (em grão) - 1ª safra"),
+    ("839", "c81", "114254"): ("maize_second", "Milho (em grão) - 2ª safra"),
 }
 HEADINGS = {
-    "N": "Nível Territorial",
-    "M": "Unidade de Medida",
-    "D1": "Município",
-    "D2": "Variável",
-    "D3": "Ano",
-    "D4": "Produto das lavouras temporárias e permanentes",
+    "level": "Nível Territorial",
+    "unit": "Unidade de Medida",
+    "place": "Município",
+    "variable": "Variável",
+    "year": "Ano",
+    "product": "Produto das lavouras temporárias e permanentes",
 }
+CHALLENGE = b"<!DOCTYPE html><html><title>Just a moment...</title>Enable JavaScript</html>"
 
 
 def _of_state(table, state):
     return table[table["ibge_code"] // 100_000 == int(state)]
 
 
+def _published(world):
+    """The survey of a year comes out in September of the next."""
+    return world.yields[world.yields["season"] <= today().year - 1 - (today().month < 9)]
+
+
+def _survey(world, series, state, years, variables, order, *, limit):
+    """A header and a row for each value, with the dimensions numbered in this order."""
+    crop, product = PRODUCTS[series]
+    yields = _of_state(_published(world), state)
+    yields = yields[yields["season"].between(*map(int, years)) & (yields.get("crop", crop) == crop)]
+    if (count := len(yields) * len(variables)) > limit:
+        words = f"Quantidade de valores solicitados: {count} excedeu o limite: {limit}"
+        return Reply(words.encode(), 400, {"Content-Type": "text/plain"})
+    keys = {"N": "level", "M": "unit"} | {f"D{n}": name for n, name in enumerate(order, 1)}
+
+    def record(value, pairs):
+        cells = [(k + end, str(pairs[keys[k]][end == "N"])) for k in keys for end in "CN"]
+        return dict([*cells[:4], ("V", str(value)), *cells[4:]])
+
+    def value(row, variable):
+        name, *unit = VARIABLES[variable]
+        values = {"112": row.yield_kg_ha, "214": round(row.yield_kg_ha * row.planted_ha / 1000)}
+        pairs = {
+            "level": (6, "Município"),
+            "unit": unit,
+            "place": (row.ibge_code, f"{row.municipality} - {abbreviation}"),
+            "variable": (variable, name),
+            "year": (row.season, row.season),
+            "product": (series[2], product),
+        }
+        return record(values.get(variable, row.planted_ha), pairs)
+
+    abbreviation = find_state(state).abbreviation
+    header = record("Valor", {key: (f"{name} (Código)", name) for key, name in HEADINGS.items()})
+    return as_json([header, *(value(row, v) for row in yields.itertuples() for v in variables)])
+
+
 class Ibge:
+    """Names, outlines, and the survey's tables with the year where SIDRA has the variable."""
+
     def __init__(self, world):
         self.world = world
+        self.order = ("place", "year", "variable", "product")
 
     def __call__(self, request):
         if found := re.fullmatch(r"/v1/localidades/estados/(\d\d)/municipios", request.path):
@@ -43,8 +87,11 @@ class Ibge:
                 [{"id": p.ibge_code, "nome": p.municipality} for p in places.itertuples()]
             )
         if re.fullmatch(r"/v3/agregados/(5457|839)/periodos", request.path):
-            years = sorted(set(self.world.yields["season"]))
+            years = sorted(set(_published(self.world)["season"]))
             return as_json([{"id": str(year), "literals": [str(year)]} for year in years])
+        form = r"/v3/agregados/(\d+)/periodos/(\d{4})-(\d{4})/variaveis/([\d|]+)"
+        if found := re.fullmatch(form, request.path):
+            return self._aggregates(*found.groups(), request.query)
         if found := re.fullmatch(r"/v3/malhas/estados/(\d\d)", request.path):
             asked = request.query.get("formato"), request.query.get("intrarregiao")
             if asked != ("application/vnd.geo+json", "municipio"):
@@ -54,43 +101,32 @@ class Ibge:
             return as_json(outlines[["codarea", "geometry"]].to_geo_dict(drop_id=True))
         return Reply(status=404)
 
+    def _aggregates(self, table, first, last, variables, query):
+        state = re.fullmatch(r"N6\[N3\[(\d\d)]]", query.get("localidades", ""))
+        kind = re.fullmatch(r"(\d+)\[(\d+)]", query.get("classificacao", ""))
+        series = kind and (table, f"c{kind[1]}", kind[2])
+        if not state or series not in PRODUCTS or query.get("view") != "flat":
+            return Reply(status=500)
+        asked = state[1], (first, last), variables.split("|")
+        return _survey(self.world, series, *asked, self.order, limit=100_000)
+
 
 class Sidra:
     def __init__(self, world):
         self.world = world
         self.limit = 50_000
+        self.challenges = False
 
     def __call__(self, request):
+        if self.challenges:
+            return Reply(CHALLENGE, 403, {"Content-Type": "text/html; charset=UTF-8"})
         form = r"/values/t/(\d+)/n6/in n3 (\d\d)/v/([\d,]+)/p/(\d{4})-(\d{4})/(c\d+)/(\d+)"
         found = re.fullmatch(form, request.path)
         if not found or found.group(1, 6, 7) not in PRODUCTS:
             return Reply("Parâmetro incompatível com a tabela".encode(), 400)
-        yields = _of_state(self.world.yields, found[2])
-        yields = yields[yields["season"].between(int(found[4]), int(found[5]))]
-        variables = found[3].split(",")
-        if (count := len(yields) * len(variables)) > self.limit:
-            words = f"Quantidade de valores solicitados: {count} excedeu o limite: {self.limit}"
-            return Reply(words.encode(), 400, {"Content-Type": "text/plain"})
-        product = found[7], PRODUCTS[found.group(1, 6, 7)]
-        header = self._row("Valor", [(f"{name} (Código)", name) for name in HEADINGS.values()])
-        rows = [self._value(row, v, product) for row in yields.itertuples() for v in variables]
-        return as_json([header, *rows])
-
-    def _value(self, row, variable, product):
-        name, *unit = VARIABLES[variable]
-        values = {"112": row.yield_kg_ha, "214": round(row.yield_kg_ha * row.planted_ha / 1000)}
-        place = row.ibge_code, f"{row.municipality} (PR)"
-        pairs = [(6, "Município"), unit, place, (variable, name), (row.season,) * 2, product]
-        return self._row(values.get(variable, row.planted_ha), pairs)
-
-    @staticmethod
-    def _row(value, pairs):
-        cells = [
-            (key + end, str(text))
-            for key, pair in zip(HEADINGS, pairs, strict=True)
-            for end, text in zip("CN", pair, strict=True)
-        ]
-        return dict([*cells[:4], ("V", str(value)), *cells[4:]])
+        asked = found[2], found.group(4, 5), found[3].split(",")
+        order = ("place", "variable", "year", "product")
+        return _survey(self.world, found.group(1, 6, 7), *asked, order, limit=self.limit)
 
 
 class Sicor:

@@ -9,22 +9,39 @@ from pathlib import Path
 import numpy as np
 from rasterio.io import MemoryFile
 
+from rsloss.clock import today
 from tests.sources.downloads.loopback import Reply, as_file, as_json
 from tests.sources.downloads.world import SINUSOIDAL
 
 USERNAME, PASSWORD, TOKEN = "simulated_user", "simulated-password", "simulated.bearer.token"
 SIGNATURE = "simulatedSignature"
 FILLS = {"NDVI": -3000, "pixel_reliability": -1, "composite_day_of_the_year": -1}
+FLIGHTS = {
+    "MOD": ("2000-02-18", "2027-02-01", (0,)),
+    "MYD": ("2002-07-04", "2027-09-01", (8,)),
+    "VNP": ("2012-01-17", "2026-11-02", (0, 8)),
+    "VJ1": ("2018-01-01", "2099-01-01", (0, 8)),
+    "VJ2": ("2023-02-10", "2099-01-01", (0, 8)),
+}
+"""Each satellite's first and last days, and the days by which its composites follow Terra's."""
+
+STAC_GAPS = {*range(2025193, 2025306), 2023049, 2024225, 2024353, 2026289}
+"""Years and days that the Planetary Computer lacks, for Terra and Aqua."""
+
+PUBLISHED_AFTER = dt.timedelta(18)
 
 
 def granule_names(world, product, span, version="061"):
-    """Granules whose 16 days overlap `span`, newest first."""
+    """Granules published by today whose 16 days overlap `span`, newest first."""
     first, last = (dt.date.fromisoformat(end[:10]) for end in span)
+    launch, end, lags = FLIGHTS[product[:3]]
+    dates = [date + dt.timedelta(lag) for date in world.dates for lag in lags]
     return [
-        f"{product}.A{date:%Y%j}.{tile}.{version}.{date + dt.timedelta(18):%Y%j}000000"
-        for date in sorted(world.dates, reverse=True)
+        f"{product}.A{date:%Y%j}.{tile}.{version}.{date + PUBLISHED_AFTER:%Y%j}000000"
+        for date in sorted(dates, reverse=True)
         for tile in world.tiles
-        if first - dt.timedelta(15) <= date <= last
+        if first - dt.timedelta(15) <= date <= min(last, today() - PUBLISHED_AFTER)
+        and launch <= str(date) < end
     ]
 
 
@@ -40,6 +57,7 @@ class Stac:
     def __init__(self, world):
         self.world = world
         self.page_size = 100
+        self.gaps = set(STAC_GAPS)
         self.token_life = dt.timedelta(minutes=45)
         self.files_url = None
 
@@ -56,7 +74,7 @@ class Stac:
             name
             for product in ("MYD13Q1", "MOD13Q1")
             for name in granule_names(self.world, product, search["datetime"].split("/"))
-            if search["collections"] == ["modis-13Q1-061"]
+            if search["collections"] == ["modis-13Q1-061"] and int(name[9:16]) not in self.gaps
         ]
         start = int(search.get("token", 0))
         stop = start + min(search.get("limit", 10), self.page_size)

@@ -14,6 +14,7 @@ from contextlib import contextmanager, suppress
 
 from tests.sources.downloads import brazilian_services, nasa_services
 from tests.sources.downloads.loopback import OPEN_PORTS, Server
+from tests.sources.downloads.power_service import Power
 from tests.sources.downloads.world import demo_world
 
 PASSING_FAULTS = (429, None, 500, None, 504, "empty", None, "cut", None, "short")
@@ -27,6 +28,7 @@ class Services:
         self.ibge = Server(brazilian_services.Ibge(world))
         self.sidra = Server(brazilian_services.Sidra(world))
         self.sicor = Server(brazilian_services.Sicor(world))
+        self.power = Server(Power(world))
         self.stac = Server(nasa_services.Stac(world))
         self.blobs = Server(nasa_services.Blobs(world))
         self.cmr = Server(nasa_services.Cmr(world))
@@ -41,6 +43,7 @@ class Services:
             "RSLOSS_IBGE_URL": self.ibge.url,
             "RSLOSS_SIDRA_URL": self.sidra.url,
             "RSLOSS_SICOR_URL": self.sicor.url,
+            "RSLOSS_POWER_URL": self.power.url,
             "RSLOSS_STAC_URL": self.stac.url,
             "RSLOSS_STAC_TOKENS_URL": f"{self.stac.url}/token",
             "RSLOSS_CMR_URL": self.cmr.url,
@@ -54,6 +57,10 @@ class Services:
     def misbehave(self):
         for server in self.servers:
             server.faults = list(PASSING_FAULTS)
+
+    def challenge_sidra(self):
+        """From now on SIDRA answers with HTTP 403 and a page for browsers."""
+        self.sidra.answer.challenges = True
 
     def forget_requests(self):
         for server in self.servers:

@@ -11,6 +11,7 @@ import shapely
 from rasterio import Affine
 
 from rsloss.sources.places.states import with_check_digit
+from tests.sources.downloads.simulated_weather import simulated_weather
 
 SINUSOIDAL = "+proj=sinu +R=6371007.181 +units=m +no_defs"
 TILE_M = 1111950.5197665
@@ -20,7 +21,11 @@ PIECE = 192
 
 @dataclass
 class World:
-    """`pixels(product, date, tile)` gives a transform and NDVI, reliability and day arrays."""
+    """`pixels(product, date, tile)` gives a transform and NDVI, reliability and day arrays.
+
+    `dates` start Terra's composites. `weather(lon, lat)` gives a grid cell's daily table. Yields
+    without a `crop` column serve for every crop.
+    """
 
     places: gpd.GeoDataFrame
     yields: pd.DataFrame
@@ -28,6 +33,7 @@ class World:
     dates: list[dt.date]
     tiles: list[str]
     pixels: Callable
+    weather: Callable = simulated_weather
 
 
 def credit_row(code, name, year, month, value, **codes):
@@ -119,8 +125,9 @@ def demo_world():
     composites = {composite.date: composite for composite in region.composites()}
 
     def pixels(product, date, tile):
-        ndvi = composites[date].ndvi
+        composite = composites.get(date) or composites[date - dt.timedelta(8)]
+        ndvi = composite.ndvi
         day = np.full_like(ndvi, int(f"{date + dt.timedelta(8):%j}"))
-        return TRANSFORM, ndvi, composites[date].reliability, day
+        return TRANSFORM, ndvi, composite.reliability, day
 
     return World(places, yields, credit, list(composites), ["h13v11"], pixels)
