@@ -5,27 +5,23 @@ from collections.abc import Callable, Sequence
 from fnmatch import fnmatch
 from pathlib import Path
 
-import geopandas as gpd
 import pandas as pd
 
+from rsloss.app.imagery_fetching import composite_dates, fetch_imagery, read_granule_layers
 from rsloss.app.inputs import Inputs
 from rsloss.app.study import Study, load_study
-from rsloss.app.study.sections import LossesSection
-from rsloss.errors import InputError, import_extra
-from rsloss.imagery.calendar import REACH_DAYS, season_window
-from rsloss.imagery.containers import inspect_file, read_stored
-from rsloss.imagery.file_names import layer_in
-from rsloss.imagery.sensors import SENSORS
-from rsloss.imagery.thresholds import Thresholds
+from rsloss.errors import InputError
 from rsloss.sources import State, downloads, find_state, state_of
 from rsloss.sources.crops import CROP_TABLE
-from rsloss.sources.downloads import Archive, Layer, Patience, Store, Web
+from rsloss.sources.downloads import Patience, Store, Web
+
+__all__ = ["TARGETS", "composite_dates", "fetch_inputs", "read_granule_layers", "signing_months"]
 
 TARGETS = {
     "municipalities": downloads.BOUNDARIES,
     "yields": downloads.YIELDS,
-    "exposure": downloads.CREDIT,
     "weather": f"{downloads.WEATHER_FOLDER}/*.csv.gz",
+    "exposure": downloads.CREDIT,
     "ndvi": f"{downloads.NDVI_FOLDER}/*.tif",
 }
 """What `[inputs]` must name, inside `fetch.folder`, for each input to be downloaded."""
@@ -39,7 +35,9 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
     study = load_study(study_path)
     settings = study.fetch
     folder = study.path.parent / settings.folder
-    wanted = [key for key in TARGETS if _names_target(study, key, folder)]
+    crops = [study.for_crop(crop) for crop in study.crops]
+    askers = {key: [crop for crop in crops if _names_target(crop, key, folder)] for key in TARGETS}
+    wanted = [key for key in TARGETS if askers[key]]
     lines = {key: f'{key} = "{settings.folder}/{name}"' for key, name in TARGETS.items()}
     if not wanted:
         raise InputError(
@@ -47,17 +45,18 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
             f"init, or put any of these under [inputs]: {'; '.join(lines.values())}."
         )
     for key in TARGETS:
-        if key not in wanted and getattr(study.inputs, key):
-            say(f"inputs.{key} names your own files. To download it instead, set {lines[key]}.")
+        if key not in wanted and any(getattr(crop.inputs, key) for crop in crops):
+            swap = "" if key == "exposure" else f" To download it instead, set {lines[key]}."
+            say(f"inputs.{key} names your own files.{swap}")
     if wanted != ["ndvi"]:
-        _states(study)
+        _states(crops)
 
     steps = {
         "municipalities": _boundaries,
         "yields": _yields,
-        "exposure": _credit,
         "weather": _weather,
-        "ndvi": _ndvi,
+        "exposure": _credit,
+        "ndvi": fetch_imagery,
     }
     patience = Patience(
         attempts=settings.attempts, first_wait_s=settings.first_wait_s, timeout_s=settings.timeout_s
@@ -71,7 +70,7 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
                 failures[key] = "it waits for the boundaries."
             else:
                 try:
-                    steps[key](study, web, store)
+                    steps[key](askers[key], web, store)
                 except InputError as error:
                     failures[key] = str(error)
         if failures:
@@ -93,66 +92,55 @@ def _names_target(study: Study, key: str, folder: Path) -> bool:
     return False
 
 
-def _states(study: Study) -> list[State]:
-    """The states whose tables are downloaded: `fetch.states`, or else those of the scope."""
-    scope = study.study.scope
-    named = study.fetch.states or (scope if isinstance(scope, tuple) else (scope or "",))
-    states = [find_state(value) or _state_of_code(str(value)) for value in named]
-    if None in states or not states:
-        fault = (
-            f"fetch.states has {named[states.index(None)]!r}, which is not a state"
-            if study.fetch.states
-            else "study.scope does not say which state to download"
-        )
-        raise InputError(f'{study.path}: {fault}. Write states = ["PR"] or the like under [fetch].')
-    return sorted(set(filter(None, states)), key=lambda state: state.code)
+def _states(crops: Sequence[Study]) -> list[State]:
+    """The states whose tables are downloaded: `fetch.states`, or else those of the scopes."""
+    found: set[State] = set()
+    for study in crops:
+        scope = study.study.scope
+        named = study.fetch.states or (scope if isinstance(scope, tuple) else (scope or "",))
+        states = [find_state(value) or _state_of_code(str(value)) for value in named]
+        if None in states or not states:
+            fault = (
+                f"fetch.states has {named[states.index(None)]!r}, which is not a state"
+                if study.fetch.states
+                else "study.scope does not say which state to download"
+            )
+            raise InputError(
+                f'{study.path}: {fault}. Write states = ["PR"] or the like under [fetch].'
+            )
+        found.update(filter(None, states))
+    return sorted(found, key=lambda state: state.code)
 
 
 def _state_of_code(text: str) -> State | None:
     return state_of(int(text.ljust(7, "0"))) if text.isdecimal() and len(text) in (6, 7) else None
 
 
-def _boundaries(study: Study, web: Web, store: Store) -> None:
-    url = study.fetch.addresses.url
-    downloads.fetch_boundaries(web, store, states=_states(study), ibge_url=url("ibge"))
+def _boundaries(crops: Sequence[Study], web: Web, store: Store) -> None:
+    url = crops[0].fetch.addresses.url
+    downloads.fetch_boundaries(web, store, states=_states(crops), ibge_url=url("ibge"))
 
 
-def _yields(study: Study, web: Web, store: Store) -> None:
-    url = study.fetch.addresses.url
+def _yields(crops: Sequence[Study], web: Web, store: Store) -> None:
+    settings = crops[0].fetch
     downloads.fetch_yields(
         web,
         store,
-        states=_states(study),
-        crop=study.crops,
-        first_season=study.fetch.first_yield_season,
-        ibge_url=url("ibge"),
-        sidra_url=url("sidra"),
+        states=_states(crops),
+        crop=[study.crop for study in crops],
+        first_season=settings.first_yield_season,
+        ibge_url=settings.addresses.url("ibge"),
+        sidra_url=settings.addresses.url("sidra"),
     )
 
 
-def _credit(study: Study, web: Web, store: Store) -> None:
-    downloads.fetch_credit(
-        web,
-        store,
-        states=_states(study),
-        crop=study.crop,
-        months=signing_months(study.crop, study.study.season),
-        sicor_url=study.fetch.addresses.url("sicor"),
-    )
-
-
-def signing_months(crop: str, season: int) -> list[dt.date]:
-    """First days of the months whose loans the Sicor reader assigns to this crop and season."""
-    first, count = CROP_TABLE[crop].signing
-    return list(pd.date_range(dt.date(season - 1, first, 1), periods=count, freq="MS").date)
-
-
-def _weather(study: Study, web: Web, store: Store) -> None:
-    """All of the states, like the yields that it is fitted to."""
+def _weather(crops: Sequence[Study], web: Web, store: Store) -> None:
+    """For whole states, like the yields that it is fitted to."""
+    study = crops[0]
     if not study.inputs.municipalities:
         raise InputError("weather is fetched by place. Name boundaries in inputs.municipalities.")
     places = Inputs(study).places
-    places = places[(places["ibge_code"] // 100_000).isin([s.code for s in _states(study)])]
+    places = places[(places["ibge_code"] // 100_000).isin([s.code for s in _states(crops)])]
     if places.empty:
         raise InputError("inputs.municipalities has no place in the study's states. Check both.")
     downloads.fetch_weather(
@@ -164,83 +152,17 @@ def _weather(study: Study, web: Web, store: Store) -> None:
     )
 
 
-def _ndvi(study: Study, web: Web, store: Store) -> None:
-    downloads.fetch_ndvi(
+def _credit(crops: Sequence[Study], web: Web, store: Store) -> None:
+    downloads.fetch_credit_by_crop(
         web,
         store,
-        _archive(study, web),
-        product=downloads.PRODUCTS[study.fetch.product],
-        outlines=_outlines(study),
-        dates=composite_dates(study),
-        connections=study.fetch.connections,
+        states=_states(crops),
+        months={study.crop: signing_months(study.crop, study.study.season) for study in crops},
+        sicor_url=crops[0].fetch.addresses.url("sicor"),
     )
 
 
-def _archive(study: Study, web: Web) -> Archive:
-    settings, url = study.fetch, study.fetch.addresses.url
-    collection = settings.stac_collection or downloads.PRODUCTS[settings.product].stac_collection
-    if collection and settings.service != "earthdata":
-        tokens_url = url("stac_tokens")
-        return downloads.StacArchive(
-            web, url=url("stac"), collection=collection, tokens_url=tokens_url
-        )
-    if settings.service == "stac":
-        raise InputError(
-            f'the default STAC service has no {settings.product}. Set fetch.service = "earthdata", '
-            "or name another catalogue in fetch.addresses.stac and fetch.stac_collection."
-        )
-    if SENSORS[settings.product].family.startswith("MODIS"):
-        import_extra("pyhdf.SD", extra="hdf4", purpose="Clipping MODIS granules from Earthdata")
-    return downloads.EarthdataArchive(
-        web,
-        cmr_url=url("cmr"),
-        login_url=url("earthdata_login"),
-        files_url=url("earthdata_files"),
-        read_layers=read_granule_layers,
-    )
-
-
-def read_granule_layers(path: Path, names: Sequence[str]) -> list[Layer]:
-    """The stored values of an HDF granule's layers."""
-    rasters = {layer_in(found.names[0]): found.raster for found in inspect_file(path)}
-    layers = []
-    for name in names:
-        raster = rasters.get(layer_in(name))
-        if raster is None:
-            raise InputError(f"{path}: it has no layer {name}.")
-        fill = SENSORS[raster.product].fill if raster.product and name.endswith("NDVI") else None
-        values = read_stored(raster, [1], raster.grid.whole)[0]
-        layers.append(Layer(values, raster.grid.transform, fill))
-    return layers
-
-
-def composite_dates(study: Study) -> list[dt.date]:
-    """What the window and the soy map read, in this season and the earlier ones."""
-    product = downloads.PRODUCTS[study.fetch.product]
-    window = (study.losses or LossesSection()).window
-    reach = dt.timedelta(REACH_DAYS)
-    seasons = range(study.study.season - study.fetch.earlier_seasons, study.study.season + 1)
-    spans = [(a - reach, b + reach) for a, b in (season_window(s, window) for s in seasons)]
-    if study.imagery.soy_map != "none" and not study.inputs.soy_mask:
-        back = study.imagery.soy_map == "previous_season"
-        spans += [_map_span(study, season - back) for season in seasons]
-    return sorted({date for span in spans for date in product.dates(*span)})
-
-
-def _map_span(study: Study, season: int) -> tuple[dt.date, dt.date]:
-    if study.inputs.soy_samples:
-        return season_window(season, ("09-01", "08-31"))
-    return Thresholds(**study.imagery.thresholds.model_dump(exclude_none=True)).span(season)
-
-
-def _outlines(study: Study) -> gpd.GeoSeries:
-    """The outlines of the municipalities in scope."""
-    if not study.inputs.municipalities:
-        raise InputError("clipping needs boundaries. Name them in inputs.municipalities.")
-    inputs = Inputs(study)
-    outlines = gpd.GeoSeries(inputs.within_scope(inputs.places)["geometry"])
-    if outlines.empty or not outlines.geom_type.str.endswith("Polygon").all():
-        raise InputError(
-            "clipping needs outlines of the scope. Check study.scope and inputs.municipalities."
-        )
-    return outlines
+def signing_months(crop: str, season: int) -> list[dt.date]:
+    """First days of the months whose loans the Sicor reader assigns to this crop and season."""
+    first, count = CROP_TABLE[crop].signing
+    return list(pd.date_range(dt.date(season - 1, first, 1), periods=count, freq="MS").date)

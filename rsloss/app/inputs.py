@@ -13,8 +13,8 @@ from rsloss import imagery, sources
 from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.downloads.nasa_power import weather_credits
 from rsloss.sources.reading import ColumnUse
+from rsloss.sources.series.weather_credits import weather_credits
 
 _NOT_TABLES = ("ndvi", "soy_mask")
 _READERS = {"ndvi": "read_ndvi_table", "exposure": "read_ledger"}

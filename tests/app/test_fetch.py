@@ -10,7 +10,8 @@ import pytest
 from typer.testing import CliRunner
 
 from rsloss.app.cli import app
-from rsloss.app.fetching import composite_dates, fetch_inputs, signing_months
+from rsloss.app.fetching import fetch_inputs, signing_months
+from rsloss.app.imagery_fetching import composite_dates
 from rsloss.app.starter import write_starter
 from rsloss.app.study import load_study
 from rsloss.errors import InputError
@@ -41,7 +42,7 @@ def edit(path, fetch="", **keys):
 @pytest.fixture
 def study(tmp_path):
     path = write_starter(tmp_path / "safra [1]", state="paraná", crop="soy", season="2021/22")
-    return edit(path, "first_wait_s = 0\nattempts = 2", earlier_seasons=0)
+    return edit(path, "first_wait_s = 0\nattempts = 2\nfill_gaps = false", earlier_seasons=0)
 
 
 def fetch(study):

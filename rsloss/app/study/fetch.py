@@ -82,6 +82,7 @@ class FetchSection(Section):
     ] = "MOD13Q1"
     service: Literal["stac", "earthdata"] | None = None
     stac_collection: str | None = None
+    fill_gaps: bool = True
     connections: int = Field(4, ge=1, le=16)
     attempts: int = Field(6, ge=1, le=20)
     first_wait_s: float = Field(2.0, ge=0, le=600)

@@ -6,7 +6,7 @@ from rsloss.sources.downloads.granules import PRODUCTS, products_covering
 from rsloss.sources.downloads.ibge import BOUNDARIES, fetch_boundaries
 from rsloss.sources.downloads.nasa_power import WEATHER_FOLDER, fetch_weather
 from rsloss.sources.downloads.ndvi_download import NDVI_FOLDER, Archive, fetch_ndvi
-from rsloss.sources.downloads.sicor_api import CREDIT, fetch_credit
+from rsloss.sources.downloads.sicor_api import CREDIT, fetch_credit, fetch_credit_by_crop
 from rsloss.sources.downloads.sidra_api import YIELDS, fetch_yields
 from rsloss.sources.downloads.stac import StacArchive
 from rsloss.sources.downloads.store import Store, open_store
@@ -29,6 +29,7 @@ __all__ = [
     "Web",
     "fetch_boundaries",
     "fetch_credit",
+    "fetch_credit_by_crop",
     "fetch_ndvi",
     "fetch_weather",
     "fetch_yields",

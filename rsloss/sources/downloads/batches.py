@@ -1,7 +1,8 @@
-"""Many downloads at once, of which a bad one does not hold up the rest."""
+"""Many downloads, of which a bad one does not hold up the rest."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from threading import Event, Lock
 from typing import TypeVar
 
 from rsloss.sources.downloads.web import DownloadError, Web
@@ -13,24 +14,37 @@ FAILURES_IN_A_ROW = 4
 
 
 def download_each(
-    web: Web, save: Callable[[T], object], items: Sequence[T], *, connections: int, progress: str
+    web: Web,
+    save: Callable[[T], object],
+    items: Sequence[T],
+    *,
+    connections: int,
+    progress: str = "",
 ) -> None:
     """Save each item, then raise the faults together. `progress` takes `done` and `total`."""
-    failures: list[str] = []
-    in_a_row = 0
-    pool = ThreadPoolExecutor(connections)
-    try:
-        tasks = [pool.submit(save, item) for item in items]
-        for done, task in enumerate(as_completed(tasks), start=1):
-            try:
-                task.result()
-                in_a_row = 0
-            except DownloadError as error:
-                failures.append(str(error))
+    failures: list[DownloadError] = []
+    in_a_row, counting, down = 0, Lock(), Event()
+
+    def attempt(item: T) -> None:
+        nonlocal in_a_row
+        if down.is_set():
+            return
+        try:
+            save(item)
+            in_a_row = 0
+        except DownloadError as error:
+            with counting:
+                failures.append(error)
                 in_a_row += 1
                 if error.status in (401, 403) or in_a_row >= FAILURES_IN_A_ROW:
-                    break
-            if done % 10 == 0:
+                    down.set()
+
+    pool = ThreadPoolExecutor(connections)
+    try:
+        tasks = [pool.submit(attempt, item) for item in items]
+        for done, task in enumerate(as_completed(tasks), start=1):
+            task.result()
+            if progress and done % 10 == 0 and not down.is_set():
                 web.say(progress.format(done=done, total=len(tasks)))
     except BaseException:
         web.stop()
@@ -38,4 +52,5 @@ def download_each(
     finally:
         pool.shutdown(cancel_futures=True)
     if failures:
-        raise DownloadError("\n".join(dict.fromkeys(failures)))
+        faults = "\n".join(dict.fromkeys(map(str, failures)))
+        raise DownloadError(faults, status=failures[-1].status)

@@ -32,6 +32,8 @@ ReadLayers = Callable[[Path, Sequence[str]], list[Layer]]
 class EarthdataArchive:
     """The password goes only to `login_url`, and the token only to `files_url`."""
 
+    whole_tiles = True
+
     def __init__(
         self, web: Web, *, cmr_url: str, login_url: str, files_url: str, read_layers: ReadLayers
     ) -> None:
@@ -107,6 +109,15 @@ def _page(reply: Any, headers: httpx.Headers) -> tuple[list[list[str]], int, str
         raise BadReply("a search that timed out part-way")
     links = [[link["href"] for link in entry.get("links", [])] for entry in reply["feed"]["entry"]]
     return links, int(headers["CMR-Hits"]), headers.get("CMR-Search-After", "")
+
+
+def has_login(login_url: str) -> bool:
+    """Whether the user has set up a login, be it right or wrong."""
+    with suppress(InputError):
+        return bool(
+            os.environ.get("EARTHDATA_TOKEN", "").strip() or _login(httpx.URL(login_url).host)
+        )
+    return False
 
 
 def _token(web: Web, login_url: str) -> str:

@@ -29,6 +29,25 @@ class Product:
         """NDVI comes last, so that it is never saved without its quality layers."""
         return tuple(f"{self.layer_prefix}_16_days_{layer}" for layer in _LAYERS)
 
+    @property
+    def tile_pixels(self) -> int:
+        """Pixels along a tile's side."""
+        return 4800 if self.layer_prefix == "250m" else 2400
+
+    @property
+    def relatives(self) -> list["Product"]:
+        """What may stand in for it: the same product from another satellite, and then VIIRS.
+
+        >>> [product.name for product in PRODUCTS["MOD13Q1"].relatives]
+        ['MYD13Q1', 'VJ113A1', 'VJ213A1', 'VNP13A1']
+        """
+        others = sorted(PRODUCTS.values(), key=lambda p: (p.name[0], dt.date.max - p.last_date))
+        return [
+            other
+            for other in others
+            if other != self and other.layer_prefix in (self.layer_prefix, "500_m")
+        ]
+
     def dates(self, first: dt.date, last: dt.date) -> list[dt.date]:
         """First days of the composites that start in this span and do not overlap.
 

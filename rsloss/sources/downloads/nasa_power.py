@@ -1,7 +1,7 @@
 """Daily rain and temperature from NASA POWER: a file for each grid cell, which is its cache too."""
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rsloss.clock import today
-from rsloss.notices import Notice
 from rsloss.sources.downloads.batches import download_each
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
+from rsloss.sources.series.weather_credits import POWER_PREFIX
 
 WEATHER_FOLDER = "weather"
-FILE_PREFIX = "nasa_power_"
 FIRST_DAY = dt.date(1981, 1, 1)
 CELL_LON, CELL_LAT = 0.625, 0.5
 MISSING = -999
@@ -48,7 +47,7 @@ class Cell(NamedTuple):
 
     @property
     def file(self) -> str:
-        return f"{WEATHER_FOLDER}/{FILE_PREFIX}{self.label}.csv.gz"
+        return f"{WEATHER_FOLDER}/{POWER_PREFIX}{self.label}.csv.gz"
 
 
 def fetch_weather(
@@ -127,21 +126,3 @@ def _days(reply: Any, _: object, *, start: dt.date) -> pd.DataFrame:
     if not is_whole or any(len(values) < len(days) for values in series.values()):
         raise ValueError("Some days are left out.")
     return days.where(days > MISSING).dropna(how="all").loc[pd.Timestamp(start) :]
-
-
-def weather_credits(paths: Sequence[Path]) -> Iterator[Notice]:
-    """What a report must say of these weather files: POWER's credit, and any join with others."""
-    others = [path.name for path in paths if not path.name.startswith(FILE_PREFIX)]
-    if len(others) < len(paths):
-        yield Notice(
-            "Weather data come from the Prediction Of Worldwide Energy Resources (POWER) project "
-            "of NASA's Langley Research Center, funded by the NASA Earth Science/Applied Science "
-            "Program. Their last three months may still be revised."
-        )
-        if others:
-            yield Notice(
-                "NASA POWER's weather is joined to that of {files}. Sources differ in level, so "
-                "the join can pass for a wet or dry season. Keep one source in inputs.weather.",
-                {"files": ", ".join(others[:5]) + (", …" if others[5:] else "")},
-                serious=True,
-            )

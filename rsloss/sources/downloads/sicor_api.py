@@ -1,32 +1,57 @@
 """Production credit (custeio) by municipality, from the central bank's Sicor totals."""
 
 import datetime as dt
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
-from rsloss import clock
+from rsloss.clock import today
 from rsloss.sources.crops import CROP_TABLE
+from rsloss.sources.downloads.batches import download_each
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
 from rsloss.sources.places.states import State
 
 CREDIT = "credit.json"
 FIRST_YEAR = 2013
-ROW_LIMIT = 5000
-"""A reply of this many rows has been cut, and the service cannot skip to the rest."""
+ROWS_ASKED = 50_000
+"""Far more than a state's month holds. A reply this long may have been cut."""
 
 LATE_ENTRY_DAYS = 90
 """How long after a month's start its totals are still asked for again."""
 
-_SPLIT_COLUMNS = ("cdFonteRecurso", "cdTipoSeguro", "cdPrograma", "cdSubPrograma", "codCadMu")
+WAIT_FACTOR = 4
+"""Sicor's bad spells last minutes, so the default waits add up to 248 s and not 62."""
+
+# The codes of AP and DF are inferred from the alphabetical order; `_check_state` guards them.
 _BANK_STATE_CODES = {
-    **{"AC": 1, "AL": 2, "AM": 3, "BA": 5, "CE": 6, "ES": 8, "GO": 10, "MA": 11, "MG": 12},
-    **{"MS": 13, "MT": 14, "PA": 15, "PB": 16, "PE": 17, "PI": 18, "PR": 19, "RJ": 20},
-    **{"RN": 21, "RO": 22, "RR": 23, "RS": 24, "SC": 25, "SE": 26, "SP": 27, "TO": 28},
+    **{"AC": 1, "AL": 2, "AM": 3, "AP": 4, "BA": 5, "CE": 6, "DF": 7, "ES": 8, "GO": 10},
+    **{"MA": 11, "MG": 12, "MS": 13, "MT": 14, "PA": 15, "PB": 16, "PE": 17, "PI": 18, "PR": 19},
+    **{"RJ": 20, "RN": 21, "RO": 22, "RR": 23, "RS": 24, "SC": 25, "SE": 26, "SP": 27, "TO": 28},
 }
 
 Row = dict[str, Any]
+
+
+class _Query(NamedTuple):
+    product: str
+    state: State
+    month: dt.date
+
+    def __str__(self) -> str:
+        return f"{self.month:%Y-%m} ({self.product}, {self.state.abbreviation})"
+
+    def urls(self, sicor_url: str) -> list[str]:
+        """One for each way to write the state's code. Only `eq` and `and` are known to be safe."""
+        code = _BANK_STATE_CODES[self.state.abbreviation]
+        filters = (
+            f"cdEstado eq '{written}' and AnoEmissao eq '{self.month:%Y}' "
+            f"and MesEmissao eq '{self.month:%m}' and nomeProduto eq '\"{self.product}\"'"
+            for written in dict.fromkeys((f"{code}", f"{code:02d}"))
+        )
+        root = f"{sicor_url}/CusteioMunicipioProduto?$format=json&$top={ROWS_ASKED}"
+        return [f"{root}&$filter={quote(terms)}" for terms in filters]
 
 
 def fetch_credit(
@@ -38,92 +63,104 @@ def fetch_credit(
     months: Sequence[dt.date],
     sicor_url: str,
 ) -> None:
-    """Save the credit signed in these months (their first days) as one Sicor reply.
+    """Save one crop's credit signed in these months (their first days) as one Sicor reply."""
+    fetch_credit_by_crop(web, store, states=states, months={crop: months}, sicor_url=sicor_url)
 
-    The file appears only once every month is in, so a part of the book is never taken for all.
-    """
-    if months[0].year < FIRST_YEAR:
+
+def fetch_credit_by_crop(
+    web: Web,
+    store: Store,
+    *,
+    states: Sequence[State],
+    months: Mapping[str, Sequence[dt.date]],
+    sicor_url: str,
+) -> None:
+    """The file appears only once every month is in, so part of a book is never taken for all."""
+    signed: dict[str, list[dt.date]] = {}
+    for crop in sorted(months):
+        product = CROP_TABLE[crop].sicor_name
+        signed[product] = sorted({*signed.get(product, ()), *months[crop]})
+    first, last = min(m[0] for m in signed.values()), max(m[-1] for m in signed.values())
+    if first.year < FIRST_YEAR:
         raise DownloadError(
             f"Sicor starts in {FIRST_YEAR}, and this season's credit was signed from "
-            f"{months[0].year}. Name your own book in inputs.exposure."
+            f"{first.year}. Name your own book in inputs.exposure."
         )
-    product = CROP_TABLE[crop].sicor_name
-    span = f"{months[0]:%Y-%m} to {months[-1]:%Y-%m}"
-    request = f"{product} credit of {','.join(s.abbreviation for s in states)}, {span}"
+    where = ",".join(state.abbreviation for state in states)
+    requests = {
+        p: f"{p} credit of {where}, {m[0]:%Y-%m} to {m[-1]:%Y-%m}" for p, m in signed.items()
+    }
+    request = "; ".join(requests.values())
     if store.has(CREDIT, request):
         web.say(f"{CREDIT} is up to date.")
         return
 
-    today = clock.today()
-    replies: dict[str, list[Row]] = {}
-    empty = []
-    for state in states:
-        for month in (month for month in months if month <= today):
-            web.say(f"Sicor: {state.abbreviation}, {month:%Y-%m}.")
-            terms = (
-                f"{_in_state(state)} and AnoEmissao eq '{month:%Y}' and MesEmissao eq '{month:%m}' "
-                f"and nomeProduto eq '\"{product}\"'"
+    queries = [
+        _Query(product, state, month)
+        for product in signed
+        for state in states
+        for month in signed[product]
+        if month <= today()
+    ]
+    replies: dict[_Query, list[Row]] = {}
+
+    def ask(query: _Query) -> None:
+        web.say(f"Sicor: {query}.")
+        try:
+            replies[query] = _month(web, store, query, sicor_url)
+        except DownloadError as error:
+            raise DownloadError(f"{query}: {error}", status=error.status) from None
+
+    download_each(web, ask, queries, connections=1)
+    for product, asked in requests.items():
+        if not any(rows for query, rows in replies.items() if query.product == product):
+            store.drop_pieces(CREDIT)
+            raise DownloadError(
+                f"Sicor has no {asked}. Check study.season, fetch again later, or name your own "
+                "book in inputs.exposure."
             )
-            answered = _ask(web, store, sicor_url, terms)
-            _check_state(answered, state)
-            replies |= answered
-            if not any(answered.values()):
-                empty.append(f"{month:%Y-%m} ({state.abbreviation})")
-    rows = [row for reply in replies.values() for row in reply]
-    if not rows:
-        store.drop_pieces(CREDIT)
-        raise DownloadError(
-            f"Sicor has no {request}. Check study.season, fetch again later, or name your own "
-            "book in inputs.exposure."
-        )
-    settled = (today - months[-1]).days > LATE_ENTRY_DAYS
+    rows = [row for query in queries for row in replies[query]]
+    settled = (today() - last).days > LATE_ENTRY_DAYS
     store.save_json(
         CREDIT,
         {"value": rows},
         publisher="Banco Central do Brasil, Sicor",
-        sources=list(replies),
+        sources=[url for query in queries for url in query.urls(sicor_url)],
         request=request,
         settled=settled,
     )
     growing = "" if settled else " It may still grow; a fetch on another day renews it."
-    web.say(f"{CREDIT}: {len(rows):,} rows from Sicor, {span}.{growing}")
-    if empty:
+    web.say(f"{CREDIT}: {len(rows):,} rows from Sicor, {first:%Y-%m} to {last:%Y-%m}.{growing}")
+    if empty := [str(query) for query in queries if not replies[query]]:
         web.say(
             f"Sicor gave no loans for {', '.join(empty)}. If there should be some, delete "
             f"{CREDIT} and fetch again."
         )
 
 
-def _in_state(state: State) -> str:
-    """The bank's own code also finds the rows that lack an IBGE code."""
-    if state.abbreviation in _BANK_STATE_CODES:
-        return f"cdEstado eq '{_BANK_STATE_CODES[state.abbreviation]}'"
-    return f"codIbge ge '{state.code}00000' and codIbge le '{state.code}99999'"
+def _month(web: Web, store: Store, query: _Query, sicor_url: str) -> list[Row]:
+    """A row that both forms of the state's code find is kept once."""
+
+    def download(url: str) -> list[Row]:
+        rows = web.json(url, lambda reply, _: _rows(reply), wait_factor=WAIT_FACTOR)
+        if len(rows) >= ROWS_ASKED:
+            raise DownloadError(
+                f"Sicor filled all {ROWS_ASKED:,} rows asked for, so some may be missing. "
+                "Download the credit by hand and name it in inputs.exposure."
+            )
+        _check_state(rows, query.state)
+        return rows
+
+    rows: list[Row] = []
+    for url in query.urls(sicor_url):
+        seen = set(map(_identity, rows))
+        reply = store.piece(CREDIT, url, partial(download, url))
+        rows += [row for row in reply if _identity(row) not in seen]
+    return rows
 
 
-def _ask(web: Web, store: Store, sicor_url: str, terms: str) -> dict[str, list[Row]]:
-    """Replies by address. A cut reply is asked for again in two halves."""
-    query = f"$format=json&$top={ROW_LIMIT}&$filter={quote(terms)}"
-    url = f"{sicor_url}/CusteioMunicipioProduto?{query}"
-    rows = store.piece(CREDIT, url, lambda: web.json(url, lambda reply, _: _rows(reply)))
-    if len(rows) < ROW_LIMIT:
-        return {url: rows}
-    for column in _SPLIT_COLUMNS:
-        codes = {row.get(column) for row in rows}
-        if len(codes) > 1 and all(isinstance(code, str) and code.isdecimal() for code in codes):
-            middle = sorted(codes)[(len(codes) - 1) // 2]
-            lower, upper = (f"{terms} and {column} {side} '{middle}'" for side in ("le", "gt"))
-            if f"{column} le '{middle}'" in terms or f"{column} gt '{middle}'" in terms:
-                break  # The service ignored this very split.
-            halves = _ask(web, store, sicor_url, lower) | _ask(web, store, sicor_url, upper)
-            if sum(map(len, halves.values())) >= len(rows):
-                return halves
-            break
-    store.drop_pieces(CREDIT)
-    raise DownloadError(
-        f"Sicor cuts its reply to {terms} at {ROW_LIMIT:,} rows, and asking in parts did not give "
-        "the rest. Download the credit by hand and name it in inputs.exposure."
-    )
+def _identity(row: Row) -> str:
+    return repr(sorted(row.items()))
 
 
 def _rows(reply: Any) -> list[Row]:
@@ -133,8 +170,8 @@ def _rows(reply: Any) -> list[Row]:
     return rows
 
 
-def _check_state(replies: dict[str, list[Row]], state: State) -> None:
-    codes = [str(row["codIbge"]) for rows in replies.values() for row in rows if row.get("codIbge")]
+def _check_state(rows: Sequence[Row], state: State) -> None:
+    codes = [str(row["codIbge"]) for row in rows if row.get("codIbge")]
     if codes and not any(code.startswith(str(state.code)) for code in codes):
         raise DownloadError(
             f"Asked for {state.name}, Sicor answered with other municipalities, such as "

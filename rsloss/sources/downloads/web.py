@@ -106,6 +106,7 @@ class Web:
         method: str = "GET",
         headers: Mapping[str, str] | None = None,
         body: Any = None,
+        wait_factor: float = 1,
     ) -> T:
         """Ask until the reply is whole JSON in which `parse` finds what it looks for."""
 
@@ -118,7 +119,7 @@ class Web:
                 cause = "a reply that is cut short or not in the documented form"
                 raise BadReply(cause if content else "an empty reply") from None
 
-        return self.retry(url, attempt)
+        return self.retry(url, attempt, wait_factor=wait_factor)
 
     def read_range(self, url: str, start: int, stop: int) -> tuple[int, bytes, int]:
         """One try at these bytes: their offset, the bytes, and the file's size.
@@ -156,12 +157,12 @@ class Web:
             if file.tell() < (_extent(reply)[1] or 1):
                 raise BadReply("a reply that is cut short")
 
-    def retry(self, url: str, attempt: Callable[[], T]) -> T:
+    def retry(self, url: str, attempt: Callable[[], T], *, wait_factor: float = 1) -> T:
         """Repeat `attempt` with back-off while its failure looks passing."""
-        tries = 0
+        tries, first_wait_s = 0, self.patience.first_wait_s * wait_factor
         while True:
             tries += 1
-            most, wait_s = self.patience.attempts, self.patience.first_wait_s * 2 ** (tries - 1)
+            most, wait_s = self.patience.attempts, first_wait_s * 2 ** (tries - 1)
             try:
                 return attempt()
             except BadReply as error:

@@ -1,6 +1,6 @@
 """Stand-ins for IBGE, SIDRA and Sicor that keep their documented limits and quirks."""
 
-import operator
+import random
 import re
 
 from rsloss.clock import today
@@ -130,28 +130,27 @@ class Sidra:
 
 
 class Sicor:
-    """Refuses `+` for a space and any paging, and cuts replies at 5,000 rows without a word."""
+    """Gives as many rows as `$top` asks. Only `eq` and `and` work, and codes match as text.
+
+    `broken` holds the months (such as "03") that fail, and `failure_rate` fails others at random.
+    """
 
     def __init__(self, world):
         self.world = world
+        self.broken = set()
+        self.failure_rate = 0
+        self._chance = random.Random(13)
 
     def __call__(self, request):
         query = request.query
         if request.path != "/CusteioMunicipioProduto":
             return Reply(status=404)
-        if {"$skip", "$count", "$apply"} & query.keys():
-            return Reply(b"Erro desconhecido", 500)
-        terms = [
-            re.fullmatch(r"(\w+) (eq|le|gt|ge) '(.*)'", term)
-            for term in query["$filter"].split(" and ")
-        ]
+        terms = [re.fullmatch(r"(\w+) eq '([^']*)'", t) for t in query["$filter"].split(" and ")]
         if "+" in request.target or not all(terms):
             return Reply(b"The types 'Edm.Boolean' and 'Edm.String' are not compatible.", 400)
-        rows = [
-            row
-            for row in self.world.credit
-            if all(row[t[1]] and getattr(operator, t[2])(row[t[1]], t[3]) for t in terms)
-        ]
-        return as_json(
-            {"@odata.context": "$metadata", "value": rows[: min(int(query["$top"]), 5000)]}
-        )
+        asked = dict(term.groups() for term in terms)
+        fails = asked.get("MesEmissao") in self.broken or self._chance.random() < self.failure_rate
+        if fails or {"$skip", "$count", "$apply"} & query.keys():
+            return Reply(b"Erro desconhecido", 500)
+        rows = [row for row in self.world.credit if asked.items() <= row.items()]
+        return as_json({"@odata.context": "$metadata", "value": rows[: int(query["$top"])]})

@@ -11,7 +11,7 @@ import pytest
 import rasterio
 import shapely
 
-from rsloss.app.fetching import read_granule_layers
+from rsloss.app.imagery_fetching import read_granule_layers
 from rsloss.errors import InputError
 from rsloss.sources.downloads import (
     PRODUCTS,
@@ -165,7 +165,7 @@ def test_a_signature_is_reused_until_it_is_about_to_expire(fetch, services, stor
 def test_a_later_fetch_takes_only_new_composites(fetch, services, said, service):
     newest = services.world.dates.pop()
     assert len(fetch(service)) == FILES - 6
-    assert "lacks all or part of 1 composites: 2022-01-01" in said[-1]
+    assert "has a gap in MOD13Q1: 1 composite (2022-01-01)" in said[-2]
     services.world.dates.append(newest)
     services.forget_requests()
     assert len(fetch(service)) == FILES
@@ -215,10 +215,10 @@ def test_the_user_s_own_raster_stays(fetch, store):
     assert mine.read_text() == "mine"
 
 
-def test_sensors_are_not_mixed(fetch):
+def test_aqua_may_lie_beside_terra(fetch, services):
     fetch()
-    with pytest.raises(InputError, match="holds MOD13Q1 files"):
-        fetch(product="MYD13Q1")
+    paths = fetch(product="MYD13Q1", dates=[d + dt.timedelta(8) for d in services.world.dates])
+    assert [path.name[:7] for path in paths] == ["MOD13Q1"] * FILES + ["MYD13Q1"] * FILES
 
 
 @both_archives
@@ -226,11 +226,6 @@ def test_an_empty_catalogue_is_an_error(fetch, services, service):
     services.world.dates.clear()
     with pytest.raises(DownloadError, match="no MOD13Q1 granule from 2021-12-03"):
         fetch(service)
-
-
-def test_a_composite_still_under_way_is_not_asked_for(fetch):
-    with pytest.raises(DownloadError, match="no composite for these seasons"):
-        fetch(dates=[dt.date.today() - dt.timedelta(3)])
 
 
 def test_a_catalogue_that_pages_in_a_circle_is_stopped(fetch, services):

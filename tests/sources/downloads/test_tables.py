@@ -9,9 +9,11 @@ import pytest
 from rsloss.sources import read_exposure, read_municipalities, read_yields
 from rsloss.sources.downloads import (
     DownloadError,
+    Patience,
     fetch_boundaries,
     fetch_credit,
     fetch_yields,
+    sicor_api,
     sidra_api,
 )
 from rsloss.sources.places.states import find_state
@@ -74,6 +76,21 @@ def test_yields_arrive_whole_through_faults(yields, services, crop):
     assert yields(crop) == served_yields(services)
 
 
+@pytest.mark.parametrize("order", ["place year variable product", "variable place product year"])
+def test_yields_come_from_the_other_api_when_sidra_challenges(yields, services, said, order):
+    services.challenge_sidra()
+    services.ibge.answer.order = order.split()
+    assert yields() == served_yields(services)
+    assert "SIDRA failed (HTTP 403" in said[0]
+
+
+def test_replies_of_both_apis_make_one_table(yields, services, monkeypatch):
+    monkeypatch.setattr(sidra_api, "VALUE_LIMIT", 120)
+    services.sidra.faults = [None, 403]
+    assert yields() == served_yields(services)
+    assert len(services.sidra.requests) == 2
+
+
 def test_requests_are_split_to_the_value_limit(yields, services, monkeypatch):
     monkeypatch.setattr(sidra_api, "VALUE_LIMIT", 120)
     services.sidra.answer.limit = 120
@@ -126,36 +143,64 @@ def test_credit_is_the_season_s_own_for_the_crop_and_state(credit, services, sto
     assert book["sum_insured"].tolist() == [3000 + 8000] * 3
 
 
-@pytest.mark.parametrize("count", [5000, 10_500])
-def test_a_month_cut_at_5000_rows_is_split_until_whole(credit, services, count):
-    services.world.credit = [
-        credit_row(4190000 + i % 50, "Simulado", 2021, 8, 1.0 + i, cdTipoSeguro="19"[i % 2])
-        | ({"codIbge": None} if i % 97 == 0 else {})
-        for i in range(count)
-    ]
-    assert sorted(row["VlCusteio"] for row in credit(YEAR_2021[7:8])) == list(range(1, count + 1))
+def test_a_month_of_20000_rows_takes_one_request(credit, services):
+    services.world.credit = [credit_row(4190001, "Simulado", 2021, 8, i) for i in range(20_000)]
+    assert [row["VlCusteio"] for row in credit(YEAR_2021[7:8])] == list(range(20_000))
+    assert len(services.sicor.requests) == 1
 
 
-def test_a_cut_month_that_cannot_be_split_stops_the_download(credit, services, store):
-    services.world.credit = [credit_row(4190001, "Simulado", 2021, 8, 1.0)] * 5001
-    with pytest.raises(DownloadError, match="cuts its reply"):
+def test_a_reply_that_fills_all_the_rows_asked_for_is_not_trusted(credit, store, monkeypatch):
+    monkeypatch.setattr(sicor_api, "ROWS_ASKED", 3)
+    with pytest.raises(DownloadError, match="some may be missing"):
         credit()
     assert not (store.folder / "credit.json").exists()
 
 
-def test_interrupted_credit_leaves_no_partial_book_and_resumes(credit, services, store):
-    services.sicor.faults = [None] * 7 + [500] * 4
-    with pytest.raises(DownloadError, match="HTTP 500"):
+def test_a_failing_month_stops_no_other_and_leaves_no_partial_book(credit, services, store):
+    services.sicor.answer.broken = {"03"}
+    with pytest.raises(DownloadError, match=r"2021-03 \(SOJA, PR\): .*HTTP 500"):
         credit()
     assert not (store.folder / "credit.json").exists()
+    services.sicor.answer.broken = set()
     services.forget_requests()
     assert len(credit()) == 6
-    assert len(services.sicor.requests) == 5
+    assert len(services.sicor.requests) == 1
+
+
+def test_random_failures_are_outlasted(credit, services, web):
+    web.patience = Patience(first_wait_s=0)
+    services.sicor.answer.failure_rate = 0.3
+    assert len(credit()) == 6
+    assert len(services.sicor.requests) > 12
+
+
+def test_sicor_is_waited_for_as_long_as_other_clients_wait(credit, services, web, monkeypatch):
+    waits = []
+    web.patience = Patience()
+    monkeypatch.setattr(web._stopping, "wait", waits.append)
+    services.sicor.answer.broken = {"08"}
+    with pytest.raises(DownloadError):
+        credit(YEAR_2021[7:8])
+    assert 110 <= sum(waits) <= 270
+
+
+@pytest.mark.parametrize("codes", [["5", "5"], ["05", "05"], ["5", "05"]])
+def test_a_one_digit_state_is_found_with_or_without_its_zero(credit, services, codes):
+    services.world.credit = [
+        credit_row(2903201, "Simulado", 2021, 8, value, cdEstado=code)
+        for value, code in enumerate(codes, 1)
+    ]
+    assert [row["VlCusteio"] for row in credit(YEAR_2021[7:8], [find_state("BA")])] == [1, 2]
+
+
+def test_rows_that_both_forms_of_the_code_find_count_once(credit, services):
+    services.sicor.faults = [as_json({"value": [credit_row(2903201, "Simulado", 2021, 8, 1)]})] * 2
+    assert len(credit(YEAR_2021[7:8], [find_state("BA")])) == 1
 
 
 def test_months_without_loans_are_named(credit, said):
     credit(YEAR_2021[1:4])
-    assert "no loans for 2021-02 (PR), 2021-04 (PR)." in said[-1]
+    assert "no loans for 2021-02 (SOJA, PR), 2021-04 (SOJA, PR)." in said[-1]
 
 
 def test_months_to_come_are_not_asked_for(credit, services, store):
@@ -166,7 +211,7 @@ def test_months_to_come_are_not_asked_for(credit, services, store):
     assert not store.entry("credit.json").settled
 
 
-def test_a_state_without_a_known_bank_code_is_found_by_its_municipalities(credit, services):
+def test_the_federal_district_needs_no_unsafe_filter(credit, services):
     services.world.credit.append(credit_row(5300108, "Simulado", 2021, 8, 9.0, cdEstado="7"))
     assert [row["VlCusteio"] for row in credit(states=[find_state("DF")])] == [9]
 

@@ -8,7 +8,7 @@ import pytest
 from rsloss.errors import InputError
 from rsloss.sources import read_weather
 from rsloss.sources.downloads import DownloadError, fetch_weather
-from rsloss.sources.downloads.nasa_power import weather_credits
+from rsloss.sources.series.weather_credits import weather_credits
 from tests.sources.downloads.loopback import as_json
 from tests.sources.downloads.simulated_weather import simulated_weather
 
