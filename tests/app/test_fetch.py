@@ -16,6 +16,7 @@ from rsloss.app.starter import write_starter
 from rsloss.app.study import load_study
 from rsloss.errors import InputError
 from rsloss.sources import CROPS, read_exposure
+from rsloss.sources.crops import CROP_TABLE
 from tests.sources.downloads.nasa_services import PASSWORD, SIGNATURE, TOKEN
 from tests.sources.downloads.services import isolated
 from tests.sources.downloads.world import credit_row, demo_world, small_world
@@ -113,7 +114,7 @@ def test_init_keeps_an_existing_study(study):
 
 @pytest.mark.parametrize("crop", CROPS)
 def test_the_months_fetched_are_those_that_the_reader_counts(tmp_path, crop):
-    name = '"SOJA"' if crop == "soy" else '"MILHO"'
+    name = f'"{CROP_TABLE[crop].sicor_name}"'
     months = [dt.date(year, month, 1) for year in (2020, 2021, 2022) for month in range(1, 13)]
     rows = [
         credit_row(4127700, "Simulado", month.year, month.month, 2.0**bit, nomeProduto=name)
