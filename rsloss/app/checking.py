@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from rsloss.app.inputs import Inputs
+from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.ledger_stage import open_book
 from rsloss.app.study import Study
 from rsloss.app.study.loading import parse_study
 from rsloss.app.study.unused import unused_settings
 from rsloss.errors import InputError
-from rsloss.imagery import season_window
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 
@@ -53,13 +53,10 @@ def _mismatches(study: Study, inputs: Inputs) -> Iterator[str]:
     elif study.inputs.yields and inputs.in_scope(inputs.history.columns).empty:
         yield "inputs.yields has no municipality of study.scope. Check the scope."
     if study.losses:
-        first, last = season_window(season, study.losses.window)
-        dates = inputs.archive.dates if inputs.archive else inputs.table("ndvi")["date"].dt.date
-        if not any(first <= date <= min(last, inputs.as_of or last) for date in set(dates)):
-            yield (
-                f"inputs.ndvi has no composite from {first} to {min(last, inputs.as_of or last)}. "
-                "Check study.season, losses.window and losses.as_of."
-            )
+        try:
+            inputs.notices += date_season(inputs, study.losses).notices
+        except InputError as error:
+            yield str(error).removeprefix(f"{study.path}: ")
         if study.losses.method == "single_season" and season not in inputs.all_history.index:
             yield (
                 f"single_season needs the yields of {season_label(season)} itself. "

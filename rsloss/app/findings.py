@@ -7,11 +7,13 @@ import pandas as pd
 from rsloss.app.stages.adjusters_stage import Planned
 from rsloss.app.stages.backtest_stage import ForecastScores, RateScores
 from rsloss.app.stages.contract_stage import Terms
+from rsloss.app.stages.dating_stage import Dated
 from rsloss.app.stages.forecast_stage import Forecasted
 from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.ledger_stage import Insured, Reconciled
 from rsloss.app.stages.losses_stage import SeasonLosses
 from rsloss.app.stages.pooling_stage import Pooled
+from rsloss.app.stages.pre_season_stage import PreSeason
 from rsloss.app.stages.rating_stage import Priced, Rated
 from rsloss.app.stages.reading_stage import Sources
 from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
@@ -25,6 +27,7 @@ from rsloss.app.stages.treaty_stage import Measured
 class Findings(StageResult):
     """The fields' order is that of the workbook's sheets."""
 
+    dated: Dated | None = None
     reconciled: Reconciled | None = None
     insured: Insured | None = None
     terms: Terms
@@ -32,6 +35,7 @@ class Findings(StageResult):
     priced: Priced | None = None
     revenue: Revenue | None = None
     revenue_priced: RevenuePriced | None = None
+    before: PreSeason | None = None
     observed: Observed | None = None
     forecasted: Forecasted | None = None
     losses: SeasonLosses | None = None

@@ -6,14 +6,16 @@ from rsloss.app.findings import Findings
 from rsloss.app.stages import backtest_stage
 from rsloss.app.stages.adjusters_stage import plan_visits
 from rsloss.app.stages.contract_stage import build_contract, expected_yields
+from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.forecast_stage import forecast_season, replay_forecast
 from rsloss.app.stages.imagery_stage import observe_past, observe_season
 from rsloss.app.stages.in_season import settle_policies
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import open_book, reconcile
-from rsloss.app.stages.losses_stage import estimate_losses, given_losses
+from rsloss.app.stages.losses_stage import estimate_losses, given_losses, losses_without_pixels
 from rsloss.app.stages.policies import unused_terms
 from rsloss.app.stages.pooling_stage import pool_yields
+from rsloss.app.stages.pre_season_stage import expect_any_season
 from rsloss.app.stages.rating_stage import fit_rating, given_rates, price
 from rsloss.app.stages.reading_stage import read_inputs
 from rsloss.app.stages.revenue_stage import fit_revenue, price_revenue
@@ -74,12 +76,19 @@ def _rates(job: Job, found: Findings) -> Findings:
 def _this_season(job: Job, found: Findings) -> Findings:
     study, contract, insured = job.study, found.terms.contract, found.insured
     rating = found.rated.rating if found.rated else None
-    if study.losses:
+    dated = date_season(job.inputs, study.losses) if study.losses else None
+    found = replace(found, dated=dated)
+    if dated and dated.pre_season:
+        rated = found.rated or fit_rating(job, RatingSection(), contract)
+        before = expect_any_season(job, rated, insured)
+        found = replace(found, rated=rated, before=before)
+        losses = losses_without_pixels(job, before.outlook, contract, insured)
+    elif dated:
         expected = expected_yields(job.inputs, study.study.season)
         if rating:  # It has borrowed one for municipalities with no history.
             expected = rating.margins.expected_kg_ha.combine_first(expected)
-        observed = observe_season(job, study.losses, insured)
-        forecasted = forecast_season(job, study.losses, observed, expected)
+        observed = observe_season(job, dated.losses, insured)
+        forecasted = forecast_season(job, dated.losses, observed, expected)
         found = replace(found, observed=observed, forecasted=forecasted)
         losses = estimate_losses(
             job, forecasted.forecast, observed.pixels, contract, expected, insured
@@ -92,7 +101,7 @@ def _this_season(job: Job, found: Findings) -> Findings:
         return replace(found, losses=losses)
     settled = settle_season(job, contract, insured, losses.table, found.priced)
     if study.losses:
-        if study.losses.method == "single_season":
+        if found.forecasted and study.losses.method == "single_season":
             compared = compare_with_official(job, contract, expected, settled.money)
             settled = replace(settled, notices=list(compared))
         settled = settle_policies(job, contract, losses, rating, insured, settled)

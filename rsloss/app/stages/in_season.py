@@ -5,7 +5,6 @@ from dataclasses import replace
 import pandas as pd
 
 from portfolio.contracts import Contract
-from portfolio.dependence import SeasonWide
 from portfolio.rating import Rating
 from portfolio.simulation import Book, simulate
 from portfolio.underwriting import net_results
@@ -49,15 +48,12 @@ def settle_policies(
             if premiums is not None and charged is not None:
                 premiums = premiums.reindex(book.coverage).fillna(charged.sum())
         table = table[money.columns]
-        if outlook.season_share is not None:
+        if dependence := outlook.dependence:
             settings = job.study.simulation or SimulationSection()
-            simulation = simulate(
-                book,
-                SeasonWide(outlook.season_share),
-                seasons=settings.seasons,
-                seed=settings.seed,
-                map_tasks=job.map,
+            drawn = simulate(
+                book, dependence, seasons=settings.seasons, seed=settings.seed, map_tasks=job.map
             )
+            simulation = replace(drawn, model="in_season")
             table = _with_expectations(table, book)
         listed = outlook.fields is not None or policies.filter(["policy_id"]).notna().any(axis=None)
         if listed and simulation:

@@ -79,6 +79,15 @@ def estimate_losses(
     )
 
 
+def losses_without_pixels(
+    job: Job, outlook: Outlook, contract: Contract, insured: Insured | None
+) -> SeasonLosses:
+    with job.stage("Loss shares"):
+        table = job.inputs.within_scope(_shares(outlook, contract, insured, _planted_share(job)))
+    notices = list(_caveats(outlook, contract, insured, priced=False))
+    return SeasonLosses(table=table, loss_shares=table, outlook=outlook, notices=notices)
+
+
 def _shares(
     outlook: Outlook, contract: Contract, insured: Insured | None, soy_share: pd.Series | None
 ) -> pd.DataFrame:

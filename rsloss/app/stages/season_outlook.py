@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Contract
+from portfolio.dependence import SeasonWide
 from portfolio.margins import CELLS, PROBABILITIES, Margins
 from portfolio.simulation import Book
+from portfolio.simulation.blocks import Dependence
 from rsloss.losses import Forecast, pixel_offsets
 
 
@@ -18,7 +20,8 @@ class Outlook:
 
     `season_share` is the part of the error that municipalities share: None for yields with no
     range. `crop_offsets` are by IBGE code. `fields` has the `biomass` and `offset_kg_ha` of the
-    policies that were measured, under the ledger's index.
+    policies that were measured, under the ledger's index. Before the season, municipalities depend
+    on one another through `regional` instead.
     """
 
     median_kg_ha: pd.Series
@@ -26,6 +29,12 @@ class Outlook:
     season_share: float | None = None
     crop_offsets: pd.DataFrame | None = None
     fields: pd.DataFrame | None = None
+    regional: Dependence | None = None
+
+    @property
+    def dependence(self) -> Dependence | None:
+        """None for yields with no range."""
+        return self.regional if self.season_share is None else SeasonWide(self.season_share)
 
     @classmethod
     def certain(cls, yields_kg_ha: pd.Series, expected: pd.Series) -> Self:

@@ -37,6 +37,9 @@ def _money(c: Context, row: pd.Series, key: str, label: str, remark: str = "") -
 
 def _imagery(c: Context) -> list[Figure]:
     t, day, clear = c.t, c.facts.get("imagery_last_day"), c.facts.get("clear_share")
+    if c.found.dated and c.found.dated.pre_season:
+        day, remark = c.found.dated.as_of, t("No data on this season's crop yet")
+        return [Figure("pre_season", t("Pre-season figure"), t.format("{}", day), remark=remark)]
     if day is None:
         return []
     remark = "" if clear is None else t("{share:.0%} of observations clear", share=clear)
