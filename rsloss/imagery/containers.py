@@ -17,6 +17,7 @@ from rasterio.windows import Window
 
 from rsloss.earth import SINUSOIDAL, TILE_M
 from rsloss.errors import InputError, import_extra
+from rsloss.imagery.ascii_paths import ascii_path
 from rsloss.imagery.file_names import layer_in, product_in, tile_in
 from rsloss.imagery.grid import Grid
 
@@ -217,9 +218,9 @@ def _times(dataset: Any) -> tuple[date, ...]:
 @contextmanager
 def _open_hdf4(path: Path) -> Iterator[Any]:
     hdf = import_extra("pyhdf.SD", extra="hdf4", purpose=f"Reading {path.name}")
-    with _HDF4_LOCK:
+    with _HDF4_LOCK, ascii_path(path) as narrow:
         try:
-            granule = hdf.SD(str(path))
+            granule = hdf.SD(str(narrow))
             try:
                 yield granule
             finally:

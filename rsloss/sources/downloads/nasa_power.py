@@ -1,6 +1,7 @@
 """Daily rain and temperature from NASA POWER: a file for each grid cell, which is its cache too."""
 
 import datetime as dt
+import re
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
@@ -58,8 +59,11 @@ def fetch_weather(
     power_url: str,
     connections: int = 4,
 ) -> None:
-    """Bring the cells that hold these points (longitude, latitude) up to today."""
-    cells = sorted({Cell.around(float(lon), float(lat)) for lon, lat in points})
+    """Bring the cells that hold these points (longitude, latitude) up to today.
+
+    So are those of earlier fetches, since a study reads the whole folder.
+    """
+    cells = sorted({Cell.around(float(lon), float(lat)) for lon, lat in points} | _held(store))
     if edited := [cell for cell in cells if store.belongs_to_user(cell.file)]:
         web.say(
             "These files are your own or were edited, so they get no new days: "
@@ -83,6 +87,13 @@ def fetch_weather(
         progress=f"{WEATHER_FOLDER}/: {{done}} of {{total}} cells.",
     )
     web.say(f"{WEATHER_FOLDER}/: daily rain and temperature to {min(last_days)}.")
+
+
+def _held(store: Store) -> set[Cell]:
+    form = POWER_PREFIX + r"(\d+\.\d)([NS])_(\d+\.\d+)([EW])\.csv\.gz"
+    names = (re.fullmatch(form, path.name) for path in (store.folder / WEATHER_FOLDER).glob("*"))
+    sign = {"N": 1, "S": -1, "E": 1, "W": -1}
+    return {Cell(float(n[3]) * sign[n[4]], float(n[1]) * sign[n[2]]) for n in names if n}
 
 
 def _renew(web: Web, store: Store, cell: Cell, power_url: str) -> dt.date:

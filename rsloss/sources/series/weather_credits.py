@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from rsloss.notices import Notice
+from rsloss.sources.tables.opening import sources
 
 POWER_PREFIX = "nasa_power_"
 """How the name of each file downloaded from NASA POWER starts."""
@@ -11,7 +12,7 @@ POWER_PREFIX = "nasa_power_"
 
 def weather_credits(paths: Sequence[Path]) -> Iterator[Notice]:
     """What a report must say of these weather files: POWER's credit, and any join with others."""
-    others = [path.name for path in paths if not path.name.startswith(POWER_PREFIX)]
+    others = [path.name for path in paths if not _is_from_power(path)]
     if len(others) < len(paths):
         yield Notice(
             "Weather data come from the Prediction Of Worldwide Energy Resources (POWER) project "
@@ -25,3 +26,11 @@ def weather_credits(paths: Sequence[Path]) -> Iterator[Notice]:
                 {"files": ", ".join(others[:5]) + (", …" if others[5:] else "")},
                 serious=True,
             )
+
+
+def _is_from_power(path: Path) -> bool:
+    """By its name, or by the title of POWER's own export, or by the stations of a renamed file."""
+    starts = (source.start(300) for source in sources(path))
+    return path.name.startswith(POWER_PREFIX) or all(
+        b"NASA/POWER" in start or b"\nPOWER " in start for start in starts
+    )

@@ -3,7 +3,7 @@
 To try the commands by hand, start them from the project's folder and paste the lines that they
 print into another shell:
 
-    python -m tests.sources.downloads.services [--faults]
+    python -m tests.sources.downloads.services [--faults] [--current]
 """
 
 import argparse
@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from tests.sources.downloads import brazilian_services, nasa_services
 from tests.sources.downloads.loopback import OPEN_PORTS, Server
 from tests.sources.downloads.power_service import Power
+from tests.sources.downloads.season_world import season_world
 from tests.sources.downloads.world import demo_world
 
 PASSING_FAULTS = (429, None, 500, None, 504, "empty", None, "cut", None, "short")
@@ -98,12 +99,14 @@ def isolated(world, monkeypatch):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--faults", action="store_true", help="spoil each server's first replies")
-    faults = parser.parse_args().faults
-    services = Services(demo_world())
-    if faults:
+    parser.add_argument("--current", action="store_true", help="serve seasons up to 2026/27")
+    options = parser.parse_args()
+    services = Services(season_world() if options.current else demo_world())
+    if options.faults:
         services.misbehave()
+        services.challenge_sidra()
     form = '$env:{}="{}"' if os.name == "nt" else "export {}={}"
-    print("# Simulated soy in Paraná, 2021/22. Set simulated = true under [study]. Ctrl-C stops.")
+    print("# Simulated data for Paraná. Set simulated = true under [study]. Ctrl-C stops.")
     print(*(form.format(*pair) for pair in services.environment.items()), sep="\n", flush=True)
     with suppress(KeyboardInterrupt):
         while not threading.Event().wait(1):

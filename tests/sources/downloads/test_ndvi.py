@@ -3,7 +3,10 @@
 import datetime as dt
 import json
 import logging
+import tempfile
 import traceback
+from pathlib import Path
+from unittest.mock import Mock
 
 import geopandas as gpd
 import numpy as np
@@ -23,8 +26,14 @@ from rsloss.sources.downloads import (
 )
 from rsloss.sources.downloads.clipping import tile_bounds
 from rsloss.sources.downloads.granules import newest_granules
-from tests.sources.downloads.loopback import Reply, as_json
-from tests.sources.downloads.nasa_services import PASSWORD, SIGNATURE, TOKEN, USERNAME
+from tests.sources.downloads.loopback import Reply, Request, as_json
+from tests.sources.downloads.nasa_services import (
+    PASSWORD,
+    SIGNATURE,
+    TOKEN,
+    USERNAME,
+    granule_pixels,
+)
 from tests.sources.downloads.world import SINUSOIDAL, ndvi_at
 
 FILES = 3 * 2 * 3
@@ -116,6 +125,25 @@ def test_composites_arrive_clipped_and_unchanged_through_pages_and_faults(fetch,
     with rasterio.open(paths[0]) as ndvi, rasterio.open(paths[2]) as reliability:
         assert ndvi.nodata == -3000
         assert np.array_equal(reliability.read(1), ndvi.read(1) % 4)
+
+
+@pytest.mark.parametrize("can_link", [True, False])
+def test_hdf4_is_read_under_an_accented_path(services, tmp_path, monkeypatch, can_link):
+    """As on Windows, the library refuses accents, and the temporary folder has them too."""
+    hdf = pytest.importorskip("pyhdf.SD")
+    home, real = tmp_path / "João", hdf.SD
+    home.mkdir()
+    path = home / "MOD13Q1.A2021337.h12v11.061.2021355000000.hdf"
+    asked = Request(f"/{path.name}?Signature={SIGNATURE}", {}, b"")
+    path.write_bytes(services.storage.answer(asked).body)
+    monkeypatch.setattr(hdf, "SD", lambda name: real(name.encode("ascii", "replace").decode()))
+    monkeypatch.setattr(tempfile, "tempdir", str(home))
+    monkeypatch.setenv("PROGRAMDATA", str(tmp_path))
+    for link in () if can_link else ("symlink_to", "hardlink_to"):
+        monkeypatch.setattr(Path, link, Mock(side_effect=PermissionError))
+    (layer,) = read_granule_layers(path, ["250m_16_days_NDVI"])
+    assert np.array_equal(layer.values, granule_pixels(services.world, path.name)[1]["NDVI"])
+    assert path.exists() and not list(tmp_path.glob("tmp*"))
 
 
 def test_viirs_comes_from_hdf5_granules(fetch, services):

@@ -198,6 +198,12 @@ def test_rows_that_both_forms_of_the_code_find_count_once(credit, services):
     assert len(credit(YEAR_2021[7:8], [find_state("BA")])) == 1
 
 
+def test_files_recorded_by_the_first_release_are_not_fetched_again(yields, credit, services, store):
+    yields(), credit()
+    recorded = [store.entry(name).request for name in ("yields.json", "credit.json")]
+    assert recorded == ["soy yields of PR, 2000-2021", "SOJA credit of PR, 2021-01 to 2021-12"]
+
+
 def test_months_without_loans_are_named(credit, said):
     credit(YEAR_2021[1:4])
     assert "no loans for 2021-02 (SOJA, PR), 2021-04 (SOJA, PR)." in said[-1]

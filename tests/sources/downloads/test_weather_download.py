@@ -50,6 +50,11 @@ def test_a_later_fetch_takes_only_new_and_revised_days(fetch, services):
     assert (saved(path)[:"1984-03-31"] == TRUTH[:"1984-03-31"]).all(axis=None)
 
 
+def test_a_cell_that_left_the_scope_does_not_fall_behind(fetch):
+    fetch(points=[TOLEDO, CASCAVEL])
+    assert [f"{saved(path).index[-1]:%F}" for path in fetch("1984-01-05")] == ["1984-01-02"] * 2
+
+
 def test_minus_999_is_missing_and_erases_nothing(fetch, services):
     services.power.answer.missing = ["1982-01-15"]
     (path,) = fetch()
@@ -91,8 +96,12 @@ def test_an_edited_cell_stays_and_is_named(fetch, said):
 
 def test_power_is_credited_and_a_join_with_another_source_is_said(fetch, tmp_path):
     paths, mine = fetch(), tmp_path / "gauges.csv"
+    mine.write_text("station,date,rain_mm\n1,2020-01-01,0\n")
+    export, renamed = tmp_path / "export.csv", tmp_path / "renamed.gz"
+    export.write_text("-BEGIN HEADER-\nNASA/POWER Source Native Resolution Daily Data\n")
+    renamed.write_bytes(paths[0].read_bytes())
     assert list(weather_credits([mine])) == []
-    (credit,) = weather_credits(paths)
+    (credit,) = weather_credits([*paths, export, renamed])
     assert "Langley Research Center" in str(credit)
     _, join = weather_credits([mine, *paths])
     assert join.serious and "gauges.csv" in str(join)
