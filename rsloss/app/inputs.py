@@ -122,6 +122,7 @@ class Inputs:
             )
         dates = self._find((settings.dates,), "imagery.dates")[0] if settings.dates else None
         archive = imagery.open_archive(paths, dates=dates, **settings.description)
+        archive.check()
         self.notices += archive.notices
         return archive
 

@@ -20,6 +20,7 @@ from rsloss.imagery.clouds import CLEAR, MISSING, UNIT
 from rsloss.imagery.containers import MAX_SIDE_PIXELS, is_raster
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.grid import Bounds, Grid, enclosing, mosaic, overlap
+from rsloss.imagery.scale_check import settle_scales
 from rsloss.imagery.sensors import SENSORS, Sensor
 from rsloss.notices import Notice
 
@@ -69,6 +70,10 @@ class Archive:
     @property
     def grid(self) -> Grid:
         return self.stack.grid
+
+    def check(self) -> None:
+        """Refuse now what reading would refuse: values that are impossible or of unsure scale."""
+        self.stack.check()
 
     def usable(self, as_of: date | None) -> Stack:
         """The composites whose last day is on or before `as_of`."""
@@ -159,7 +164,7 @@ def open_archive(
     fill: float | None = None,
     period_days: int | None = None,
 ) -> Archive:
-    """Catalogue NDVI rasters of any number of dates, tiles and layers. No pixel is read.
+    """Catalogue NDVI rasters of any number of dates, tiles and layers. Only samples are read.
 
     `dates` is a file of band dates for stacks that lack them. `scale`, `offset`, `fill` and
     `period_days` describe a sensor that is not in the table, or override one that is.
@@ -192,6 +197,13 @@ def open_archive(
     scaling = None
     if scale is not None or offset is not None:
         scaling = (float(scale or found.scale), float(offset or 0))
+    fault = None
+    try:
+        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
+            bands, doubts = settle_scales(bands, found, scaling)
+        notices += doubts
+    except InputError as error:
+        fault = str(error)
     if unused := [file for file, held in zip(files, listed, strict=True) if not held]:
         notices.append(
             Notice(
@@ -200,7 +212,7 @@ def open_archive(
                 {"count": len(unused), "name": unused[0].name},
             )
         )
-    return Archive(Stack(tuple(bands), found, scaling), (*remarks, *notices))
+    return Archive(Stack(tuple(bands), found, scaling, fault), (*remarks, *notices))
 
 
 def _raster_files(paths: Path | str | Iterable[Path | str]) -> list[Path]:

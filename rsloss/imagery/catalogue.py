@@ -17,12 +17,16 @@ from rsloss.notices import Notice
 
 @dataclass(frozen=True)
 class Band:
-    """One layer of one tile on one date. `index` counts from 1."""
+    """One layer of one tile on one date. `index` counts from 1.
+
+    NDVI is `scale × stored value + offset`, the pair in `scaling`.
+    """
 
     raster: Raster
     index: int
     layer: Layer
     date: date
+    scaling: tuple[float, float] = (1.0, 0.0)
 
 
 def list_bands(path: Path, *, dates: Path | None, described: bool) -> list[Band]:

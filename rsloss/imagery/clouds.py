@@ -22,6 +22,11 @@ _DIP_SIDE = 500
 _BELOW_SOIL = 1000
 
 
+def grades_of(layer: str, sensor: Sensor) -> np.ndarray:
+    """The grade of each code of a reliability or VI Quality layer."""
+    return reliability_grades(sensor) if layer == "reliability" else quality_grades()
+
+
 @lru_cache(maxsize=8)
 def reliability_grades(sensor: Sensor) -> np.ndarray:
     """The grade of each 16-bit reliability rank."""

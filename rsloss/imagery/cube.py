@@ -1,7 +1,7 @@
 """One window of a run of composites, decoded, mosaicked and screened for clouds."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -15,7 +15,9 @@ from rsloss.imagery.clouds import DOUBTFUL, MISSING, UNIT
 from rsloss.imagery.compiling import kernel
 from rsloss.imagery.containers import Raster, read_stored
 from rsloss.imagery.grid import Grid, mosaic, overlap, relative
+from rsloss.imagery.scale_check import too_high
 from rsloss.imagery.sensors import Sensor
+from rsloss.imagery.stored_values import Stored, codes_of
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,16 @@ class Cube:
 
 @dataclass(frozen=True)
 class Stack:
-    """Bands to be read together. `scaling` is the study's own scale and offset, if it has them."""
+    """Bands to be read together. `scaling` is the study's own scale and offset, if it has them.
+
+    `fault` says why the values cannot be believed. Dates and positions still can, so it is raised
+    only when pixels are asked for.
+    """
 
     bands: tuple[Band, ...]
     sensor: Sensor
     scaling: tuple[float, float] | None = None
+    fault: str | None = None
 
     @property
     def dates(self) -> tuple[date, ...]:
@@ -68,7 +75,12 @@ class Stack:
     def without(self, layer: str) -> "Stack":
         return replace(self, bands=tuple(band for band in self.bands if band.layer != layer))
 
+    def check(self) -> None:
+        if self.fault:
+            raise InputError(self.fault)
+
     def read(self, grid: Grid, window: Window) -> Cube:
+        self.check()
         dates = self.dates
         shape = (len(dates), window.height, window.width)
         ndvi = np.full(shape, MISSING, np.int16)
@@ -81,13 +93,13 @@ class Stack:
         for band, part, stored in self._pieces(grid, window):
             t, corner = dates.index(band.date), (part.row_off, part.col_off)
             if band.layer == "ndvi":
-                self._decode(stored, band.raster, ndvi[t], corner)
-            elif band.layer == "reliability":
-                look_up(_codes(stored), clouds.reliability_grades(self.sensor), grades[t], *corner)
-            elif band.layer == "quality":
-                look_up(_codes(stored), clouds.quality_grades(), grades[t], *corner)
+                _decode(stored, band, self.sensor, ndvi[t], corner)
+            elif band.layer in ("reliability", "quality"):
+                codes, _ = codes_of(stored, band, self.sensor)
+                look_up(codes, clouds.grades_of(band.layer, self.sensor), grades[t], *corner)
             elif band.layer == "day":
-                look_up(_codes(stored), self._delays(band.date), delay[t], *corner)
+                codes, _ = codes_of(stored, band, self.sensor)
+                look_up(codes, self._delays(band.date), delay[t], *corner)
             elif (first := unpaired.pop((band.date, part), None)) is None:
                 unpaired[band.date, part] = self._reflectance(stored, band.raster)
             else:
@@ -113,41 +125,6 @@ class Stack:
                 for band, values in zip(bands, stored, strict=True):
                     yield band, relative(part, window), values
 
-    def _decode(
-        self, stored: np.ndarray, raster: Raster, out: np.ndarray, corner: tuple[int, int]
-    ) -> None:
-        fills = [np.nan if fill is None else fill for fill in (self.sensor.fill, raster.nodata)]
-        if stored.dtype == np.uint16 and fills[0] < 0:
-            # Signed values saved as unsigned have wrapped round.
-            stored = stored.view(np.int16)
-            fills = [fill - 2**16 if fill >= 2**15 else fill for fill in fills]
-        if stored.dtype.kind == "f":
-            with np.errstate(over="ignore"):
-                fills = [stored.dtype.type(fill) for fill in fills]
-        scale, offset = self._scaling(stored, raster, fills)
-        fill, nodata = map(float, fills)
-        lowest, highest = self.sensor.valid_ndvi
-        kept, refused = rescale(stored, scale, offset, fill, nodata, lowest, highest, out, *corner)
-        if refused > max(kept, 16):
-            raise InputError(
-                f"{raster.path}: with scale {scale:g} and offset {offset:g}, most of its values "
-                "are too high to be NDVI. Check imagery.sensor, scale, offset and fill."
-            )
-
-    def _scaling(
-        self, stored: np.ndarray, raster: Raster, fills: Sequence[float]
-    ) -> tuple[float, float]:
-        if self.scaling:
-            return self.scaling
-        if stored.dtype.kind == "f":
-            # Scaled floats often keep the scale tag of the whole numbers they came from.
-            large = np.count_nonzero((stored > 1.5) & (stored != fills[0]) & (stored != fills[1]))
-            if large <= np.count_nonzero((np.abs(stored) <= 1.5) & (stored != 0)):
-                return 1.0, 0.0
-        if self.sensor.scale == 1 and raster.scale:
-            return raster.scale, raster.offset
-        return self.sensor.scale, self.sensor.offset
-
     def _reflectance(self, stored: np.ndarray, raster: Raster) -> np.ndarray:
         scale, offset = self.scaling or (raster.scale or 1.0, raster.offset)
         if stored.dtype == np.uint16 and (self.sensor.fill or 0) < 0:
@@ -165,11 +142,17 @@ class Stack:
         return delays
 
 
-def _codes(stored: np.ndarray) -> np.ndarray:
-    """Ranks, bit fields or days as unsigned numbers. Their nodata tags are often wrong."""
-    if stored.dtype.itemsize <= 2:
-        return stored.view(f"u{stored.dtype.itemsize}")
-    return np.where((stored >= 0) & (stored < 2**16), stored, 2**16 - 1).astype(np.uint16)
+def _decode(
+    values: np.ndarray, band: Band, sensor: Sensor, out: np.ndarray, corner: tuple[int, int]
+) -> None:
+    stored = Stored.of(values, band.raster, sensor)
+    if stored.zero_is_fill(*band.scaling):
+        stored = stored.without_zeros()
+    kept, refused = rescale(
+        stored.values, *band.scaling, stored.fill, stored.nodata, *sensor.valid_ndvi, out, *corner
+    )
+    if refused > max(kept, 16):
+        raise too_high(band, band.scaling)
 
 
 @kernel
