@@ -8,7 +8,9 @@ from portfolio.refusal import Refusal
 
 @dataclass(frozen=True, kw_only=True)
 class Assumptions:
-    """Planning rates. The defaults are round figures, not measurements: set your own.
+    """Planning rates. Set your own: the defaults for visits and travel are round figures.
+
+    Those for farms are the mean of Paraná's subsidised soy policies of 2021/22.
 
     >>> Assumptions().working_days
     21
@@ -24,9 +26,9 @@ class Assumptions:
     """Area inspected in each further hour."""
     own_visit_ha: float = 2000.0
     """From this size a farm takes whole days and a return journey of its own."""
-    farm_ha: float = 80.0
+    farm_ha: float = 45.0
     """Size of a farm, where the book does not count its policies."""
-    sum_insured_per_ha: float = 4000.0
+    sum_insured_per_ha: float = 5000.0
     """In the book's currency, where the book gives no areas."""
     trip_days: float = 5.0
     """Working days from leaving the base to being back."""

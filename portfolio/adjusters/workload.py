@@ -13,7 +13,10 @@ def book_with_losses(book: pd.DataFrame, losses: pd.DataFrame) -> pd.DataFrame:
     amounts = ["sum_insured", "policies", "area_ha", "loss_share", "loss_cost"]
     rows = book.reindex(columns=["ibge_code", "policy_id", "lon", "lat", *amounts])
     rows = rows.astype(dict.fromkeys([*amounts, "lon", "lat"], float) | {"ibge_code": "Int64"})
-    rows = rows.reset_index(drop=True)
+    is_one_farm = (
+        book.filter(["policy_id", "expected_kg_ha", "guaranteed_kg_ha"]).notna().any(axis=1)
+    )
+    rows = rows.assign(is_one_farm=is_one_farm).reset_index(drop=True)
     if not losses.index.is_unique:
         raise Refusal("Losses need one row a municipality: choose one coverage and scenario.")
     for column in ("loss_share", "loss_cost"):
@@ -32,7 +35,7 @@ def with_claims(rows: pd.DataFrame, assumptions: Assumptions) -> pd.DataFrame:
     """Add each row's expected claims, indemnity and hours on farms."""
     area_ha = rows["area_ha"].where(rows["area_ha"] > 0)
     area_ha = area_ha.fillna(rows["sum_insured"] / assumptions.sum_insured_per_ha)
-    guessed_farms = np.maximum(area_ha / assumptions.farm_ha, 1).mask(rows["policy_id"].notna(), 1)
+    guessed_farms = np.maximum(area_ha / assumptions.farm_ha, 1).mask(rows["is_one_farm"], 1)
     farms = rows["policies"].where(rows["policies"] > 0).fillna(guessed_farms)
     farm_ha = area_ha / farms
     own_visit = farm_ha >= assumptions.own_visit_ha

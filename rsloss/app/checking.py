@@ -6,6 +6,7 @@ from pathlib import Path
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.ledger_stage import open_book
+from rsloss.app.stages.official_stage import season_yields
 from rsloss.app.study import Study
 from rsloss.app.study.loading import parse_study
 from rsloss.app.study.unused import unused_settings
@@ -54,7 +55,10 @@ def _mismatches(study: Study, inputs: Inputs) -> Iterator[str]:
         yield "inputs.yields has no municipality of study.scope. Check the scope."
     if study.losses:
         try:
-            inputs.notices += date_season(inputs, study.losses).notices
+            if study.losses.method == "official":
+                season_yields(inputs)
+            else:
+                inputs.notices += date_season(inputs, study.losses).notices
         except InputError as error:
             yield str(error).removeprefix(f"{study.path}: ")
         if study.losses.method == "single_season" and season not in inputs.all_history.index:

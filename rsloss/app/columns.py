@@ -26,6 +26,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
     Kind.TEXT: {
         "municipality": phrase("Municipality"),
         "region": phrase("Region"),
+        "state": phrase("State"),
         "model": phrase("Model"),
         "basis": phrase("Basis"),
         "perspective": phrase("Share of the risk"),
@@ -46,6 +47,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "borrowed": phrase("Borrowed history"),
         "chosen": phrase("Chosen"),
     },
+    Kind.DATE: {"as_of": phrase("As of")},
     Kind.CODE: {"ibge_code": phrase("IBGE code")},
     Kind.SEASON: {"season": phrase("Season"), "without_season": phrase("Without")},
     Kind.COUNT: {
@@ -53,6 +55,10 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "municipalities": phrase("Municipalities"),
         "seasons": phrase("Seasons"),
         "cases": phrase("Cases"),
+        "policies_counted": phrase("Policies counted"),
+        "claims_counted": phrase("Claims counted"),
+        "claims_on_official_yields": phrase("Claims on official yields"),
+        "claims_expected": phrase("Claims expected"),
         "adjusters": phrase("Adjusters"),
         "priority": phrase("Priority"),
         "rank": phrase("Rank"),
@@ -87,6 +93,11 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "expected_indemnity": phrase("Expected indemnity"),
         "expected_net_result": phrase("Expected net result"),
         "result_before_stop_loss_premium": phrase("Result before any stop-loss premium"),
+        "money_paid": phrase("Paid"),
+        "on_official_yields": phrase("Contract on official yields"),
+        "expected": phrase("Expected indemnity"),
+        "sum_insured_left_out": phrase("Sum insured not compared"),
+        "paid_left_out": phrase("Paid, and not compared"),
         "pure_premium": phrase("Pure premium"),
         "expected_loss": phrase("Expected loss"),
         "sd": phrase("Standard deviation"),
@@ -120,6 +131,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "loss_share_municipal": phrase("Municipal area in loss"),
         "loss_cost": phrase("Loss cost"),
         "yield_ratio": phrase("Forecast ÷ expected"),
+        "official_ratio": phrase("Official ÷ expected"),
         "clear_share": phrase("Clear observations"),
         "loss_probability": phrase("Chance of a claim"),
         "claim_probability": phrase("Chance of a claim"),
@@ -195,6 +207,7 @@ TERMS = {
     "adjusters": phrase("Adjusters"),
     "farm_spread": phrase("Farm spread"),
     "backtest_rates": phrase("Rates"),
+    "backtest_claims": phrase("Claims paid"),
     "read": phrase("Read from the files"),
     "other_crop": phrase("Other crops"),
     "other_season": phrase("Other seasons"),
@@ -231,6 +244,8 @@ def kind_of(column: pd.Series) -> Kind:
         return Kind.DATE
     if not pd.api.types.is_numeric_dtype(column):
         return Kind.TEXT
+    if name == "paid" and not 0 < column.max() <= 1:
+        return Kind.MONEY  # Only the back-test of rates gives it as a share.
     if name in _COLUMNS and _COLUMNS[name][0] is not Kind.TEXT:
         return _COLUMNS[name][0]
     if name.endswith(("_kg_ha", "_ha")):

@@ -6,12 +6,14 @@ import pandas as pd
 
 from rsloss.app.stages.adjusters_stage import Planned
 from rsloss.app.stages.backtest_stage import ForecastScores, RateScores
+from rsloss.app.stages.claims_stage import ClaimScores
 from rsloss.app.stages.contract_stage import Terms
 from rsloss.app.stages.dating_stage import Dated
 from rsloss.app.stages.forecast_stage import Forecasted
 from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.ledger_stage import Insured, Reconciled
 from rsloss.app.stages.losses_stage import SeasonLosses
+from rsloss.app.stages.official_stage import Official
 from rsloss.app.stages.pooling_stage import Pooled
 from rsloss.app.stages.pre_season_stage import PreSeason
 from rsloss.app.stages.rating_stage import Priced, Rated
@@ -38,6 +40,7 @@ class Findings(StageResult):
     before: PreSeason | None = None
     observed: Observed | None = None
     forecasted: Forecasted | None = None
+    official: Official | None = None
     losses: SeasonLosses | None = None
     settled: Settled | None = None
     pooled: Pooled | None = None
@@ -45,8 +48,16 @@ class Findings(StageResult):
     measured: Measured | None = None
     planned: Planned | None = None
     forecast_scores: ForecastScores | None = None
+    claim_scores: ClaimScores | None = None
     rate_scores: RateScores | None = None
     sources: Sources | None = None
+
+    @property
+    def rests_on_spread(self) -> bool:
+        """Whether any payment or rate was worked out with no pixels to spread the farms."""
+        outlook = self.losses.outlook if self.losses else None
+        scored = self.forecast_scores or self.claim_scores or self.rate_scores
+        return bool(self.rated or scored or (outlook and outlook.crop_offsets is None))
 
     def covered(self) -> dict[str, pd.Index]:
         """The municipalities in each file that totals the book, the headline's first."""

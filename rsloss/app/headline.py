@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from rsloss.app.columns import Kind, format_column, kind_of, label
-from rsloss.app.language import Language
+from rsloss.app.language import MISSING, Language
 from rsloss.app.results import Results
 
 _MONEY = ["sum_insured", "premium", "indemnity", "net_result"]
@@ -60,6 +60,13 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         last = skill[skill["composite"] == skill["composite"].iloc[-1]]
         columns = ["predictor", "rmse_kg_ha", "bias_kg_ha", "interval_coverage"]
         yield t("Forecast skill at the last date"), last[columns]
+    if "backtest_claims" in results:
+        last = results["backtest_claims"].drop_duplicates(["season", "state"], keep="last")
+        last = last.rename(columns={"paid": "money_paid"}).nlargest(12, "sum_insured").sort_index()
+        money = ["money_paid", "on_official_yields", "expected"]
+        counts = ["claims_counted", "claims_on_official_yields", "claims_expected"]
+        shown = last[["season", "state", *(money if last["money_paid"].notna().any() else counts)]]
+        yield t("Against the claims paid"), shown.dropna(axis=1, how="all")
     if "backtest_rates_summary" in results:
         summary = results["backtest_rates_summary"].query("without_season.isna()")
         columns = ["coverage", "model", "charged", "paid", "paid_to_charged", "score"]
@@ -69,7 +76,7 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
 def _formatted(t: Language, table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
-            label(t, name): column.map(t.money).tolist()
+            label(t, name): column.map(t.money, na_action="ignore").fillna(MISSING).tolist()
             if kind_of(column) is Kind.MONEY and "basis" not in table
             else format_column(t, column)
             for name, column in table.items()

@@ -17,7 +17,7 @@ from rsloss.sources.reading import ColumnUse
 from rsloss.sources.series.weather_credits import weather_credits
 
 _NOT_TABLES = ("ndvi", "soy_mask")
-_READERS = {"ndvi": "read_ndvi_table", "exposure": "read_ledger"}
+_READERS = {"ndvi": "read_ndvi_table", "exposure": "read_ledger", "claims": "read_claim_rows"}
 _DATED = {"weather": "start", "prices": "date", "exchange_rates": "date"}
 
 
@@ -231,6 +231,8 @@ class Inputs:
             options["crop"] = self.study.crop
         if kind == "exposure":
             options |= {"season": study.season, "currency": study.currency}
+        if kind == "claims":
+            options["currency"] = study.currency
         reading = getattr(sources, _READERS.get(kind, f"read_{kind}"))(paths, **options)
         self.columns[kind] = reading.columns
         if isinstance(reading, sources.Ledger):

@@ -52,10 +52,13 @@ def backtest_study(
 ) -> Results:
     """Replay the study's forecast and rates over past seasons, and write the outputs to `out`."""
     study = load_study(path)
-    if not (study.rating or (study.losses and study.losses.method == "panel")):
+    if study.inputs.claims and not study.inputs.yields:
+        raise InputError(f"{path}: inputs.claims needs inputs.yields. Add its path under [inputs].")
+    forecasts = study.losses and study.losses.method == "panel"
+    if not (study.rating or forecasts or study.inputs.claims):
         raise InputError(
-            f"{path}: nothing to back-test. Add a [rating] section, or [losses] with method = "
-            '"panel".'
+            f"{path}: nothing to back-test. Add a [rating] section, inputs.claims, or [losses] "
+            'with method = "panel".'
         )
     return _execute(study, "backtest", out, threads, scheduler, progress)
 

@@ -2,9 +2,13 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
+from portfolio.rating import Rating
 from rsloss.app.findings import Findings
 from rsloss.app.stages import backtest_stage
 from rsloss.app.stages.adjusters_stage import plan_visits
+from rsloss.app.stages.claims_stage import score_claims
 from rsloss.app.stages.contract_stage import build_contract, expected_yields
 from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.forecast_stage import forecast_season, replay_forecast
@@ -13,6 +17,7 @@ from rsloss.app.stages.in_season import settle_policies
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import open_book, reconcile
 from rsloss.app.stages.losses_stage import estimate_losses, given_losses, losses_without_pixels
+from rsloss.app.stages.official_stage import official_season
 from rsloss.app.stages.policies import unused_terms
 from rsloss.app.stages.pooling_stage import pool_yields
 from rsloss.app.stages.pre_season_stage import expect_any_season
@@ -21,6 +26,7 @@ from rsloss.app.stages.reading_stage import read_inputs
 from rsloss.app.stages.revenue_stage import fit_revenue, price_revenue
 from rsloss.app.stages.risk_stage import simulate_book
 from rsloss.app.stages.settlement_stage import compare_with_official, settle_season
+from rsloss.app.stages.spread_stage import without_spread
 from rsloss.app.stages.treaty_stage import measure_simulations
 from rsloss.app.study.sections import BacktestSection, RatingSection
 from rsloss.notices import Notice
@@ -37,6 +43,7 @@ def backtest_stages(job: Job) -> Findings:
     study, found = job.study, _opened(job)
     settings, contract = study.backtest or BacktestSection(), found.terms.contract
     seasons = backtest_stage.backtest_seasons(job, settings)
+    replayed = None
     if study.losses and study.losses.method == "panel":
         observed = observe_past(job, study.losses, last=seasons[1])
         with job.stage("Forecast back-test"):
@@ -44,8 +51,11 @@ def backtest_stages(job: Job) -> Findings:
             scores = backtest_stage.score_forecasts(job, replayed, contract, found.insured)
         found = replace(found, observed=observed, forecast_scores=scores)
     elif study.losses:
-        notice = Notice('Only losses.method = "panel" forecasts, so only rates were replayed.')
+        notice = Notice('Only losses.method = "panel" forecasts, so no forecast was replayed.')
         found = replace(found, notices=[notice])
+    if study.inputs.claims:
+        with job.stage("Claims back-test"):
+            found = replace(found, claim_scores=score_claims(job, contract, replayed))
     if study.rating:
         with job.stage("Rating back-test"):
             rate_scores = backtest_stage.score_rates(job, settings, study.rating, contract)
@@ -76,17 +86,20 @@ def _rates(job: Job, found: Findings) -> Findings:
 def _this_season(job: Job, found: Findings) -> Findings:
     study, contract, insured = job.study, found.terms.contract, found.insured
     rating = found.rated.rating if found.rated else None
-    dated = date_season(job.inputs, study.losses) if study.losses else None
+    official = study.losses is not None and study.losses.method == "official"
+    dated = date_season(job.inputs, study.losses) if study.losses and not official else None
     found = replace(found, dated=dated)
-    if dated and dated.pre_season:
+    if official:
+        harvest = official_season(job, _expected(job, rating))
+        found = replace(found, official=harvest)
+        losses = losses_without_pixels(job, harvest.outlook, contract, insured)
+    elif dated and dated.pre_season:
         rated = found.rated or fit_rating(job, RatingSection(), contract)
         before = expect_any_season(job, rated, insured)
         found = replace(found, rated=rated, before=before)
         losses = losses_without_pixels(job, before.outlook, contract, insured)
     elif dated:
-        expected = expected_yields(job.inputs, study.study.season)
-        if rating:  # It has borrowed one for municipalities with no history.
-            expected = rating.margins.expected_kg_ha.combine_first(expected)
+        expected = _expected(job, rating)
         observed = observe_season(job, dated.losses, insured)
         forecasted = forecast_season(job, dated.losses, observed, expected)
         found = replace(found, observed=observed, forecasted=forecasted)
@@ -106,6 +119,12 @@ def _this_season(job: Job, found: Findings) -> Findings:
             settled = replace(settled, notices=list(compared))
         settled = settle_policies(job, contract, losses, rating, insured, settled)
     return replace(found, losses=losses, settled=settled)
+
+
+def _expected(job: Job, rating: Rating | None) -> pd.Series:
+    """A rating has borrowed an expected yield for municipalities with no history."""
+    expected = expected_yields(job.inputs, job.study.study.season)
+    return rating.margins.expected_kg_ha.combine_first(expected) if rating else expected
 
 
 def _any_season(job: Job, found: Findings) -> Findings:
@@ -140,6 +159,10 @@ def _adjusters(job: Job, found: Findings) -> Findings:
 
 
 def _closed(job: Job, found: Findings) -> Findings:
+    if found.terms.farm_spread == 0 and found.rests_on_spread:
+        books = [found.insured.policies] if found.insured else []
+        books += [job.inputs.table("claims")] if found.claim_scores else []
+        found = replace(found, notices=[*found.notices, *without_spread(job, books)])
     if found.insured is None:
         return found
     notices = list(found.notices)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from rsloss.sources.book.exposure import read_exposure, read_ledger
     from rsloss.sources.book.given_tables import read_loss_shares, read_rates
     from rsloss.sources.book.ledger import Ledger
-    from rsloss.sources.book.paid_claims import read_claims
+    from rsloss.sources.book.paid_claims import read_claim_rows, read_claims
     from rsloss.sources.places.adjacency import neighbours
     from rsloss.sources.places.boundaries import read_municipalities
     from rsloss.sources.places.place_lists import read_bases, read_regions, read_scope
@@ -39,6 +39,7 @@ __all__ = [
     "parse_season",
     "read_band_dates",
     "read_bases",
+    "read_claim_rows",
     "read_claims",
     "read_exchange_rates",
     "read_exposure",
@@ -63,7 +64,7 @@ _MODULES = {
     "book.exposure": ["read_exposure", "read_ledger"],
     "book.ledger": ["Ledger"],
     "book.given_tables": ["read_loss_shares", "read_rates"],
-    "book.paid_claims": ["read_claims"],
+    "book.paid_claims": ["read_claim_rows", "read_claims"],
     "places.adjacency": ["neighbours"],
     "places.boundaries": ["read_municipalities"],
     "places.place_lists": ["read_bases", "read_regions", "read_scope"],

@@ -100,9 +100,10 @@ def test_a_2000_ha_farm_takes_whole_days_and_a_journey_of_its_own(farm_ha, days)
 @pytest.mark.parametrize(
     ("book", "farms"),
     [
-        ({"area_ha": 800}, 10),
-        ({}, 1e6 / 4000 / 80),
-        ({"area_ha": 0}, 1e6 / 4000 / 80),
+        ({"area_ha": 900}, 20),
+        ({"area_ha": 900, "expected_kg_ha": 3300}, 1),
+        ({}, 1e6 / 5000 / 45),
+        ({"area_ha": 0}, 1e6 / 5000 / 45),
         ({"area_ha": 10}, 1),
         ({"policy_id": "A", "area_ha": 800}, 1),
     ],

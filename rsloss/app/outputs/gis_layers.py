@@ -11,6 +11,7 @@ from rsloss.app.results import Results
 
 _JOINED = {
     "yield_forecast": ["biomass", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha", "expected_kg_ha"],
+    "official_yields": ["yield_kg_ha", "expected_kg_ha"],
     "loss_shares": ["loss_share", "loss_cost"],
     "rates": ["rate"],
     "net_results": ["sum_insured", "premium", "indemnity", "net_result"],

@@ -69,7 +69,7 @@ def plan_visits(
         )
     rates = settings.model_dump(exclude={"coverage", "bases", "head_count"}, exclude_none=True)
     with job.stage("Adjusters"):
-        assumptions = Assumptions(**rates)
+        assumptions = Assumptions(**_own_farms(insured.policies) | rates)
         sites = job.inputs.sites.assign(municipality=job.inputs.names)
         for scenario, shares in _scenarios(job, losses, season, coverage).items():
             own = shares.reindex(insured.policies["ibge_code"]).set_axis(insured.policies.index)
@@ -97,6 +97,18 @@ def plan_visits(
         notices=notices,
         left_out=leaving("adjusters", dict.fromkeys(unplanned, NO_LOSS)),
     )
+
+
+def _own_farms(policies: pd.DataFrame) -> dict[str, float]:
+    """The rows that give an area, or a count too, say what the book's other farms are like."""
+    rows = policies.reindex(columns=["sum_insured", "area_ha", "policies"]).astype(float)
+    measured = rows[(rows["area_ha"] > 0) & (rows["sum_insured"] > 0)]
+    counted, own = measured[measured["policies"] > 0], {}
+    if len(measured):
+        own["sum_insured_per_ha"] = measured["sum_insured"].sum() / measured["area_ha"].sum()
+    if len(counted):
+        own["farm_ha"] = counted["area_ha"].sum() / counted["policies"].sum()
+    return {name: float(f"{value:.4g}") for name, value in own.items()}
 
 
 def _scenarios(

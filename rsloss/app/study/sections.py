@@ -162,7 +162,7 @@ class ImagerySection(Section):
 class LossesSection(Section):
     as_of: Date | None = None
     window: tuple[MonthDay, MonthDay] = ("11-01", "02-28")
-    method: Literal["panel", "single_season", "given"] = "panel"
+    method: Literal["panel", "single_season", "given", "official"] = "panel"
     model: Literal["blend", "straight_line"] = "blend"
     intercept: float | None = None
     slope: float | None = None

@@ -12,13 +12,13 @@ def unused_settings(study: Study, *, rasters: bool) -> Iterator[Notice]:
     models = {rating.model} if rating else set()
     if rating and study.backtest:
         models |= set(study.backtest.rating_models or ())
-    rasters = rasters and losses is not None
+    forecasts = losses is not None and losses.method != "official"
+    rasters = rasters and forecasts
     mapped = rasters and study.imagery.soy_map != "none"
     used = {
-        "inputs.ndvi": losses is not None,
+        "inputs.ndvi": forecasts,
         "inputs.soy_mask": mapped,
         "inputs.soy_samples": mapped and not inputs.soy_mask,
-        "inputs.claims": study.contract.farm_spread == "claims",
         "inputs.weather": "hierarchical" in models,
         "inputs.prices": study.revenue is not None,
         "inputs.exchange_rates": study.revenue is not None,
@@ -33,7 +33,7 @@ def unused_settings(study: Study, *, rasters: bool) -> Iterator[Notice]:
             ("rating.draws", "rating.candidates", "rating.intercept_sd_kg_ha"),
             "hierarchical" in models,
         ),
-        "contract.claims_coverage": study.contract.farm_spread == "claims",
+        "contract.claims_coverage": bool(inputs.claims),
     }
     unused = []
     for key, in_use in used.items():

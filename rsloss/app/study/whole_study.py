@@ -115,8 +115,10 @@ class Study(Section):
         inputs, losses, rating = self.inputs, self.losses, self.rating
         by_region = losses is not None and losses.calibrate_by == "region"
         hierarchical = rating is not None and rating.model == "hierarchical"
+        official = losses is not None and losses.method == "official"
         needs = [
-            ("[losses]", losses, ("ndvi", "yields")),
+            ("[losses]", losses and not official, ("ndvi",)),
+            ("[losses]", losses, ("yields",)),
             ('losses.calibrate_by = "region"', by_region, ("regions",)),
             ("[rating]", rating, ("yields",)),
             ('rating.model = "hierarchical"', hierarchical, ("municipalities",)),
@@ -141,7 +143,7 @@ class Study(Section):
                 if asked and not getattr(inputs, key):
                     yield f"{asker} needs inputs.{key}. Add its path under [inputs]."
         own_months = CROP_TABLE[self.crop].sown_in_harvest_year
-        if losses and own_months and "window" not in losses.model_fields_set:
+        if losses and own_months and not official and "window" not in losses.model_fields_set:
             months = json.dumps(CROP_TABLE[self.crop].window)
             yield f"The default losses.window is soy's. Set it to this crop's, such as {months}."
         if rating and rating.cost_of_capital is not None and not self.simulation:

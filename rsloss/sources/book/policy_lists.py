@@ -51,6 +51,13 @@ _FIELDS: Fields = {
         f"((vl|valor)(da)?)?(indemnity|indemnities|indenizacao|indenizacoes|paid|claimspaid"
         f"|sinistros?pagos?)(total|paga)?{CURRENCY}",
     ),
+    "policies_counted": ("policiescounted|apolices(contadas|apuradas|consideradas)",),
+    "policies_paid": (
+        "policiespaid|paidpolicies|claimcount|(n|num|numberof)claims|hasclaim"
+        "|(n|no|num|numerode|qtd|qtde|quantidadede)?(apolices?)?(indenizadas?|sinistradas?)"
+        "|apolices(pagas|comsinistro)|(n|no|num|numerode|qtd|qtde|quantidadede)sinistros(pagos)?"
+        "|(teve|houve|com)sinistro",
+    ),
     "subsidy": (f"subvencao{CURRENCY}",),
 }
 _SAME_RISK = ["policy_id", "ibge_code", "municipality", "season", "sum_insured"]

@@ -26,9 +26,8 @@ def _in_words(c: Context) -> Iterator[str]:
         )
     if "pooling" in c.results:
         yield t("Pooling treats yields as normal about a log-quadratic trend.")
-    if not any(
-        name in c.results for name in ("rates", "loss_shares", "backtest_rates", "backtest_book")
-    ):
+    settled = ("rates", "loss_shares", "backtest_rates", "backtest_book", "backtest_claims")
+    if not any(name in c.results for name in settled):
         return
     if contract.expected_yield == "trend":
         yield t("The guarantee is the coverage level times the trend yield.")
@@ -45,6 +44,10 @@ def _in_words(c: Context) -> Iterator[str]:
             "Where no pixels say otherwise, farm yields spread about the municipal yield by "
             "{share:.0%} of the expected yield.",
             share=facts["farm_spread"],
+        )
+        yield t(
+            "Tried on real claims, one spread gave too many claims in calm seasons, and missed the "
+            "money paid in Goiás."
         )
     if contract.loss_area == "municipality":
         yield t(

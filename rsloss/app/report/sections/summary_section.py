@@ -1,12 +1,14 @@
 """The first screen: the answer in plain words, and how far to trust it."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import pandas as pd
 
 from rsloss.app.headline import season_totals
 from rsloss.app.report.context import AS_WRITTEN, Context
 from rsloss.app.report.page_blocks import Block, Figure, Figures, Section, Text
+from rsloss.app.report.sections import claims_section
 from rsloss.app.report.sections.backtest_section import verdicts
 from rsloss.sources import season_label
 
@@ -24,7 +26,7 @@ def section(c: Context) -> Section:
     elif "pooling" in results:
         answer = _pooling(c)
     else:
-        answer = verdicts(c)
+        answer = chain(claims_section.verdicts(c), verdicts(c))
     blocks = list(answer)
     if warnings := [t.notice(notice) for notice in results.notices if notice.serious]:
         blocks.append(Text(title=t("Before you rely on this"), lines=warnings, tone="warning"))
@@ -40,6 +42,9 @@ def _imagery(c: Context) -> list[Figure]:
     if c.found.dated and c.found.dated.pre_season:
         day, remark = c.found.dated.as_of, t("No data on this season's crop yet")
         return [Figure("pre_season", t("Pre-season figure"), t.format("{}", day), remark=remark)]
+    if c.found.official:
+        remark = t("Retrospective: uses the season's own official yields")
+        return [Figure("yields", t("Settled on"), t("Official yields"), remark=remark)]
     if day is None:
         return []
     remark = "" if clear is None else t("{share:.0%} of observations clear", share=clear)

@@ -1,0 +1,65 @@
+"""A finished season, settled on its own official yields."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from rsloss.app.inputs import Inputs
+from rsloss.app.stages.claims_stage import NO_EXPECTED
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.season_outlook import Outlook
+from rsloss.app.stages.stage_result import Fact, StageResult, Table, leaving
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources import season_label
+
+NO_OFFICIAL = Notice("No official yield for this season.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Official(StageResult):
+    outlook: Outlook
+    official_yields: Table
+    retrospective: Fact[bool]
+
+
+def season_yields(inputs: Inputs) -> pd.Series:
+    """The season's official yields in the scope, of which there must be some."""
+    season, history = inputs.study.study.season, inputs.all_history
+    yields = history.reindex([season], columns=inputs.in_scope(history.columns)).iloc[0].dropna()
+    if yields.empty:
+        raise InputError(
+            f'{inputs.study.path}: losses.method = "official" needs the yields of '
+            f"{season_label(season)} itself, and inputs.yields has none in study.scope. Add them, "
+            'or set losses.method = "panel" to forecast them.'
+        )
+    return yields
+
+
+def official_season(job: Job, expected: pd.Series) -> Official:
+    yields, season = season_yields(job.inputs), season_label(job.study.study.season)
+    usable = yields.index[expected.reindex(yields.index) > 0]
+    if usable.empty:
+        raise InputError(
+            f"{job.study.path}: no municipality has both an official yield for {season} and an "
+            "expected yield. Give inputs.yields for at least three recent seasons before it."
+        )
+    table = pd.DataFrame({"yield_kg_ha": yields[usable], "expected_kg_ha": expected[usable]})
+    reasons = dict.fromkeys(job.inputs.wanted.difference(yields.index), NO_OFFICIAL)
+    return Official(
+        outlook=Outlook.certain(yields, expected),
+        official_yields=table.reset_index(names="ibge_code"),
+        retrospective=True,
+        notices=[
+            Notice(
+                "Retrospective: the losses are the contract settled on the official yields of "
+                "{season}, which were published after the harvest. They are neither a forecast nor "
+                "the claims that were paid.",
+                {"season": season},
+                serious=job.inputs.as_of is not None,  # A date promises that nothing later is used.
+            )
+        ],
+        left_out=leaving(
+            "losses", reasons | dict.fromkeys(yields.index.difference(usable), NO_EXPECTED)
+        ),
+    )
