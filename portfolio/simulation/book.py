@@ -1,8 +1,9 @@
 """The one settlement: what each policy, and so each municipality, is paid at each yield."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -212,6 +213,22 @@ class Book:
             table |= {"loss_share": cohorts.mix @ share[rows], "loss_cost": cost}
             tables.append(pd.DataFrame(table | {"indemnity": cost * policies["sum_insured"]}))
         return pd.concat(tables)
+
+    def policy_tables(
+        self, coverage: float, codes: Container[int]
+    ) -> Iterator[tuple[int, pd.DataFrame]]:
+        """Some municipalities' rows of `tables` at one level, each split into policies × cells."""
+        cohorts, outcomes = self.cohorts, Outcomes(self.margins.quantiles_kg_ha)
+        of_kind, policies = cohorts.rows[self.column(coverage)], cohorts.policies
+        payable = policies["sum_insured"] * (1 - policies["deductible"])
+        for site, parts in groupby(self._settle(self.contract.damage, outcomes), lambda p: p[0]):
+            if self.codes[site] in codes:
+                _, rows, damage = zip(*parts, strict=True)
+                mix = cohorts.mix[own := np.flatnonzero(policies["site"] == site)]
+                kinds = np.unique(mix.indices)
+                at = pd.Index(np.concatenate(rows)).get_indexer(of_kind[kinds])
+                costs = pd.DataFrame(mix[:, kinds] @ np.vstack(damage)[at], policies.index[own])
+                yield self.codes[site], costs.mul(payable.to_numpy()[own], axis=0)
 
     def settle_policies(self, policies: pd.DataFrame, yields_kg_ha: pd.Series) -> pd.DataFrame:
         """Each policy's `level`, `loss_share` and `loss_cost` on its own terms.

@@ -27,6 +27,7 @@ class Kind(StrEnum):
     ndvi = "ndvi"
     weather = "weather"
     prices = "prices"
+    claims_to_date = "claims_to_date"
 
 
 class Crop(StrEnum):
@@ -137,8 +138,12 @@ def read(
             metavar="KEY=VALUE", help="A layout key, such as endorsements=add. Repeatable."
         ),
     ] = None,
-    season: Annotated[str | None, typer.Option(help="Exposure: as study.season.")] = None,
-    currency: Annotated[str | None, typer.Option(help="Exposure: as study.currency.")] = None,
+    season: Annotated[
+        str | None, typer.Option(help="Exposure and claims: as study.season.")
+    ] = None,
+    currency: Annotated[
+        str | None, typer.Option(help="Exposure and claims: as study.currency.")
+    ] = None,
     sensor: Annotated[str | None, typer.Option(help="Rasters: as imagery.sensor.")] = None,
     scale: Annotated[float | None, typer.Option(min=1e-9, help="As imagery.scale.")] = None,
     offset: Annotated[float | None, typer.Option(help="As imagery.offset.")] = None,

@@ -13,11 +13,13 @@ from rsloss.app.stages.forecast_stage import Forecasted
 from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.ledger_stage import Insured, Reconciled
 from rsloss.app.stages.losses_stage import SeasonLosses
+from rsloss.app.stages.movement_stage import Moved
 from rsloss.app.stages.official_stage import Official
 from rsloss.app.stages.pooling_stage import Pooled
 from rsloss.app.stages.pre_season_stage import PreSeason
 from rsloss.app.stages.rating_stage import Priced, Rated
 from rsloss.app.stages.reading_stage import Sources
+from rsloss.app.stages.reserve_stage import Reserved
 from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
 from rsloss.app.stages.risk_stage import AnySeason
 from rsloss.app.stages.settlement_stage import Settled
@@ -31,6 +33,8 @@ class Findings(StageResult):
 
     dated: Dated | None = None
     reconciled: Reconciled | None = None
+    reserved: Reserved | None = None
+    moved: Moved | None = None
     insured: Insured | None = None
     terms: Terms
     rated: Rated | None = None

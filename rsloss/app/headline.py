@@ -7,6 +7,7 @@ import pandas as pd
 from rsloss.app.columns import Kind, format_column, kind_of, label
 from rsloss.app.language import MISSING, Language
 from rsloss.app.results import Results
+from rsloss.app.stages.movement_stage import CAUSES
 
 _MONEY = ["sum_insured", "premium", "indemnity", "net_result"]
 _EXPECTED = ["expected_indemnity", "expected_net_result"]
@@ -31,6 +32,13 @@ def headline_tables(results: Results) -> dict[str, pd.DataFrame]:
 
 
 def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
+    if "unmatched_claims" in results:
+        total = results["reserve_total"].rename(columns={"paid": "paid_to_date"})
+        yield t("Reserve"), total[["coverage", "paid_to_date", "outstanding", "ibnr", "reserve"]]
+        ultimate = total[["expected_ultimate", "p10", "p50", "p90"]].dropna(axis=1)
+        yield t("What the season is expected to cost, with the claims so far"), ultimate
+    if "movement" in results:
+        yield t("Why the expected indemnity moved"), _across(results["movement"])
     if results.season_money is not None:
         totals = season_totals(results)
         yield t("This season, at the estimated yields"), totals.filter(["coverage", *_MONEY])
@@ -71,6 +79,12 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         summary = results["backtest_rates_summary"].query("without_season.isna()")
         columns = ["coverage", "model", "charged", "paid", "paid_to_charged", "score"]
         yield t("Rates against what was paid"), summary[columns]
+
+
+def _across(movement: pd.DataFrame) -> pd.DataFrame:
+    steps = movement.pivot(index="coverage", columns="step", values="expected_indemnity")
+    steps = steps[movement["step"].unique()].sort_index()
+    return steps.rename(columns={n: f"from_{n}" for n in CAUSES}).reset_index()
 
 
 def _formatted(t: Language, table: pd.DataFrame) -> pd.DataFrame:

@@ -227,12 +227,14 @@ class Inputs:
                 options["layout"] = sources.Layout(**layout.model_dump())
         if kind not in ("municipalities", "prices", "exchange_rates", "soy_samples"):
             options |= {"places": self.places, "state": self._state and self._state.abbreviation}
-        if kind in ("yields", "exposure", "claims", "prices"):
+        if kind in ("yields", "exposure", "claims", "claims_to_date", "prices"):
             options["crop"] = self.study.crop
-        if kind == "exposure":
+        if kind in ("exposure", "claims_to_date"):
             options |= {"season": study.season, "currency": study.currency}
         if kind == "claims":
             options["currency"] = study.currency
+        if kind == "claims_to_date":
+            options["as_of"] = self.as_of
         reading = getattr(sources, _READERS.get(kind, f"read_{kind}"))(paths, **options)
         self.columns[kind] = reading.columns
         if isinstance(reading, sources.Ledger):

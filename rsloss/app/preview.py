@@ -47,15 +47,19 @@ def preview(
         return _rasters(paths, places, sensor)
     layout = _layout(settings, layout)
     options: dict[str, Any] = {"places": places, "state": state, "layout": layout}
+    year = sources.parse_season(season) if season else None
     match kind:
         case "yields":
             reading = sources.read_yields(paths, crop=crop, **options)
         case "exposure":
-            year = sources.parse_season(season) if season else None
             ledger = sources.read_ledger(
                 paths, crop=crop, season=year, currency=currency, partial=True, **options
             )
             return csv_text(ledger.table.drop(columns=["rows", "source"])), _account(ledger)
+        case "claims_to_date":
+            reading = sources.read_claims_to_date(
+                paths, crop=crop, season=year, currency=currency, **options
+            )
         case "ndvi":
             reading = sources.read_ndvi_table(paths, **options)
         case "weather":

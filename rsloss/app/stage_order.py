@@ -17,15 +17,18 @@ from rsloss.app.stages.in_season import settle_policies
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import open_book, reconcile
 from rsloss.app.stages.losses_stage import estimate_losses, given_losses, losses_without_pixels
+from rsloss.app.stages.movement_stage import explain_movement
 from rsloss.app.stages.official_stage import official_season
 from rsloss.app.stages.policies import unused_terms
 from rsloss.app.stages.pooling_stage import pool_yields
 from rsloss.app.stages.pre_season_stage import expect_any_season
 from rsloss.app.stages.rating_stage import fit_rating, given_rates, price
 from rsloss.app.stages.reading_stage import read_inputs
+from rsloss.app.stages.reserve_stage import set_reserve
 from rsloss.app.stages.revenue_stage import fit_revenue, price_revenue
 from rsloss.app.stages.risk_stage import simulate_book
-from rsloss.app.stages.settlement_stage import compare_with_official, settle_season
+from rsloss.app.stages.season_basis import Basis
+from rsloss.app.stages.settlement_stage import Settled, compare_with_official, settle_season
 from rsloss.app.stages.spread_stage import without_spread
 from rsloss.app.stages.treaty_stage import measure_simulations
 from rsloss.app.study.sections import BacktestSection, RatingSection
@@ -34,7 +37,7 @@ from rsloss.notices import Notice
 
 def run_stages(job: Job) -> Findings:
     found = _opened(job)
-    for steps in (_rates, _this_season, _any_season, _adjusters, _closed):
+    for steps in (_rates, _this_season, _reserve, _any_season, _adjusters, _closed):
         found = steps(job, found)
     return found
 
@@ -127,6 +130,23 @@ def _expected(job: Job, rating: Rating | None) -> pd.Series:
     return rating.margins.expected_kg_ha.combine_first(expected) if rating else expected
 
 
+def _reserve(job: Job, found: Findings) -> Findings:
+    contract, insured, settled = found.terms.contract, found.insured, found.settled
+    if not (found.losses and insured and settled and found.sources):
+        return found
+    reserved = set_reserve(job, contract, insured, settled)
+    basis = Basis.of(job, contract, found.losses, found.priced, insured)
+    day = found.dated.as_of if found.dated else None
+    moved = explain_movement(
+        job, found.sources, basis, settled, reserved, _settled_again, as_of=day
+    )
+    return replace(found, reserved=reserved, moved=moved)
+
+
+def _settled_again(job: Job) -> Settled | None:
+    return _this_season(job, _rates(job, _opened(job))).settled
+
+
 def _any_season(job: Job, found: Findings) -> Findings:
     study, rated, insured, revenue = job.study, found.rated, found.insured, found.revenue
     pooled = pool_yields(job, study.pooling) if study.pooling else None
@@ -153,7 +173,13 @@ def _adjusters(job: Job, found: Findings) -> Findings:
     if not (job.study.adjusters and found.losses and found.settled and found.insured):
         return found
     planned = plan_visits(
-        job, job.study.adjusters, found.terms.contract, found.losses, found.settled, found.insured
+        job,
+        job.study.adjusters,
+        found.terms.contract,
+        found.losses,
+        found.settled,
+        found.insured,
+        closed=found.reserved.closed if found.reserved else (),
     )
     return replace(found, planned=planned)
 

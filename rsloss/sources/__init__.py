@@ -13,6 +13,7 @@ from rsloss.sources.tables.typed_values import parse_fraction, parse_season, sea
 
 if TYPE_CHECKING:
     from rsloss.sources.book.book_survey import survey_book
+    from rsloss.sources.book.claims_register import read_claims_to_date
     from rsloss.sources.book.exposure import read_exposure, read_ledger
     from rsloss.sources.book.given_tables import read_loss_shares, read_rates
     from rsloss.sources.book.ledger import Ledger
@@ -41,6 +42,7 @@ __all__ = [
     "read_bases",
     "read_claim_rows",
     "read_claims",
+    "read_claims_to_date",
     "read_exchange_rates",
     "read_exposure",
     "read_ledger",
@@ -61,6 +63,7 @@ __all__ = [
 
 _MODULES = {
     "book.book_survey": ["survey_book"],
+    "book.claims_register": ["read_claims_to_date"],
     "book.exposure": ["read_exposure", "read_ledger"],
     "book.ledger": ["Ledger"],
     "book.given_tables": ["read_loss_shares", "read_rates"],

@@ -68,6 +68,15 @@ def test_results_keep_their_details(folders):
     assert set(json.loads((old.parent / "details.json").read_text())) <= set(results.details)
 
 
+def test_the_movement_starts_from_the_release_s_figures(folders):
+    old, _, results = folders
+    before = pd.read_csv(old / "net_results.csv").groupby("coverage")["expected_indemnity"].sum()
+    steps = results["movement"].pivot(index="coverage", columns="step")["expected_indemnity"]
+    assert steps["previous"].tolist() == pytest.approx(before.tolist())
+    assert steps["settings"].tolist() == pytest.approx(steps["current"] - before, abs=0.01)
+    assert any("another release" in str(notice) for notice in results.notices)
+
+
 def test_a_run_into_the_release_s_folder_loses_nothing(folders):
     old, new, results = folders
     assert (new / "notes.txt").read_text() == "The user's own."

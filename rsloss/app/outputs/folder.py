@@ -21,6 +21,8 @@ from rsloss.errors import InputError
 
 WORK = ".rsloss-work"
 LOCK = ".rsloss-lock"
+LASTING = "earlier_runs"
+"""Outputs in this subfolder stay until a run writes them anew."""
 
 
 def file_hash(path: Path) -> str:
@@ -45,15 +47,16 @@ class OutputFolder:
         """
         drafted = sorted(path for path in self.draft.rglob("*") if path.is_file())
         new = {path.relative_to(self.draft).as_posix(): file_hash(path) for path in drafted}
-        text = json.dumps({**record, "outputs": new}, indent=2, ensure_ascii=False, default=str)
-        (self.draft / self._manifest).write_text(text + "\n", encoding="utf-8")
-
         kept = {path.resolve() for path in keep}
         old = {
             name: digest
             for name, digest in self._written_before().items()
             if (self.path / name).is_file() and (self.path / name).resolve() not in kept
         }
+        lasting = {n: old.pop(n) for n in sorted(old.keys() - new) if n.startswith(f"{LASTING}/")}
+        manifest = {**record, "outputs": new | lasting}
+        text = json.dumps(manifest, indent=2, ensure_ascii=False, default=str)
+        (self.draft / self._manifest).write_text(text + "\n", encoding="utf-8")
         for name in new.keys() - old.keys():
             if (self.path / name).exists():
                 raise self._not_ours(name)

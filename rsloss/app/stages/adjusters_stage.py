@@ -1,6 +1,6 @@
 """How many adjusters to send, and where."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, dataclass
 from typing import Annotated, Any
 
@@ -53,7 +53,10 @@ def plan_visits(
     losses: SeasonLosses,
     settled: Settled,
     insured: Insured,
+    *,
+    closed: Collection[int] = (),
 ) -> Planned:
+    """`closed` are the ledger's rows whose claims are settled, and need no visit."""
     notices, plans, season = [], {}, settled.simulation
     coverage = settings.coverage or max(job.study.contract.coverage)
     if settings.coverage is None and settled.book and settled.book.written is not None:
@@ -75,6 +78,7 @@ def plan_visits(
             own = shares.reindex(insured.policies["ibge_code"]).set_axis(insured.policies.index)
             own["loss_cost"] *= deductible_factors(insured, contract)
             own.update(_by_policy(losses, settled, shares, coverage))
+            own.loc[own.index.isin(closed), LOSSES] = 0.0
             plans[scenario] = plan = plan_adjusters(
                 insured.policies.join(own),
                 shares,

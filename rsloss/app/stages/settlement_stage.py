@@ -53,7 +53,7 @@ def settle_season(
     name, insured = "net_results" if priced else "indemnities", book.sum_insured
     rates = priced.rates if priced else losses.assign(rate=0.0)
     if job.study.contract.loss_area == "municipality":
-        losses = losses.assign(loss_cost=_cost_on_municipal_area(contract, losses))
+        losses = losses.assign(loss_cost=cost_on_municipal_area(contract, losses))
     payable = deductible_factors(book, contract) * book.policies["sum_insured"]
     factors = (payable.groupby(book.policies["ibge_code"]).sum() / insured).fillna(1)
     losses = losses.assign(loss_cost=losses["loss_cost"] * losses["ibge_code"].map(factors))
@@ -110,7 +110,7 @@ def compare_with_official(
         )
 
 
-def _cost_on_municipal_area(contract: Contract, losses: pd.DataFrame) -> pd.Series:
+def cost_on_municipal_area(contract: Contract, losses: pd.DataFrame) -> pd.Series:
     if contract.settlement == "total":
         return losses["loss_share_municipal"] * contract.payout(0, 1)
     return losses["loss_cost"] * losses["soy_share"]

@@ -94,6 +94,7 @@ class InputsSection(Section):
     prices: Patterns = ()
     exchange_rates: Patterns = ()
     claims: Patterns = ()
+    claims_to_date: Patterns = ()
     loss_shares: Patterns = ()
     rates: Patterns = ()
 

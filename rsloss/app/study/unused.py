@@ -20,6 +20,7 @@ def unused_settings(study: Study, *, rasters: bool) -> Iterator[Notice]:
         "inputs.soy_mask": mapped,
         "inputs.soy_samples": mapped and not inputs.soy_mask,
         "inputs.weather": "hierarchical" in models,
+        "inputs.claims_to_date": losses is not None or bool(inputs.loss_shares),
         "inputs.prices": study.revenue is not None,
         "inputs.exchange_rates": study.revenue is not None,
         "imagery.thresholds": mapped and not (inputs.soy_mask or inputs.soy_samples),

@@ -25,6 +25,7 @@ TableKind = Literal[
     "prices",
     "exchange_rates",
     "claims",
+    "claims_to_date",
     "loss_shares",
     "rates",
     "scope",
@@ -131,6 +132,7 @@ class Study(Section):
             ("[revenue]", self.revenue, ("prices",)),
             ("[pooling]", self.pooling, ("municipalities", "yields")),
             ("[simulation]", self.simulation, ("municipalities", "yields", "exposure")),
+            ("inputs.claims_to_date", inputs.claims_to_date, ("exposure",)),
             ("[adjusters]", self.adjusters, ("municipalities", "exposure")),
             (
                 'contract.farm_spread = "claims"',

@@ -1,13 +1,14 @@
 """The check that a book's amounts are in the study's currency. Nothing is converted."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.sources.book.book_words import currency_named
-from rsloss.sources.book.row_meanings import meanings
+from rsloss.sources.book.row_meanings import BOOK_CHOICES, Choices, meanings
 from rsloss.sources.reading import Part
 from rsloss.sources.tables.table import Table
 
@@ -15,18 +16,25 @@ from rsloss.sources.tables.table import Table
 _MARKS = {"BRL": r"R\$|BRL|reais|^VL_?(custeio|limite)", "USD": r"US\$|USD|d[oó]lar"}
 
 
-def refuse_other_currency(part: Part, currency: str | None) -> None:
+def refuse_other_currency(
+    part: Part,
+    currency: str | None,
+    amounts: Sequence[str] = ("sum_insured", "premium"),
+    allowed: Choices = BOOK_CHOICES,
+) -> None:
     """Stop at another currency. With none given, only a column of currencies is held to reais."""
     table = part.table.where(np.isin(np.arange(len(part.table)), part.frame.index))
     ours = currency_named(currency or "BRL") or str(currency).upper()
-    found = meanings(table, "currency", lambda text: currency_named(text) or _iso_code(text))
+    found = meanings(
+        table, "currency", lambda text: currency_named(text) or _iso_code(text), allowed
+    )
     table.refuse(
         (found != "") & (found != ours),
         "currency",
         f"is another currency than {ours}. Nothing is converted: change the amounts, or "
         "study.currency (--currency of rsloss read).",
     )
-    for name in ("sum_insured", "premium"):
+    for name in amounts:
         if currency and name in table and (others := _marked(table, name, ours) - {ours}):
             raise InputError(
                 f'{table.name}, column "{table.headers[name]}" has amounts in {min(others)}, but '

@@ -38,6 +38,7 @@ class Book:
     tables: list[Table]
     parts: list[Part]
     other_crops: Amount
+    other_numbers: Sequence[str] = ()
 
     @property
     def priced(self) -> list[Part]:
@@ -55,7 +56,8 @@ class Book:
                 notices.append(Notice("{file}: these columns were not read: {columns}.", values))
         read = Amount.of(rows).plus(self.other_crops)
         deductions = {"other_crop": self.other_crops}
-        return Ledger(rows, tuple(notices), columns_of(self.tables), read, deductions)  # type: ignore[arg-type]
+        gone = dict.fromkeys(self.other_numbers, "other_crop")
+        return Ledger(rows, tuple(notices), columns_of(self.tables), read, deductions, gone)  # type: ignore[arg-type]
 
     def in_force(self, ledger: Ledger) -> Ledger:
         """The ledger less what is cancelled, superseded or given twice."""
@@ -100,11 +102,13 @@ def read_book(
     _refuse_several_sheets(tables)
     _refuse_repeats(tables)
     parts = [Part(table, _rows(table, crop, gazetteer)) for table in tables]
-    others = Amount()
+    others, numbers = Amount(), []
     for table in (table for table in every if "sum_insured" in table):
         chosen = [row for t in tables if t.sheet is table.sheet for row in t.rows]
-        others = others.plus(Amount.of(_amounts(table.where(~np.isin(table.rows, chosen)))))
-    return Book(every, parts, others)
+        other = table.where(~np.isin(table.rows, chosen))
+        others = others.plus(Amount.of(_amounts(other)))
+        numbers += [number.removesuffix(".0") for number in other.text("policy_id")]
+    return Book(every, parts, others, numbers)
 
 
 def _note_other_crops(every: Sequence[Table], chosen: Sequence[Table], crop: str | None) -> None:

@@ -47,17 +47,23 @@ class Ledger(Reading):
     """`table` holds the policies still in the book; `read` is the total of the files.
 
     Beside the columns of `read_exposure`, a policy has `rows`, the number of the files' rows
-    behind it, and `source`, the file and row where it starts.
+    behind it, and `source`, the file and row where it starts. `gone` gives the step at which
+    each policy number left.
     """
 
     read: Amount = field(default_factory=Amount)
     deductions: Mapping[Step, Amount] = field(default_factory=dict)
+    gone: Mapping[str, Step] = field(default_factory=dict)
 
     def without(self, leaving: pd.Series, step: Step) -> Self:
         """The ledger less the policies marked as `leaving`, which are booked under `step`."""
         booked = self.deductions.get(step, Amount()).plus(Amount.of(self.table[leaving]))
+        numbers = self.table["policy_id"][leaving].dropna() if "policy_id" in self.table else ()
         return replace(
-            self, table=self.table[~leaving], deductions={**self.deductions, step: booked}
+            self,
+            table=self.table[~leaving],
+            deductions={**self.deductions, step: booked},
+            gone={**dict.fromkeys(numbers, step), **self.gone},
         )
 
     def reconciliation(self) -> pd.DataFrame:

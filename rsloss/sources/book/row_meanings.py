@@ -1,7 +1,7 @@
 """What each row of an insurer's own list says of its crop, season, status and endorsement."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +15,9 @@ from rsloss.sources.crops import CROPS, crop_mentioned, species
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold
 
-_CHOICES: dict[str, Sequence[str] | None] = {
+Choices = Mapping[str, Sequence[str] | None]
+"""The columns whose words a layout may explain, and what those words can mean."""
+BOOK_CHOICES: Choices = {
     "status": words.STATUS_MEANINGS,
     "cancelled": ("yes", "no"),
     "in_force": ("yes", "no"),
@@ -27,23 +29,25 @@ _CHOICES: dict[str, Sequence[str] | None] = {
 _NO_DATE = re.compile(r"[0\W]*|n[aã]o|n|null|.*(1899|1900|9999|0001).*", re.I)
 
 
-def _stated(table: Table, name: str) -> dict[str, str]:
+def _stated(table: Table, name: str, allowed: Choices = BOOK_CHOICES) -> dict[str, str]:
     """The meanings that the layout gives to a column's words."""
     for column, meanings in table.sheet.layout.values.items():
         key = f"{table.setting('values')}.{column}"
-        if column not in _CHOICES:
-            raise InputError(f"{key} is unknown. Use one of: {', '.join(_CHOICES)}.")
-        if (choices := _CHOICES[column]) and (wrong := set(meanings.values()) - set(choices)):
+        if column not in allowed:
+            raise InputError(f"{key} is unknown. Use one of: {', '.join(allowed)}.")
+        if (choices := allowed[column]) and (wrong := set(meanings.values()) - set(choices)):
             raise InputError(f'{key} has "{min(wrong)}". Use one of: {", ".join(choices)}.')
     return {fold(word): to for word, to in table.sheet.layout.values.get(name, {}).items()}
 
 
-def meanings(table: Table, name: str, known: Callable[[str], str | None]) -> np.ndarray:
+def meanings(
+    table: Table, name: str, known: Callable[[str], str | None], allowed: Choices = BOOK_CHOICES
+) -> np.ndarray:
     """Each cell's meaning, by the layout or else by `known`. An unknown word stops the read."""
-    stated, texts = _stated(table, name), table.text(name)
+    stated, texts = _stated(table, name, allowed), table.text(name)
     found = each_distinct(texts, lambda text: stated.get(fold(text)) or (text and known(text)))
     if (unknown := pd.isna(found)).any():
-        choices = " or ".join(f'"{choice}"' for choice in _CHOICES[name] or ["BRL"])
+        choices = " or ".join(f'"{choice}"' for choice in allowed[name] or ["BRL"])
         raise table.error(
             index := int(unknown.argmax()),
             name,
@@ -103,7 +107,7 @@ def standing(table: Table) -> pd.DataFrame:
     status[blank] = "active"
     status[meanings(table, "cancelled", _answer("cancelled")) == "yes"] = "cancelled"
     status[meanings(table, "in_force", _answer("active")) == "no"] = "cancelled"
-    dated = table.where(is_dated := _is_filled(table, "cancelled_on"))
+    dated = table.where(is_dated := is_filled(table, "cancelled_on"))
     if len(dated):
         dated.dates("cancelled_on", usual="day_first")
         status[is_dated] = "cancelled"
@@ -119,7 +123,7 @@ def standing(table: Table) -> pd.DataFrame:
         movement = np.where(movement == "", said, movement)
     status[movement == "cancelled"] = "cancelled"
     version = np.nan_to_num(numbers)
-    if not version.any() and (is_dated := _is_filled(table, "endorsed_on")).any():
+    if not version.any() and (is_dated := is_filled(table, "endorsed_on")).any():
         days = table.where(is_dated).dates("endorsed_on", usual="day_first")
         version[is_dated] = days.astype("datetime64[D]").astype(float)
     # With no number or date, endorsements come in the order of their rows.
@@ -136,7 +140,7 @@ def _answer(yes: str) -> Callable[[str], str | None]:
     return known
 
 
-def _is_filled(table: Table, name: str) -> np.ndarray:
+def is_filled(table: Table, name: str) -> np.ndarray:
     return each_distinct(table.text(name), lambda text: not _NO_DATE.fullmatch(text), bool)
 
 

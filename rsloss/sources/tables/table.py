@@ -35,6 +35,7 @@ _NO_EVIDENCE_OF_MARK = {
     "geometry",
     "ndvi",
 }
+_CLAIMED = ("paid", "outstanding", "incurred")
 _BLOCK_ROWS = 20_000
 
 
@@ -178,7 +179,7 @@ class Table:
         marks = self.settled_marks | {_first_proven_mark(whole.cells[other]) for other in others}
         proven = [mark for mark in OTHER_MARK if mark in marks]
         # Nobody writes money to three places, so other columns cannot prove that it is so here.
-        is_money = name in ("sum_insured", "premium", "indemnity", "deductible")
+        is_money = name in ("sum_insured", "premium", "indemnity", "deductible", *_CLAIMED)
         if len(proven) == 1 and not (is_money and medians[proven[0]] == min(medians.values())):
             return proven[0]
         index = int(ambiguous.argmax())

@@ -12,12 +12,14 @@ from rsloss.app.report.sections import (
     official_section,
     rates_section,
     reinsurance_section,
+    reserve_section,
     season_section,
     summary_section,
 )
 
 SECTIONS = (
     summary_section.section,
+    reserve_section.section,
     book_section.section,
     losses_section.section,
     season_section.section,

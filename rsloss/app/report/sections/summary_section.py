@@ -10,13 +10,14 @@ from rsloss.app.report.context import AS_WRITTEN, Context
 from rsloss.app.report.page_blocks import Block, Figure, Figures, Section, Text
 from rsloss.app.report.sections import claims_section
 from rsloss.app.report.sections.backtest_section import verdicts
+from rsloss.app.report.sections.reserve_section import movement, opening
 from rsloss.sources import season_label
 
 
 def section(c: Context) -> Section:
     results, t = c.results, c.t
     if results.season_money is not None:
-        answer = _season(c)
+        answer = _reserve_and_season(c)
     elif "history" in results or "tvar_contributions" in results:
         answer = _catastrophe(c)
     elif "loss_shares" in results:
@@ -53,7 +54,14 @@ def _imagery(c: Context) -> list[Figure]:
     return [Figure("imagery", t("Imagery up to"), t.format("{}", day), remark=remark)]
 
 
-def _season(c: Context) -> Iterator[Block]:
+def _reserve_and_season(c: Context) -> Iterator[Block]:
+    if reserve := list(opening(c)):
+        yield from (*reserve, *movement(c), *_season(c, before_claims=True))
+    else:
+        yield from (*_season(c, before_claims=False), *movement(c))
+
+
+def _season(c: Context, *, before_claims: bool) -> Iterator[Block]:
     t = c.t
     for level, totals in c.by_level(season_totals(c.results)):
         row = totals.iloc[0]
@@ -88,7 +96,8 @@ def _season(c: Context) -> Iterator[Block]:
                 for name, amount in zip(worst["municipality"], worst[paid], strict=True)
             )
             lines.append(t("The largest payments fall in {names}.", names=", ".join(names)))
-        yield Text(lines=[" ".join(lines)], tone="lead", coverage=level)
+        title, tone = (t("The forecast alone"), "plain") if before_claims else ("", "lead")
+        yield Text(title=title, lines=[" ".join(lines)], tone=tone, coverage=level)
 
         spread = (
             t("P10–P90: {low:money} to {high:money}", low=row["p10"], high=row["p90"])

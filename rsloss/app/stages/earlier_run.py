@@ -1,0 +1,151 @@
+"""What an output folder remembers of a crop's season, from one run to the next."""
+
+import json
+import zipfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from pydantic import BaseModel
+
+from portfolio.contracts import Contract
+from rsloss import __version__
+from rsloss.app.outputs.folder import LASTING, file_hash
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.reserve_stage import expected_indemnities
+from rsloss.app.stages.season_basis import Basis
+from rsloss.app.study import Study
+from rsloss.notices import Notice
+from rsloss.sources import season_label
+
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, zipfile.BadZipFile)
+
+
+class Record(BaseModel):
+    """`earlier_runs/<crop>-<season>.json`: the last run's making, and every run's figures.
+
+    `settings` are the keys that its study stated, `inputs` the (input, SHA-256) of its files, and
+    `runs` the rows of `season_runs.csv`. The release before this format has no `version`.
+    """
+
+    format_version: int = 1
+    version: str | None = __version__
+    currency: str
+    settings: dict[str, Any]
+    inputs: list[tuple[str, str]]
+    runs: list[dict[str, Any]] = []
+    basis_sha256: str | None = None
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """`basis` is None if its file is lost or damaged."""
+
+    record: Record
+    basis: Basis | None
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        return pd.DataFrame(self.record.runs).astype({"coverage": float})
+
+    @property
+    def figures(self) -> pd.Series:
+        """The last run's expected indemnity, by coverage."""
+        return self.runs.query("run == run.max()").set_index("coverage")["expected_indemnity"]
+
+
+def by_coverage(money: pd.DataFrame) -> pd.Series:
+    return expected_indemnities(money).groupby(money["coverage"], dropna=False).sum()
+
+
+def rows_of(runs: pd.DataFrame) -> list[dict[str, Any]]:
+    return list(runs.astype(object).where(runs.notna(), None).to_dict("records"))
+
+
+def remember(job: Job, record: Record, basis: Basis) -> None:
+    """Into the draft, so that the folder takes it together with the run's outputs or not at all."""
+    path = _path(job.draft, job.study)
+    path.parent.mkdir(exist_ok=True)
+    basis.save(path.with_suffix(".npz"))
+    record = record.model_copy(update={"basis_sha256": file_hash(path.with_suffix(".npz"))})
+    path.write_text(record.model_dump_json(indent=1) + "\n", encoding="utf-8")
+
+
+def recall(job: Job) -> Earlier | Notice | None:
+    """The folder's last run of this crop and season, or why the run that it holds is no use."""
+    path = _path(job.folder, job.study)
+    try:
+        if path.is_file():
+            found: Earlier | Notice | None = _from_record(path)
+        else:
+            path = job.folder / "run.json"
+            found = _from_outputs(job, json.loads(path.read_bytes())) if path.is_file() else None
+    except _DAMAGE:
+        return Notice(
+            "The earlier run's {file} is damaged, or from a later rsloss, so there is no movement.",
+            {"file": path.name},
+            serious=True,
+        )
+    if isinstance(found, Earlier) and found.record.currency != job.study.study.currency:
+        return Notice(
+            "The earlier run in this folder was in {currency}, so there is no movement.",
+            {"currency": found.record.currency},
+        )
+    return found
+
+
+def _path(folder: Path, study: Study) -> Path:
+    return folder / LASTING / f"{study.study.crop}-{study.study.season}.json"
+
+
+def _from_record(path: Path) -> Earlier:
+    record, arrays = Record.model_validate_json(path.read_bytes()), path.with_suffix(".npz")
+    is_whole = arrays.is_file() and file_hash(arrays) == record.basis_sha256
+    earlier = Earlier(record, Basis.load(arrays) if is_whole else None)
+    if record.format_version != 1 or earlier.figures.astype(float).hasnans:
+        raise ValueError(path)
+    return earlier
+
+
+def _from_outputs(job: Job, manifest: Mapping[str, Any]) -> Earlier | Notice | None:
+    """The first release kept only its outputs, which give each municipality's loss cost."""
+    settings, outputs = manifest["settings"], manifest["outputs"]
+    name = next((n for n in ("net_results.csv", "indemnities.csv") if n in outputs), None)
+    crop, season = settings["study"]["crop"], settings["study"]["season"]
+    if name is None:
+        return None
+    if (crop, season) != (job.study.study.crop, job.study.study.season):
+        return Notice(
+            "The earlier run in this folder was of {crop}, {season}, so there is no movement.",
+            {
+                "crop": crop if isinstance(crop, str) else ", ".join(crop),
+                "season": season_label(season),
+            },
+        )
+    if not (job.folder / name).is_file() or file_hash(job.folder / name) != outputs[name]:
+        return Notice(
+            "The earlier run's {file} was edited or removed, so there is no movement.",
+            {"file": name},
+            serious=True,
+        )
+    money = pd.read_csv(job.folder / name, float_precision="round_trip")
+    study = Study.model_validate({**settings, "reinsurance": (), "path": job.study.path})
+    figures = by_coverage(money).rename("expected_indemnity").reset_index()
+    as_of = manifest["facts"].get("imagery_last_day")
+    record = Record(
+        version=None,
+        currency=study.study.currency,
+        settings=study.model_dump(mode="json", exclude_defaults=True),
+        inputs=[(row["input"], row["sha256"]) for row in manifest["inputs"]],
+        runs=rows_of(figures.assign(run=1, as_of=as_of, sum_insured=_insured(money))),
+    )
+    costs = money.assign(cost=expected_indemnities(money) / money["sum_insured"])
+    costs = costs.pivot(index="ibge_code", columns="coverage", values="cost").fillna(0)
+    contract = Contract(study.contract.coverage, deductible=study.contract.deductible)
+    return Earlier(record, Basis(contract, costs))
+
+
+def _insured(money: pd.DataFrame) -> float:
+    return float(money.groupby("ibge_code")["sum_insured"].first().sum())

@@ -1,0 +1,134 @@
+"""What a run knew of the season, kept so that a later book can be settled on it."""
+
+import hashlib
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from portfolio.contracts import Contract
+from portfolio.margins import Margins
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import Insured
+from rsloss.app.stages.losses_stage import SeasonLosses
+from rsloss.app.stages.policies import deductible_factors, usual_yields
+from rsloss.app.stages.rating_stage import Priced
+from rsloss.app.stages.season_outlook import Outlook
+from rsloss.app.stages.settlement_stage import cost_on_municipal_area
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Yields where the run had them, and otherwise loss costs. Its tables are by IBGE code.
+
+    `costs` has a column a coverage level, and a row for each municipality that could be settled.
+    `crop_share` is the part of a sum insured that is at risk. `field_offsets` are by `_field_keys`.
+    """
+
+    contract: Contract
+    costs: pd.DataFrame
+    margins: Margins | None = None
+    crop_share: pd.Series | None = None
+    usual_kg_ha: pd.Series | None = None
+    crop_offsets: pd.DataFrame | None = None
+    field_offsets: pd.Series | None = None
+
+    @classmethod
+    def of(
+        cls,
+        job: Job,
+        contract: Contract,
+        losses: SeasonLosses,
+        priced: Priced | None,
+        insured: Insured,
+    ) -> Self:
+        table, outlook, share = losses.table, losses.outlook, None
+        if job.study.contract.loss_area == "municipality":
+            table = table.assign(loss_cost=cost_on_municipal_area(contract, table))
+            share = table.groupby("ibge_code")["soy_share"].max()
+        if priced:
+            table = table.merge(priced.rates.dropna(subset="rate")[["ibge_code", "coverage"]])
+        costs = table.pivot(index="ibge_code", columns="coverage", values="loss_cost")
+        costs = costs.reindex(columns=list(contract.coverage)).dropna()
+        if outlook is None:
+            return cls(contract, costs)
+        codes, offsets, fields = costs.index, outlook.crop_offsets, None
+        if outlook.fields is not None:
+            keys = _field_keys(insured.policies.loc[outlook.fields.index])
+            fields = outlook.fields["offset_kg_ha"].groupby(keys).first()
+        return cls(
+            contract,
+            costs,
+            outlook.margins.select(codes),
+            share,
+            usual_yields(job),
+            None if offsets is None else offsets.reindex(codes),
+            fields,
+        )
+
+    def settle(self, insured: Insured) -> pd.Series:
+        """A book's expected indemnity by coverage. A field not measured then goes with its crop."""
+        policies = insured.policies[insured.policies["ibge_code"].isin(self.costs.index)]
+        codes, amounts = policies["ibge_code"], policies["sum_insured"]
+        if self.margins is None:
+            payable = amounts * deductible_factors(insured, self.contract)[amounts.index]
+            return self.costs.mul(payable.groupby(codes).sum(), axis=0).sum()
+        if self.crop_share is not None:
+            policies = policies.assign(sum_insured=amounts * codes.map(self.crop_share).fillna(0))
+        if not policies["sum_insured"].sum() > 0:
+            return pd.Series(0.0, self.costs.columns)
+        if self.field_offsets is not None:
+            policies = policies.assign(offset_kg_ha=_field_keys(policies).map(self.field_offsets))
+        outlook = Outlook(self.margins.expected_kg_ha, self.margins, crop_offsets=self.crop_offsets)
+        return outlook.book(policies, self.contract, self.usual_kg_ha).pure_premium
+
+    def save(self, path: Path) -> None:
+        """Plain arrays in NumPy's .npz, which runs no code when read."""
+        arrays: dict[str, Any] = {f"contract.{k}": v for k, v in asdict(self.contract).items()}
+        tables = {name: getattr(self, name) for name in _TABLES}
+        if self.margins:
+            tables["expected_kg_ha"] = self.margins.expected_kg_ha
+            arrays["quantiles_kg_ha"] = self.margins.quantiles_kg_ha
+        for name, table in tables.items():
+            if table is not None:
+                arrays[name] = table.to_numpy(float)
+                arrays[f"{name}.index"] = table.index.to_numpy("int64")
+        np.savez_compressed(path, **arrays)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        with np.load(path, allow_pickle=False) as file:
+            arrays = dict(file)
+        terms = {k.partition(".")[2]: v.tolist() for k, v in arrays.items() if "contract." in k}
+        tables = {
+            name: (pd.Series if values.ndim == 1 else pd.DataFrame)(values, index)
+            for name, values in arrays.items()
+            if (index := arrays.get(f"{name}.index")) is not None
+        }
+        contract, margins = Contract(**terms), None
+        if "quantiles_kg_ha" in arrays:
+            margins = Margins(arrays["quantiles_kg_ha"], tables.pop("expected_kg_ha"))
+        costs = tables.pop("costs").set_axis(list(contract.coverage), axis=1)
+        return cls(contract, costs, margins, **tables)
+
+
+_TABLES = ("costs", "crop_share", "usual_kg_ha", "crop_offsets", "field_offsets")
+
+
+def _field_keys(policies: pd.DataFrame) -> pd.Series:
+    """A digest of where each policy lies, which finds its field again in another book."""
+    where = policies.reindex(columns=["ibge_code", "lon", "lat", "area_ha", "geometry"])
+    shapes = where.pop("geometry").astype(object)
+    shapes = shapes.where(shapes.notna(), None).to_numpy()
+    # A point stands for a circle of the policy's area; an outline is the field whatever the area.
+    where.loc[shapely.area(shapes) > 0, ["lon", "lat", "area_ha"]] = np.nan
+    digests = (
+        hashlib.blake2b(str((*place, shape)).encode(), digest_size=7).digest()
+        for place, shape in zip(
+            where.astype(float).round(6).to_numpy().tolist(), shapely.to_wkt(shapes), strict=True
+        )
+    )
+    return pd.Series([int.from_bytes(digest) for digest in digests], policies.index, dtype="int64")

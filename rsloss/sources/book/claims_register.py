@@ -1,0 +1,300 @@
+"""This season's claims so far, from a register by policy or by municipality."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from rsloss.errors import InputError
+from rsloss.notices import Notice
+from rsloss.sources.book.book_currency import refuse_other_currency
+from rsloss.sources.book.book_words import insured_crop, is_some_crop
+from rsloss.sources.book.claim_words import CLAIM_STATUSES, REGISTER, claim_status, closed_answer
+from rsloss.sources.book.column_roles import season_in
+from rsloss.sources.book.row_meanings import is_filled, meanings
+from rsloss.sources.crops import CROPS, crop_named, parts_of, species
+from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed, locate
+from rsloss.sources.reading import Part, Reading, columns_of, first_fit, notices_of, recognised
+from rsloss.sources.tables.body import is_total
+from rsloss.sources.tables.headers import check_layout
+from rsloss.sources.tables.layout import Layout
+from rsloss.sources.tables.opening import Paths
+from rsloss.sources.tables.quantities import money
+from rsloss.sources.tables.sheets import read_sheets
+from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.typed_values import parse_season
+
+AMOUNTS = ("paid", "outstanding", "incurred")
+_COLUMNS = {
+    "ibge_code": "Int64",
+    **dict.fromkeys(("municipality", "policy_id", "claim_id", "crop"), "str"),
+    "paid": float,
+    "outstanding": float,
+    "closed": bool,
+    "set_aside": "str",
+    "source": "str",
+}
+_CHOICES = {
+    "status": CLAIM_STATUSES,
+    "closed": CLAIM_STATUSES,
+    "crop": (*CROPS, "other"),
+    "currency": None,
+}
+
+
+def read_claims_to_date(
+    paths: Paths,
+    *,
+    crop: str | None = None,
+    places: pd.DataFrame | None = None,
+    state: str | int | None = None,
+    season: int | None = None,
+    as_of: date | None = None,
+    currency: str | None = None,
+    layout: Layout | None = None,
+) -> Reading:
+    """A row for each claim, as it stood on `as_of`. A register may have none.
+
+    The columns are `ibge_code`, `municipality`, `policy_id`, `claim_id`, `crop`, `paid`,
+    `outstanding`, `closed`, `set_aside` and `source`. `set_aside` is empty for a claim that counts,
+    and otherwise `other_crop`, `other_season`, `after_as_of` or `withdrawn`.
+    """
+    sheets = read_sheets(paths, kind="claims_to_date", layout=layout)
+    check_layout(sheets[0], REGISTER)
+    tables = list(recognised(sheets, lambda sheet: first_fit(sheet, REGISTER), REGISTER))
+    _refuse_several_sheets(tables)
+    frames, gazetteer = [], Gazetteer(places, state)
+    for number, table in enumerate(filter(len, map(_without_totals, tables))):
+        rows = _claims(table, gazetteer)
+        refuse_other_currency(Part(table, rows), currency, AMOUNTS, _CHOICES)
+        rows = rows.assign(crop=_crops(table, crop), file=number)
+        frames.append(_set_aside(table, _as_it_stood(table, rows, as_of), crop, season))
+    claims, notices = pd.DataFrame(columns=list(_COLUMNS)), notices_of(tables)
+    if frames:
+        claims = _latest(pd.concat(frames, ignore_index=True), notices)
+        notices += _repeats(claims[claims["set_aside"] == ""])
+    claims = claims[list(_COLUMNS)].astype(_COLUMNS).reset_index(drop=True)
+    claims["ibge_code"] = claims["ibge_code"].replace(UNPLACED, pd.NA)
+    return Reading(claims, (*notices, *_unread(tables)), columns_of(tables))
+
+
+def _refuse_several_sheets(tables: Sequence[Table]) -> None:
+    """A summary by municipality beside the list of claims would count them twice."""
+    for file in dict.fromkeys(table.sheet.file for table in tables):
+        tabs = [table.sheet.tab for table in tables if table.sheet.file == file and len(table)]
+        if len(tabs) > 1 and not all(map(crop_named, tabs)):
+            raise InputError(
+                f"{file} has claims in several sheets: {listed(tabs)}. "
+                f"Choose one with {tables[0].setting('sheet')}."
+            )
+
+
+def _without_totals(table: Table) -> Table:
+    labels = [each_distinct(table.text(name), is_total, bool) for name in ("policy_id", "claim_id")]
+    return table.where(~np.any(labels, axis=0))
+
+
+def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
+    policy, claim = (
+        pd.Series(table.text(name)).str.replace(r"^(\d+)\.0$", r"\1", regex=True)
+        for name in ("policy_id", "claim_id")
+    )
+    rows = pd.DataFrame({"ibge_code": UNPLACED, "municipality": table.text("municipality")})
+    # A policy's number places its claim, so only the other rows must name a known place.
+    is_numbered = (policy != "").to_numpy()
+    if "ibge_code" not in table and "municipality" not in table:
+        table.refuse(~is_numbered, "policy_id", "names no policy. Fill it in or remove the row.")
+    elif not is_numbered.any():
+        rows = locate(table, gazetteer)
+    else:
+        before = len(table.notices)
+        rows = locate(table, gazetteer, lenient=True)
+        del table.notices[before:]
+    status = _statuses(table)
+    paid, outstanding = _amounts(table, status == "closed")
+    tab = f" ({table.sheet.tab})" if table.sheet.tab else ""
+    return rows.assign(
+        policy_id=policy,
+        claim_id=claim,
+        paid=paid,
+        outstanding=outstanding,
+        closed=status == "closed",
+        set_aside=np.where((status == "withdrawn") & (paid == 0), "withdrawn", ""),
+        source=[f"{table.title}{tab}, {table.sheet.counted_as} {row}" for row in table.rows],
+    )
+
+
+def _statuses(table: Table) -> np.ndarray:
+    """A "closed" column outranks a status, and a status outranks a date of closing."""
+    status = meanings(table, "closed", closed_answer, _CHOICES)
+    status[status == ""] = meanings(table.where(status == ""), "status", claim_status, _CHOICES)
+    status[(status == "") & is_filled(table, "closed_on")] = "closed"
+    if not table.cells.keys() & {"closed", "status", "closed_on"}:
+        table.notices.append(
+            Notice(
+                "{file} does not say which claims are closed, so all are taken as open. Add a "
+                "column named closed.",
+                {"file": table.title},
+                serious=True,
+            )
+        )
+    return status
+
+
+def _amounts(table: Table, is_closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Paid and outstanding. A claim's whole amount fills in whichever column the file lacks."""
+    paid, outstanding = (
+        np.nan_to_num(money(table, name)) if name in table else np.zeros(len(table))
+        for name in AMOUNTS[:2]
+    )
+    lacking = [name for name in AMOUNTS[:2] if name not in table]
+    if "incurred" in table and lacking:
+        rest = np.maximum(np.nan_to_num(money(table, "incurred")) - paid - outstanding, 0)
+        if "paid" in lacking:
+            paid = rest * (is_closed | ("outstanding" in table))
+        if "outstanding" in lacking:
+            outstanding = rest * ~is_closed
+        table.notices.append(
+            Notice(
+                '{file}: "{column}" was read as paid plus outstanding.',
+                {"file": table.title, "column": table.headers["incurred"]},
+            )
+        )
+    elif lacking == ["paid"] or (lacking and not is_closed.all()):
+        table.notices.append(
+            Notice(
+                "{file} has no column for {name}, which is taken as zero. If it has one, set "
+                "layout.claims_to_date.columns.{name}.",
+                {"file": table.title, "name": lacking[0]},
+                serious=True,
+            )
+        )
+    if (owing := is_closed & (outstanding > 0)).any():
+        table.notices.append(
+            Notice(
+                "{file}: closed claims still have {amount:,.0f} outstanding, starting at row "
+                "{row}. It is counted as yet to be paid.",
+                {
+                    "file": table.title,
+                    "amount": float(outstanding[owing].sum()),
+                    "row": int(table.rows[owing][0]),
+                },
+                serious=True,
+            )
+        )
+    return paid, outstanding
+
+
+def _crops(table: Table, crop: str | None) -> np.ndarray:
+    """Empty where the register names none. "Produto" may hold a kind of cover instead."""
+    if "crop" not in table:
+        return np.full(len(table), crop_named(table.sheet.tab or "") or "", object)
+
+    def known(name: str) -> str | None:
+        if found := insured_crop(name):
+            return found
+        is_crop_column = table.key("crop") in ("cultura", "crop")
+        return "other" if is_some_crop(name) else None if is_crop_column and crop else ""
+
+    return meanings(table, "crop", known, _CHOICES)
+
+
+def _dates(table: Table, name: str) -> np.ndarray:
+    days = np.full(len(table), np.datetime64("NaT"), "datetime64[ns]")
+    if (is_dated := is_filled(table, name)).any():
+        days[is_dated] = table.where(is_dated).dates(name, usual="day_first")
+    return days
+
+
+def _as_it_stood(table: Table, rows: pd.DataFrame, as_of: date | None) -> pd.DataFrame:
+    """A claim closed or paid after `as_of` was open then, with that payment outstanding."""
+    rows = rows.assign(valued_on=_dates(table, "valued_on"), paid_on=table.text("paid_on"))
+    if as_of is None:
+        return rows
+    reported, valued, paid, closed = (
+        _dates(table, name) > np.datetime64(as_of)
+        for name in ("reported_on", "valued_on", "paid_on", "closed_on")
+    )
+    paid |= closed & ~is_filled(table, "paid_on")
+    if (later := (paid | closed) & ~reported & ~valued).any():
+        table.notices.append(
+            Notice(
+                "{file}: {count:,} {count:claim was|claims were} closed or paid after {date}, and "
+                "{count:is|are} taken as open on that date.",
+                {"file": table.title, "count": int(later.sum()), "date": as_of},
+            )
+        )
+    return rows.assign(
+        paid=rows["paid"].mask(later & paid, 0),
+        outstanding=rows["outstanding"] + rows["paid"] * (later & paid),
+        closed=rows["closed"] & ~later,
+        set_aside=rows["set_aside"].mask(reported | valued, "after_as_of"),
+    )
+
+
+def _set_aside(
+    table: Table, rows: pd.DataFrame, crop: str | None, season: int | None
+) -> pd.DataFrame:
+    aside = rows["set_aside"]
+    if season is not None:
+        named = each_distinct(table.text("season"), season_in)
+        is_other = each_distinct(named, lambda s: bool(s) and parse_season(s) != season, bool)
+        aside = aside.mask(is_other, "other_season")
+    if crop is not None:
+        aside = aside.mask(~rows["crop"].isin(["", species(crop), *parts_of(crop)]), "other_crop")
+    return rows.assign(set_aside=aside)
+
+
+def _identity(claims: pd.DataFrame) -> list[pd.Series]:
+    """What tells one claim from another: its numbers or, with none, its place."""
+    is_numbered = (claims["claim_id"] != "") | (claims["policy_id"] != "")
+    place = claims["ibge_code"].astype(str) + claims["municipality"].where(
+        claims["ibge_code"] == UNPLACED, ""
+    )
+    return [claims["claim_id"], claims["policy_id"], claims["crop"], place.mask(is_numbered, "")]
+
+
+def _latest(claims: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
+    """Of a claim given at several dates of valuation, or in several files, the last position."""
+    keys = [*_identity(claims), claims["set_aside"].replace("withdrawn", "")]
+    position = (
+        claims.fillna({"valued_on": pd.Timestamp.min}).groupby(["valued_on", "file"]).ngroup()
+    )
+    if (is_earlier := position < position.groupby(keys).transform("max")).any():
+        notices.append(
+            Notice(
+                "{count:,} {count:row gives|rows give} an earlier position of a claim, such as "
+                "{row}. The latest date was used, or else the file listed last.",
+                {"count": int(is_earlier.sum()), "row": claims["source"][is_earlier].iloc[0]},
+                serious=bool(claims["valued_on"][is_earlier].hasnans),
+            )
+        )
+    return claims[~is_earlier]
+
+
+def _repeats(claims: pd.DataFrame) -> Iterator[Notice]:
+    """Rows of one claim are added up, unless one is a copy of another."""
+    same = ["claim_id", "policy_id", "ibge_code", "crop", "paid", "outstanding", "paid_on"]
+    is_numbered = claims["claim_id"] != ""
+    is_copy = claims.duplicated(same) & (claims["paid"] + claims["outstanding"] > 0)
+    if (is_copy & is_numbered).any():
+        copy = claims[is_copy & is_numbered].iloc[0]
+        raise InputError(
+            f'{copy["source"]} repeats claim "{copy["claim_id"][:60]}" with the same amounts, '
+            "which would count twice. Remove the repeat, or add the two up in one row."
+        )
+    if (is_again := is_copy | is_numbered & claims.duplicated(same[:4])).any():
+        yield Notice(
+            "{count:,} {count:row repeats|rows repeat} a claim's number or amounts, starting at "
+            "{row}. All were added up.",
+            {"count": int(is_again.sum()), "row": claims["source"][is_again].iloc[0]},
+            serious=True,
+        )
+
+
+def _unread(tables: Sequence[Table]) -> Iterator[Notice]:
+    for table in tables:
+        if unread := [header for header, name in table.uses if header and not name]:
+            values = {"file": table.title, "columns": ", ".join(unread)}
+            yield Notice("{file}: these columns were not read: {columns}.", values)
