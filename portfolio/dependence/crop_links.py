@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from portfolio.contracts import Floats
 from portfolio.dependence.distances import positions_km
 
-NEAR_KM = 100.0
+NEAR_KM = 300.0
 """A pair of places weighs `exp(−km / NEAR_KM)`."""
 
 REACH_KM = 300.0

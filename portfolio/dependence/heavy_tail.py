@@ -1,12 +1,15 @@
 """Dependence in which droughts are more regional than good seasons."""
 
 import dataclasses
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.sparse import csr_array
 
@@ -24,6 +27,11 @@ from portfolio.simulation.blocks import Field
 CUTS = np.array([0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
 """Where a municipality's ranked seasons are cut into classes: finest among those that pay."""
 
+MAX_NOISE = 10.0
+SHORTEST_TREND = 8
+STATE_SITES = 50
+"""In a wider book, a state with this many municipalities has a skew and a noise of its own."""
+
 
 @dataclass(frozen=True)
 class HeavyTail:
@@ -32,6 +40,10 @@ class HeavyTail:
     With no skew this is the Gaussian model with sill `1 / (1 + noise²)`. `binned` compares the
     record with the fit: the chance that a place has one of its worst (`low`) or best (`high`) tenth
     of seasons, given that another place at that distance has.
+
+    `shared` is the part of each score's variance that one season-wide error takes: what a record of
+    limited length leaves unknown. `states` holds, by IBGE's number, the fits of states whose skew,
+    noise and shared part replace these.
     """
 
     skew: float
@@ -39,6 +51,8 @@ class HeavyTail:
     range_km: float
     sites: pd.DataFrame = dataclasses.field(repr=False)
     binned: pd.DataFrame | None = dataclasses.field(default=None, repr=False)
+    shared: float = 0.0
+    states: Mapping[int, "HeavyTail"] = dataclasses.field(default_factory=dict, repr=False)
     name: ClassVar[str] = "heavy_tail"
 
     def __post_init__(self) -> None:
@@ -47,13 +61,26 @@ class HeavyTail:
                 f"Needs a skew in [0, {MAX_SKEW}], noise of {MIN_NOISE} or more and a positive "
                 f"range: {self}."
             )
+        if not 0 <= self.shared <= 1:
+            raise Refusal(f"The shared fraction of variance is in [0, 1], not {self.shared}.")
 
     def regional(self, points_km: Floats) -> Field:
         return gaussian_field(points_km, Correlogram(1, self.range_km))
 
     def field(self, codes: pd.Index) -> Field:
-        skewing = Skewing.build(np.arange(len(codes)), skew=self.skew, noise=self.noise)
-        return SkewedField(self.regional(positions_km(self.sites, codes)), (skewing,))
+        skewings = self.skewings(codes, np.arange(len(codes)))
+        errors = np.ones((1, int(self.shared > 0 or bool(self.states))), np.float32)
+        return SkewedField(self.regional(positions_km(self.sites, codes)), tuple(skewings), errors)
+
+    def skewings(self, codes: pd.Index, rows: NDArray[np.intp], crop: int = 0) -> Iterator[Skewing]:
+        """One for each fit that applies to these `rows` of `codes`."""
+        states = _states(codes[rows]) if self.states else np.full(len(rows), -1)
+        states = np.where(np.isin(states, list(self.states)), states, -1)
+        for state in np.unique(states):
+            fit = self.states.get(state, self)
+            yield Skewing.build(
+                rows[states == state], crop, skew=fit.skew, noise=fit.noise, shared=fit.shared
+            )
 
 
 @dataclass(frozen=True)
@@ -63,12 +90,13 @@ class JointHeavyTail(HeavyTail):
     crops: Crops[HeavyTail] = dataclasses.field(kw_only=True)
 
     def field(self, codes: pd.Index) -> Field:
-        models = self.crops.models
+        members = self.crops.members(codes)
         skewings = tuple(
-            Skewing.build(sites, skew=models[crop].skew, noise=models[crop].noise)
-            for crop, sites in self.crops.members(codes).items()
+            skewing
+            for number, (crop, rows) in enumerate(members.items())
+            for skewing in self.crops.models[crop].skewings(codes, rows, number)
         )
-        return SkewedField(self.crops.regional(codes), skewings)
+        return SkewedField(self.crops.regional(codes), skewings, self.crops.mixing(list(members)))
 
 
 def fit_heavy_tail(
@@ -90,24 +118,72 @@ def fit_heavy_tail(
             fit_heavy_tail, alone, restated, sites, around=around, min_seasons=min_seasons
         )
         return JointHeavyTail(**vars(crops.largest) | {"sites": crops.sites}, crops=crops)
+    with one_blas_thread():
+        fit = partial(_fit, restated, sites, min_seasons=min_seasons)
+        whole = fit(around)
+        book = pd.Index(restated.columns if around is None else around)
+        states = {}
+        for state, codes in book.groupby(_states(book)).items():
+            if STATE_SITES <= len(codes) < len(book):
+                with suppress(Refusal):  # A state without a record keeps the whole book's fit.
+                    states[int(state)] = fit(codes, range_km=whole.range_km)
+    return dataclasses.replace(whole, states=states)
+
+
+def _states(codes: pd.Index) -> NDArray[np.int64]:
+    """The first two of an IBGE code's seven digits. A crop's number may stand before them."""
+    return codes.to_numpy(np.int64) // 10**5 % 100
+
+
+def _fit(
+    restated: pd.DataFrame,
+    sites: pd.DataFrame,
+    around: pd.Index | None,
+    *,
+    min_seasons: int,
+    range_km: float | None = None,
+) -> HeavyTail:
     history = usable(restated, sites, min_seasons=min_seasons, around=around)
     pairs = pair_up(history, sites, min_seasons=min_seasons)
-    km = pairs.mean(pairs.km)
+    km, counts = pairs.mean(pairs.km), _class_counts(history, pairs)
+
+    def model(x: Floats) -> tuple[float, float, float]:
+        noise = np.clip(np.exp(x[1]), MIN_NOISE, MAX_NOISE)
+        return float(x[0]), float(noise), range_km or float(np.exp(x[2]))
 
     def expected(x: Floats) -> Floats:
-        return joint_classes(CUTS, np.exp(-km / np.exp(x[2])), skew=x[0], noise=x[1])
+        skew, noise, reach = model(x)
+        return joint_classes(CUTS, np.exp(-km / reach), skew=skew, noise=noise)
 
     def deviance(x: Floats) -> float:
-        return -1000 * np.sum(counts * np.log(np.maximum(expected(x), 1e-9))) / counts.sum()
+        return -np.sum(counts * np.log(np.maximum(expected(x), 1e-9))) / counts.sum()
 
-    with one_blas_thread():
-        counts = _class_counts(history, pairs)
-        bounds = [(0, MAX_SKEW), (MIN_NOISE, 10), tuple(np.log(RANGE_LIMITS_KM))]
-        best = minimize(deviance, [0.2, 0.8, np.log(400)], bounds=bounds, method="L-BFGS-B").x
-        fitted = _tails(expected(best)).add_suffix("_fitted")
+    # The likelihood is flat near independence, and a long first step would stay there.
+    free = 2 if range_km else 3
+    bounds = [(0, MAX_SKEW), np.log([MIN_NOISE, MAX_NOISE]), np.log(RANGE_LIMITS_KM)]
+    start = np.array([0.2, 0, np.log(400)][:free])
+    base = deviance(start)
+    best = minimize(
+        lambda x: 20 * (deviance(x) - base),
+        start,
+        bounds=bounds[:free],
+        method="L-BFGS-B",
+        options={"ftol": 1e-9, "gtol": 1e-5},
+    ).x
+    fitted = _tails(expected(best)).add_suffix("_fitted")
     binned = pd.DataFrame({"distance_km": km, "pairs": pairs.counts}).join([_tails(counts), fitted])
-    skew, noise, log_range = best.tolist()
-    return HeavyTail(skew, noise, float(np.exp(log_range)), sites[["lon", "lat"]], binned)
+    shared = _trend_error_share(history.count().median())
+    return HeavyTail(*model(best), sites[["lon", "lat"]], binned, shared)
+
+
+def _trend_error_share(seasons: float) -> float:
+    """The part of a forecast's variance that is the error of a line fitted to so many seasons.
+
+    Residuals about that line cannot show it, and it is the same error for every municipality.
+    """
+    seasons = max(seasons, SHORTEST_TREND)
+    leverage = (4 * seasons + 2) / (seasons * (seasons - 1))
+    return float(leverage / (1 + leverage))
 
 
 def _class_counts(history: pd.DataFrame, pairs: Pairs) -> Floats:

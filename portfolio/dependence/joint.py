@@ -49,6 +49,11 @@ class Crops(Generic[Model]):
         found = {crop: np.flatnonzero(crops == crop) for crop in self.models}
         return {crop: rows for crop, rows in found.items() if len(rows)}
 
+    def mixing(self, crops: list[str]) -> Singles:
+        """The lower triangle that gives independent normals these crops' correlations."""
+        matrix = self.correlations.loc[crops, crops].to_numpy()
+        return np.linalg.cholesky(matrix).astype(np.float32, order="C")
+
     def regional(self, codes: pd.Index) -> Field:
         """Every crop's field is drawn over the same places, from correlated normals."""
         points, members = positions_km(self.sites, codes), self.members(codes)
@@ -62,11 +67,9 @@ class Crops(Generic[Model]):
         # Widest features first, so that a row means the same in fields of different ranges.
         order = coarse_to_fine(places)[0]
         place = np.argsort(order)[place.ravel()]
-        crops = list(members)
-        mixing = np.linalg.cholesky(self.correlations.loc[crops, crops].to_numpy())
         return CoupledField(
-            mixing.astype(np.float32, order="C"),
-            tuple(self.models[crop].regional(places[order]) for crop in crops),
+            self.mixing(list(members)),
+            tuple(self.models[crop].regional(places[order]) for crop in members),
             tuple((rows, place[rows]) for rows in members.values()),
         )
 

@@ -72,37 +72,53 @@ def joint_classes(cuts: Floats, correlations: Floats, *, skew: float, noise: flo
 
 @dataclass(frozen=True)
 class Skewing:
-    """X at some `sites` of a field, mapped back to a normal score through its own distribution."""
+    """X at some `sites` of a field, mapped back to a normal score through its own distribution.
+
+    The score then gives up a share of its variance to the season-wide error of the sites' `crop`.
+    """
 
     sites: NDArray[np.intp]
+    crop: int
     table: Singles
     constants: Singles
-    """Skew, noise, the X of the table's first knot, and knots per unit of X."""
+    """Skew, noise, the X of the first knot, knots per unit of X, and the season-wide error's sd."""
 
     @classmethod
-    def build(cls, sites: NDArray[np.intp], *, skew: float, noise: float) -> Self:
+    def build(
+        cls, sites: NDArray[np.intp], crop: int, *, skew: float, noise: float, shared: float
+    ) -> Self:
         values, scores = _normal_scores(np.linspace(-5.6, 5.6, 240), skew, noise, 2801)
         knots, step = np.linspace(values[0], values[-1], _KNOTS, retstep=True)
-        table = PchipInterpolator(values, scores)(knots).astype(np.float32)
-        return cls(sites, table, np.array([skew, noise, values[0], 1 / step], np.float32))
+        table = np.sqrt(1 - shared) * PchipInterpolator(values, scores)(knots)
+        constants = np.array([skew, noise, values[0], 1 / step, np.sqrt(shared)], np.float32)
+        return cls(sites, crop, table.astype(np.float32), constants)
 
 
 @dataclass(frozen=True)
 class SkewedField:
-    """The regional factor takes the first rows, and each site's noise one more."""
+    """Rows go to the regional factor, then to each site's noise, then to each crop's error.
+
+    `errors` turns those last rows into the crops' season-wide errors: crops × rows.
+    """
 
     regional: Field
     skewings: tuple[Skewing, ...]
+    errors: Singles
 
     @property
     def rows(self) -> int:
-        return self.regional.rows + sum(len(each.sites) for each in self.skewings)
+        return (
+            self.regional.rows
+            + sum(len(each.sites) for each in self.skewings)
+            + self.errors.shape[1]
+        )
 
     def scores(self, normals: Singles) -> Singles:
         factor = self.regional.scores(normals[: self.regional.rows])
         local = normals[self.regional.rows :]
+        errors = self.errors @ local[len(factor) :]
         for each in self.skewings:
-            _to_scores(factor, local, each.sites, each.table, *each.constants)
+            _to_scores(factor, local, errors[each.crop], each.sites, each.table, *each.constants)
         return factor
 
 
@@ -110,14 +126,16 @@ class SkewedField:
 def _to_scores(
     factor: Singles,
     local: Singles,
+    error: Singles,
     sites: NDArray[np.intp],
     table: Singles,
     skew: np.float32,
     noise: np.float32,
     lowest: np.float32,
     per_step: np.float32,
+    error_sd: np.float32,
 ) -> None:
-    """Overwrite `factor` with the normal score of X, interpolated in `table`."""
+    """Overwrite `factor` with the normal score of X, interpolated in `table`, plus the error."""
     vectorise()
     last = np.float32(len(table) - 2)
     for site in sites:
@@ -127,7 +145,8 @@ def _to_scores(
             position = min(max((x - lowest) * per_step, np.float32(0)), last)
             knot = np.uint32(np.int32(position))
             left, right = table[knot], table[np.uint32(knot + 1)]
-            row[season] = left + (position - np.floor(position)) * (right - left)
+            score = left + (position - np.floor(position)) * (right - left)
+            row[season] = score + error_sd * error[season]
 
 
 @kernel

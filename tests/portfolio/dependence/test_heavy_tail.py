@@ -74,3 +74,45 @@ def test_a_short_ragged_history_still_covers_every_site(scatter, normal_seasons)
     _, scores = next(Sampler(fit.field(sites.index), 384, seed=1).chunks(0))
     assert np.corrcoef(scores)[0, 1:].mean() > 0.25
     assert fit.noise == fit_heavy_tail(history.iloc[:, :1:-1], sites).noise
+
+
+def draws(model, codes, seasons=49_152):
+    sampler = Sampler(model.field(codes), seasons, seed=1)
+    return np.hstack([s.copy() for start in sampler.starts for _, s in sampler.chunks(start)])
+
+
+def test_weak_dependence_is_not_taken_for_none(scatter, normal_seasons):
+    sites = scatter(60)
+    fit = fit_heavy_tail(normal_seasons(sites, Correlogram(0.2, 400), 400), sites)
+    assert np.exp(-200 / fit.range_km) / (1 + fit.noise**2) == pytest.approx(0.12, abs=0.03)
+
+
+def test_the_season_wide_error_joins_remote_places_and_keeps_scores_normal():
+    sites = pd.DataFrame({"lon": [-54, -20], "lat": -24.0})
+    scores = draws(HeavyTail(0.5, 0.6, 100, sites, shared=0.25), sites.index)
+    assert np.corrcoef(scores)[0, 1] == pytest.approx(0.25, abs=0.02)
+    assert stats.kstest(scores[0], "norm").statistic < 0.012
+
+
+@pytest.mark.parametrize("seasons", [12, 45])
+def test_the_shared_part_is_the_error_of_a_fitted_line(scatter, normal_seasons, seasons):
+    sites, design = scatter(20), np.vander(np.arange(seasons + 1.0), 2)
+    leverage = design[-1] @ np.linalg.inv(design[:-1].T @ design[:-1]) @ design[-1]
+    fit = fit_heavy_tail(normal_seasons(sites, Correlogram(0.6, 300), seasons), sites)
+    assert fit.shared == pytest.approx(leverage / (1 + leverage))
+
+
+def test_each_state_of_a_wide_book_keeps_its_own_dependence(scatter, normal_seasons):
+    south = scatter(160, degrees=3).set_axis(pd.RangeIndex(4100000, 4100160))
+    north = south.assign(lat=south["lat"] + 9).set_axis(south.index + 1100000)
+    sites = pd.concat([south, north])
+    factor = normal_seasons(sites, Correlogram(1, 300), 200)
+    noise = np.repeat([0.5, 1.5], 160) * np.random.default_rng(2).standard_normal(factor.shape)
+    fit = fit_heavy_tail(factor + noise, sites)
+    assert [fit.states[state].noise for state in (41, 52)] == pytest.approx([0.5, 1.5], rel=0.15)
+    simulated = np.corrcoef(draws(fit, sites.index, 6144))
+    recorded = (factor + noise).corr().to_numpy()
+    for state in (slice(160), slice(160, None)):
+        assert simulated[state, state].mean() == pytest.approx(
+            recorded[state, state].mean(), abs=0.06
+        )

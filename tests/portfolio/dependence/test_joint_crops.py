@@ -19,13 +19,13 @@ def crops(scatter, correlations):
     """Soy at 40 places, maize at 30 of them for half as long, and wheat at 25."""
     places, rng = scatter(40), np.random.default_rng(3)
     factor = np.linalg.cholesky(np.kron(TRUTH, correlations(places, Correlogram(1, 300))))
-    values = rng.standard_normal((600, 120)) @ factor.T + 0.6 * rng.standard_normal((600, 120))
+    values = rng.standard_normal((2400, 120)) @ factor.T + 0.6 * rng.standard_normal((2400, 120))
     sites = pd.concat(
         places.assign(crop=crop).set_axis(places.index + number * 10**7)
         for number, crop in enumerate(CROPS, 1)
     )
     history = pd.DataFrame(values, columns=sites.index)
-    history.iloc[:300, 40:80] = np.nan
+    history.iloc[:1200, 40:80] = np.nan
     return history.iloc[:, np.r_[:40, 50:80, 80:105]], sites
 
 
@@ -67,7 +67,7 @@ def test_the_gaussian_model_shows_the_largest_crop(crops):
 
 def test_crops_without_seasons_in_common_are_independent(crops):
     history, sites = crops[0].copy(), crops[1]
-    history.iloc[305:, :40] = np.nan
+    history.iloc[1205:, :40] = np.nan
     assert fit_gaussian(history, sites).crops.correlations.loc["soy", "maize"] == pytest.approx(0)
 
 
