@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
@@ -26,6 +27,8 @@ class Simulation:
     sampler: Sampler = field(repr=False)
     cells: Outcomes = field(repr=False)
     tables: Singles = field(repr=False)
+    by_group: dict[Any, pd.DataFrame] = field(default_factory=dict, repr=False)
+    """The part of `losses` that falls on each group of sites."""
 
     def at(self, coverage: float) -> Floats:
         """The season losses at one coverage level; NaN asks for the book as written."""
@@ -89,10 +92,12 @@ def simulate(
     seed: int,
     map_tasks: MapTasks | None = None,
     price_ratio: PriceRatio | None = None,
+    groups: ArrayLike | None = None,
 ) -> Simulation:
     """Draw seasons and settle the book in each. The result does not depend on `map_tasks`.
 
-    `price_ratio` turns yield cover into revenue cover.
+    `price_ratio` turns yield cover into revenue cover. `groups` labels each of the book's sites,
+    for losses by group as well.
 
     >>> from portfolio.contracts import Contract
     >>> from portfolio.dependence import SeasonWide
@@ -111,9 +116,12 @@ def simulate(
     else:
         sampler, cells = with_prices(sampler, book, price_ratio, map_tasks)
         tables = book.payments(*cells, dtype=np.float32)
-    totals = sampler.totals(tables, map_tasks=map_tasks)[0]
-    losses = pd.DataFrame(totals.T, columns=book.coverage, copy=False)
-    return Simulation(dependence.name, book, losses, sampler, cells, tables)
+    numbers, labels = pd.factorize(np.zeros(len(tables)) if groups is None else np.asarray(groups))
+    totals = sampler.totals(tables, groups=numbers, map_tasks=map_tasks)
+    whole = totals[0] if len(totals) == 1 else totals.sum(axis=0)
+    losses, *parts = (pd.DataFrame(t.T, columns=book.coverage, copy=False) for t in (whole, *totals))
+    by_group = dict(zip(labels.tolist(), parts, strict=True))
+    return Simulation(dependence.name, book, losses, sampler, cells, tables, by_group)
 
 
 def exceedance_table(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
-from typing import ClassVar, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from portfolio.contracts import Floats
 from portfolio.refusal import Refusal
 from portfolio.simulation.engine import Simulation, exceedance_table
-from portfolio.simulation.measures import RETURN_PERIODS, risk_measures
+from portfolio.simulation.measures import RETURN_PERIODS, Ranked, risk_measures
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,7 @@ class Cession:
     limit: float
     share: float = 1.0
     price: float | None = None
+    commission: float = 0.0
 
 
 class Treaty(Protocol):
@@ -36,25 +37,31 @@ class Treaty(Protocol):
 
 @dataclass(frozen=True)
 class QuotaShare:
-    """Cedes `share` of every loss and of the premium."""
+    """Cedes `share` of every loss and of the premium, and gets `commission` of that back."""
 
     share: float
+    commission: float = 0.0
     type: ClassVar[str] = "quota_share"
 
     def __post_init__(self) -> None:
         if not 0 < self.share <= 1:
             raise Refusal(f"A quota share is a fraction in (0, 1], not {self.share}.")
+        if not 0 <= self.commission < 1:
+            raise Refusal(f"A commission is a fraction in [0, 1), not {self.commission}.")
 
     def cede(self, losses: Floats, premium: float) -> Cession:
-        return Cession(self.share * losses, self.share * premium, 0.0, np.inf, self.share)
+        ceded = self.share * premium
+        back = self.commission * ceded
+        return Cession(self.share * losses, ceded, 0.0, np.inf, self.share, commission=back)
 
 
 @dataclass(frozen=True)
 class StopLoss:
     """Pays the retained loss ratio above `attachment`, for up to `limit` more, times `share`.
 
-    Its `price` is only reported, and leaves the retained premium as it is. A later stop loss sees
-    the losses net of this one, against the same premium.
+    `price` is quoted for the whole layer, and leaves the retained premium as it is. With the
+    `basis` "amount" all three are money. A later stop loss sees the losses net of this one,
+    against the same premium.
 
     >>> StopLoss(attachment=1.5, limit=3.0).cede(np.array([100.0, 200.0, 900.0]), 100).losses
     array([  0.,  50., 300.])
@@ -64,6 +71,7 @@ class StopLoss:
     limit: float = np.inf
     share: float = 1.0
     price: float | None = None
+    basis: Literal["loss_ratio", "amount"] = "loss_ratio"
     type: ClassVar[str] = "stop_loss"
 
     def __post_init__(self) -> None:
@@ -73,10 +81,11 @@ class StopLoss:
             raise Refusal(f"A layer's share is a fraction in (0, 1], not {self.share}.")
 
     def cede(self, losses: Floats, premium: float) -> Cession:
-        attachment = self.attachment * premium
-        limit = self.limit * premium if premium > 0 else 0.0
+        unit = premium if self.basis == "loss_ratio" else 1.0
+        attachment, limit = self.attachment * unit, self.limit * unit if unit > 0 else 0.0
         paid = self.share * np.clip(losses - attachment, 0, limit)
-        return Cession(paid, 0.0, attachment, limit, self.share, self.price)
+        price = None if self.price is None else self.share * self.price * unit
+        return Cession(paid, 0.0, attachment, limit, self.share, price)
 
 
 @dataclass(frozen=True)
@@ -86,11 +95,11 @@ class Tower:
     layers: tuple[StopLoss, ...]
 
     def __post_init__(self) -> None:
-        for point in (layer.attachment + 1e-9 for layer in self.layers):
+        for point in (layer.attachment * (1 + 1e-9) + 1e-9 for layer in self.layers):
             over = (each for each in self.layers if 0 < point - each.attachment < each.limit)
             if sum(each.share for each in over) > 1 + 1e-9:
                 raise Refusal(
-                    f"The layers cede more than the whole loss above a loss ratio of {point:.6g}. "
+                    f"The layers cede more than the whole loss above {point:.6g}. "
                     "A limit is a layer's width, not its top: lower a limit or a share."
                 )
 
@@ -178,4 +187,6 @@ def _statistics(cession: Cession) -> dict[str, float]:
         "exhaust_probability": float(np.mean(paid >= line)) if limited else np.nan,
         "placed_share": cession.share,
         "quoted_price": np.nan if cession.price is None else cession.price,
+        "commission": cession.commission,
+        "tvar_99": float(Ranked.of(paid).tvar_at(100)),
     }

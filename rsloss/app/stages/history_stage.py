@@ -26,31 +26,36 @@ IMPLAUSIBLE = 20
 
 @dataclass(frozen=True, kw_only=True)
 class PastSeasons(StageResult):
+    """`losses` are by season and coverage."""
+
+    losses: pd.DataFrame | None = None
     history: Table | None = None
     risk: Table | None = None
     exceedance: Table | None = None
     scenarios: Table | None = None
 
 
+TOO_LITTLE = Notice(
+    "Too little of the book has past yields to check the simulation against history.", serious=True
+)
+
+
 def replay_history(
     job: Job,
-    settings: SimulationSection,
-    rating: Rating,
+    seasons: Sequence[int],
+    restated: pd.DataFrame,
     prices: PriceFit | None,
     simulations: Sequence[Simulation],
 ) -> PastSeasons:
+    """`seasons` are the scenarios wanted by municipality: by default, the worst."""
     try:
-        history = replay(simulations[0].book, _past_outcomes(rating, prices))
+        history = replay(simulations[0].book, _past_outcomes(restated, prices))
     except Refusal:
-        notice = Notice(
-            "Too little of the book has past yields to check the simulation against history.",
-            serious=True,
-        )
-        return PastSeasons(notices=[notice])
+        return PastSeasons(notices=[TOO_LITTLE])
     table, scenarios, notices = history.table(simulations), [], []
     with job.stage("Past seasons"):
         worst = int(table.groupby("season")["loss"].sum().idxmax())
-        for season in settings.scenarios or (worst,):
+        for season in seasons or (worst,):
             if season not in history.yields_kg_ha.index:
                 known = history.yields_kg_ha.index
                 raise InputError(
@@ -79,6 +84,7 @@ def replay_history(
             )
         )
     return PastSeasons(
+        losses=history.losses,
         history=table,
         risk=history.risk(),
         exceedance=history.exceedance(),
@@ -87,9 +93,9 @@ def replay_history(
     )
 
 
-def _past_outcomes(rating: Rating, prices: PriceFit | None) -> pd.DataFrame:
+def _past_outcomes(restated: pd.DataFrame, prices: PriceFit | None) -> pd.DataFrame:
     """Restated yields; for revenue cover, times each season's price change."""
     if prices is None:
-        return rating.restated
+        return restated
     ratios = prices.seasons.drop(columns="yield_index").prod(axis=1)
-    return rating.restated.loc[ratios.index].mul(ratios, axis=0)
+    return restated.loc[ratios.index].mul(ratios, axis=0)

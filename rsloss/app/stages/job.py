@@ -25,6 +25,8 @@ class Job:
     draft: Path
     workers: Workers
     progress: Progress
+    title: str = ""
+    """Says which crop the progress is of, where there are several."""
 
     @property
     def study(self) -> Study:
@@ -33,7 +35,7 @@ class Job:
     @contextmanager
     def stage(self, label: str) -> Iterator[None]:
         """Show a stage's progress. What a library refuses becomes an error naming the study."""
-        task = self.progress.add_task(label, total=None)
+        task = self.progress.add_task(f"{self.title}: {label}" if self.title else label, total=None)
         try:
             yield
         except InputError as error:

@@ -1,9 +1,10 @@
-"""The book over all possible seasons: two dependence models, and the record beside them."""
+"""The book over all possible seasons, under two models of dependence."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from portfolio.dependence import (
@@ -14,10 +15,13 @@ from portfolio.dependence import (
     fit_gaussian,
     fit_heavy_tail,
 )
+
+from portfolio.margins import Margins
 from portfolio.rating import Rating
 from portfolio.refusal import Refusal
 from portfolio.simulation import (
     Book,
+    Dependence,
     Simulation,
     by_region,
     index_correlations,
@@ -25,26 +29,34 @@ from portfolio.simulation import (
     tail_intervals,
     tvar_contributions,
 )
-from rsloss.app.stages.history_stage import PastSeasons, replay_history
+from portfolio.simulation.joint_book import CROP_STEP, JointBook, keyed, keyed_margins
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.policies import usual_yields
 from rsloss.app.stages.pooling_stage import Correlated, describe_correlogram
 from rsloss.app.stages.rating_stage import REASONS
 from rsloss.app.stages.revenue_stage import Revenue
-from rsloss.app.stages.stage_result import (
-    LeftOut,
-    StageResult,
-    Table,
-    stacked,
-)
+from rsloss.app.stages.stage_result import LeftOut, StageResult, Table, stacked
 from rsloss.app.study.sections import SimulationSection
 from rsloss.notices import Notice
 
-Refit = Callable[[pd.DataFrame], HeavyTail]
+Refit = Callable[[pd.DataFrame], Dependence]
 
 SPREAD_SEASONS = 50_000
+STATE_STEP = 100_000
+MOST_GROUP_LOSSES = 50_000_000
 NO_MARGIN = Notice("It has no rate, and so no yield distribution to simulate.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AtRisk(StageResult):
+    """A book with the record of yields behind it. `refit` gives the margins of another record."""
+
+    book: Book
+    restated: pd.DataFrame
+    sites: pd.DataFrame
+    regions: pd.Series | None
+    refit: Callable[[pd.DataFrame], Margins] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,67 +71,26 @@ class AnySeason(StageResult):
     With revenue cover, `index_correlations` tie each municipality to the simulated yield index.
     """
 
-    book: Book
     simulations: list[Simulation]
-    index_correlations: pd.Series | None
-    correlated: Correlated | None
     tvar_contributions: Table
     tvar_by_region: Table | None = None
     efficacy_spread: Table | None = None
-    tail: TailRange | None
-    past: PastSeasons
+    index_correlations: pd.Series | None = None
+    correlated: Correlated | None = None
+    tail: TailRange | None = None
 
 
-def simulate_book(
-    job: Job, settings: SimulationSection, rating: Rating, insured: Insured, revenue: Revenue | None
-) -> AnySeason:
-    sites, regions = job.inputs.sites, job.inputs.regions
-    prices = revenue.prices if revenue else None
-    with job.stage("Dependence"):
-        placed = rating.margins.select(rating.margins.codes.intersection(sites.index))
+def book_at_risk(job: Job, rating: Rating, insured: Insured) -> AtRisk:
+    rated, sites = rating.margins.codes, job.inputs.sites
+    with job.stage("Payments"):
+        placed = rating.margins.select(rated.intersection(sites.index))
         book = Book.build(insured.policies, placed, rating.contract, usual_kg_ha=usual_yields(job))
-        gaussian, correlated, refit = _dependence(job, settings, rating, book)
-        heavy_tail = refit(rating.restated)
-    with job.stage("Simulation"):
-        draw = partial(simulate, book, seasons=settings.seasons, seed=settings.seed)
-        price_ratio = prices.model.ratios if prices else None
-        simulations = [
-            draw(model, map_tasks=job.map, price_ratio=price_ratio)
-            for model in (gaussian, heavy_tail)
-        ]
-    headline = simulations[-1]
-    with job.stage("Concentration"):
-        contributions = tvar_contributions(headline, map_tasks=job.map)
-        spreads = [
-            efficacy_by_spread(
-                book,
-                heavy_tail,
-                sites,
-                level,
-                regions=regions,
-                seasons=min(settings.seasons, SPREAD_SEASONS),
-                seed=settings.seed,
-                map_tasks=job.map,
-            )
-            for level in (() if prices else book.contract.coverage)
-        ]
-    tail = None
-    if settings.resamples and not prices and rating.model != "hierarchical":
-        tail = _tail_intervals(job, settings, rating, headline, refit)
-    elif settings.resamples:
-        notice = Notice("Revenue cover and the hierarchical model have no intervals on the tail.")
-        tail = TailRange(notices=[notice])
-    rated = rating.margins.codes
-    return AnySeason(
+    return AtRisk(
         book=book,
-        simulations=simulations,
-        index_correlations=index_correlations(book, heavy_tail) if revenue else None,
-        correlated=correlated,
-        tvar_contributions=contributions,
-        tvar_by_region=None if regions is None else by_region(contributions, regions),
-        efficacy_spread=stacked(spreads),
-        tail=tail,
-        past=replay_history(job, settings, rating, prices, simulations),
+        restated=rating.restated,
+        sites=sites,
+        regions=job.inputs.regions,
+        refit=None if rating.model == "hierarchical" else rating.refit,
         notices=list(_caveats(book)),
         left_out=[
             LeftOut(code, "simulation", REASONS["no_site"] if code in rated else NO_MARGIN)
@@ -128,31 +99,116 @@ def simulate_book(
     )
 
 
-def _dependence(
-    job: Job, settings: SimulationSection, rating: Rating, book: Book
-) -> tuple[Gaussian, Correlated | None, Refit]:
-    """The Gaussian model, and the function that fits the heavy-tailed one."""
-    sites, least = job.inputs.sites, min(10, len(rating.restated))
-    if len(book.codes) == 1:  # One municipality has nothing to depend on.
-        return Gaussian(Correlogram(1, 1), sites), None, lambda _: HeavyTail(0, 1, 1, sites)
-    options = {"sites": sites, "around": book.codes, "min_seasons": least}
-    kappa = None if settings.kappa == "fit" else settings.kappa
-    gaussian = fit_gaussian(rating.restated, kappa=kappa, **options)
-    correlated = describe_correlogram(
-        "simulation", gaussian.correlogram, pd.DataFrame(gaussian.binned)
+def joint_risk(crops: Sequence[AtRisk], coverage: Sequence[float], leads: Sequence[int]) -> AtRisk:
+    """The crops as one book. `leads` are the years by which each precedes the study's season."""
+    records = [
+        crop.restated.set_axis(crop.restated.index + lead)
+        for crop, lead in zip(crops, leads, strict=True)
+    ]
+    refits = [crop.refit for crop in crops if crop.refit]
+    return AtRisk(
+        book=JointBook.of([crop.book for crop in crops], coverage=coverage),
+        restated=keyed(records, axis=1),
+        sites=keyed([crop.sites.assign(crop=number) for number, crop in enumerate(crops)]),
+        regions=None if crops[0].regions is None else keyed([crop.regions for crop in crops]),
+        refit=partial(_refit_each, refits) if len(refits) == len(crops) else None,
     )
+
+
+def _refit_each(
+    refits: Sequence[Callable[[pd.DataFrame], Margins]], restated: pd.DataFrame
+) -> Margins:
+    by_crop = restated.set_axis(pd.MultiIndex.from_arrays(divmod(restated.columns, CROP_STEP)), axis=1)
+    return keyed_margins([refit(by_crop[n].dropna(how="all")) for n, refit in enumerate(refits)])
+
+
+def simulate_book(
+    job: Job, settings: SimulationSection, risk: AtRisk, revenue: Revenue | None
+) -> AnySeason:
+    book = risk.book
+    with job.stage("Dependence"):
+        gaussian, correlated, refit = _dependence(settings, risk)
+        heavy_tail = refit(risk.restated)
+    with job.stage("Simulation"):
+        draw = partial(
+            simulate,
+            book,
+            seasons=settings.seasons,
+            seed=settings.seed,
+            map_tasks=job.map,
+            price_ratio=revenue.prices.model.ratios if revenue else None,
+            groups=_groups(book, settings.seasons),
+        )
+        simulations = [draw(gaussian), draw(heavy_tail)]
+    with job.stage("Concentration"):
+        contributions = tvar_contributions(simulations[-1], map_tasks=job.map)
+        spreads = [
+            efficacy_by_spread(
+                book,
+                heavy_tail,
+                risk.sites,
+                level,
+                regions=risk.regions,
+                seasons=min(settings.seasons, SPREAD_SEASONS),
+                seed=settings.seed,
+                map_tasks=job.map,
+            )
+            for level in (() if revenue else book.contract.coverage)
+        ]
+    tail = None
+    if settings.resamples and not revenue and risk.refit:
+        tail = _tail_intervals(job, settings, risk.restated, risk.refit, simulations[-1], refit)
+    elif settings.resamples:
+        notice = Notice("Revenue cover and the hierarchical model have no intervals on the tail.")
+        tail = TailRange(notices=[notice])
+    return AnySeason(
+        simulations=simulations,
+        index_correlations=index_correlations(book, heavy_tail) if revenue else None,
+        correlated=correlated,
+        tvar_contributions=contributions,
+        tvar_by_region=None if risk.regions is None else by_region(contributions, risk.regions),
+        efficacy_spread=stacked(spreads),
+        tail=tail,
+    )
+
+
+def _groups(book: Book, seasons: int) -> np.ndarray:
+    """The first key of each site's crop and state, or of its crop alone if memory is short."""
+    keys = book.codes.to_numpy()
+    groups = keys - keys % STATE_STEP
+    too_many = len(set(groups)) * len(book.coverage) * seasons > MOST_GROUP_LOSSES
+    return keys - keys % CROP_STEP if too_many else groups
+
+
+def _dependence(
+    settings: SimulationSection, risk: AtRisk
+) -> tuple[Dependence, Correlated | None, Refit]:
+    """The Gaussian model, and the function that fits the heavy-tailed one."""
+    sites, codes = risk.sites, risk.book.codes
+    if len(codes) == 1:  # One municipality has nothing to depend on.
+        return Gaussian(Correlogram(1, 1), sites), None, lambda _: HeavyTail(0, 1, 1, sites)
+    options = {"sites": sites, "around": codes, "min_seasons": min(10, len(risk.restated))}
+    kappa = None if settings.kappa == "fit" else settings.kappa
+    gaussian = fit_gaussian(risk.restated, kappa=kappa, **options)
+    binned = pd.DataFrame(gaussian.binned)
+    correlated = describe_correlogram("simulation", gaussian.correlogram, binned)
     return gaussian, correlated, partial(fit_heavy_tail, **options)
 
 
 def _tail_intervals(
-    job: Job, settings: SimulationSection, rating: Rating, simulation: Simulation, refit: Refit
+    job: Job,
+    settings: SimulationSection,
+    restated: pd.DataFrame,
+    refit_margins: Callable[[pd.DataFrame], Margins],
+    simulation: Simulation,
+    refit: Refit,
 ) -> TailRange:
     with job.stage("Parameter uncertainty"):
         try:
             intervals = tail_intervals(
                 simulation,
-                rating.restated,
-                refit_margins=rating.refit,
+                restated,
+                refit_margins=refit_margins,
                 refit_dependence=refit,
                 resamples=settings.resamples,
                 seed=settings.seed,
@@ -166,11 +222,9 @@ def _tail_intervals(
 
 def _caveats(book: Book) -> Iterator[Notice]:
     if book.written is not None and not 0.4 <= book.written_coverage <= 1:
-        yield (
-            Notice(
-                "The policies guarantee {share:.0%} of expected yield on average. Check the unit "
-                "of their guaranteed yields.",
-                {"share": book.written_coverage},
-                serious=True,
-            )
+        yield Notice(
+            "The policies guarantee {share:.0%} of expected yield on average. Check the unit "
+            "of their guaranteed yields.",
+            {"share": book.written_coverage},
+            serious=True,
         )

@@ -1,27 +1,22 @@
 """Each simulation's tables: its measures, gross and net of treaties, and its export."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
-from portfolio.simulation import Book, QuotaShare, Simulation, StopLoss, ord_tables, reinsure
+from portfolio.capital import TechnicalPricing
+from portfolio.simulation import QuotaShare, Simulation, StopLoss, ord_tables, reinsure
+from portfolio.simulation.programme_prices import cedant_position, price_layers
 from portfolio.simulation.reinsurance import Tower
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import SERIOUS_SHARE, Insured
-from rsloss.app.stages.policies import own_premiums
-from rsloss.app.stages.rating_stage import loaded
-from rsloss.app.stages.settlement_stage import Settled
-from rsloss.app.stages.stage_result import (
-    Detail,
-    StageResult,
-    Table,
-    stacked,
-)
-from rsloss.app.study.sections import RatingSection, TreatySection
+from rsloss.app.stages.ledger_stage import SERIOUS_SHARE
+from rsloss.app.stages.premium_stage import Subject
+from rsloss.app.stages.stage_result import Detail, StageResult, Table, stacked
+from rsloss.app.study import Study
+from rsloss.app.study.treaties import TreatySection
 from rsloss.notices import Notice
-
-TREATIES = {"quota_share": QuotaShare, "stop_loss": StopLoss}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,60 +27,79 @@ class Measured(StageResult):
     exceedance: Table
     reinsurance: Table | None = None
     reinsurance_layers: Table | None = None
+    cedant: Table | None = None
     histograms: Detail[pd.DataFrame]
     exports: dict[str, pd.DataFrame]
 
 
-def measure_simulations(
-    job: Job, simulations: Sequence[Simulation], insured: Insured, season: Settled | None
-) -> Measured:
-    risks, curves, shares, layers = [], [], [], []
-    exports: dict[str, pd.DataFrame] = {}
-    notices = list(_caveats(job.study.reinsurance, simulations, insured))
-    with job.stage("Risk measures"):
-        treaties = [_treaty(section) for section in job.study.reinsurance]
-        for simulation in simulations:
-            # On municipal area the in-season book is scaled down, but what is insured is not.
-            total = float(insured.sum_insured[simulation.book.codes].sum())
-            risks.append(simulation.risk().assign(sum_insured=total))
-            premium = _premium(job, simulation, insured, season, notices) if treaties else None
-            if premium is None:
-                curves.append(simulation.exceedance())
-            else:
-                reinsured = reinsure(simulation, treaties, premium=premium.to_numpy())
-                curves.append(reinsured.exceedance())
-                summary = reinsured.summary()
-                result = summary["premium"] - summary["expected_loss"]
-                shares.append(summary.assign(result_before_stop_loss_premium=result))
-                layers.append(reinsured.layers)
-            if simulation.model == "heavy_tail":
-                exports |= _export(job, "gross", simulation, simulation.losses)
-                if premium is not None:
-                    exports |= _export(job, "net", simulation, reinsured.net)
+def technical_pricing(study: Study) -> TechnicalPricing | None:
+    rating = study.rating
+    if rating is None or rating.cost_of_capital is None:
+        return None
+    return TechnicalPricing(rating.cost_of_capital, rating.expense_load + rating.tax_load)
+
+
+def measure_gross(subjects: Sequence[Subject]) -> Measured:
+    simulations = [subject.simulation for subject in subjects]
     return Measured(
-        risk=stacked(risks),
+        risk=stacked(s.simulation.risk().assign(sum_insured=s.sum_insured) for s in subjects),
+        exceedance=stacked(simulation.exceedance() for simulation in simulations),
+        histograms=pd.concat(simulation.histogram() for simulation in simulations),
+        exports={},
+    )
+
+
+def measure_book(job: Job, subjects: Sequence[Subject], past: pd.DataFrame | None) -> Measured:
+    """The whole book, before and after its treaties. `past` holds its losses in past seasons."""
+    curves, shares, layers, positions = [], [], [], []
+    pricing = technical_pricing(job.study)
+    with job.stage("Risk measures"):
+        gross, exports = measure_gross(subjects), {}
+        treaties = [_treaty(section) for section in job.study.reinsurance]
+        for subject in subjects:
+            simulation, model = subject.simulation, subject.simulation.model
+            curves.append(gross.exceedance[gross.exceedance["model"] == model])
+            if model == "heavy_tail":
+                exports.update(_export(job, "gross", simulation, simulation.losses))
+            if not treaties or np.isnan(subject.premium).any():
+                continue
+            reinsured = reinsure(simulation, treaties, premium=subject.premium)
+            curves[-1], summary = reinsured.exceedance(), reinsured.summary()
+            result = summary["premium"] - summary["expected_loss"]
+            shares.append(summary.assign(result_before_stop_loss_premium=result))
+            if model == "in_season":  # Treaties are priced before the season is known.
+                layers.append(reinsured.layers)
+                continue
+            burnt = None
+            if past is not None:
+                burnt = reinsure(replace(simulation, losses=past), treaties, premium=subject.premium)
+            layers.append(price_layers(reinsured, pricing, burnt))
+            positions.append(cedant_position(reinsured, layers[-1], expenses=subject.expenses))
+            if model == "heavy_tail":
+                exports.update(_export(job, "net", simulation, reinsured.net))
+    return replace(
+        gross,
         exceedance=stacked(curves),
         reinsurance=stacked(shares),
         reinsurance_layers=stacked(layers),
-        histograms=pd.concat(simulation.histogram() for simulation in simulations),
+        cedant=stacked(positions),
         exports=exports,
-        notices=notices,
+        notices=list(_caveats(job.study, subjects)),
     )
 
 
-def _treaty(section: TreatySection) -> QuotaShare | StopLoss | Tower:
-    if section.layers:
-        return Tower(tuple(StopLoss(**layer.model_dump()) for layer in section.layers))
-    treaty: QuotaShare | StopLoss = TREATIES[section.type](
-        **section.model_dump(exclude={"type", "layers"}, exclude_none=True)
+def _treaty(section: TreatySection) -> QuotaShare | Tower:
+    if section.type == "quota_share":
+        return QuotaShare(**section.model_dump(include={"share", "commission"}, exclude_none=True))
+    terms = (
+        layer.model_dump(include={"attachment", "limit", "share", "price"}, exclude_none=True)
+        for layer in section.layers or [section]
     )
-    return treaty
+    return Tower(tuple(StopLoss(**each, basis=section.basis) for each in terms))
 
 
-def _caveats(
-    sections: Sequence[TreatySection], simulations: Sequence[Simulation], insured: Insured
-) -> Iterator[Notice]:
-    stop_losses = sum(section.type == "stop_loss" for section in sections)
+def _caveats(study: Study, subjects: Sequence[Subject]) -> Iterator[Notice]:
+    stop_losses = sum(section.type == "stop_loss" for section in study.reinsurance)
     if stop_losses > 1:
         yield Notice(
             "Each stop loss sees only the loss that the one before leaves, so layers written as "
@@ -93,56 +107,20 @@ def _caveats(
             "[...], each with its attachment and limit.",
             serious=True,
         )
-    lacking = max(insured.sum_insured.drop(each.book.codes).sum() for each in simulations)
-    if stop_losses and lacking > 0:
+    least = max(subjects, key=lambda subject: subject.lacking)
+    if stop_losses and least.lacking > 0:
         yield Notice(
             "The stop loss attaches on the whole book's premium, but a sum insured of "
             "{amount:,.0f} has no simulated loss. Recoveries are understated, and results "
             "overstated.",
-            {"amount": lacking},
-            serious=lacking >= SERIOUS_SHARE * insured.total,
+            {"amount": least.lacking},
+            serious=least.lacking >= SERIOUS_SHARE * (least.lacking + least.sum_insured),
         )
-
-
-def _premium(
-    job: Job,
-    simulation: Simulation,
-    insured: Insured,
-    season: Settled | None,
-    notices: list[Notice],
-) -> pd.Series | None:
-    """What the book is charged, by coverage: the premium that loss ratios are measured against."""
-    book = simulation.book
-    if simulation.model == "in_season":
-        if season is None or season.premiums is None:
-            return None
-        charged = season.premiums
-    elif job.study.inputs.rates:
-        charged = _at_given_rates(job, book, notices)
-    else:
-        charged = simulation.pure_premium
-    charged = loaded(charged.reindex(book.coverage), job.study.rating or RatingSection())
-    if book.written is not None and (own := own_premiums(insured)) is not None:
-        charged.iloc[-1] = own.sum()
-    return None if charged.hasnans else charged
-
-
-def _at_given_rates(job: Job, book: Book, notices: list[Notice]) -> pd.Series:
-    rates = job.inputs.at_coverage("rates").pivot(
-        index="ibge_code", columns="coverage", values="rate"
-    )
-    premiums = rates.reindex(book.codes, columns=book.coverage).mul(book.sums_insured, axis=0)
-    unrated = premiums.isna().mul(book.sums_insured, axis=0).sum().max() / book.sum_insured
-    if unrated:
-        notices.append(
-            Notice(
-                "inputs.rates lacks a rate for up to {share:.0%} of the sum insured. The treaties "
-                "take the model's pure premium there.",
-                {"share": unrated},
-                serious=True,
-            )
+    if stop_losses and technical_pricing(study) is None:
+        yield Notice(
+            "Layers have no technical price without rating.cost_of_capital. In cedant.csv, one "
+            "with no quoted price costs only its expected loss."
         )
-    return premiums.fillna(book.pure_premiums).sum()
 
 
 def _export(

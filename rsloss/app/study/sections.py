@@ -227,31 +227,6 @@ class SimulationSection(Section):
     scenarios: Annotated[tuple[Season, ...], BeforeValidator(as_list)] = ()
 
 
-class LayerSection(Section):
-    attachment: Ratio
-    limit: Annotated[Ratio, Field(gt=0)]
-    share: Annotated[Ratio, Field(gt=0, le=1)] = 1.0
-    price: Ratio | None = None
-
-
-class TreatySection(Section):
-    type: Literal["quota_share", "stop_loss"]
-    share: Annotated[Ratio, Field(gt=0, le=1)] | None = None
-    attachment: Ratio | None = None
-    limit: Annotated[Ratio, Field(gt=0)] | None = None
-    layers: Annotated[tuple[LayerSection, ...], Field(min_length=1)] | None = None
-
-    @model_validator(mode="after")
-    def _terms_fit_the_type(self) -> Self:
-        given = self.model_fields_set - {"type"}
-        needed = {"share"} if self.type == "quota_share" else {"attachment", "limit"}
-        if self.type == "stop_loss" and self.layers:
-            needed = {"layers"}
-        if given != needed:
-            raise ValueError(f"a {self.type} takes {' and '.join(sorted(needed))}, and no more")
-        return self
-
-
 class AdjustersSection(Section):
     """Unset rates keep the defaults of `portfolio.adjusters.Assumptions`."""
 

@@ -11,6 +11,7 @@ from pydantic import Field
 from rsloss.app.study import sections
 from rsloss.app.study.fetch import FetchSection
 from rsloss.app.study.setting_types import Section
+from rsloss.app.study.treaties import TreatySection
 from rsloss.errors import InputError
 from rsloss.sources.crops import CROP_TABLE
 
@@ -53,7 +54,7 @@ class Study(Section):
     revenue: sections.RevenueSection | None = None
     pooling: sections.PoolingSection | None = None
     simulation: sections.SimulationSection | None = None
-    reinsurance: tuple[sections.TreatySection, ...] = ()
+    reinsurance: tuple[TreatySection, ...] = ()
     adjusters: sections.AdjustersSection | None = None
     backtest: sections.BacktestSection | None = None
     fetch: FetchSection = FetchSection()
@@ -154,6 +155,8 @@ class Study(Section):
             yield "[losses] computes what inputs.loss_shares already gives. Keep one of them."
         if rating and inputs.rates:
             yield "[rating] computes what inputs.rates already gives. Keep one of them."
+        if self.revenue and rating and rating.cost_of_capital is not None:
+            yield "rating.cost_of_capital prices yield cover only. Remove it, or [revenue]."
         if self.revenue and not rating:
             yield "[revenue] needs a [rating] section. Add one; it may be empty."
         if self.reinsurance and not self.simulation:
