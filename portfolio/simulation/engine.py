@@ -119,7 +119,9 @@ def simulate(
     numbers, labels = pd.factorize(np.zeros(len(tables)) if groups is None else np.asarray(groups))
     totals = sampler.totals(tables, groups=numbers, map_tasks=map_tasks)
     whole = totals[0] if len(totals) == 1 else totals.sum(axis=0)
-    losses, *parts = (pd.DataFrame(t.T, columns=book.coverage, copy=False) for t in (whole, *totals))
+    losses, *parts = (
+        pd.DataFrame(t.T, columns=book.coverage, copy=False) for t in (whole, *totals)
+    )
     by_group = dict(zip(labels.tolist(), parts, strict=True))
     return Simulation(dependence.name, book, losses, sampler, cells, tables, by_group)
 

@@ -1,6 +1,6 @@
 """Several crops' books as one. Its sites are the municipalities, once for each crop."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
+from portfolio.blas import Singles
 from portfolio.contracts import Floats
 from portfolio.margins import Margins
 from portfolio.refusal import Refusal
@@ -77,6 +78,14 @@ class JointBook(Book):
         """One crop's book by IBGE code, with as many columns as the whole."""
         return JointBook.of([self.books[number]], as_written=self.written is not None)
 
+    @cached_property
+    def tables(self) -> Singles:
+        """The crops' own, unless the margins have been replaced."""
+        own = np.concatenate([book.margins.quantiles_kg_ha for book in self.books])
+        if not np.array_equal(own, self.margins.quantiles_kg_ha):
+            return self.payments(self.margins.quantiles_kg_ha, dtype=np.float32)
+        return self._stacked(book.tables for book in self.books)
+
     @property
     def payable(self) -> pd.Series:
         return keyed([book.payable for book in self.books])
@@ -84,22 +93,26 @@ class JointBook(Book):
     def payments(
         self, yields_kg_ha: Floats, price_ratios: Floats | float = 1.0, *, dtype: DTypeLike = float
     ) -> NDArray[Any]:
-        return self._stacked(Book.payments, yields_kg_ha, price_ratios, dtype)
+        return self._each("payments", yields_kg_ha, price_ratios, dtype)
 
     def loss_shares(
         self, yields_kg_ha: Floats, price_ratios: Floats | float = 1.0, *, dtype: DTypeLike = float
     ) -> NDArray[Any]:
-        return self._stacked(Book.loss_shares, yields_kg_ha, price_ratios, dtype)
+        return self._each("loss_shares", yields_kg_ha, price_ratios, dtype)
 
-    def _stacked(
-        self, rule: Callable[..., Any], yields: Floats, ratios: Floats | float, dtype: DTypeLike
+    def _each(
+        self, rule: str, yields: Floats, ratios: Floats | float, dtype: DTypeLike
     ) -> NDArray[Any]:
+        return self._stacked(
+            getattr(book, rule)(yields[self.crop_numbers == number], ratios, dtype=dtype)
+            for number, book in enumerate(self.books)
+        )
+
+    def _stacked(self, by_crop: Iterable[NDArray[Any]]) -> NDArray[Any]:
         tables = []
-        for number, book in enumerate(self.books):
-            own = rule(book, yields[self.crop_numbers == number], ratios, dtype=dtype)
+        for book, own in zip(self.books, by_crop, strict=True):
             highest = int(np.argmax(book.contract.coverage))
-            columns = [*range(own.shape[1]), highest][: len(self.coverage)]
-            tables.append(own.take(columns, axis=1))
+            tables.append(own.take([*range(own.shape[1]), highest][: len(self.coverage)], axis=1))
         return np.concatenate(tables)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from portfolio.refusal import Refusal
 from portfolio.simulation.book import Book
 from portfolio.simulation.engine import Simulation, exceedance_table
+from portfolio.simulation.joint_book import JointBook
 from portfolio.simulation.measures import Ranked, risk_measures
 
 
@@ -101,17 +102,21 @@ class Replay:
 def replay(book: Book, restated: pd.DataFrame, *, min_observed: float = 0.5) -> Replay:
     """Settle the book on `restated` yields (seasons × IBGE codes, at the rated season's level).
 
-    A season counts if it has yields for at least `min_observed` of the sum insured.
+    A season counts if it has yields for at least `min_observed` of the sum insured: of each crop's,
+    in a book of several, since one crop's loss cost says little of another's.
     """
     yields = restated.reindex(columns=book.codes).astype(float)
-    observed = yields.notna().mul(book.sums_insured).sum(axis=1) / book.sum_insured
-    counted = (observed >= min_observed) & (observed > 0)
+    insured, known = book.sums_insured, yields.notna().mul(book.sums_insured).T
+    crops = book.crop_numbers if isinstance(book, JointBook) else np.zeros(len(insured), int)
+    by_crop = known.groupby(crops).sum().div(insured.groupby(crops).sum(), axis=0)
+    observed, least = known.sum() / book.sum_insured, by_crop.min()
+    counted = (least >= min_observed) & (least > 0)
     if counted.sum() < 2:
         raise Refusal(
             f"Fewer than two past seasons have yields for {min_observed:.0%} of the sum insured."
         )
     paid = book.payments(yields[counted].to_numpy().T)
-    losses = np.nansum(paid, axis=0) / observed[counted].to_numpy()
+    losses = np.nansum(paid / by_crop.loc[crops, counted].to_numpy()[:, None], axis=0)
     sds = np.ma.masked_invalid(paid).std(axis=2, ddof=1)
     measured = ~np.ma.getmaskarray(sds)[:, 0]
     summed_sd = sds.sum(axis=0) * book.sum_insured / book.sums_insured[measured].sum()

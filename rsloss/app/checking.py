@@ -7,12 +7,13 @@ from rsloss.app.inputs import Inputs
 from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.ledger_stage import open_book
 from rsloss.app.stages.official_stage import season_yields
+from rsloss.app.stages.whole_ledger import refuse_shared_rows
 from rsloss.app.study import Study
 from rsloss.app.study.loading import parse_study
 from rsloss.app.study.unused import unused_settings
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources import season_label
+from rsloss.sources import Reading, season_label
 
 
 def check_study(path: Path) -> tuple[list[str], list[Notice]]:
@@ -20,13 +21,26 @@ def check_study(path: Path) -> tuple[list[str], list[Notice]]:
     study, problems = parse_study(path)
     if study is None:
         return problems, []
+    shelf: dict[str, Reading] = {}
+    crops = [Inputs(study.for_crop(crop), shelf) for crop in study.crops]
+    for inputs in crops:
+        problems = _check_crop(inputs, problems)
+    try:
+        refuse_shared_rows([] if problems else crops)
+    except InputError as error:
+        problems.append(str(error))
+    return problems, list({str(n): n for inputs in crops for n in inputs.notices}.values())
+
+
+def _check_crop(inputs: Inputs, problems: list[str]) -> list[str]:
+    """The `problems` so far, and those of one crop's study."""
+    study, path = inputs.study, inputs.study.path
     for key, patterns in study.inputs:
         for pattern in patterns:
             try:
                 study.find((pattern,), key=f"inputs.{key}")
             except InputError as error:
                 problems.append(str(error))
-    inputs = Inputs(study)
     for step in inputs.steps():
         try:
             step()
@@ -40,7 +54,7 @@ def check_study(path: Path) -> tuple[list[str], list[Notice]]:
             inputs.notices += insured.notices if insured else ()
         except InputError as error:
             problems.append(str(error))
-    return list(dict.fromkeys(problems)), inputs.notices
+    return list(dict.fromkeys(problems))
 
 
 def _mismatches(study: Study, inputs: Inputs) -> Iterator[str]:

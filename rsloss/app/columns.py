@@ -6,6 +6,7 @@ import pandas as pd
 
 from rsloss.app.language import MISSING, Language, phrase
 from rsloss.sources import season_label
+from rsloss.sources.crops import CROP_TABLE
 
 
 class Kind(Enum):
@@ -24,6 +25,9 @@ class Kind(Enum):
 
 _LABELS: dict[Kind, dict[str, str]] = {
     Kind.TEXT: {
+        "crop": phrase("Crop"),
+        "state": phrase("State"),
+        "programme": phrase("Programme"),
         "municipality": phrase("Municipality"),
         "region": phrase("Region"),
         "state": phrase("State"),
@@ -89,6 +93,16 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "bias_kg_ha": phrase("Bias"),
     },
     Kind.MONEY: {
+        "tvar_99_alone": phrase("TVaR 99% on its own"),
+        "diversification": phrase("Saved by diversification"),
+        "technical_premium": phrase("Technical premium"),
+        "technical_price": phrase("Technical price"),
+        "quoted_price": phrase("Quoted price"),
+        "burn": phrase("Burn"),
+        "commission": phrase("Commission"),
+        "expenses": phrase("Expenses"),
+        "stop_loss_cost": phrase("Cost of stop losses"),
+        "capital": phrase("Capital"),
         "sum_insured": phrase("Sum insured"),
         "premium": phrase("Premium"),
         "indemnity": phrase("Indemnity"),
@@ -139,6 +153,10 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "premium_migrating": phrase("Premium that may migrate"),
     },
     Kind.SHARE: {
+        "technical_rate": phrase("Technical rate"),
+        "rate_on_line": phrase("Rate on line"),
+        "quoted_rate_on_line": phrase("Quoted rate on line"),
+        "return_on_capital": phrase("Return on capital"),
         "coverage": phrase("Coverage"),
         "soy_share": phrase("Crop's share of the area"),
         "loss_share": phrase("Crop area in loss"),
@@ -177,6 +195,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "adjuster_days": phrase("Adjuster-days"),
     },
     Kind.NUMBER: {
+        "quoted_to_technical": phrase("Quoted ÷ technical"),
         "efficacy": phrase("Efficacy coefficient"),
         "ratio": phrase("Mapped ÷ official"),
         "net_loss_ratio": phrase("Smallest ÷ largest net loss"),
@@ -190,6 +209,10 @@ _LABELS: dict[Kind, dict[str, str]] = {
 _COLUMNS = {name: (kind, text) for kind, names in _LABELS.items() for name, text in names.items()}
 
 TERMS = {
+    **{crop: row.title.template for crop, row in CROP_TABLE.items()},
+    "all": phrase("Whole book"),
+    "with": phrase("With"),
+    "without": phrase("Without"),
     "heavy_tail": phrase("Heavy tail"),
     "gaussian": phrase("Gaussian"),
     "in_season": phrase("This season"),
@@ -242,6 +265,9 @@ TERMS = {
 """Words for the values of the columns in `_KEYED`."""
 
 _KEYED = {
+    "crop",
+    "state",
+    "programme",
     "model",
     "basis",
     "perspective",

@@ -10,6 +10,7 @@ from rsloss.app.stages.claims_stage import ClaimScores
 from rsloss.app.stages.contract_stage import Terms
 from rsloss.app.stages.dating_stage import Dated
 from rsloss.app.stages.forecast_stage import Forecasted
+from rsloss.app.stages.history_stage import PastSeasons
 from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.ledger_stage import Insured, Reconciled
 from rsloss.app.stages.losses_stage import SeasonLosses
@@ -17,13 +18,15 @@ from rsloss.app.stages.movement_stage import Moved
 from rsloss.app.stages.official_stage import Official
 from rsloss.app.stages.pooling_stage import Pooled
 from rsloss.app.stages.pre_season_stage import PreSeason
+from rsloss.app.stages.premium_stage import Charged
 from rsloss.app.stages.rating_stage import Priced, Rated
 from rsloss.app.stages.reading_stage import Sources
 from rsloss.app.stages.reserve_stage import Reserved
 from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
-from rsloss.app.stages.risk_stage import AnySeason
+from rsloss.app.stages.risk_stage import AnySeason, AtRisk
 from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.stages.stage_result import StageResult
+from rsloss.app.stages.tail_shares_stage import TailShares
 from rsloss.app.stages.treaty_stage import Measured
 
 
@@ -48,7 +51,11 @@ class Findings(StageResult):
     losses: SeasonLosses | None = None
     settled: Settled | None = None
     pooled: Pooled | None = None
+    at_risk: AtRisk | None = None
     any_season: AnySeason | None = None
+    tail_shares: TailShares | None = None
+    past: PastSeasons | None = None
+    charged: Charged | None = None
     measured: Measured | None = None
     planned: Planned | None = None
     forecast_scores: ForecastScores | None = None
@@ -68,8 +75,8 @@ class Findings(StageResult):
         files = {}
         if self.settled:
             files[f"{self.settled.name}.csv"] = self.settled.money["ibge_code"]
-        if self.any_season:
-            files["risk.csv"] = self.any_season.book.codes
+        if self.at_risk:
+            files["risk.csv"] = self.at_risk.book.codes
         if self.planned:
             files["adjusters.csv"] = self.planned.codes
         if self.priced and not files:

@@ -6,8 +6,9 @@ import pandas as pd
 
 from rsloss.app.columns import Kind, format_column, kind_of, label
 from rsloss.app.language import MISSING, Language
-from rsloss.app.results import Results
+from rsloss.app.results import ALL, Results
 from rsloss.app.stages.movement_stage import CAUSES
+from rsloss.sources.crops import CROP_TABLE
 
 _MONEY = ["sum_insured", "premium", "indemnity", "net_result"]
 _EXPECTED = ["expected_indemnity", "expected_net_result"]
@@ -28,7 +29,11 @@ def headline_tables(results: Results) -> dict[str, pd.DataFrame]:
     """Small tables of formatted text, by title."""
     study = results.study.study
     t = Language(study.language, study.currency)
-    return {title: _formatted(t, table) for title, table in _tables(results, t) if len(table)}
+    tables = dict(_tables(results.parts.get(ALL, results), t))
+    for crop in results.study.crops if results.parts else ():
+        name = t.notice(CROP_TABLE[crop].title)
+        tables |= {f"{name}: {title}": rows for title, rows in _tables(results.parts[crop], t)}
+    return {title: _formatted(t, table) for title, table in tables.items() if len(table)}
 
 
 def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -53,6 +58,10 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
             if name in results:
                 means = results[name].filter(["coverage", *columns]).groupby("coverage").mean()
                 yield title, means.reset_index()
+    if "risk" in results and results.season_money is None:
+        risk = results["risk"].query("model == 'in_season'")
+        columns = ["coverage", "expected_loss", "p10", "p50", "p90"]
+        yield t("This season, allowing for forecast error"), risk[columns]
     if "risk" in results:
         risk = results["risk"].query("model == 'heavy_tail'")
         columns = ["coverage", "expected_loss", "sd", "var_99", "tvar_99"]

@@ -26,10 +26,14 @@ def _names_a_file(value: object) -> TypeGuard[str]:
 
 
 class Inputs:
-    """Reads lazily, collecting the readers' `notices`, and the `paths` and `columns` read."""
+    """Reads lazily, collecting the readers' `notices`, and the `paths` and `columns` read.
 
-    def __init__(self, study: Study) -> None:
+    The crops of one study share a `shelf`, so that what is the same for all is read once.
+    """
+
+    def __init__(self, study: Study, shelf: dict[str, sources.Reading] | None = None) -> None:
         self.study = study
+        self.shelf = {} if shelf is None else shelf
         self.notices: list[Notice] = []
         self.paths: dict[Path, str] = {}
         self.columns: dict[str, tuple[ColumnUse, ...]] = {}
@@ -47,6 +51,11 @@ class Inputs:
             lambda: self.scope,
             lambda: self.bases,
         ]
+
+    def include(self, crop: "Inputs") -> None:
+        """Take in the files that one of the study's crops has read, and the places they name."""
+        self.paths |= crop.paths
+        self._tables = crop._tables | self._tables
 
     def files(self, key: str) -> list[Path]:
         return self._find(getattr(self.study.inputs, key), f"inputs.{key}")
@@ -235,7 +244,11 @@ class Inputs:
             options["currency"] = study.currency
         if kind == "claims_to_date":
             options["as_of"] = self.as_of
-        reading = getattr(sources, _READERS.get(kind, f"read_{kind}"))(paths, **options)
+        request = repr((kind, paths, {key: options[key] for key in options if key != "places"}))
+        if request not in self.shelf:
+            reader = getattr(sources, _READERS.get(kind, f"read_{kind}"))
+            self.shelf[request] = reader(paths, **options)
+        reading = self.shelf[request]
         self.columns[kind] = reading.columns
         if isinstance(reading, sources.Ledger):
             self._ledger = reading

@@ -6,10 +6,12 @@ from typing import Literal
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.outputs.assembling import assemble
+from rsloss.app.outputs.crop_tables import combine
 from rsloss.app.outputs.folder import claim_folder
 from rsloss.app.outputs.publishing import publish
 from rsloss.app.results import Results
-from rsloss.app.stage_order import backtest_stages, run_stages
+from rsloss.app.several_crops import crop_jobs, run_crops
+from rsloss.app.stage_order import backtested, opened, run_stages
 from rsloss.app.stages.job import Job
 from rsloss.app.study import Study, load_study
 from rsloss.app.terminal import progress_bars
@@ -34,7 +36,8 @@ def run_study(
     """
     study = load_study(path, as_of=as_of)
     if not any(
-        (study.losses, study.inputs.loss_shares, study.rating, study.pooling, study.simulation)
+        own.losses or own.inputs.loss_shares or own.rating or own.pooling or own.simulation
+        for own in map(study.for_crop, study.crops)
     ):
         raise InputError(
             f"{path}: nothing to run. Add a [losses], [rating], [pooling] or [simulation] section."
@@ -52,10 +55,13 @@ def backtest_study(
 ) -> Results:
     """Replay the study's forecast and rates over past seasons, and write the outputs to `out`."""
     study = load_study(path)
-    if study.inputs.claims and not study.inputs.yields:
+    crops = [study.for_crop(crop) for crop in study.crops]
+    if any(own.inputs.claims and not own.inputs.yields for own in crops):
         raise InputError(f"{path}: inputs.claims needs inputs.yields. Add its path under [inputs].")
-    forecasts = study.losses and study.losses.method == "panel"
-    if not (study.rating or forecasts or study.inputs.claims):
+    if not any(
+        own.rating or own.inputs.claims or (own.losses and own.losses.method == "panel")
+        for own in crops
+    ):
         raise InputError(
             f"{path}: nothing to back-test. Add a [rating] section, inputs.claims, or [losses] "
             'with method = "panel".'
@@ -78,8 +84,19 @@ def _execute(
         claim_folder(target, manifest=MANIFESTS[command]) as folder,
     ):
         job = Job(Inputs(study), command, target, folder.draft, workers, bars)
-        found = run_stages(job) if command == "run" else backtest_stages(job)
-        return publish(job, assemble(job, found), folder)
+        return publish(job, _results(job), folder)
+
+
+def _results(job: Job) -> Results:
+    if len(job.study.crops) == 1:
+        found = run_stages(job) if job.command == "run" else backtested(job, opened(job))
+        return assemble(job, found)
+    jobs = crop_jobs(job)
+    whole, crops = run_crops(job, jobs)
+    for own in jobs:
+        job.inputs.include(own.inputs)
+    parts = {own.study.crop: assemble(own, found) for own, found in zip(jobs, crops, strict=True)}
+    return combine(assemble(job, whole), parts)
 
 
 def default_folder(study: Study) -> Path:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
     from rsloss.app.findings import Findings
 
+ALL = "all"
+
 
 @dataclass(frozen=True)
 class Results:
@@ -31,6 +33,8 @@ class Results:
     facts: dict[str, Any] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)
     findings: "Findings | None" = None
+    parts: dict[str, "Results"] = field(default_factory=dict)
+    """With several crops, each one's own results, and the whole book's under `"all"`."""
 
     @property
     def places(self) -> Any:

@@ -12,6 +12,7 @@ from rsloss.app.stages.claims_stage import score_claims
 from rsloss.app.stages.contract_stage import build_contract, expected_yields
 from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.forecast_stage import forecast_season, replay_forecast
+from rsloss.app.stages.history_stage import replay_history
 from rsloss.app.stages.imagery_stage import observe_past, observe_season
 from rsloss.app.stages.in_season import settle_policies
 from rsloss.app.stages.job import Job
@@ -22,28 +23,40 @@ from rsloss.app.stages.official_stage import official_season
 from rsloss.app.stages.policies import unused_terms
 from rsloss.app.stages.pooling_stage import pool_yields
 from rsloss.app.stages.pre_season_stage import expect_any_season
+from rsloss.app.stages.premium_stage import charge
 from rsloss.app.stages.rating_stage import fit_rating, given_rates, price
 from rsloss.app.stages.reading_stage import read_inputs
 from rsloss.app.stages.reserve_stage import set_reserve
 from rsloss.app.stages.revenue_stage import fit_revenue, price_revenue
-from rsloss.app.stages.risk_stage import simulate_book
+from rsloss.app.stages.risk_stage import book_at_risk, simulate_book
 from rsloss.app.stages.season_basis import Basis
 from rsloss.app.stages.settlement_stage import Settled, compare_with_official, settle_season
 from rsloss.app.stages.spread_stage import without_spread
-from rsloss.app.stages.treaty_stage import measure_simulations
+from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
+from rsloss.app.stages.treaty_stage import measure_book
 from rsloss.app.study.sections import BacktestSection, RatingSection
 from rsloss.notices import Notice
 
 
 def run_stages(job: Job) -> Findings:
-    found = _opened(job)
-    for steps in (_rates, _this_season, _reserve, _any_season, _adjusters, _closed):
+    """A study of one crop. `several_crops` takes the same steps, with one simulation of all."""
+    return after_risk(job, _any_season(job, before_risk(job, opened(job))))
+
+
+def before_risk(job: Job, found: Findings) -> Findings:
+    for steps in (_rates, _this_season, _reserve, _at_risk):
         found = steps(job, found)
     return found
 
 
-def backtest_stages(job: Job) -> Findings:
-    study, found = job.study, _opened(job)
+def after_risk(job: Job, found: Findings) -> Findings:
+    for steps in (_revenue_rates, _adjusters, _closed):
+        found = steps(job, found)
+    return found
+
+
+def backtested(job: Job, found: Findings) -> Findings:
+    study = job.study
     settings, contract = study.backtest or BacktestSection(), found.terms.contract
     seasons = backtest_stage.backtest_seasons(job, settings)
     replayed = None
@@ -66,7 +79,7 @@ def backtest_stages(job: Job) -> Findings:
     return _closed(job, found)
 
 
-def _opened(job: Job) -> Findings:
+def opened(job: Job) -> Findings:
     with job.stage("Reading"):
         sources, insured = read_inputs(job), open_book(job.inputs)
     return Findings(sources=sources, insured=insured, terms=build_contract(job))
@@ -144,29 +157,45 @@ def _reserve(job: Job, found: Findings) -> Findings:
 
 
 def _settled_again(job: Job) -> Settled | None:
-    return _this_season(job, _rates(job, _opened(job))).settled
+    return _this_season(job, _rates(job, opened(job))).settled
+
+
+def _at_risk(job: Job, found: Findings) -> Findings:
+    study, rated, insured = job.study, found.rated, found.insured
+    if study.pooling:
+        found = replace(found, pooled=pool_yields(job, study.pooling))
+    if rated and insured and study.simulation:
+        found = replace(found, at_risk=book_at_risk(job, rated.rating, insured))
+    return found
 
 
 def _any_season(job: Job, found: Findings) -> Findings:
-    study, rated, insured, revenue = job.study, found.rated, found.insured, found.revenue
-    pooled = pool_yields(job, study.pooling) if study.pooling else None
-    any_season = revenue_priced = measured = None
+    study, risk, revenue = job.study, found.at_risk, found.revenue
     simulations = [found.settled.simulation] if found.settled and found.settled.simulation else []
-    if rated and insured and study.simulation:
-        any_season = simulate_book(job, study.simulation, rated.rating, insured, revenue)
-        simulations = any_season.simulations + simulations
-    if rated and revenue:
-        correlations = any_season.index_correlations if any_season else None
-        revenue_priced = price_revenue(job, revenue, rated.rating, correlations)
-    if insured and simulations:
-        measured = measure_simulations(job, simulations, insured, found.settled)
-    return replace(
-        found,
-        pooled=pooled,
-        any_season=any_season,
-        revenue_priced=revenue_priced,
-        measured=measured,
-    )
+    if risk and study.simulation:
+        simulated = simulate_book(job, study.simulation, risk, revenue)
+        shares, prices = share_tail([study], simulated), revenue.prices if revenue else None
+        scenarios, simulations = study.simulation.scenarios, simulated.simulations + simulations
+        found = replace(
+            found,
+            any_season=simulated,
+            tail_shares=shares,
+            priced=with_technical_rates(study, found.priced, shares),
+            past=replay_history(job, scenarios, risk.restated, prices, simulated.simulations),
+        )
+    if not (found.insured and simulations):
+        return found
+    charged = charge(job, simulations, found.insured, found.settled)
+    measured = measure_book(job, list(charged.subjects.values()), found.past and found.past.losses)
+    return replace(found, charged=charged, measured=measured)
+
+
+def _revenue_rates(job: Job, found: Findings) -> Findings:
+    if not (found.rated and found.revenue):
+        return found
+    correlations = found.any_season.index_correlations if found.any_season else None
+    priced = price_revenue(job, found.revenue, found.rated.rating, correlations)
+    return replace(found, revenue_priced=priced)
 
 
 def _adjusters(job: Job, found: Findings) -> Findings:

@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,7 +14,7 @@ from rsloss.app.outputs.folder import OutputFolder
 from rsloss.app.outputs.gis_layers import label_as_simulated, write_municipalities, write_visits
 from rsloss.app.outputs.spreadsheets import write_csv, write_workbook
 from rsloss.app.report import render_report
-from rsloss.app.results import Results
+from rsloss.app.results import ALL, Results
 from rsloss.app.stages.job import Job
 from rsloss.notices import Notice
 
@@ -30,19 +31,27 @@ def publish(job: Job, results: Results, folder: OutputFolder) -> Results:
             write_csv(table, job.draft / f"{name}.csv")
         workbook = "results.xlsx" if results.command == "run" else "backtest.xlsx"
         write_workbook({"about": _about(results, t)} | tables, job.draft / workbook)
-        if results.command == "run" and results.places is not None:
-            write_municipalities(results, job.draft / "maps")
-        for path in job.draft.glob("maps/*.tif") if study.study.simulated else ():
-            label_as_simulated(path)
-        if "visits" in tables:
-            write_visits(tables["visits"], job.draft / "visits.geojson")
-        (job.draft / results.report.name).write_bytes(render_report(results).encode())
+        _write_pages(results.parts.get(ALL, results), job.draft)
+        for crop in study.crops if results.parts else ():
+            _write_pages(results.parts[crop], job.draft / crop)
         edited = folder.publish(_record(results), keep=[study.path, *job.inputs.paths])
     kept = [
         Notice("An earlier output had been edited, and is kept as {path}.", {"path": path})
         for path in edited
     ]
     return replace(results, notices=results.notices + kept)
+
+
+def _write_pages(results: Results, folder: Path) -> None:
+    """The report and the maps, which are of one crop or of the whole book."""
+    folder.mkdir(exist_ok=True)
+    if results.command == "run" and results.places is not None:
+        write_municipalities(results, folder / "maps")
+    for path in folder.glob("maps/*.tif") if results.study.study.simulated else ():
+        label_as_simulated(path)
+    if "visits" in results:
+        write_visits(_labelled(results, results["visits"]), folder / "visits.geojson")
+    (folder / results.report.name).write_bytes(render_report(results).encode())
 
 
 def _labelled(results: Results, table: pd.DataFrame) -> pd.DataFrame:

@@ -41,6 +41,15 @@ class Text(Block):
     wide: bool = True
 
 
+@dataclass(frozen=True, kw_only=True)
+class Links(Block):
+    """Other pages, each as its label and its path from this one."""
+
+    kind = "links"
+    links: Sequence[tuple[str, str]]
+    wide: bool = True
+
+
 @dataclass(frozen=True)
 class Figure:
     """A headline number. `amount` is its unrounded value."""

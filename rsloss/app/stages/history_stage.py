@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from portfolio.rating import Rating
 from portfolio.rating.revenue import PriceFit
 from portfolio.refusal import Refusal
 from portfolio.simulation import Simulation, replay
@@ -15,7 +14,6 @@ from rsloss.app.stages.stage_result import (
     Table,
     stacked,
 )
-from rsloss.app.study.sections import SimulationSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import season_label

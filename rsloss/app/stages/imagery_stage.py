@@ -51,12 +51,12 @@ def observe_season(job: Job, losses: LossesSection, insured: Insured | None) -> 
         mapper = _mapper(job, archive, losses)
         measure = _measurer(job, archive, losses, mapper)
         located = exposure is not None and {"lon", "geometry"} & set(exposure.columns)
-        (job.draft / "maps").mkdir(exist_ok=True)
+        job.maps.mkdir(parents=True, exist_ok=True)
         pixels = measure(
             season=season,
             as_of=losses.as_of,
             fields=exposure if located else None,
-            maps_dir=job.draft / "maps",
+            maps_dir=job.maps,
         )
     earlier = [past for past in archive.seasons(losses.window) if past < season]
     series, unusable = _series(job, measure, earlier if losses.method == "panel" else [])

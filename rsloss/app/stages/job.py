@@ -25,17 +25,21 @@ class Job:
     draft: Path
     workers: Workers
     progress: Progress
-    title: str = ""
-    """Says which crop the progress is of, where there are several."""
+    crop: str = ""
+    """Set in a study of several crops, where each has its own pages and maps."""
 
     @property
     def study(self) -> Study:
         return self.inputs.study
 
+    @property
+    def maps(self) -> Path:
+        return self.draft / self.crop / "maps"
+
     @contextmanager
     def stage(self, label: str) -> Iterator[None]:
         """Show a stage's progress. What a library refuses becomes an error naming the study."""
-        task = self.progress.add_task(f"{self.title}: {label}" if self.title else label, total=None)
+        task = self.progress.add_task(f"{self.crop}: {label}" if self.crop else label, total=None)
         try:
             yield
         except InputError as error:

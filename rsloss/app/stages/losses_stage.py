@@ -200,6 +200,6 @@ def _draw_maps(
         (level * expected).rename("guaranteed_kg_ha").reset_index().assign(coverage=level)
         for level in contract.coverage
     )
-    maps = job.draft / "maps"
+    maps = job.maps
     write_loss_maps(maps, job.inputs.places, forecast.table, guarantees.dropna())
     return preview_map(maps / "soy.tif"), preview_map(maps / "loss.tif")

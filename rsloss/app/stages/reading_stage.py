@@ -1,6 +1,7 @@
 """Read every input, and say what was read."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -41,3 +42,11 @@ def _relative(path: Path, folder: Path) -> str:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # On another Windows drive.
         return path.as_posix()
+
+
+def all_sources(crops: Sequence[Sources]) -> Sources:
+    """Each file and column once. A column counts as read if any crop read it."""
+    columns = pd.concat(crop.columns for crop in crops)
+    columns = columns.groupby(["input", "file", "header"], sort=False, as_index=False).max()
+    files = pd.concat(crop.sources for crop in crops).drop_duplicates(ignore_index=True)
+    return Sources(sources=files, columns=columns)

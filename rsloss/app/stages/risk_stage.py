@@ -15,7 +15,6 @@ from portfolio.dependence import (
     fit_gaussian,
     fit_heavy_tail,
 )
-
 from portfolio.margins import Margins
 from portfolio.rating import Rating
 from portfolio.refusal import Refusal
@@ -118,7 +117,9 @@ def joint_risk(crops: Sequence[AtRisk], coverage: Sequence[float], leads: Sequen
 def _refit_each(
     refits: Sequence[Callable[[pd.DataFrame], Margins]], restated: pd.DataFrame
 ) -> Margins:
-    by_crop = restated.set_axis(pd.MultiIndex.from_arrays(divmod(restated.columns, CROP_STEP)), axis=1)
+    by_crop = restated.set_axis(
+        pd.MultiIndex.from_arrays(divmod(restated.columns, CROP_STEP)), axis=1
+    )
     return keyed_margins([refit(by_crop[n].dropna(how="all")) for n, refit in enumerate(refits)])
 
 

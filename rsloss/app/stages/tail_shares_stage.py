@@ -8,6 +8,7 @@ import pandas as pd
 
 from portfolio.simulation import Ranked
 from portfolio.simulation.joint_book import CROP_STEP
+from rsloss.app.results import ALL
 from rsloss.app.stages.rating_stage import Priced
 from rsloss.app.stages.risk_stage import AnySeason
 from rsloss.app.stages.stage_result import StageResult, Table
@@ -15,7 +16,6 @@ from rsloss.app.stages.treaty_stage import technical_pricing
 from rsloss.app.study import Study
 from rsloss.sources import state_of
 
-ALL = "all"
 _ADDED = ["sum_insured", "expected_loss", "tvar_99", "share", "technical_premium"]
 
 
@@ -35,7 +35,9 @@ def share_tail(studies: Sequence[Study], simulated: AnySeason) -> TailShares:
     sites = sites.assign(
         **_places(sites["ibge_code"], crops),
         column=np.repeat(np.arange(len(book.coverage)), len(book.codes)),
-        expected_loss=np.nan if simulation.covers_revenue else book.pure_premiums.to_numpy().ravel("F"),
+        expected_loss=np.nan
+        if simulation.covers_revenue
+        else book.pure_premiums.to_numpy().ravel("F"),
         technical_premium=np.nan,
     )
     for study in studies:
@@ -77,12 +79,16 @@ def _places(keys: pd.Series, crops: Sequence[str]) -> dict[str, pd.Series]:
     number, codes = divmod(keys, CROP_STEP)
     states = {code: state_of(code) for code in codes.unique()}
     names = {c: state.abbreviation if state else str(c)[:2] for c, state in states.items()}
-    return {"crop": number.map(dict(enumerate(crops))), "ibge_code": codes, "state": codes.map(names)}
+    return {
+        "crop": number.map(dict(enumerate(crops))),
+        "ibge_code": codes,
+        "state": codes.map(names),
+    }
 
 
 def _summed(sites: pd.DataFrame, groups: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Contributions by `keys`, beside the TVaR that each part would have on its own."""
-    losses = {key: sum(own["losses"]) for key, own in groups.groupby(keys)}
+    losses = {key: own["losses"].to_numpy().sum() for key, own in groups.groupby(keys)}
     rows = []
     for (column, *key), own in sites.groupby(["column", *keys], sort=False):
         known = losses.get(tuple(key))

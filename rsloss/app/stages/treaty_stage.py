@@ -72,7 +72,9 @@ def measure_book(job: Job, subjects: Sequence[Subject], past: pd.DataFrame | Non
                 continue
             burnt = None
             if past is not None:
-                burnt = reinsure(replace(simulation, losses=past), treaties, premium=subject.premium)
+                burnt = reinsure(
+                    replace(simulation, losses=past), treaties, premium=subject.premium
+                )
             layers.append(price_layers(reinsured, pricing, burnt))
             positions.append(cedant_position(reinsured, layers[-1], expenses=subject.expenses))
             if model == "heavy_tail":

@@ -53,10 +53,10 @@ def parse_study(path: Path, *, as_of: dt.date | None = None) -> tuple[Study | No
             faults += [f"{path}, crops.{crop}.{text}" for text in texts]
     if len(crops) < len(study.crops):
         return None, faults
-    conflicts = [conflict for crop in crops for conflict in crop.conflicts()]
-    for crop in crops:
-        for conflict in crop.conflicts():
-            whose = "" if conflicts.count(conflict) >= len(crops) else f", {crop.crop}"
+    conflicts = [conflict for own in crops for conflict in own.conflicts()]
+    for own in crops:
+        for conflict in own.conflicts():
+            whose = "" if conflicts.count(conflict) >= len(crops) else f", {own.crop}"
             faults.append(f"{path}{whose}: {conflict}")
     faults += [f"{path}: {fault}" for fault in disagreements(study, crops)]
     return crops[0] if len(crops) == 1 else study, list(dict.fromkeys(faults))

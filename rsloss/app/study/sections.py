@@ -11,7 +11,6 @@ from rsloss.app.study.setting_types import (
     MonthDay,
     Patterns,
     Positive,
-    Ratio,
     Season,
     SeasonSpan,
     Section,

@@ -78,3 +78,26 @@ def _tables(c: Context) -> Iterator[Block]:
             "insurer."
         ),
     )
+    prices = ["technical_price", "rate_on_line", "quoted_price", "quoted_to_technical"]
+    yield from c.tables(
+        "layer_prices",
+        ["layer", "attachment", "limit", "expected_loss", "burn", *prices],
+        rows=layers.query("model == 'heavy_tail' and type == 'stop_loss'"),
+        title=t("What each layer is worth, heavy-tail model"),
+        reading=t(
+            "Burn is what the layer would have paid, on average, in past seasons. The technical "
+            "price adds the cost of capital on its TVaR 99% less its mean, and expenses."
+        ),
+    )
+    if "cedant" in c.results:
+        costs = ["expenses", "commission", "stop_loss_cost", "expected_loss"]
+        yield from c.tables(
+            "cedant",
+            ["programme", "premium", *costs, "net_result", "capital", "return_on_capital"],
+            rows=c.results["cedant"].query("model == 'heavy_tail'"),
+            title=t("The cedant, with and without the programme"),
+            reading=t(
+                "Capital is TVaR 99% less the expected loss. A stop loss costs its quoted price, "
+                "or else its technical price."
+            ),
+        )

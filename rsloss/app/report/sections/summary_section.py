@@ -10,6 +10,7 @@ from rsloss.app.report.context import AS_WRITTEN, Context
 from rsloss.app.report.page_blocks import Block, Figure, Figures, Section, Text
 from rsloss.app.report.sections import claims_section
 from rsloss.app.report.sections.backtest_section import verdicts
+from rsloss.app.report.sections.crops_section import this_season
 from rsloss.app.report.sections.reserve_section import movement, opening
 from rsloss.sources import season_label
 
@@ -19,7 +20,7 @@ def section(c: Context) -> Section:
     if results.season_money is not None:
         answer = _reserve_and_season(c)
     elif "history" in results or "tvar_contributions" in results:
-        answer = _catastrophe(c)
+        answer = chain(this_season(c), _catastrophe(c))
     elif "loss_shares" in results:
         answer = _loss_shares(c)
     elif "rates" in results:

@@ -1,0 +1,51 @@
+"""The results of several crops as one set of tables, with a `crop` column."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from rsloss.app.results import ALL, Results
+from rsloss.app.stages.whole_ledger import of_one_crop
+from rsloss.notices import Notice
+from rsloss.sources.crops import CROP_TABLE
+
+
+def combine(whole: Results, crops: dict[str, Results]) -> Results:
+    """The book's rows go under `all`, except by municipality, where they would count twice."""
+    pieces = defaultdict(list)
+    for crop, results in ({ALL: whole} | crops).items():
+        for name, table in results.tables.items():
+            if name.endswith("columns"):
+                pieces[name] = [whole[name]]
+            elif crop != ALL or "ibge_code" not in table:
+                pieces[name].append(_labelled(name, table, crop))
+    tables = {name: pd.concat(parts, ignore_index=True) for name, parts in pieces.items()}
+    notices = sorted([*whole.notices, *_notices(crops)], key=lambda notice: not notice.serious)
+    excluded = {name: table for name, table in tables.items() if name.endswith("excluded")}
+    page = replace(whole, tables=whole.tables | excluded, notices=notices)
+    facts = {name: fact for name, fact in whole.facts.items() if name != "farm_spread"}
+    facts["crops"] = {crop: results.facts for crop, results in crops.items()}
+    return replace(page, tables=tables, facts=facts, parts={ALL: page} | crops)
+
+
+def _labelled(name: str, table: pd.DataFrame, crop: str) -> pd.DataFrame:
+    if name.endswith("reconciliation") and crop != ALL:
+        table = of_one_crop(table)
+    if "crop" in table:
+        return table
+    table = table.copy()
+    table.insert(2 if "ibge_code" in table else 0, "crop", crop)
+    return table
+
+
+def _notices(crops: dict[str, Results]) -> Iterator[Notice]:
+    """What is said of every crop is said once. The reconciliation tells of other crops' rows."""
+    for number, (crop, results) in enumerate(crops.items()):
+        for notice in results.notices:
+            if all(notice in other.notices for other in crops.values()):
+                yield from [notice] if number == 0 else []
+            elif "of other crops" not in notice.template:
+                values = {"crop": CROP_TABLE[crop].title, "notice": notice}
+                yield Notice("{crop}: {notice}", values, notice.serious)
