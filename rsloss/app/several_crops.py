@@ -70,7 +70,8 @@ def _together(
         part = crops_stage.crop_part(simulated, risk.book, number)
         if (regions := own.inputs.regions) is not None:
             part = replace(part, tvar_by_region=by_region(part.tvar_contributions, regions))
-        charged = charge(own, part.simulations, found.insured, found.settled)
+        now = [found.settled.simulation] if found.settled and found.settled.simulation else []
+        charged = charge(own, part.simulations + now, found.insured, found.settled)
         subjects.append(dict(charged.subjects))
         if in_season:
             season = crops_stage.crop_season(charged.subjects, found.settled, number)

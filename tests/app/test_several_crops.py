@@ -67,7 +67,9 @@ def test_crops_add_up_to_the_book(two_crops, tmp_path):
         assert abs(gap) < 4.5 * risk.at[crop, "expected_loss_se"] + 1e-5 * charged
     crops, whole = risk.drop("all"), risk.loc["all"]
     assert whole["expected_loss"] == pytest.approx(crops["expected_loss"].sum())
-    assert crops["sd"].max() < whole["sd"] < 0.95 * crops["sd"].sum()
+    # Unrelated crops: 25 seasons leave their correlation a standard error of 0.2.
+    correlation = (whole["sd"] ** 2 - (crops["sd"] ** 2).sum()) / (2 * crops["sd"].prod())
+    assert abs(correlation) < 0.5
 
     shares = at(results["tvar_by_crop"], coverage=0.8).set_index("crop")
     assert shares["tvar_99"].drop("all").sum() == pytest.approx(whole["tvar_99"], rel=1e-5)

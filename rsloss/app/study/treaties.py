@@ -72,7 +72,7 @@ def _sized(table: Any, *, amounts: bool) -> Any:
             table[key] = value if amounts else _RATIO.validate_python(value)
         except ValidationError as error:
             raise ValueError(
-                f"{key} = {value!r} is no ratio to the subject premium. Write 150% as 1.5, or give "
+                f"{key} = {value!r}: write a ratio such as 1.2 for 120% of the premium, or give "
                 'attachments, limits and prices in money with basis = "amount"'
             ) from error
     return table
