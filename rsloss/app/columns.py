@@ -30,7 +30,6 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "programme": phrase("Programme"),
         "municipality": phrase("Municipality"),
         "region": phrase("Region"),
-        "state": phrase("State"),
         "model": phrase("Model"),
         "basis": phrase("Basis"),
         "perspective": phrase("Share of the risk"),
