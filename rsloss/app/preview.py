@@ -45,7 +45,7 @@ def preview(
     places = sources.read_municipalities(municipalities).table if municipalities else None
     if kind == "ndvi" and any(map(imagery.is_raster, paths)):
         return _rasters(paths, places, sensor)
-    layout = _layout(settings, layout)
+    layout = _layout(settings, replace(layout, scale=sensor.scale, offset=sensor.offset))
     options: dict[str, Any] = {"places": places, "state": state, "layout": layout}
     year = sources.parse_season(season) if season else None
     match kind:

@@ -12,6 +12,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.crops import crop_named, parts_of
 from rsloss.sources.places.gazetteer import UNPLACED, listed
+from rsloss.sources.stated_crops import may_be_of, stated_crops
 from rsloss.sources.tables.body import read_table
 from rsloss.sources.tables.headers import Format, check_layout, find_header, no_header
 from rsloss.sources.tables.layout import Layout
@@ -92,9 +93,7 @@ def rows_of_crop(table: Table, crop: str | None) -> Table:
     """The rows of one crop. A table that names no crop is taken to be of the one asked for."""
     names = table.text("crop")
     if "crop" not in table or not names.any():
-        tab_crop = crop_named(table.sheet.tab or "")
-        is_other = crop is not None and tab_crop not in (None, *parts_of(crop))
-        return table.where(np.full(len(table), not is_other))
+        return table.where(np.full(len(table), crop is None or may_be_of(table, crop)))
     table.refuse(names == "", "crop", "names no crop. Fill it in or remove the row.")
     if crop is None:
         if len({crop_named(name) or fold(name) for name in pd.unique(names)}) > 1:
@@ -107,14 +106,26 @@ def of_crop(tables: Sequence[Table], crop: str | None) -> list[Table]:
     """Each table's rows of the crop, of which there must be some."""
     chosen = [rows_of_crop(table, crop) for table in tables]
     if not any(map(len, chosen)):
-        held = (
-            n for t in tables for n in (pd.unique(t.text("crop")) if "crop" in t else [t.sheet.tab])
-        )
+        held = (name for table in tables for name in crops_held(table))
+        files, crops = listed(t.sheet.file for t in tables), listed(held, most=10)
+        if not any("crop" in table or crop_named(table.sheet.tab) for table in tables):
+            raise InputError(
+                f"{files} says that it is of {crops}, not {crop}. Check study.crop, or correct "
+                "its title, header or sheet name."
+            )
         raise InputError(
-            f"{listed(t.sheet.file for t in tables)} has no rows of {crop}; it holds "
-            f"{listed(held, most=10)}. Check study.crop, or give another file."
+            f"{files} has no rows of {crop}; it holds {crops}. Check study.crop, or give another "
+            "file."
         )
     return [table for table in chosen if len(table)]
+
+
+def crops_held(table: Table) -> list[str]:
+    """The names in the crop column, or else what the titles and the sheet's name say."""
+    if (names := table.text("crop")).any():
+        return list(pd.unique(names))
+    tab = table.sheet.tab or ""
+    return [tab] if crop_named(tab) else sorted(stated_crops(table)) or [tab]
 
 
 def notices_of(tables: Iterable[Table]) -> list[Notice]:
@@ -193,6 +204,11 @@ def _refuse_conflicts(
     if (differs := _disagreeing(rows, keys, tolerance)).any():
         ((one, row), (other, other_row)), about = _first_conflict(parts, rows, differs, keys)
         remedy = f", or set {one.setting('sheet')}" if one.name != other.name else ""
+        if one is other and one.across is not None and one.across[row] != one.across[other_row]:
+            raise InputError(
+                f'{one.name}: columns "{one.across[row]}" and "{one.across[other_row]}" give '
+                f"different values for {about}. Remove one, or list it in {one.setting('ignore')}."
+            )
         raise InputError(
             f"{one.place(row)} and {other.place(other_row)} give different values for {about}. "
             f"Keep one{remedy}."

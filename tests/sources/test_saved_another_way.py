@@ -6,8 +6,10 @@ import io
 import zipfile
 from datetime import date
 from functools import partial
+from pathlib import Path
 
 import pytest
+import xlwt
 
 from rsloss import sources
 
@@ -66,6 +68,53 @@ KINDS = {
         "price_per_t",
         [2900.5, 3000],
     ),
+    "wide yields": (
+        partial(sources.read_yields, crop="soy"),
+        [["Município", "2020/21", "2021/22*"], ["Goioerê", 3100.5, 900.5], ["Palotina", 3e3, 4e2]],
+        "yield_kg_ha",
+        [3100.5, 900.5, 3000, 400],
+    ),
+    "variable and value": (
+        partial(sources.read_yields, crop="soy"),
+        [
+            ["Município", "Ano", "Variável", "Valor"],
+            ["Goioerê", "2022", "Área colhida", 2000.0],
+            ["Goioerê", "2022", "Produção (t)", 2469.5],
+        ],
+        "yield_kg_ha",
+        [1234.75],
+    ),
+    "Earth Engine": (
+        sources.read_ndvi_table,
+        [
+            ["NM_MUN", "system:index", "mean"],
+            ["Goioerê", "2021_12_03_0", 0.722],
+            ["Goioerê", "2021_12_19_0", 0.5],
+        ],
+        "ndvi",
+        [0.722, 0.5],
+    ),
+    "hours": (
+        sources.read_weather,
+        [
+            ["Estação", "Data", "Hora (UTC)", "Chuva (mm)"],
+            *(["A999", date(2022, 1, 13), f"{hour:02d}00", 0.5] for hour in range(24)),
+        ],
+        "rain_mm",
+        [12],
+    ),
+    "exchange rates": (
+        lambda path, places: sources.read_exchange_rates(path),
+        [["Data", "Câmbio"], [date(2022, 1, 12), 5.56], [date(2022, 1, 13), 5.52]],
+        "brl_per_usd",
+        [5.56, 5.52],
+    ),
+    "regions": (
+        sources.read_regions,
+        [["Município", "Região"], ["Goioerê", "1"], ["Palotina", "2"]],
+        "region",
+        ["1", "2"],
+    ),
     "rates": (
         sources.read_rates,
         [["Município", "Cobertura", "Taxa"], ["Goioerê", 0.7, 0.045], ["Palotina", 0.7, 0.05]],
@@ -102,6 +151,38 @@ def zipped(rows):
     return stream.getvalue()
 
 
+def xls(rows):
+    sheet = (book := xlwt.Workbook()).add_sheet("Dados")
+    for r, row in enumerate(rows):
+        for c, cell in enumerate(row):
+            style = "DD/MM/YYYY" if isinstance(cell, date) else "General"
+            sheet.write(r, c, cell, xlwt.easyxf(num_format_str=style))
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def html(rows):
+    lines = ("<tr>" + "".join(f"<td><b>{brazilian(c)}</b>&nbsp;" for c in row) for row in rows)
+    return (
+        "<html><head><style>td {color: red}</style></head><body><h1>Relatório</h1>"
+        f"<table><tr><th colspan=9>Consulta</th></tr>{''.join(lines)}</table></body></html>"
+    )
+
+
+def excel_2003(rows):
+    kinds = {str: "String", float: "Number", date: "DateTime"}
+    cells = (
+        "".join(f'<Cell><Data ss:Type="{kinds[type(c)]}">{c}</Data></Cell>' for c in row)
+        for row in rows
+    )
+    return (
+        '<?xml version="1.0"?><?mso-application progid="Excel.Sheet"?>'
+        '<Workbook xmlns:ss="urn:schemas-microsoft-com:office:spreadsheet">'
+        f'<Worksheet ss:Name="Dados"><Table><Row>{"</Row><Row>".join(cells)}</Row></Table>'
+        "</Worksheet></Workbook>"
+    ).encode()
+
+
 def framed(rows):
     blank = [""] * len(rows[0])
     above = [["Relatório anual", *blank[1:]], blank]
@@ -128,6 +209,12 @@ WAYS = {
     "declared separator": lambda rows: ("sep=|\n" + text(rows, "|")).encode(),
     "gzip": lambda rows: gzip.compress(text(rows).encode()),
     "zip": zipped,
+    "xls": xls,
+    "HTML named xls": lambda rows: html(rows).encode("cp1252"),
+    "web archive named xls": lambda rows: (
+        f"MIME-Version: 1.0\nContent-Type: text/html; charset=utf-8\n\n{html(rows)}".encode()
+    ),
+    "XML named xls": excel_2003,
 }
 
 
@@ -145,3 +232,8 @@ def test_workbook_with_a_cover_sheet(kind, places, workbook):
     read, rows, column, expected = KINDS[kind]
     path = workbook(Capa=[["Relatório"]], Dados=framed(rows))
     assert read(path, places=places).table[column].tolist() == expected
+
+
+def test_an_xls_whose_container_is_out_of_order():
+    table = sources.read_prices(Path(__file__).with_name("portal_prices.xls"), crop="soy").table
+    assert table["price_per_t"].tolist() == pytest.approx([160 / 0.06, 190 / 0.06])

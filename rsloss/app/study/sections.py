@@ -112,6 +112,8 @@ class LayoutSection(Section):
     endorsements: Literal["replace", "add"] | None = None
     alqueire_ha: float | None = Field(None, gt=0, le=20)
     money_unit: float | None = Field(None, gt=0)
+    scale: float | None = Field(None, gt=0)
+    offset: float | None = None
 
 
 class ContractSection(Section):

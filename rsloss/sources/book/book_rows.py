@@ -19,7 +19,15 @@ from rsloss.sources.book.psr import PSR, read_psr, with_named_crops
 from rsloss.sources.book.row_meanings import standing, with_plain_names
 from rsloss.sources.crops import crop_named, parts_of
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed
-from rsloss.sources.reading import Part, columns_of, notices_of, of_crop, recognised, with_rows
+from rsloss.sources.reading import (
+    Part,
+    columns_of,
+    crops_held,
+    notices_of,
+    of_crop,
+    recognised,
+    with_rows,
+)
 from rsloss.sources.tables.body import read_table
 from rsloss.sources.tables.headers import check_layout, find_header
 from rsloss.sources.tables.layout import Layout
@@ -114,8 +122,7 @@ def read_book(
 def _note_other_crops(every: Sequence[Table], chosen: Sequence[Table], crop: str | None) -> None:
     """A misspelt crop would otherwise leave the book without a word."""
     if count := sum(map(len, every)) - sum(map(len, chosen)):
-        named = (pd.unique(t.text("crop")) if "crop" in t else [t.sheet.tab] for t in every)
-        labels = (name for names in named for name in names if name)
+        labels = (name for table in every for name in crops_held(table) if name)
         others = {name for name in labels if crop and crop_named(name) not in parts_of(crop)}
         values = {
             "file": listed(t.title for t in every),

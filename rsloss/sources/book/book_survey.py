@@ -8,6 +8,7 @@ from rsloss.sources.book.book_words import insured_crop
 from rsloss.sources.book.exposure import read_ledger
 from rsloss.sources.crops import CROPS, parts_of
 from rsloss.sources.places.states import state_of
+from rsloss.sources.reading import crops_held
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
 
@@ -20,7 +21,7 @@ def survey_book(
     Only crops that rsloss models are listed. What the book does not say is left empty.
     """
     tables = book_tables(paths, kind="exposure", crop="maize", layout=layout)
-    names = {n for t in tables for n in (t.text("crop") if "crop" in t else [t.sheet.tab or ""])}
+    names = {n for t in tables for n in crops_held(t)}
     held = [crop for crop in CROPS if crop in set(map(insured_crop, names))]
     if not held and any("crop" in table for table in tables):
         raise InputError(f"{tables[0].name} has no rows of {', '.join(CROPS)}. Give another file.")

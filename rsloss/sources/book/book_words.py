@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 
 from rsloss.sources.crops import crop_named
+from rsloss.sources.stated_crops import PLANTS
 from rsloss.sources.tables.typed_values import fold, header_key
 
 # A policy that has run its term or been paid was in force for its season. A proposal, or a
@@ -50,11 +51,7 @@ _OTHER_USE = re.compile(
     r"\b(sementes?|seeds?|silagem|silage|pipoca|doce|verde|safrinha|2a?|2o|2nd|segunda|second"
     r"|inverno)\b"
 )
-_OTHER_CROPS = re.compile(
-    r"\b(soja|soy\w*|milho\d?|maize|corn|trigo|wheat|feijao|beans|arroz|rice|algodao|cotton|cafe"
-    r"|coffee|cana|sugarcane|sorgo|sorghum|cevada|barley|aveia|oats|canola|triticale|girassol"
-    r"|amendoim|mandioca|batata|cebola|tomate|uva|maca|laranja|fumo|tabaco|pecuari[ao]|floresta)\b"
-)
+_OTHER_CROPS = re.compile(rf"\b({PLANTS}|soy\w*|milho\d|pecuari[ao]|floresta)\b")
 STATUS_MEANINGS = tuple(_STATUSES)
 ENDORSEMENT_MEANINGS = tuple(_ENDORSEMENTS)
 

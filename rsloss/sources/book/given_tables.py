@@ -9,8 +9,9 @@ from rsloss.sources.reading import Part, Reading, combine, placed, read_tables
 from rsloss.sources.tables.headers import NAMED_PLACE, NAMES_A_PLACE, Format
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
-from rsloss.sources.tables.quantities import MAX_YIELD_KG_HA, coverages, shares
+from rsloss.sources.tables.quantities import coverages, shares, yields_kg_ha
 from rsloss.sources.tables.table import Table
+from rsloss.sources.tables.unit_names import YIELD_UNIT
 
 _PERCENT = "(em|in)?(pct|percent|percentual)?"
 _LOSS_SHARES = {
@@ -23,7 +24,7 @@ _LOSS_SHARES = {
 }
 _RATES = {
     "model": ("model|modelo",),
-    "expected_kg_ha": ("(expected(yield)?|produtividadeesperada)(kgha)?",),
+    "expected_kg_ha": (f"(expected(yield)?|produtividadeesperada){YIELD_UNIT}",),
     "loss_probability": (f"(lossprobability|probabilidade(de)?perda){_PERCENT}",),
     "rate": (f"((pure)?(premium)?rate|taxa(de)?(premio)?(pur[ao])?){_PERCENT}",),
     "burn_rate": (f"(burnrate|taxahistorica){_PERCENT}",),
@@ -79,7 +80,7 @@ def _by_coverage(tables: list[Table], gazetteer: Gazetteer) -> Reading:
             if name == "model":
                 frame[name] = table.text(name)
             elif name == "expected_kg_ha":
-                frame[name] = table.numbers(name, typical=(100, MAX_YIELD_KG_HA))
+                frame[name] = yields_kg_ha(table, name, crop=None)
             else:
                 frame[name] = shares(table, name, required=name == "rate")
         if "loss_cost" in frame and "loss_share" in frame:

@@ -1,6 +1,8 @@
 """Tables that go with imagery: municipal NDVI, labelled samples, and the dates of bands."""
 
 import re
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,7 +24,13 @@ from rsloss.sources.reading import (
     with_rows,
 )
 from rsloss.sources.tables.body import bare_list
-from rsloss.sources.tables.dates import parse_date
+from rsloss.sources.tables.descriptions import (
+    VALUE,
+    VARIABLE,
+    descriptions,
+    read_described,
+    without_other_variables,
+)
 from rsloss.sources.tables.headers import (
     DATE,
     NAMED_PLACE,
@@ -31,18 +39,38 @@ from rsloss.sources.tables.headers import (
     SEASON,
     Format,
     check_layout,
+    find_header,
 )
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
+from rsloss.sources.tables.periods import is_aside, quoted, split_date
 from rsloss.sources.tables.quantities import shapes
 from rsloss.sources.tables.sheets import Sheet, read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import fold
-from rsloss.sources.tables.wide import read_wide
+from rsloss.sources.tables.typed_values import fold, header_key
+from rsloss.sources.tables.wide import read_wide, split_place
 
-_NDVI = {"ndvi": ("ndvi", "(mean|media)?ndvi(mean|medio|media|soja|soy)?", "mean|media")}
-_MEANS = Format({**NAMED_PLACE, **DATE, **_NDVI}, needs=[NAMES_A_PLACE, ["date"], ["ndvi"]])
-_DATES_ACROSS = Format(NAMED_PLACE, needs=[NAMES_A_PLACE])
+_STATISTIC = "(mean|media|medio|median|mediana|avg)"
+_NDVI = {
+    "ndvi": (
+        "ndvi",
+        "(mean|media)?(250m16days)?ndvi(mean|medio|media|soja|soy)?",
+        f"{_STATISTIC}?ndvi{_STATISTIC}?",
+        "mean|media",
+        "median|mediana",
+    )
+}
+_WHEN = {"date": (*DATE["date"], "(system)?timestart|millis|timestamp", "imageid", "systemindex")}
+_MEANS = Format(
+    {**NAMED_PLACE, **_WHEN, **VARIABLE, "ndvi": (*_NDVI["ndvi"], *VALUE["value"])},
+    needs=[NAMES_A_PLACE, ["date"], ["ndvi"]],
+)
+_DATES_ACROSS = Format({**NAMED_PLACE, **VARIABLE}, needs=[NAMES_A_PLACE])
+_PLACES_ACROSS = Format({**_WHEN, **VARIABLE}, needs=[["date"]])
+_OTHER_BAND = re.compile(
+    r"\b(evi2?|savi|nd[wmr][ie]|lai|fpar|lst|\w*qa|quality|reliability|dayofyear|doy|refl|nir|red"
+    r"|\w*zenith|\w*azimuth|count|std\w*|desvio|sum|min|max|anomal\w+|precip\w*|chuva|rain\w*)\b"
+)
 _SAMPLES = Format(
     {
         **POSITION,
@@ -57,6 +85,8 @@ _SAMPLES = Format(
 _BAND_DATES = Format({"date": (*DATE["date"], "dates|datas|timeline|x")}, needs=[["date"]])
 _SOY_WORD = r"\b(soja|soya?|soybeans?)\b"
 _MODIS_SCALE = 10_000
+# No farmland stays under 0.1 all season, so a table that does is on another scale.
+_LEAST_PEAK = 0.1
 # Series whose gaps were filled by a curve can pass 1 a little.
 _OVERSHOOT = 1.2
 _FILL_VALUES = (-3000, -9999, -0.3)
@@ -76,24 +106,65 @@ def read_ndvi_table(
     sheets = read_sheets(paths, kind="ndvi", layout=layout)
     check_layout(sheets[0], _MEANS)
     gazetteer = Gazetteer(places, state)
+    tables = with_rows(list(recognised(sheets, _means_table, _MEANS)))
+    of_ndvi = [table for table in map(_ndvi_rows, tables) if len(table)]
+    if not of_ndvi:
+        held = (text for t in tables for text in (*descriptions(t), *_titles(t)) if _is_other(text))
+        raise InputError(f"{tables[0].name} holds {quoted(held)}, not NDVI. Export the NDVI band.")
     parts = [
-        Part(
-            table,
-            placed(locate(table, gazetteer).assign(date=table.dates("date"), ndvi=_means(table))),
-        )
-        for table in with_rows(list(recognised(sheets, _means_table, _MEANS)))
+        Part(table, placed(locate(table, gazetteer).assign(date=_dates(table), ndvi=_means(table))))
+        for table in of_ndvi
     ]
     return combine(parts, ["ibge_code", "date"])
 
 
 def _means_table(sheet: Sheet) -> Table | None:
-    if (table := first_fit(sheet, _MEANS)) is not None:
+    table = read_described(sheet, _MEANS, _names_a_band)
+    read = partial(read_wide, sheet, value="ndvi", describes=_names_a_band)
+    if table is None:
+        table = read(_DATES_ACROSS, across="date", split=split_date)
+    if table is not None or (header := find_header(sheet, _PLACES_ACROSS)) is None:
         return table
-    return read_wide(sheet, _DATES_ACROSS, across="date", value="ndvi", accepts=_is_date)
+    known = [pattern for name in (*NAMED_PLACE, "ndvi") for pattern in _MEANS.fields[name]]
+    keys = map(header_key, header.cells)
+    if any(re.fullmatch("|".join(known), key) or _names_a_band(key) for key in keys):
+        return None
+    return read(_PLACES_ACROSS, across="municipality", split=split_place)
 
 
-def _is_date(text: str) -> bool:
-    return bool(parse_date(text, "day_first") or parse_date(text, "month_first"))
+def _is_other(text: str) -> bool:
+    return bool(_OTHER_BAND.search(fold(text)))
+
+
+def _names_a_band(text: str) -> bool:
+    return "ndvi" in fold(text) or _is_other(text)
+
+
+def _titles(table: Table) -> list[str]:
+    return [table.sheet.tab or "", *table.titles]
+
+
+def _ndvi_rows(table: Table) -> Table:
+    """The rows that no header, variable or title gives to another band."""
+    is_other = each_distinct(descriptions(table), _is_other, bool)
+    is_other |= each_distinct(table.text("variable"), lambda t: t and "ndvi" not in fold(t), bool)
+    is_named = each_distinct(descriptions(table), lambda text: "ndvi" in fold(text), bool)
+    titles = " ".join(_titles(table))
+    if "ndvi" not in f"{table.key('ndvi')} {fold(titles)}" and _is_other(titles):
+        is_other |= ~is_named
+    # Where some dates name the band, the others that name something are of another one.
+    if is_named.any():
+        is_other |= ~is_named & ~each_distinct(table.text("heading"), is_aside, bool)
+    return without_other_variables(table, is_other)
+
+
+def _dates(table: Table) -> np.ndarray:
+    """Earth Engine's index holds the image's date among the numbers of its features."""
+    if table.key("date") not in ("systemindex", "imageid"):
+        return table.dates("date")
+    found = each_distinct(table.text("date"), lambda text: (split_date(text) or [""])[0])
+    table.refuse(found == "", "date", 'holds no date. Export a "date" column too.')
+    return replace(table, cells={**table.cells, "date": found}, whole=None).dates("date")
 
 
 def _means(table: Table) -> np.ndarray:
@@ -114,12 +185,26 @@ def _ndvi(table: Table, *, most: float = 1.0) -> np.ndarray:
     """NDVI from -1 to 1, whether stored so or as MODIS's integers."""
     values = table.numbers("ndvi", within=(-np.inf, np.inf), typical=(300, _MODIS_SCALE))
     values[np.isin(values, _FILL_VALUES)] = np.nan
-    if (values > 0).any() and np.median(values[values > 0]) > 300:
+    layout, positive = table.sheet.layout, values[values > 0]
+    if layout.scale or layout.offset:
+        scaled = np.round(values * (layout.scale or 1) + (layout.offset or 0), 12)
+        values = np.where(values == 0, 0, scaled)
+    elif (
+        len(positive) and np.median(positive) > 300 and positive.max() > _LEAST_PEAK * _MODIS_SCALE
+    ):
         table.refuse(
             (values > 0) & (values < 1), "ndvi", "is not scaled like the rest. Correct it."
         )
         values = values / _MODIS_SCALE
         table.notices.append(Notice("{file}: NDVI was divided by 10,000.", {"file": table.title}))
+    elif len(positive) and (np.median(positive) > most or positive.max() < _LEAST_PEAK / 10):
+        table.refuse(
+            values == positive.max(),
+            "ndvi",
+            f"is not an NDVI from -1 to 1, nor one times 10,000. Set {table.setting('scale')} to "
+            "what makes it one, such as 0.001 for thousandths or 10000 if it was scaled twice, "
+            f"and {table.setting('offset')} to what is then added.",
+        )
     table.refuse(
         np.abs(values) > most, "ndvi", "is not an NDVI from -1 to 1. Correct it or its scale."
     )

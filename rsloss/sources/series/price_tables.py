@@ -2,29 +2,52 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from rsloss.errors import InputError
-from rsloss.sources.crops import BAG_KG, SPECIES_NAMES, crop_mentioned, parts_of, species
-from rsloss.sources.reading import Part, Reading, combine, read_tables, rows_of_crop
-from rsloss.sources.tables.headers import CROP, DATE, Format
+from rsloss.sources.crops import BAG_KG, SPECIES_NAMES, parts_of, species
+from rsloss.sources.reading import (
+    Part,
+    Reading,
+    combine,
+    crops_held,
+    read_tables,
+    recognised,
+    rows_of_crop,
+    with_rows,
+)
+from rsloss.sources.stated_crops import crops_in, with_described_crops
+from rsloss.sources.tables.descriptions import (
+    UNIT,
+    VARIABLE,
+    read_described,
+    without_other_variables,
+)
+from rsloss.sources.tables.headers import CROP, DATE, Format, check_layout
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
+from rsloss.sources.tables.sheets import read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import cell_text, header_key
+from rsloss.sources.tables.typed_values import header_key, header_words
 from rsloss.sources.tables.unit_names import unit_in
 
 _WHEN = {"date": (*DATE["date"], "mes|month|mesano|anomes|datahoracotacao", "unnamed")}
 _PER_TONNE = {"t|mt|ton|tonne|tonelada": 1.0, "(sc|saca|bag)(de)?(60kg)?": 1000 / BAG_KG, "kg": 1e3}
 _UNIT = f"(em|in)?(brl|usd)?(por|per)?({'|'.join(_PER_TONNE)})?"
+_UNIT_IN_TEXT = re.compile(
+    r"(\b(brl|usd) (por |per )?|^)(t|mt|ton|tonne|tonelada|kg|(sc|saca|bag)(?! (de )?(?!60)\d))\b"
+)
 _PRICE = "(price|preco|valor|cotacao)"
 _PRICES = Format(
     {
         **_WHEN,
         **CROP,
-        "price": (f"{_PRICE}(medio)?{_UNIT}",),
+        **VARIABLE,
+        **UNIT,
+        "price": (f"{_PRICE}(medio)?{_UNIT}", "value"),
         "cepea_brl": ("avistabrl",),
         "cepea_usd": ("avistausd",),
         **{
@@ -38,12 +61,17 @@ _PRICES = Format(
 _EXCHANGE = Format(
     {
         **_WHEN,
+        "variable": (*VARIABLE["variable"], "moeda|currency"),
         "brl_per_usd": (
             r"brl(per|por)?usd|usdbrl|cotacaovenda|\d*taxadecambio.*dolar.*venda.*|ptax(venda)?",
             r"\d*taxadecambio.*|cambio|dolar|exchangerate|venda|cotacao|valor|value|rate|taxa",
         ),
     },
     needs=[["date"], ["brl_per_usd"]],
+)
+_OTHER_CURRENCY = re.compile(
+    r"(?!.*\b(usd|dolar|dollar)\b)"
+    r".*\b(eur|euros?|ars|pesos?|gbp|libras?|cny|yuan|jpy|iene|guarani)\b"
 )
 # Wide enough for either crop since 1960, and narrow enough to tell a bag from a tonne.
 _PRICE_PER_T = {"USD": (40, 1_500), "BRL": (80, 8_000)}
@@ -56,8 +84,15 @@ def read_prices(
 
     CEPEA quotes both reais and dollars: `currency` chooses, and reais are the default.
     """
-    tables = read_tables(paths, _PRICES, kind="prices", layout=layout)
-    parts = [_prices(table, crop, currency or "BRL") for table in tables]
+    sheets = read_sheets(paths, kind="prices", layout=layout)
+    check_layout(sheets[0], _PRICES)
+    read = partial(read_described, form=_PRICES, describes=crops_in)
+    tables = [_price_rows(table) for table in with_rows(list(recognised(sheets, read, _PRICES)))]
+    plant = crop and species(parts_of(crop)[0])
+    chosen = (table if plant and plant in table else rows_of_crop(table, plant) for table in tables)
+    parts = [_prices(table, crop, currency or "BRL") for table in chosen if len(table)]
+    if not parts:
+        raise _of_other_crops(tables[0], [name for table in tables for name in crops_held(table)])
     reading = combine(parts, ["date", "currency"])
     if reading.table["currency"].nunique() > 1:
         raise InputError(f"{tables[-1].name}: the prices are in two currencies. Give only one.")
@@ -66,14 +101,33 @@ def read_prices(
     )
 
 
+def _price_rows(table: Table) -> Table:
+    """The rows that a variable column does not give to something else."""
+    is_other = each_distinct(table.text("variable"), _is_no_price, bool)
+    if is_other.all():
+        raise InputError(
+            f'{table.name} holds "{table.text("variable")[0]}", not prices. Give a table of prices.'
+        )
+    return with_described_crops(without_other_variables(table, is_other))
+
+
+def _is_no_price(text: str) -> bool:
+    words = header_words(text)
+    if re.search(r"\b(var|variacao|pct|custos?|frete|volume|estoques?|producao|area)\b", words):
+        return True
+    return bool(words) and not (crops_in(text) or re.search(f"{_PRICE}|brl|usd", words))
+
+
 def _prices(table: Table, crop: str | None, currency: str) -> Part:
     column = _price_column(table, crop, currency)
     # The World Bank's workbook gives units, and older ones series codes, under the header.
     is_heading = (table.text("date") == "") & (np.arange(len(table)) < 2)
     stated = table.sheet.layout.unit or " ".join(table.text(column)[is_heading][:1])
-    table = rows_of_crop(table.where(~is_heading), crop and species(crop))
+    table = table.where(~is_heading)
+    if column in SPECIES_NAMES and "crop" in table:
+        table = rows_of_crop(table, crop and species(crop))
     is_cepea = column.startswith("cepea")
-    unit = header_key(stated) or table.key(column) + "sc" * is_cepea
+    unit = header_key(stated) or _stated_unit(table, column) + "sc" * is_cepea
     currencies = _currencies(table, column, unit)
     if (factor := unit_in(unit, _PER_TONNE)) is None:
         raise _no_unit(table, column)
@@ -93,19 +147,36 @@ def _prices(table: Table, crop: str | None, currency: str) -> Part:
 def _price_column(table: Table, crop: str | None, currency: str) -> str:
     by_crop = [name for name in SPECIES_NAMES if name in table]
     wanted = crop and species(parts_of(crop)[0])
-    above = table.sheet.head[: int(table.rows[0]) - 2]
-    titled = crop_mentioned(" ".join(cell_text(cell) for row in above for cell in row))
     general = [
         n for n in ("price", f"cepea_{currency.lower()}", "cepea_brl", "cepea_usd") if n in table
     ]
     if wanted in by_crop or (wanted is None and len(by_crop) == 1):
         return wanted or by_crop[0]
-    if general and (wanted is None or titled in (None, wanted)):
+    if general:
         return general[0]
-    raise InputError(
-        f"{table.name} holds prices of {' and '.join(by_crop) or titled}. "
+    raise _of_other_crops(table, by_crop)
+
+
+def _of_other_crops(table: Table, crops: list[str]) -> InputError:
+    return InputError(
+        f"{table.name} holds prices of {' and '.join(crops[:10])}. "
         "Choose the crop with study.crop or --crop, or give another file."
     )
+
+
+def _stated_unit(table: Table, column: str) -> str:
+    """The header's unit, or else that of a column of units or variables, or of a title."""
+    header = table.key(column)
+    if column.startswith("cepea") or unit_in(header, _PER_TONNE):
+        return header
+    for texts in (table.text("unit"), table.text("variable"), [table.sheet.tab, *table.titles]):
+        words = (header_words(text or "") for text in set(texts))
+        said = {m[0].replace(" ", "") for text in words for m in _UNIT_IN_TEXT.finditer(text)}
+        if len(said) > 1:
+            raise InputError(f"{table.name} gives prices in several units. Keep those of one.")
+        if said:
+            return header + said.pop()
+    return header
 
 
 def _currencies(table: Table, column: str, unit: str) -> np.ndarray:
@@ -131,6 +202,7 @@ def read_exchange_rates(paths: Paths, *, layout: Layout | None = None) -> Readin
     """Reais per dollar: `date` and `brl_per_usd`."""
     parts = []
     for table in read_tables(paths, _EXCHANGE, kind="exchange_rates", layout=layout):
+        table = _of_the_dollar(table)
         usual = "day_first" if table.key("date") == "data" else None
         rates = table.numbers("brl_per_usd", within=(0.5, 50))
         parts.append(
@@ -140,6 +212,18 @@ def read_exchange_rates(paths: Paths, *, layout: Layout | None = None) -> Readin
             )
         )
     return _with_values(combine(parts, ["date"]), ["date", "brl_per_usd"], parts[0].table, "rates")
+
+
+def _of_the_dollar(table: Table) -> Table:
+    """The rows that no variable, header or title gives to another currency."""
+    titles = " ".join([table.headers["brl_per_usd"], table.sheet.tab or "", *table.titles])
+    said = np.where(table.text("variable") == "", titles, table.text("variable"))
+    is_other = each_distinct(said, lambda text: _OTHER_CURRENCY.match(header_words(text)), bool)
+    if is_other.all():
+        raise InputError(
+            f'{table.name} holds "{said[0].strip()[:80]}", not the dollar. Give reais per dollar.'
+        )
+    return without_other_variables(table, is_other)
 
 
 def _with_values(reading: Reading, columns: list[str], table: Table, what: str) -> Reading:

@@ -9,11 +9,27 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, locate
-from rsloss.sources.reading import Part, Reading, combine, read_tables
+from rsloss.sources.reading import Part, Reading, combine, first_fit, recognised, with_rows
+from rsloss.sources.series.inmet_stations import (
+    INMET,
+    inmet_table,
+    is_inmet,
+    station_periods,
+    within_reach,
+)
 from rsloss.sources.tables.dates import month_named
-from rsloss.sources.tables.headers import DATE, NAMED_PLACE, NAMES_A_PLACE, POSITION, Format
+from rsloss.sources.tables.descriptions import UNIT, VALUE, VARIABLE, spread_variables
+from rsloss.sources.tables.headers import (
+    DATE,
+    NAMED_PLACE,
+    NAMES_A_PLACE,
+    POSITION,
+    Format,
+    check_layout,
+)
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
+from rsloss.sources.tables.sheets import Sheet, read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, header_key
 
@@ -62,6 +78,9 @@ _TABLE = Format(
     needs=[[*NAMES_A_PLACE, "station", "lon"], ["date", "month", "day_of_year"], ["rain_mm"]],
 )
 _ONE_STATION = Format(_TABLE.fields, needs=_TABLE.needs[1:])
+_STACKED = Format(
+    {**_TABLE.fields, **VARIABLE, **UNIT, **VALUE}, needs=[_TABLE.needs[1], ["variable"], ["value"]]
+)
 _TITLES = {
     "station": r"c[oó]digo(?: esta[cç][aã]o| \(WMO\))\W*(\w+)",
     "lon": r"longitude[:;, ]+(-?\d+[.,]?\d*)",
@@ -86,17 +105,32 @@ def read_weather(
     code, and a municipality no station. A period without a reading of rain has no row.
     """
     gazetteer = Gazetteer(places, state)
+    sheets = read_sheets(paths, kind="weather", layout=layout)
+    check_layout(sheets[0], _HIDROWEB, _STACKED, INMET)
+    sheets, far = within_reach(sheets, places)
     parts = [
-        Part(table, _hidroweb(table) if "day01" in table else _periods(table, gazetteer))
-        for table in read_tables(
-            paths, _HIDROWEB, _TABLE, _ONE_STATION, kind="weather", layout=layout
-        )
+        Part(table, _frame(table, gazetteer))
+        for table in with_rows(list(recognised(sheets, _table, _ONE_STATION)))
     ]
     reading = combine(parts, ["ibge_code", "station", "start"])
     rows = reading.table.dropna(subset="rain_mm", ignore_index=True)
     _refuse_overlaps(rows, parts[-1].table.name)
     codes = rows["ibge_code"].astype("Int64").replace(UNPLACED, pd.NA)
-    return Reading(rows.assign(ibge_code=codes), reading.notices, reading.columns)
+    return Reading(rows.assign(ibge_code=codes), (*far, *reading.notices), reading.columns)
+
+
+def _table(sheet: Sheet) -> Table | None:
+    if (table := inmet_table(sheet)) is None:
+        table = first_fit(sheet, _HIDROWEB, _TABLE, _ONE_STATION)
+    if table is None and (table := first_fit(sheet, _STACKED)) is not None:
+        return spread_variables(table, _MEASURES, needs="rain_mm")
+    return table
+
+
+def _frame(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
+    if is_inmet(table.sheet):
+        return station_periods(table)
+    return _hidroweb(table) if "day01" in table else _periods(table, gazetteer)
 
 
 def _refuse_overlaps(rows: pd.DataFrame, name: str) -> None:

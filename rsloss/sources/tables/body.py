@@ -29,7 +29,9 @@ _TOTAL = re.compile(
 )
 _SUBTOTAL = re.compile(r"(sub)?total\b.*|.* total", re.I)
 _PROSE = re.compile(
-    r"(?=.*[^\W\d]{2})(.*[:.*=\d©].*|(\S+\s+){5}.*)|\W*(end|fim)\b.*|[-=_*]{3,}", re.I | re.S
+    r"(?=.*[^\W\d]{2})(.*[:.*=\d©¹²³†].*|\(\w\).*|(\S+\s+){5}.*)"
+    r"|\W*(end|fim)\b.*|[-=_*]{3,}",
+    re.I | re.S,
 )
 
 
@@ -64,6 +66,7 @@ def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = N
         uses=tuple((text, names.get(i, "")) for i, text in enumerate(header.cells)),
         units={name: around.units[i] for name, i in positions.items() if i in around.units},
         remarks=(*around.remarks, *oddities.remarks),
+        titles=tuple(around.titles),
     )
     table = _without_notes(table, labels, oddities)
     _check_short_rows(table, header, oddities.short)
@@ -77,8 +80,12 @@ def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities
     first_number = start + (sheet.counted_as == "row")
     for number, row in enumerate(islice(sheet.rows(), start, None), first_number):
         # Files joined end to end repeat their header, sometimes behind a byte-order mark.
-        if row and row[-1] == header_row[-1] and list(map(cell_text, row[:width])) == header.cells:
+        is_alike = row and row[-1] == header_row[-1] and cell_text(row[0]) == header.cells[0]
+        if is_alike and list(map(cell_text, row[:width])) == header.cells:
             continue
+        # Some publishers end every line with the separator.
+        if len(row) == width + 1 and row[-1] == "" and row.count("") < width - 1:
+            row = row[:width]
         if len(row) != width or row.count("") >= width - 1 or row[0] == " ":
             filled = [text for cell in row if (text := cell_text(cell).strip("\x1a"))]
             if width > 1 and is_unit_remark(filled):

@@ -42,6 +42,9 @@ def _from_text(text: str, order: str) -> date | None:
     if m := re.fullmatch(r"(?:A|doy)?(\d{4})[-_]?(\d{3})", text):
         found = date(int(m[1]), 1, 1) + timedelta(int(m[2]) - 1)
         return found if found.year == int(m[1]) else None
+    # Earth Engine counts milliseconds, and writes large numbers with an exponent.
+    if re.fullmatch(r"(9\d{11}|[12]\d{12})([.,]0+)?|\d[.,]\d{6,}E\+?1[12]", text, re.I):
+        return date(1970, 1, 1) + timedelta(milliseconds=float(text.replace(",", ".")))
     if re.fullmatch(r"[2-6]\d{4}", text):
         return _SPREADSHEET_EPOCH + timedelta(int(text))
     if m := re.fullmatch(r"(\d{4})(?:[-/M](\d{1,2})|(\d{2}))", text):

@@ -71,6 +71,8 @@ def _shape(placemark: Element, place: str) -> bytes | None:
             for polygon in placemark.iter("Polygon")
             for outer in _lines(polygon, "outerBoundaryIs//", place)
         ] or [_path(points) for points in _lines(placemark, ".//", place)]
+    except InputError:
+        raise
     except (ValueError, shapely.errors.ShapelyError):
         raise InputError(f"{place}: its coordinates make no outline. Draw it again.") from None
     shapes = [s for s in shapes if isinstance(s, shapely.Polygon)] or shapes

@@ -15,6 +15,7 @@ class Layout:
     `columns` maps our column names to the file's headers, and `ignore` lists headers to leave
     unread. `values` says what a column's words mean, as in `{"status": {"Em análise": "active"}}`.
     `endorsements` is "replace" or "add". `money_unit` is 1000 for amounts in thousands.
+    NDVI is a table's value times `scale`, plus `offset`.
 
     >>> Layout(columns={"yield": "Prod. média"}, unit="bags/ha", decimal=",").unit
     'bags/ha'
@@ -31,6 +32,8 @@ class Layout:
     endorsements: str | None = None
     alqueire_ha: float | None = None
     money_unit: float | None = None
+    scale: float | None = None
+    offset: float | None = None
 
     def ignores(self, header: object) -> bool:
         names = [self.ignore] if isinstance(self.ignore, str) else self.ignore

@@ -162,9 +162,10 @@ def _area_in_remarks(table: Table) -> float | None:
 
 
 def _area_in(table: Table, key: str) -> float | None:
+    multiple = 1000 if re.search(f"{names.THOUSANDS_OF}({names.HECTARE}$|alq)", key) else 1
     if re.search(names.ALQUEIRE, key):
-        return _alqueire_ha(table, key)
-    return 1.0 if re.search(f"{names.HECTARE}1?$", key) else None
+        return multiple * _alqueire_ha(table, key)
+    return float(multiple) if re.search(f"{names.HECTARE}1?$", key) else None
 
 
 def _alqueire_ha(table: Table, key: str) -> float:
@@ -249,8 +250,13 @@ def area_unit_of_table(table: Table) -> float:
     """The hectares in the unit of the table's areas, which a yield in bags alone is counted by."""
     columns = [name for name in ("area_ha", "harvested_ha", "planted_ha") if name in table]
     if not columns:
-        return _area_in_remarks(table) or 1.0
-    sizes = pd.unique(hectares_per_unit(table, columns[0]))
+        sizes = np.array([_area_in_remarks(table) or 1.0])
+    else:
+        table = table.whole or table if "kind" in table else table
+        is_given = table.text(columns[0]) != ""
+        sizes = hectares_per_unit(table.where(is_given) if is_given.any() else table, columns[0])
+    # Areas in thousands leave the yields per hectare or alqueire.
+    sizes = pd.unique(np.where(sizes >= 1000, sizes / 1000, sizes))
     if len(sizes) > 1:
         raise InputError(
             f"{table.name} has areas in several units, and yields that do not say which they are "

@@ -19,8 +19,16 @@ from rsloss.sources.tables.numerals import (
     plain_numbers,
     proven_mark,
 )
+from rsloss.sources.tables.periods import (
+    is_aside,
+    notes_on_marks,
+    quoted,
+    season_or_none,
+    seasons_from_dates,
+    split_season,
+)
 from rsloss.sources.tables.sheets import Sheet
-from rsloss.sources.tables.typed_values import cell_text, header_key, parse_season
+from rsloss.sources.tables.typed_values import cell_text, header_key, season_label
 
 Range = tuple[float, float]
 
@@ -66,6 +74,7 @@ class Table:
     units: Mapping[str, str] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
     uses: tuple[tuple[str, str], ...] = ()
+    titles: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -192,8 +201,28 @@ class Table:
         )
 
     def seasons(self, name: str = "season") -> np.ndarray:
-        """A column of harvest years."""
-        years = each_distinct(self.cells[name], _season_or_zero, np.int64)
+        """A column of harvest years. Marked ones, and ones turned into dates, are named."""
+        found = {cell: season_or_none(cell) for cell in pd.unique(self.cells[name])}
+        odd = {cell: split_season(cell_text(cell)) for cell, year in found.items() if not year}
+        marked = {cell: s for cell, s in odd.items() if s and s.rest and is_aside(s.rest)}
+        found |= {cell: season_or_none(label.subject) for cell, label in marked.items()}
+        rests = {cell_text(cell): label.rest for cell, label in marked.items()}
+        self.notices.extend(notes_on_marks(self.sheet, rests))
+        if dated := seasons_from_dates(cell for cell in odd if cell not in marked):
+            found |= dated
+            self.notices.append(
+                Notice(
+                    "{file}: a spreadsheet had turned some seasons into dates. {dates} "
+                    "{count:was|were} read as {seasons}.",
+                    {
+                        "file": self.title,
+                        "count": len(dated),
+                        "dates": quoted(map(cell_text, dated)),
+                        "seasons": quoted(map(season_label, dated.values())),
+                    },
+                )
+            )
+        years = each_distinct(self.cells[name], lambda cell: found[cell] or 0, np.int64)
         self.refuse(years == 0, name, "is not a season. Write it as 2021/22 or 2022.")
         return years
 
@@ -244,13 +273,6 @@ def _first_proven_mark(cells: np.ndarray) -> str | None:
 def _text_or_blank(cell: object) -> str:
     text = cell_text(cell)
     return "" if text.casefold() in MISSING and text.casefold() != "x" else text
-
-
-def _season_or_zero(cell: object) -> int:
-    try:
-        return parse_season(cell)
-    except InputError:
-        return 0
 
 
 def _dates(cells: np.ndarray, order: str) -> np.ndarray:

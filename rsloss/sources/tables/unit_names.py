@@ -26,10 +26,13 @@ ALQUEIRES_HA = {
     "baianos?": 9.68,
 }
 ALQUEIRE = rf"(?<!qu)alq(s|ueires?)?({'|'.join(ALQUEIRES_HA)}|(de)?\d{{3,4}}ha)?"
-AREA_UNIT = f"(em|in)?({HECTARE}|{ALQUEIRE})?"
+THOUSANDS_OF = "(mil|milhares|thousands?|x?1000)(de|of)?"
+AREA_UNIT = f"(em|in)?(({THOUSANDS_OF})?({HECTARE}|{ALQUEIRE}))?"
 PER_AREA = f"(por|per)?({HECTARE}|{ALQUEIRE})1?"
 YIELD_UNIT = f"(em|in)?(({BAG}|{KILOGRAM}|{TONNE})?{PER_AREA}|{BAG}|{KILOGRAM}|toneladas)?"
-_ANY_UNIT = re.compile(f"{CURRENCY}|{YIELD_UNIT}|(em|in)?({TONNE}|{PERCENT})")
+_ANY_UNIT = re.compile(
+    f"{CURRENCY}|{YIELD_UNIT}|{AREA_UNIT}|(em|in)?(({THOUSANDS_OF})?{TONNE}|{PERCENT})"
+)
 _UNITS_LABEL = re.compile("(unidades?|units?)(demedida)?|cod|codigo|code|nome|name|texto?|no?")
 
 # Patterns for `header_words`. A number beside the multiple makes an amount, as in "R$ 20 mil".
@@ -47,7 +50,7 @@ YIELD_IN_TEXT = re.compile(
     rf"\b(({BAG}( (de )?60 ?kg)?|{KILOGRAM}|{TONNE}) (por |per )?({HECTARE}|alq\w*|acres?)"
     rf"|(por|per) alq\w*|(bu|bushels?) (por |per )?ac(res?)?)\b"
 )
-AREA_IN_TEXT = re.compile(rf"\b(alq(s|ueires?)?|(em|in|areas?) {HECTARE})\b")
+AREA_IN_TEXT = re.compile(rf"\b(alq(s|ueires?)?|(em|in|areas?) (mil |1 ?000 )?{HECTARE})\b")
 
 
 def unit_in(key: str, units: Mapping[str, float], *, whole: bool = False) -> float | None:

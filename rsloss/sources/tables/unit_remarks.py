@@ -15,6 +15,7 @@ class Surroundings(NamedTuple):
     units: dict[int, str]
     remarks: list[str]
     first_row: int
+    titles: list[str]
 
 
 def units_around(sheet: Sheet, header: int) -> Surroundings:
@@ -34,6 +35,7 @@ def units_around(sheet: Sheet, header: int) -> Surroundings:
         {column: text for column, text in units.items() if is_unit(text)},
         list(filter(mentions_unit, remarks)),
         first_row,
+        list(filter(None, remarks[1:])),
     )
 
 

@@ -1,38 +1,152 @@
 """Tables with a column for each season, date or municipality, made long."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from rsloss.errors import InputError
+from rsloss.notices import Notice
 from rsloss.sources.tables.body import read_table
-from rsloss.sources.tables.headers import Format, find_header
+from rsloss.sources.tables.dates import parse_date
+from rsloss.sources.tables.descriptions import described, describing_columns
+from rsloss.sources.tables.headers import Format, Header, find_header
+from rsloss.sources.tables.numerals import OTHER_MARK, parse_number
+from rsloss.sources.tables.periods import (
+    Labelled,
+    notes_on_marks,
+    quoted,
+    season_or_none,
+    without_marks,
+)
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table
+from rsloss.sources.tables.typed_values import cell_text, fold
+
+Splitter = Callable[[str], Labelled | None]
 
 
 def read_wide(
-    sheet: Sheet, form: Format, *, across: str, value: str, accepts: Callable[[str], bool]
+    sheet: Sheet,
+    form: Format,
+    *,
+    across: str,
+    value: str,
+    split: Splitter,
+    describes: Callable[[str], object],
 ) -> Table | None:
-    """A row for each cell under a header that `accepts`. That header becomes column `across`."""
+    """A row for each cell under a header in which `split` finds the column `across`.
+
+    The header's other words, a band of headers above it and the columns of text that `describes`
+    knows become `heading` and `variable`. Any other column of figures is named in a notice.
+    """
     header = find_header(sheet, form)
     if header is None:
         return None
-    known = set(header.positions.values())
-    known |= {i for i, text in enumerate(header.cells) if sheet.layout.ignores(text)}
-    spread = {f"#{i}": i for i, text in enumerate(header.cells) if i not in known and accepts(text)}
-    if not spread:
+    header, bands = _with_bands(sheet, header)
+    free = [
+        i
+        for i, text in enumerate(header.cells)
+        if i not in header.positions.values() and not sheet.layout.ignores(text)
+    ]
+    found = {i: label for i in free if (label := _label(header.cells[i], bands.get(i, ""), split))}
+    if not found:
         return None
-    wide = read_table(sheet, header, spread)
-    headers = np.repeat(np.array([wide.headers[name] for name in spread], object), len(wide))
-    cells = {name: np.tile(wide.cells[name], len(spread)) for name in header.positions}
-    cells |= {across: headers, value: np.concatenate([wide.cells[name] for name in spread])}
+    spread = {f"#{i}": i for i in found}
+    texts = describing_columns(sheet, header, [i for i in free if i not in found], describes)
+    wide = described(read_table(sheet, header, spread | texts))
+    names = {i: f"{bands.get(i, '')} {header.cells[i]}".strip() for i in found}
+    rests = [f"{label.rest} {wide.units.get(f'#{i}', '')}".strip() for i, label in found.items()]
+
+    def over_values(texts: Sequence[str]) -> np.ndarray:
+        return np.repeat(np.array(texts, object), len(wide))
+
+    stubs = [name for name in wide.cells if name not in spread]
+    cells = {name: np.tile(wide.cells[name], len(spread)) for name in stubs}
+    cells[across] = over_values([label.subject for label in found.values()])
+    cells[value] = np.concatenate([wide.cells[name] for name in spread])
+    cells["heading"] = over_values(rests)
+    unread = [i for i in free if i not in found and i not in texts.values()]
     return Table(
         sheet,
-        {name: wide.headers[name] for name in header.positions},
+        {name: wide.headers[name] for name in stubs},
         cells,
         np.tile(wide.rows, len(spread)),
-        across=headers,
-        notices=wide.notices,
+        across=over_values(list(names.values())),
+        notices=[
+            *wide.notices,
+            *notes_on_marks(sheet, {names[i]: label.rest for i, label in found.items()}),
+            *_unread(sheet, header, unread, across),
+        ],
         uses=tuple((text, value if name in spread else name) for text, name in wide.uses),
-        remarks=(*wide.remarks, *dict.fromkeys(wide.units.values())),
+        remarks=wide.remarks,
+        titles=tuple(t for t in wide.titles if not any(band in t for band in bands.values())),
     )
+
+
+def split_place(text: str) -> Labelled | None:
+    """Any header but a total's or a note's names a place."""
+    if not fold(text) or re.search(r"\b(total|media|mean|average|obs|system|geo)\b", fold(text)):
+        return None
+    name = text if re.search(r"\([A-Za-z]{2}\)$", text) else without_marks(text)
+    return Labelled(name, text.replace(name, "").strip())
+
+
+def _with_bands(sheet: Sheet, header: Header) -> tuple[Header, dict[int, str]]:
+    """Of a header in two rows, the lower row, and the upper row's text over each column."""
+    rows = [list(map(cell_text, row)) for row in sheet.head[: header.index + 2]]
+    known = set(header.positions.values())
+    upper, below = rows[header.index - 1] if header.index else [], rows[header.index + 1 :]
+    if below and sheet.counted_as == "row" and _continues_header(below[0], header):
+        upper, lower = header.cells, below[0] + [""] * len(header.cells)
+        width = max(len(upper), *(i + 1 for i, text in enumerate(lower) if text))
+        cells = [lower[i] or "".join(upper[i : i + 1]) for i in range(width)]
+        header = replace(header, index=header.index + 1, cells=cells)
+    bands, band = {}, ""
+    for i in range(min(known) + 1, len(header.cells)):
+        band = "" if i in known else "".join(upper[i : i + 1]) or band
+        if band and header.cells[i] not in ("", band):
+            bands[i] = band
+    return header, bands
+
+
+def _continues_header(row: list[str], header: Header) -> bool:
+    stubs = {i: "".join(row[i : i + 1]) for i in header.positions.values()}
+    others = [text for i, text in enumerate(row) if text and i not in stubs]
+    return (
+        all(text in ("", header.cells[i]) for i, text in stubs.items())
+        and bool(others)
+        and all(not _is_figure(text) or season_or_none(text) for text in others)
+    )
+
+
+def _label(text: str, band: str, split: Splitter) -> Labelled | None:
+    if own := split(text):
+        return Labelled(own.subject, f"{band} {own.rest}".strip())
+    return split(f"{band} {text}") if band else None
+
+
+def _is_figure(cell: object) -> bool:
+    return any(parse_number(cell, mark) is not None for mark in OTHER_MARK)
+
+
+def _unread(sheet: Sheet, header: Header, columns: list[int], across: str) -> list[Notice]:
+    """Stop at a column that is plainly one of the series, and name any other that has figures."""
+    names = []
+    for i in columns:
+        text = header.cells[i]
+        cells = [row[i] for row in sheet.head[header.index + 1 :] if i < len(row)]
+        if not any(re.search(r"\d", cell_text(cell)) and _is_figure(cell) for cell in cells):
+            continue
+        if parse_date(text, "day_first") or re.fullmatch(r"[\W_]*\d[\W\d_]*", text):
+            raise InputError(
+                f'{sheet.name}, row {header.index + 1}: the header "{text}" is no {across}. '
+                f'Correct it, or set layout.{sheet.kind}.ignore = ["{text}"].'
+            )
+        if not text.startswith("system:") and (text or i > min(header.positions.values())):
+            names.append(text or f"#{i + 1}")
+    values = {"file": sheet.title, "columns": quoted(names, most=20)}
+    is_serious = any(re.search(r"\d", name) for name in names)
+    notice = Notice("{file}: these columns were not read: {columns}.", values, serious=is_serious)
+    return [notice] if names else []

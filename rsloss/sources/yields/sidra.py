@@ -14,7 +14,7 @@ from rsloss.sources.crops import crop_mentioned
 from rsloss.sources.places.gazetteer import listed
 from rsloss.sources.places.place_names import split_state
 from rsloss.sources.tables.body import read_table
-from rsloss.sources.tables.headers import Format, find_header
+from rsloss.sources.tables.headers import CROP, Format, Header, find_header
 from rsloss.sources.tables.sheets import Row, Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, fold, header_key
@@ -45,15 +45,16 @@ _API = Format(
         "municipality": ("municipio",),
         "variable": ("variavel",),
         "season": ("ano",),
-        "crop": ("produtodaslavouras(?!.*codigo).*",),
+        "crop": ("produtodaslavouras(?!.*codigo).*", *CROP["crop"]),
     },
-    needs=[["value"], ["D1N", "variable"]],
+    needs=[["value"], ["D1N", "variable"], ["D1N", "territory", "ibge_code"]],
 )
 
 
 def read_sidra(sheet: Sheet) -> Table | None:
     """The sheet's values, if it is from SIDRA."""
-    if header := find_header(sheet, _API):
+    header = find_header(sheet, _API)
+    if header and _is_from_api(header):
         return _from_api(read_table(sheet, header))
     firsts = [cell_text(cell) for row in sheet.head for cell in row[:1]]
     has_variable = any("variavel" in fold(cell) for row in sheet.head[:9] for cell in row[:9])
@@ -64,8 +65,19 @@ def read_sidra(sheet: Sheet) -> Table | None:
     ):
         records = [record for block in _blocks(sheet) for record in _block_records(block)]
         *columns, rows = np.array(records, object).reshape(-1, len(_COLUMNS) + 1).T
-        return Table(sheet, _HEADERS, dict(zip(_COLUMNS, columns, strict=True)), rows.astype(int))
+        cells = dict(zip(_COLUMNS, columns, strict=True))
+        return Table(sheet, _HEADERS, cells, rows.astype(int), titles=(firsts[0],))
     return None
+
+
+def is_sidra(table: Table) -> bool:
+    return "territory" in table
+
+
+def _is_from_api(header: Header) -> bool:
+    """A table that only borrows some of the API's headers may have crops or units of its own."""
+    has_own_product = any(header_key(c).startswith("produtodaslavouras") for c in header.cells)
+    return has_own_product or not header.positions.keys().isdisjoint({"D1N", "territory"})
 
 
 def _from_api(table: Table) -> Table:
