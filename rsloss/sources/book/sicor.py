@@ -45,7 +45,7 @@ def with_crops(table: Table, crop: str | None) -> Table:
     if len(table) == _REPLY_LIMIT:
         table.notices.append(
             Notice(
-                "{file} has exactly 5,000 records, where Sicor cuts its replies. "
+                "{file} has exactly 5,000 records, a usual $top in requests to Sicor. "
                 "Some credit may be missing.",
                 {"file": table.title},
                 serious=True,

@@ -3,6 +3,8 @@
 import re
 from datetime import date, datetime, timedelta
 
+import numpy as np
+
 from rsloss.sources.tables.typed_values import cell_text, fold, full_year
 
 ORDERS = ("day_first", "month_first")
@@ -31,6 +33,22 @@ def parse_date(cell: object, order: str) -> date | None:
     except (ValueError, OverflowError):
         return None
     return day if day and 1800 <= day.year <= 2200 else None
+
+
+def iso_dates(cells: np.ndarray) -> np.ndarray | None:
+    """The whole column at once, if every cell is a date written as 2024-02-01.
+
+    >>> [iso_dates(np.array(["2024-02-01", other], object)) for other in ("2024-02-30", "2024-02")]
+    [None, None]
+    """
+    if not all(type(cell) is str and len(cell) == 10 and cell[7] == "-" for cell in cells):
+        return None
+    try:
+        days = cells.astype("datetime64[D]")
+    except ValueError:
+        return None
+    is_usual = (days >= np.datetime64("1800")) & (days < np.datetime64("2201"))
+    return days.astype("datetime64[ns]") if is_usual.all() else None
 
 
 def _from_text(text: str, order: str) -> date | None:

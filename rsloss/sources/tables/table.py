@@ -10,7 +10,7 @@ import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.tables.dates import ORDERS, parse_date
+from rsloss.sources.tables.dates import ORDERS, iso_dates, parse_date
 from rsloss.sources.tables.numerals import (
     MISSING,
     OTHER_MARK,
@@ -228,6 +228,8 @@ class Table:
 
     def dates(self, name: str, *, usual: str | None = None, required: bool = True) -> np.ndarray:
         """A column of dates. `usual` is the order that the format's publisher writes."""
+        if (plain := iso_dates(self.cells[name])) is not None:
+            return plain
         order = self.sheet.layout.date_order or self._date_order(name, usual)
         dates = _dates(self.cells[name], order)
         if required:
