@@ -10,6 +10,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, locate
 from rsloss.sources.reading import Part, Reading, combine, first_fit, recognised, with_rows
+from rsloss.sources.series.downloaded_weather import read_downloaded
 from rsloss.sources.series.inmet_stations import (
     INMET,
     inmet_table,
@@ -104,6 +105,8 @@ def read_weather(
     (days over 34 °C), `et0_mm`, and a station's `lon` and `lat`. A station or grid cell has no
     code, and a municipality no station. A period without a reading of rain has no row.
     """
+    if layout is None and (downloaded := read_downloaded(paths, _BOUNDS | _POINT)):
+        return downloaded
     gazetteer = Gazetteer(places, state)
     sheets = read_sheets(paths, kind="weather", layout=layout)
     check_layout(sheets[0], _HIDROWEB, _STACKED, INMET)

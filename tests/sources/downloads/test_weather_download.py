@@ -1,13 +1,16 @@
 """NASA POWER on loopback: what is asked for, and what is kept."""
 
+import gzip
 import json
+from collections import defaultdict
 
 import pandas as pd
 import pytest
 
 from rsloss.errors import InputError
-from rsloss.sources import read_weather
+from rsloss.sources import Layout, read_weather
 from rsloss.sources.downloads import DownloadError, fetch_weather
+from rsloss.sources.series.downloaded_weather import read_downloaded
 from rsloss.sources.series.weather_credits import weather_credits
 from tests.sources.downloads.loopback import as_json
 from tests.sources.downloads.simulated_weather import simulated_weather
@@ -39,6 +42,32 @@ def test_each_cell_is_asked_for_once_a_day(fetch, services):
     assert rain.tolist() == TRUTH.loc[:"1983-12-18", "rain_mm"].tolist()
     fetch(points=[NEAR_TOLEDO, CASCAVEL])
     assert services.power.requests == []
+
+
+def test_the_fast_reader_agrees_with_the_general_one(fetch, services):
+    services.power.answer.missing = ["1982-01-15"]
+    paths = fetch(points=[TOLEDO, CASCAVEL])[::-1]
+    fast = read_downloaded(paths, defaultdict(lambda: (-99, 999)))
+    general = read_weather(paths, layout=Layout())
+    pd.testing.assert_frame_equal(fast.table, general.table)
+    assert (fast.notices, fast.columns) == (general.notices, general.columns)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda data: data[: len(data) // 2], "cut short"),
+        (
+            lambda data: gzip.compress(gzip.decompress(data).replace(b"-01-09,", b"-01-09,-7")),
+            "row",
+        ),
+    ],
+)
+def test_a_spoilt_cell_gets_the_general_reader_s_error(fetch, spoil, message):
+    (path,) = fetch()
+    path.write_bytes(spoil(path.read_bytes()))
+    with pytest.raises(InputError, match=message):
+        read_weather(path)
 
 
 def test_a_later_fetch_takes_only_new_and_revised_days(fetch, services):
