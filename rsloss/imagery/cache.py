@@ -66,6 +66,13 @@ def store(entry: Path, totals: Totals, maps_dir: Path | None) -> bool:
     return True
 
 
+def discard_maps(maps_dir: Path | None) -> None:
+    """Remove the maps of a season that was then refused."""
+    if maps_dir:
+        for name in _MAPS:
+            (maps_dir / name).unlink(missing_ok=True)
+
+
 def _copy_maps(archive: zipfile.ZipFile, maps_dir: Path) -> None:
     maps_dir.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".map-", dir=maps_dir) as folder:

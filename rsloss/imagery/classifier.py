@@ -17,6 +17,7 @@ from rsloss.imagery.calendar import REACH_DAYS, Period, days_since, last_day
 from rsloss.imagery.clouds import CLEAR, UNIT
 from rsloss.imagery.compiling import kernel
 from rsloss.imagery.cube import Cube, Stack
+from rsloss.imagery.map_gaps import Unseen
 from rsloss.imagery.thresholds import OTHER_CROP, SOY, UNKNOWN, Thresholds
 from rsloss.notices import Notice
 from rsloss.sources import season_label
@@ -105,7 +106,8 @@ def train_classifier(
     if min(is_soy.sum(), (~is_soy).sum()) < _FEWEST_SAMPLES:
         raise InputError(
             f"inputs.soy_samples: {is_soy.sum()} soy and {(~is_soy).sum()} other samples have "
-            f"clear NDVI from sowing to the peak. The classifier needs {_FEWEST_SAMPLES} of each."
+            f"clear NDVI from sowing to the peak. The classifier needs {_FEWEST_SAMPLES} of each. "
+            "Add samples, or if composites are missing at sowing, give samples of another season."
         )
     if unused := samples["sample_id"].nunique() - len(curves):
         notices.append(
@@ -193,13 +195,16 @@ def _latest_season(stack: Stack) -> int:
     ]
     if not drawable:
         raise InputError("inputs.soy_samples: the imagery has no season from sowing to the peak.")
-    harvested = [s for s in drawable if stack.between(date(s, 3, 1), date(s, 4, 30)).bands]
-    return max(harvested or drawable)
+    sown = [s for s in drawable if len(stack.absent(_CALENDAR.needs(s)[0])) < 3] or drawable
+    harvested = [s for s in sown if stack.between(date(s, 3, 1), date(s, 4, 30)).bands]
+    return max(harvested or sown)
 
 
 def _seen_curves(ids: pd.Index, cube: Cube, season: int) -> pd.DataFrame:
     curves = pd.DataFrame(_curves(cube, season), index=ids)
-    return curves[_CALENDAR.classify(cube, season) != UNKNOWN]
+    step = int(np.diff(days_since(cube.dates[0], cube.dates)).min(initial=31))
+    sowing = Unseen.during(_CALENDAR.needs(season)[0], cube, max(step, _STEP_DAYS), date.max)
+    return curves[(_CALENDAR.classify(cube, season) != UNKNOWN) & ~sowing.long]
 
 
 def _usable(curves: pd.DataFrame) -> pd.DataFrame:

@@ -10,6 +10,7 @@ from rasterio.windows import Window
 
 from rsloss.errors import InputError
 from rsloss.imagery import clouds
+from rsloss.imagery.calendar import Period, missing_dates
 from rsloss.imagery.catalogue import Band
 from rsloss.imagery.clouds import DOUBTFUL, MISSING, UNIT
 from rsloss.imagery.compiling import kernel
@@ -69,8 +70,16 @@ class Stack:
         striped = 2 * sum(band.raster.striped for band in self.bands) > len(self.bands)
         return self.grid.windows(tiles, striped=striped)
 
+    def absent(self, period: Period) -> list[date]:
+        """First days within the period that the calendar calls for and no composite stands for."""
+        return missing_dates(self.dates, self.sensor.period_days, period)
+
     def between(self, first: date, last: date) -> "Stack":
         return replace(self, bands=tuple(b for b in self.bands if first <= b.date <= last))
+
+    def joined(self, other: "Stack") -> "Stack":
+        """With the bands of another part of the same archive."""
+        return replace(self, bands=tuple(dict.fromkeys(self.bands + other.bands)))
 
     def without(self, layer: str) -> "Stack":
         return replace(self, bands=tuple(band for band in self.bands if band.layer != layer))

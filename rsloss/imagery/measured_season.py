@@ -34,7 +34,8 @@ class SeasonImagery:
     - `fields`: row, ibge_code, biomass, area_ha.
 
     `window` is the period integrated, `dates` and `missing` are composites' first days, and
-    `last_date` is the last day of the newest composite used.
+    `last_date` is the last day of the newest composite used. `stand_ins` are those of the
+    `notices` that tell of gaps which another season or sensor had to fill.
     """
 
     season: int
@@ -50,6 +51,7 @@ class SeasonImagery:
     histogram: pd.DataFrame
     fields: pd.DataFrame | None
     notices: tuple[Notice, ...] = ()
+    stand_ins: tuple[Notice, ...] = ()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each municipality's NDVI over soy, with the window shaded."""
@@ -127,7 +129,7 @@ def quality_notices(result: SeasonImagery) -> Iterator[Notice]:
         yield Notice(
             "{count} {count:composite|composites} of {season} {count:is|are} missing ({dates}). "
             "NDVI is interpolated across {count:it|them}, so the results are less sure.",
-            {"count": len(result.missing), "dates": _some(result.missing), **season},
+            {"count": len(result.missing), "dates": some(result.missing), **season},
             serious=len(result.missing) > 1 or result.missing[-1] > result.dates[-1],
         )
     if result.clear_share < _LOW_CLEAR_SHARE:
@@ -141,13 +143,13 @@ def quality_notices(result: SeasonImagery) -> Iterator[Notice]:
             "In {season} the imagery maps less than {share:.0%} of {count} "
             "{count:municipality|municipalities} ({names}). {count:Its|Their} figures describe the "
             "mapped part.",
-            {"share": _LOW_COVER, **_named(partial), **season},
+            {"share": _LOW_COVER, **named(partial), **season},
         )
     if len(unseen := zones[(zones["soy_ha"] > 0) & zones["biomass"].isna()]):
         yield Notice(
             "In {season} too little clear soy was seen to measure {count} "
             "{count:municipality|municipalities} ({names}).",
-            {**_named(unseen), **season},
+            {**named(unseen), **season},
             serious=bool(unseen["soy_ha"].sum() > (1 - _LOW_COVER) * zones["soy_ha"].sum()),
         )
     if result.fields is not None and (count := int(result.fields["biomass"].isna().sum())):
@@ -158,9 +160,9 @@ def quality_notices(result: SeasonImagery) -> Iterator[Notice]:
         )
 
 
-def _named(zones: pd.DataFrame) -> dict[str, object]:
-    return {"count": len(zones), "names": _some(zones["municipality"].tolist())}
+def named(zones: pd.DataFrame) -> dict[str, object]:
+    return {"count": len(zones), "names": some(zones["municipality"].tolist())}
 
 
-def _some(items: Sequence[object]) -> str:
+def some(items: Sequence[object]) -> str:
     return ", ".join(map(str, items[:_NAMES_SHOWN])) + (", …" if len(items) > _NAMES_SHOWN else "")

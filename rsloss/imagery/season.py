@@ -16,15 +16,15 @@ from rsloss.imagery.calendar import (
     REACH_DAYS,
     Period,
     last_day,
-    missing_dates,
     season_window,
     window_weights,
 )
 from rsloss.imagery.cube import Stack
-from rsloss.imagery.land_cover import SoyMask
+from rsloss.imagery.map_gaps import Shortfall
+from rsloss.imagery.map_support import support_notices, unsupported
 from rsloss.imagery.measured_season import SeasonImagery
 from rsloss.imagery.polygons import Places, field_places, municipal_places
-from rsloss.imagery.soy_map import MapChoice, Mapper, choose_soy_map
+from rsloss.imagery.soy_map import MapChoice, Mapper, SoyMap, choose_soy_map
 from rsloss.imagery.survey import Survey, windows_over
 from rsloss.imagery.thresholds import Thresholds
 from rsloss.imagery.totals import Totals, add_up, ratio
@@ -71,20 +71,40 @@ def measure_season(
         survey = replace(survey, outlines=outlines)
         field_zone = pd.Index(places.table["ibge_code"]).get_indexer(insured.table["ibge_code"])
 
-    entry = cache_dir and cache_dir / f"{season}-{_cache_key(survey, field_zone)}.zip"
-    totals = cache.load(entry, maps_dir) if entry else None
-    if totals is None:
-        totals = _measure(survey, field_zone, maps_dir, map_tasks or map_on_threads)
-        if entry and not cache.store(entry, totals, maps_dir):
-            notices.append(
-                Notice(
-                    "The imagery cache cannot be written, so the next run will read the imagery "
-                    "again."
-                )
-            )
+    unstored: list[Notice] = []
+
+    def totals_with(plan: SoyMap) -> Totals:
+        work = replace(survey, soy_map=plan)
+        entry = cache_dir and cache_dir / f"{season}-{_cache_key(work, field_zone)}.zip"
+        totals = cache.load(entry, maps_dir) if entry else None
+        if totals is None:
+            totals = _measure(work, field_zone, maps_dir, map_tasks or map_on_threads)
+            if entry and not cache.store(entry, totals, maps_dir):
+                unstored[:] = [
+                    Notice(
+                        "The imagery cache cannot be written, so the next run will read the "
+                        "imagery again."
+                    )
+                ]
+        return totals
+
+    totals = totals_with(plan)
+    before = after = Shortfall.of(totals.by_code)
+    while plan.spares and (after.unsure.any() or after.too_large):
+        plan = plan.widened()
+        totals = totals_with(plan)
+        after = Shortfall.of(totals.by_code)
+    if after.too_large:
+        cache.discard_maps(maps_dir)
+        raise unsupported(plan.years[0], after, places.table)
+    _check_measured(survey, totals)
+    stand_ins = [*support_notices(plan, before, after, places.table, season=season)]
     result = _tabulate(season, survey, totals, places, insured)
+    notices = [*plan.notices, *stand_ins, *notices, *unstored]
     return replace(
-        result, notices=(*plan.notices, *notices, *measured_season.quality_notices(result))
+        result,
+        notices=(*notices, *measured_season.quality_notices(result)),
+        stand_ins=tuple(stand_ins),
     )
 
 
@@ -154,14 +174,14 @@ def _season_stack(
 def _missing(stack: Stack, period: Period, as_of: date | None) -> tuple[date, ...]:
     """Composites absent from the window, or from between two that are used, and due by `as_of`."""
     days, dates = stack.sensor.period_days, stack.dates
-    absent = missing_dates(dates, days, (min(period[0], dates[0]), max(period[1], dates[-1])))
+    absent = stack.absent((min(period[0], dates[0]), max(period[1], dates[-1])))
     return tuple(day for day in absent if last_day(day, days) <= (as_of or date.max))
 
 
 def _cache_key(survey: Survey, field_zone: np.ndarray) -> str:
     plan, outlines = survey.soy_map, survey.outlines
-    bands = [*survey.stack.bands, *(plan.stack.bands if plan.stack else ())]
-    masks = plan.mapper.bands if isinstance(plan.mapper, SoyMask) else ()
+    bands = [*survey.stack.bands, *(band for year in plan.years for band in year.stack.bands)]
+    masks = plan.mask.bands if plan.mask else ()
     paths = [band.raster.path for band in bands] + [band.raster.path for band in masks]
     settings = (survey.stack, survey.missing, plan, survey.period)
     fields = (outlines.edges, outlines.starts, field_zone) if outlines else ()
@@ -180,7 +200,11 @@ def _measure(
             f"{example}: the imagery (longitude {west:.2f} to {east:.2f}, latitude {south:.2f} to "
             f"{north:.2f}) touches no municipality. Check its tiles and inputs.municipalities."
         )
-    totals = add_up(survey, windows, field_zone=field_zone, maps_dir=maps_dir, map_tasks=map_tasks)
+    return add_up(survey, windows, field_zone=field_zone, maps_dir=maps_dir, map_tasks=map_tasks)
+
+
+def _check_measured(survey: Survey, totals: Totals) -> None:
+    example = survey.stack.bands[0].raster.path
     if not (totals.curves > _LOWEST_PEAK_NDVI).any():
         raise InputError(
             f"{example}: no green soy was found in any municipality from {survey.period[0]} to "
@@ -194,4 +218,3 @@ def _measure(
             f"measure any municipality; {len(survey.missing)} composites are missing. Add them, "
             "or set losses.as_of if the season is under way."
         )
-    return totals

@@ -12,7 +12,7 @@ from rsloss.imagery.calendar import Period, days_since
 from rsloss.imagery.clouds import MISSING
 from rsloss.imagery.cube import Cube, Stack
 from rsloss.imagery.grid import Grid, enclosing, overlap
-from rsloss.imagery.land_cover import SoyMask
+from rsloss.imagery.map_gaps import CLASS, CODES, areas_by_code
 from rsloss.imagery.soy_map import SoyMap
 from rsloss.imagery.thresholds import SOY, UNKNOWN
 from rsloss.imagery.zonal import Cover, Shapes
@@ -31,11 +31,13 @@ class Pixels:
 class Findings:
     """What a window holds. Areas are in pixels, with a row for each of `soy.cover.owners`.
 
-    The columns of `areas` are mapped land, soy, and soy in pixels pure enough to measure.
+    The columns of `areas` are mapped land, soy, and soy in pixels pure enough to measure. Those
+    of `by_code` are the codes of `map_gaps`.
     """
 
     window: Window
     areas: np.ndarray
+    by_code: np.ndarray
     date_sums: np.ndarray
     soy: Pixels
     fields: Pixels | None
@@ -74,13 +76,15 @@ class Survey:
 
     def __call__(self, window: Window) -> Findings:
         with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
-            cube, classes, fraction = self._read(window)
+            cube, codes, fraction = self._read(window)
+        classes = codes & CLASS
         is_soy = classes == SOY
         land = self.zones.cover(window)
         soy = land.weighted(is_soy if fraction is None else is_soy * fraction)
         measured = soy.area()
+        by_code = areas_by_code(land, codes)
         areas = [
-            land.sum(classes != UNKNOWN),
+            by_code @ (np.arange(CODES) & CLASS != UNKNOWN),
             measured if fraction is None else land.sum(fraction * (classes != UNKNOWN)),
             measured,
         ]
@@ -88,6 +92,7 @@ class Survey:
         return Findings(
             window,
             np.column_stack(areas),
+            by_code,
             sum_by_date(over_soy.ndvi, over_soy.verdict, soy.starts, soy.share),
             self._integrate(over_soy, soy),
             self._fields(cube, window, is_soy),
@@ -95,22 +100,21 @@ class Survey:
         )
 
     def _read(self, window: Window) -> tuple[Cube, np.ndarray, np.ndarray | None]:
-        mapper, season, source = self.soy_map.mapper, self.soy_map.season, self.soy_map.stack
-        if mapper is None or isinstance(mapper, SoyMask):
-            cube = self.stack.read(self.grid, window)
+        plan, grid = self.soy_map, self.grid
+        if not plan.years:
+            cube = self.stack.read(grid, window)
             imaged = cube.ndvi.max(axis=0) != MISSING
-            if mapper is None:
+            if plan.mask is None:
                 return cube, np.where(imaged, SOY, UNKNOWN).astype(np.uint8), None
-            classes, fraction = mapper.draw(self.grid, window)
+            classes, fraction = plan.mask.draw(grid, window)
             return cube, classes * imaged, fraction
-        assert source is not None
-        if self.soy_map.choice == "previous_season":
-            classes = mapper.classify(source.read(self.grid, window), season)
-            return self.stack.read(self.grid, window), classes, None
-        both = replace(self.stack, bands=tuple(dict.fromkeys(self.stack.bands + source.bands)))
-        cube = both.read(self.grid, window)
-        classes = mapper.classify(cube.between(*_ends(source)), season)
-        return cube.between(*_ends(self.stack)), classes, None
+        source = plan.years[0].stack
+        if plan.choice == "previous_season":
+            first, cube = source.read(grid, window), self.stack.read(grid, window)
+        else:
+            both = self.stack.joined(source).read(grid, window)
+            first, cube = both.between(*_ends(source)), both.between(*_ends(self.stack))
+        return cube, plan.draw(first, cube, grid, window), None
 
     def _integrate(self, cube: Cube, cover: Cover) -> Pixels:
         arrays = (cube.ndvi, cube.verdict, cube.delay)

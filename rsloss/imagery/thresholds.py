@@ -37,7 +37,7 @@ class Thresholds:
                 "The soy thresholds must rise from bare_ndvi to weak_peak_ndvi to peak_ndvi, "
                 f"within -1 and 1, not {self.bare_ndvi}, {self.weak_peak_ndvi}, {self.peak_ndvi}."
             )
-        first, middle, last = (start for start, _ in self._stages(2001))
+        first, middle, last = (start for start, _ in self.stages(2001))
         if not first < middle < last:
             raise InputError(
                 f"The soy calendar must run from sowing {list(self.sowing)} to peak "
@@ -46,16 +46,16 @@ class Thresholds:
 
     def span(self, season: int) -> Period:
         """The days of a season that the map looks at."""
-        stages = self._stages(season)
+        stages = self.stages(season)
         return stages[0][0], max(last for _, last in stages)
 
     def needs(self, season: int) -> list[Period]:
         """Periods that must each hold a composite."""
-        return self._stages(season)[:2]
+        return self.stages(season)[:2]
 
     def classify(self, cube: Cube, season: int) -> np.ndarray:
         """The class of each pixel; UNKNOWN where sowing or the peak was never seen."""
-        sowing, peak, harvest = (_extremes(cube, stage) for stage in self._stages(season))
+        sowing, peak, harvest = (_extremes(cube, stage) for stage in self.stages(season))
         low = np.minimum(np.minimum(sowing[0], peak[0]), harvest[0])
         high = np.maximum(np.maximum(sowing[1], peak[1]), harvest[1])
         bare, rise = round(self.bare_ndvi * UNIT), round(self.rise_ndvi * UNIT)
@@ -67,7 +67,8 @@ class Thresholds:
         classes = NOT_FARMED - (soy | cropped).view(np.uint8) - soy.view(np.uint8)
         return classes * seen
 
-    def _stages(self, season: int) -> list[Period]:
+    def stages(self, season: int) -> list[Period]:
+        """Sowing, the peak and the harvest."""
         return [season_window(season, days) for days in (self.sowing, self.peak, self.harvest)]
 
 

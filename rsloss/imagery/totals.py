@@ -18,6 +18,7 @@ from rsloss.imagery.biomass import bridge_gaps, fill_curves
 from rsloss.imagery.calendar import days_since, window_weights
 from rsloss.imagery.compiling import kernel
 from rsloss.imagery.geotiffs import map_writer
+from rsloss.imagery.map_gaps import CODES
 from rsloss.imagery.survey import Findings, Pixels, Survey
 from rsloss.imagery.window_tasks import MapTasks
 
@@ -43,6 +44,7 @@ class Totals:
     bin_biomass: np.ndarray
     bin_area: np.ndarray
     field_sums: np.ndarray
+    by_code: np.ndarray
 
 
 def add_up(
@@ -56,12 +58,14 @@ def add_up(
     """Survey the windows. `field_zone` is the row of each field's municipality, or -1."""
     zones = len(survey.zones.boxes)
     areas, date_sums = np.zeros((zones, 3)), np.zeros((zones, len(survey.stack.dates), 4))
+    by_code = np.zeros((zones, CODES))
     with tempfile.TemporaryFile() as waiting:
         with ExitStack() as files:
             if maps_dir:
                 write = files.enter_context(map_writer(maps_dir / "soy.tif", survey.grid, windows))
             for found in map_tasks(survey, windows):
                 areas[found.soy.cover.owners] += found.areas
+                by_code[found.soy.cover.owners] += found.by_code
                 date_sums[found.soy.cover.owners] += found.date_sums
                 if maps_dir:
                     write(found.window, found.classes)
@@ -70,7 +74,7 @@ def add_up(
         bridge = _Bridge.along(survey, clear_means(date_sums[..., :2], areas[:, 2], survey.present))
         findings = (pickle.load(waiting) for _ in windows)
         sums = _second_pass(survey, windows, findings, bridge, field_zone, maps_dir)
-    return Totals(areas, date_sums, bridge.curves, *sums)
+    return Totals(areas, date_sums, bridge.curves, *sums, by_code)
 
 
 def clear_means(sums: np.ndarray, soy: np.ndarray, present: np.ndarray) -> np.ndarray:

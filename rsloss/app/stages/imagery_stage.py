@@ -180,7 +180,9 @@ def _series(
     with job.stage("Imagery, earlier seasons"):
         for season in seasons:
             try:
-                series.append(measure(season=season).series)
+                found = measure(season=season)
+                series.append(found.series)
+                notices += found.stand_ins
             except InputError as error:
                 cause = str(error).replace(f"{job.study.path.parent}{os.sep}", "")
                 values = {"season": season_label(season), "cause": cause}
