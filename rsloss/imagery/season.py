@@ -205,7 +205,15 @@ def _measure(
 
 def _check_measured(survey: Survey, totals: Totals) -> None:
     example = survey.stack.bands[0].raster.path
-    if not (totals.curves > _LOWEST_PEAK_NDVI).any():
+    green = (totals.curves > _LOWEST_PEAK_NDVI).any()
+    for year in survey.soy_map.years[:1]:
+        if not green and year.until < year.mapper.needs(year.season)[1][1]:
+            raise InputError(
+                f"inputs.ndvi: by {year.until} no green soy has reached its peak, so this season's "
+                "imagery cannot yet give a soy map. Add the previous season's imagery and set "
+                'imagery.soy_map = "previous_season", or give inputs.soy_mask.'
+            )
+    if not green:
         raise InputError(
             f"{example}: no green soy was found in any municipality from {survey.period[0]} to "
             f"{survey.period[1]}. Check that the imagery covers them, imagery.scale and offset, "

@@ -125,9 +125,9 @@ def choose_soy_map(
     years = [asked, *earlier]
     # Before its peak is over, a season's own map is short of soy too, and so mends no gap.
     peaked = own.until >= mapper.needs(season)[1][1]
-    has_earlier = asked.stack.between(*mapper.needs(wanted)[1]).bands or any(
-        year.drawable for year in earlier
-    )
+    start, end = mapper.needs(wanted)[1]
+    begun = asked.stack.between(date.min, start + (end - start) / 2).bands
+    has_earlier = begun or any(year.drawable for year in earlier)
     if wanted < season and (peaked or not has_earlier):
         years.append(own)
     years = [year for year in years if year.drawable]
