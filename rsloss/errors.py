@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the file, the place in it, the value and the remedy."""
 
 
+class NoSeasonData(InputError):  # noqa: N818
+    """The inputs hold nothing of the season by the date asked for."""
+
+
 def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:

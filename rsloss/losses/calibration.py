@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from rsloss.losses.baselines import Floats
 from rsloss.notices import Notice
 
 if TYPE_CHECKING:
@@ -48,10 +50,56 @@ class Calibration:
 
 
 @dataclass(frozen=True)
+class HeldOut:
+    """Past seasons, each forecast by a fit that had not seen it: a row a season, a column a code.
+
+    `usual` is the yield that the fit expected before looking at the season. All are in kg/ha, and
+    all are NaN together.
+    """
+
+    observed: pd.DataFrame
+    forecast: pd.DataFrame
+    usual: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls, seasons: ArrayLike, codes: pd.Index, observed: Floats, forecast: Floats, usual: Floats
+    ) -> "HeldOut":
+        known = np.isfinite(observed + forecast + usual)
+        tables = (
+            pd.DataFrame(np.where(known, values, np.nan), seasons, codes).dropna(how="all")
+            for values in (observed, np.maximum(forecast, 0), usual)
+        )
+        return cls(*tables)
+
+    def among(self, codes: pd.Index) -> "HeldOut":
+        tables = (self.observed, self.forecast, self.usual)
+        return HeldOut(*(table.reindex(columns=codes).dropna(how="all") for table in tables))
+
+    @property
+    def errors(self) -> pd.DataFrame:
+        return self.forecast - self.observed
+
+    def calibration(self) -> Calibration:
+        """The skill of a signal that has no line."""
+        error = np.nanmean(self.errors**2)
+        return Calibration(
+            "municipality_season",
+            pd.DataFrame(columns=["name", "season", "biomass", "yield_kg_ha"]),
+            np.nan,
+            np.nan,
+            r_squared=float(1 - error / (np.nanmean((self.usual - self.observed) ** 2) + 1e-9)),
+            rmse_kg_ha=float(np.sqrt(error)),
+            seasons=tuple(self.observed.index.tolist()),
+        )
+
+
+@dataclass(frozen=True)
 class Estimate:
     """One method's answer. `table`, by IBGE code, has `location_kg_ha`, `scale_kg_ha` and `slope`.
 
     Errors are Student's t with `degrees_of_freedom`; the scale is NaN where there is no estimate.
+    A forecast from earlier seasons also has `usual_kg_ha` in its table, and its `held_out` record.
     """
 
     table: pd.DataFrame
@@ -59,6 +107,7 @@ class Estimate:
     degrees_of_freedom: float = np.nan
     season_share: float = np.nan
     notices: tuple[Notice, ...] = ()
+    held_out: HeldOut | None = None
 
 
 def calibration_warnings(calibration: Calibration) -> tuple[Notice, ...]:

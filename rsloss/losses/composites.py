@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from rsloss.errors import InputError
+from rsloss.errors import InputError, NoSeasonData
 from rsloss.imagery.calendar import REACH_DAYS, last_day, season_window, window_weights
 from rsloss.losses.baselines import Floats
 
@@ -79,7 +79,7 @@ def align(
     codes = pd.Index(np.unique(rows["ibge_code"]), name="ibge_code", dtype="int64")
     ends = composite_ends(rows, season=season, window=window, period_days=period_days)
     if not ends:
-        raise InputError(_no_composites(series, start, end, as_of))
+        raise NoSeasonData(_no_composites(series, start, end, as_of))
 
     rows, slots = _in_slots(rows, season, period_days)
     if comparable:

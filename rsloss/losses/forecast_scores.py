@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 PREDICTORS = {
     "forecast": "yield_kg_ha",
+    "ndvi": "ndvi_kg_ha",
+    "weather": "weather_kg_ha",
     "straight_line": "straight_line_kg_ha",
     "trend": "trend_kg_ha",
     "five_season_mean": "five_season_kg_ha",
@@ -36,7 +38,8 @@ class Backtest:
     """Forecasts by municipality, season and `as_of` date, beside the yields that followed.
 
     Summaries go by `composite`: the "MM-DD" on which it usually ends, in the season's order.
-    They use the rows where the outcome and every predictor are known. Where they take
+    They use the rows where the outcome and the baselines are known, and score a signal on those
+    that it covers. Where they take
     `expected_kg_ha`, it has one row a season and one column an IBGE code; the default is the
     five-season mean.
     """
@@ -84,8 +87,8 @@ class Backtest:
     ) -> pd.DataFrame:
         """The book's loss cost by `season`, `as_of` and `coverage`; equal sums insured by default.
 
-        `realised`, `forecast` and `straight_line` settle those yields. `mean`, `p10`, `p50` and
-        `p90` come from the predictive distribution.
+        `realised`, `forecast`, each signal and `straight_line` settle those yields, where they cover
+        the book. `mean`, `p10`, `p50` and `p90` come from the predictive distribution.
         """
         rows = self._known(expected_kg_ha)
         rows["weight"] = 1.0 if sum_insured is None else rows["ibge_code"].map(sum_insured)
@@ -104,7 +107,7 @@ class Backtest:
         ax = ax or plt.subplots()[1]
         for predictor, rows in self.skill().groupby("predictor", sort=False):
             ax.plot(rows["composite"], rows["rmse_kg_ha"], marker="o", label=predictor)
-        ax.set(xlabel="Imagery up to", ylabel="RMSE (kg/ha)", ylim=(0, None))
+        ax.set(xlabel="Data up to", ylabel="RMSE (kg/ha)", ylim=(0, None))
         ax.legend()
         return ax
 
@@ -112,7 +115,7 @@ class Backtest:
         return self.skill().to_html(index=False, float_format="{:.2f}".format)
 
     def _known(self, expected_kg_ha: pd.DataFrame | None) -> pd.DataFrame:
-        rows = self.table.dropna(subset=["observed_kg_ha", *PREDICTORS.values()])
+        rows = self.table.dropna(subset=["observed_kg_ha", "trend_kg_ha", "five_season_kg_ha"])
         expected = rows["five_season_kg_ha"]
         if expected_kg_ha is not None:
             keys = pd.MultiIndex.from_frame(rows[["ibge_code", "season"]])
@@ -126,8 +129,9 @@ class Backtest:
     def _by_predictor(self, expected_kg_ha: pd.DataFrame | None) -> pd.DataFrame:
         rows = self._known(expected_kg_ha)
         stacked = pd.concat(
-            rows.assign(predictor=name, predicted=rows[column])
+            rows.assign(predictor=name, predicted=rows[column]).dropna(subset="predicted")
             for name, column in PREDICTORS.items()
+            if column in rows
         )
         return stacked.sort_values("step", kind="stable", ignore_index=True)
 
@@ -151,12 +155,17 @@ def _book_loss(
 ) -> dict[str, float]:
     expected = book[["expected_kg_ha"]].to_numpy(float)
     weights = (book["weight"] / book["weight"].sum()).to_numpy(float)
-    settled = book[["observed_kg_ha", "yield_kg_ha", "straight_line_kg_ha"]].to_numpy(float)
-    realised, forecast, line = weights @ contract.loss_cost(settled, coverage * expected, expected)
+    columns = {"realised": "observed_kg_ha"} | {
+        name: column
+        for name, column in PREDICTORS.items()
+        if column in book and name not in ("trend", "five_season_mean")
+    }
+    settled = book[list(columns.values())].to_numpy(float)
+    paid = weights @ contract.loss_cost(np.nan_to_num(settled), coverage * expected, expected)
+    points = dict(zip(columns, np.where(np.isnan(settled).any(axis=0), np.nan, paid), strict=True))
     costs = contract.loss_cost(draws[0], coverage * expected, expected)
     losses = weights @ np.take_along_axis(costs, draws[1], axis=1)
     p10, p50, p90 = np.quantile(losses, [0.1, 0.5, 0.9])
-    points = {"realised": realised, "forecast": forecast, "straight_line": line}
     return {
         "coverage": coverage,
         **points,

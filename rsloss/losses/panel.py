@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rsloss.errors import InputError
 from rsloss.losses.baselines import TREND_SEASONS, Floats, yield_history
 from rsloss.losses.blend import Blend, Training, fit_blend
-from rsloss.losses.calibration import Calibration, Estimate
+from rsloss.losses.calibration import Calibration, Estimate, HeldOut
 from rsloss.losses.composites import Composites
 from rsloss.losses.forecast_errors import fit_errors, shortfall
 from rsloss.losses.gaps import Filled
@@ -59,6 +59,7 @@ def panel_estimate(
     columns = {
         "location_kg_ha": location,
         "scale_kg_ha": np.sqrt(variance),
+        "usual_kg_ha": blend.fit.trend.at(NOW)[0],
         "slope": _slopes(blend, composites, filled),
         "straight_line_kg_ha": np.maximum(each[:, members.index(STRAIGHT_LINE)], 0),
     }
@@ -68,6 +69,13 @@ def panel_estimate(
         errors.degrees_of_freedom,
         float(np.median(season_share)),
         _thin_records(records, composites),
+        HeldOut.of(
+            (training.seasons + season).astype(int),
+            composites.codes,
+            training.yields,
+            blend.held_out_kg_ha,
+            blend.held_out_trend_kg_ha,
+        ),
     )
 
 

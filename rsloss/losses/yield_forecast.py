@@ -24,8 +24,12 @@ class Forecast:
 
     `table` has `ibge_code`, `municipality`, `biomass`, `yield_kg_ha` (the median), `p10_kg_ha`,
     `p90_kg_ha`, `slope` (kg/ha per NDVI-day) and `clear_share`, and from a panel also
-    `straight_line_kg_ha`. `last_day` is the last day of the newest composite used. `excluded`
-    gives the reason for each municipality left out.
+    `straight_line_kg_ha`. `last_day` is the last day of the newest composite or month used.
+    `excluded` gives the reason for each municipality left out.
+
+    `signal` is `ndvi`, `weather`, or `forecast` for both. Where signals were combined, `signals`
+    holds each one's own forecast, `weights` what each counted for, and the table their medians as
+    `ndvi_kg_ha` and `weather_kg_ha`. With no imagery its columns are NaN and there are no `curves`.
     """
 
     table: pd.DataFrame = field(repr=False)
@@ -35,7 +39,10 @@ class Forecast:
     excluded: Mapping[int, Notice] = field(repr=False)
     notices: tuple[Notice, ...]
     estimate: Estimate = field(repr=False)
-    curves: pd.DataFrame = field(repr=False)
+    curves: pd.DataFrame = field(repr=False, default_factory=pd.DataFrame)
+    signal: str = "ndvi"
+    signals: Mapping[str, "Forecast"] = field(repr=False, default_factory=dict)
+    weights: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def calibration(self) -> Calibration:
@@ -68,6 +75,8 @@ class Forecast:
         without earlier seasons.
         """
         curves = self.curves
+        if curves.columns.empty:
+            raise ValueError("A forecast from weather alone has no NDVI.")
         if codes is not None:
             curves = curves[curves.index.isin(list(codes), level="ibge_code")]
         means = curves.groupby(level="season").mean()
@@ -92,6 +101,21 @@ class Forecast:
 
     def _repr_html_(self) -> str:
         return self.table.to_html(index=False, max_rows=20, float_format="{:.1f}".format)
+
+
+def yield_table(estimate: Estimate, names: pd.Series) -> pd.DataFrame:
+    """`Forecast.table`, with nothing in the columns that come from imagery."""
+    low, median, high = predictive_quantiles(estimate, [0.1, 0.5, 0.9]).T
+    columns = {
+        "municipality": names.reindex(estimate.table.index),
+        "biomass": np.nan,
+        "yield_kg_ha": median,
+        "p10_kg_ha": low,
+        "p90_kg_ha": high,
+        "slope": np.nan,
+        "clear_share": np.nan,
+    }
+    return pd.DataFrame(columns, estimate.table.index).reset_index(names="ibge_code")
 
 
 def predictive_quantiles(estimate: Estimate, probabilities: ArrayLike) -> Floats:

@@ -1,0 +1,79 @@
+"""One ridge regression of yield on weather for each municipality, fitted on those around it."""
+
+import numpy as np
+
+from rsloss.losses.baselines import LOWEST_TREND_KG_HA, PRIOR_SEASONS, Floats
+
+PENALTY = 0.7
+"""On standardised terms, for each unit of weight."""
+
+HALF_LIFE = 20.0
+LEVEL_HALF_LIFE = 4.0
+LEVEL_TRUST = 0.8
+OWN_SLOPE = 0.25
+MOST_DEVIATIONS = 5.0
+"""A term this far from usual is a freak or a fault, and counts for no more."""
+
+
+def weather_regression(
+    terms: Floats, yields: Floats, areas: Floats, seasons: Floats, nearness: Floats
+) -> tuple[Floats, Floats]:
+    """Each municipality's yield in usual weather, and in this season's.
+
+    `yields` and `areas` are `[season, municipality]`, for `seasons` counted from this one, which is
+    zero. `terms[season, municipality, term]` has one more row, this season's, and NaN where the
+    weather is unknown. `nearness[municipality, municipality]` weighs the neighbours.
+    """
+    trend = _trend(yields, seasons, nearness)
+    x = _departures(terms, seasons)
+    used = np.isfinite(yields) & np.isfinite(terms[:-1]).all(axis=-1)
+    y = np.where(used, np.minimum(yields / trend[:-1] - 1, 1), 0)
+    weights = used * np.sqrt(areas) * 0.5 ** (-seasons[:, None] / HALF_LIFE)
+
+    shares = nearness / np.maximum(nearness @ weights.sum(axis=0), 1e-12)[:, None]
+    weighted = (x[:-1] * weights[..., None]).transpose(1, 2, 0)
+    own = weighted @ np.concatenate([x[:-1], y[..., None]], axis=-1).transpose(1, 0, 2)
+    pooled = (shares @ own.reshape(len(own), -1)).reshape(own.shape)
+    gram, moments = pooled[..., :-1], pooled[..., -1:]
+    variance = np.diagonal(gram, axis1=1, axis2=2)
+    # Half is the region's variance, or a term that hardly varies here would go unpenalised.
+    ridge = PENALTY * (variance + variance.mean(axis=0)) / 2 + 1e-9
+    slopes = np.linalg.solve(gram + ridge[..., None] * np.eye(x.shape[-1]), moments)[..., 0]
+    effect = np.einsum("smt,mt->sm", x, slopes)
+
+    # A past drought that the weather explains does not lower the level.
+    recent = used * 0.5 ** (-seasons[:, None] / LEVEL_HALF_LIFE)
+    level = (recent * (y - effect[:-1])).sum(axis=0) / (recent.sum(axis=0) + 0.3)
+    usual = np.maximum(trend[-1] * (1 + LEVEL_TRUST * level), LOWEST_TREND_KG_HA)
+    return usual, usual + trend[-1] * effect[-1]
+
+
+def _trend(yields: Floats, seasons: Floats, nearness: Floats) -> Floats:
+    """Straight lines through `seasons` and this one. A thin record leans on its neighbours."""
+    known, values = np.isfinite(yields), np.nan_to_num(yields)
+    count, time = known.sum(axis=0), seasons[:, None]
+    centred = known * (time - (known * time).sum(axis=0) / np.maximum(count, 1))
+    squares, products = (centred**2).sum(axis=0), (centred * values).sum(axis=0)
+    common = products.sum() / max(squares.sum(), 1e-9)
+    gain = common + OWN_SLOPE * (products - common * squares) / (squares + 50)
+    totals = (values - known * gain * time).sum(axis=0)
+    around = nearness @ totals / np.maximum(nearness @ count, 1e-12)
+    borrowed = PRIOR_SEASONS / np.maximum(count, 1)
+    level = (totals + borrowed * around) / (count + borrowed)
+    return np.maximum(level + gain * np.append(seasons, 0)[:, None], LOWEST_TREND_KG_HA)
+
+
+def _departures(terms: Floats, seasons: Floats) -> Floats:
+    """Terms less their own straight lines, since the yields' trend already holds any warming."""
+    known = np.isfinite(terms).all(axis=-1)
+    values, past = np.where(known[..., None], terms, 0), known[:-1]
+    count = np.maximum(past.sum(axis=0), 1)
+    time = np.append(seasons, 0)[:, None] - seasons @ past / count
+    mean = values[:-1].sum(axis=0) / count[:, None]
+    # The added squares keep a short record from being given a steep line.
+    squares = (past * time[:-1] ** 2).sum(axis=0) + 500
+    drift = np.einsum("sm,smt->mt", time[:-1], values[:-1]) / squares[:, None]
+    x = known[..., None] * (values - mean - time[..., None] * drift)
+    variance = np.einsum("smt,smt->mt", x[:-1], x[:-1]) / count[:, None]
+    most = MOST_DEVIATIONS * np.sqrt(np.maximum(variance, variance.mean(axis=0)))
+    return np.clip(x, -most, most)
