@@ -8,7 +8,7 @@ class InputError(ValueError):
     """Bad input. The message names the file, the place in it, the value and the remedy."""
 
 
-class NoSeasonData(InputError):  # noqa: N818
+class NoSeasonData(InputError):
     """The inputs hold nothing of the season by the date asked for."""
 
 

@@ -84,6 +84,8 @@ _LABELS: dict[Kind, dict[str, str]] = {
     },
     Kind.YIELD: {
         "yield_kg_ha": phrase("Yield"),
+        "ndvi_kg_ha": phrase("From imagery"),
+        "weather_kg_ha": phrase("From weather"),
         "straight_line_kg_ha": phrase("Straight line"),
         "p10_kg_ha": phrase("P10"),
         "p90_kg_ha": phrase("P90"),
@@ -229,6 +231,8 @@ TERMS = {
     "p50": phrase("P50"),
     "p90": phrase("P90"),
     "forecast": phrase("Forecast"),
+    "ndvi": phrase("Imagery"),
+    "weather": phrase("Weather"),
     "straight_line": phrase("Straight line"),
     "trend": phrase("Trend"),
     "five_season_mean": phrase("Five-season mean"),

@@ -62,11 +62,17 @@ class Inputs:
 
     def table(self, key: str) -> pd.DataFrame:
         """The tidy table of `inputs.<key>`, without rows dated after `as_of`."""
+        table = self.whole(key)
+        if not (self.as_of and key in _DATED):
+            return table
+        # A month of weather is known on its last day, though it is dated on its first.
+        days = pd.to_timedelta(table["days"] - 1, unit="D") if key == "weather" else dt.timedelta()
+        return table[table[_DATED[key]] + days <= pd.Timestamp(self.as_of)]
+
+    def whole(self, key: str) -> pd.DataFrame:
+        """The tidy table of `inputs.<key>`, whatever `as_of`."""
         if key not in self._tables:
-            table = self._read(key, self.files(key))
-            if self.as_of and key in _DATED:
-                table = table[table[_DATED[key]] <= pd.Timestamp(self.as_of)]
-            self._tables[key] = table
+            self._tables[key] = self._read(key, self.files(key))
         return self._tables[key]
 
     def at_coverage(self, key: str) -> pd.DataFrame:

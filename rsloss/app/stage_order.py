@@ -13,7 +13,7 @@ from rsloss.app.stages.contract_stage import build_contract, expected_yields
 from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.forecast_stage import forecast_season, replay_forecast
 from rsloss.app.stages.history_stage import replay_history
-from rsloss.app.stages.imagery_stage import observe_past, observe_season
+from rsloss.app.stages.imagery_stage import observe_past
 from rsloss.app.stages.in_season import settle_policies
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import open_book, reconcile
@@ -30,6 +30,7 @@ from rsloss.app.stages.reserve_stage import set_reserve
 from rsloss.app.stages.revenue_stage import fit_revenue, price_revenue
 from rsloss.app.stages.risk_stage import book_at_risk, simulate_book
 from rsloss.app.stages.season_basis import Basis
+from rsloss.app.stages.season_signals import observe_if_seen
 from rsloss.app.stages.settlement_stage import Settled, compare_with_official, settle_season
 from rsloss.app.stages.spread_stage import without_spread
 from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
@@ -61,7 +62,8 @@ def backtested(job: Job, found: Findings) -> Findings:
     seasons = backtest_stage.backtest_seasons(job, settings)
     replayed = None
     if study.losses and study.losses.method == "panel":
-        observed = observe_past(job, study.losses, last=seasons[1])
+        imagery = "ndvi" in study.signals
+        observed = observe_past(job, study.losses, last=seasons[1]) if imagery else None
         with job.stage("Forecast back-test"):
             replayed = replay_forecast(job, study.losses, observed, seasons)
             scores = backtest_stage.score_forecasts(job, replayed, contract, found.insured)
@@ -116,12 +118,11 @@ def _this_season(job: Job, found: Findings) -> Findings:
         losses = losses_without_pixels(job, before.outlook, contract, insured)
     elif dated:
         expected = _expected(job, rating)
-        observed = observe_season(job, dated.losses, insured)
+        observed = observe_if_seen(job, dated.losses, insured)
         forecasted = forecast_season(job, dated.losses, observed, expected)
         found = replace(found, observed=observed, forecasted=forecasted)
-        losses = estimate_losses(
-            job, forecasted.forecast, observed.pixels, contract, expected, insured
-        )
+        pixels = observed.pixels if observed and forecasted.imagery_last_day else None
+        losses = estimate_losses(job, forecasted.forecast, pixels, contract, expected, insured)
     elif study.inputs.loss_shares:
         losses = given_losses(job, contract)
     else:

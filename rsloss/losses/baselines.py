@@ -21,8 +21,14 @@ PRIOR_SEASONS = 1.0
 def yield_history(yields: pd.DataFrame, codes: pd.Index, *, last: int) -> pd.DataFrame:
     """Yields up to season `last`: one row a season, one column a municipality."""
     known = yields[(yields["season"] <= last) & yields["ibge_code"].isin(codes)]
-    wide = known.pivot(index="season", columns="ibge_code", values="yield_kg_ha")
-    return wide.dropna(how="all").reindex(columns=codes).astype(float)
+    return by_season(known, "yield_kg_ha", codes).dropna(how="all")
+
+
+def by_season(yields: pd.DataFrame, column: str, codes: pd.Index) -> pd.DataFrame:
+    """One of the table's columns: one row a season, one column a municipality."""
+    wide = yields.pivot(index="season", columns="ibge_code", values=column).reindex(columns=codes)
+    # One block of floats: pandas is slow on a frame held column by column.
+    return pd.DataFrame(wide.to_numpy(float, na_value=np.nan), wide.index, wide.columns)
 
 
 def five_season_mean(history: pd.DataFrame) -> pd.Series:
@@ -33,7 +39,7 @@ def five_season_mean(history: pd.DataFrame) -> pd.Series:
 
 def own_trend(history: pd.DataFrame, season: int) -> pd.Series:
     """Each municipality's least-squares line through its own yields, read at `season`."""
-    time = history.notna().mul(history.index, axis=0).where(history.notna())
+    time = 0 * history + history.index.to_numpy(float)[:, None]
     centred = time - time.mean()
     slope = (centred * history).sum() / (centred**2).sum().replace(0, np.inf)
     return (history.mean() + slope * (season - time.mean())).clip(lower=0)

@@ -99,7 +99,8 @@ class Estimate:
     """One method's answer. `table`, by IBGE code, has `location_kg_ha`, `scale_kg_ha` and `slope`.
 
     Errors are Student's t with `degrees_of_freedom`; the scale is NaN where there is no estimate.
-    A forecast from earlier seasons also has `usual_kg_ha` in its table, and its `held_out` record.
+    A forecast from earlier seasons also has its `held_out` record, and in its table `usual_kg_ha`
+    and `doubt_kg_ha`: the part of the scale that this season has and the held-out ones had not.
     """
 
     table: pd.DataFrame
@@ -108,6 +109,24 @@ class Estimate:
     season_share: float = np.nan
     notices: tuple[Notice, ...] = ()
     held_out: HeldOut | None = None
+
+
+def weak_imagery(r_squared: float) -> Notice:
+    return Notice(
+        "The calibration is weak: imagery explains {share:.0%} of the variation in "
+        "yield, so these losses say little about the season.",
+        {"share": max(r_squared, 0.0)},
+        serious=True,
+    )
+
+
+def weak_weather(r_squared: float) -> Notice:
+    return Notice(
+        "Weather to this date has explained {share:.0%} of the variation in past yields here, so "
+        "these losses say little about the season.",
+        {"share": max(r_squared, 0.0)},
+        serious=True,
+    )
 
 
 def calibration_warnings(calibration: Calibration) -> tuple[Notice, ...]:
@@ -124,14 +143,7 @@ def calibration_warnings(calibration: Calibration) -> tuple[Notice, ...]:
             )
         )
     if calibration.r_squared < WEAKEST_R_SQUARED:
-        found.append(
-            Notice(
-                "The calibration is weak: imagery explains {share:.0%} of the variation in "
-                "yield, so these losses say little about the season.",
-                {"share": max(calibration.r_squared, 0.0)},
-                serious=True,
-            )
-        )
+        found.append(weak_imagery(calibration.r_squared))
     if 0 < points < FEWEST_POINTS:
         found.append(
             Notice(

@@ -21,7 +21,8 @@ def shrink_pixels(
     if forecast.method != "panel":
         return forecast
     table = forecast.table.set_index("ibge_code")
-    skill = float(np.clip(np.nan_to_num(forecast.calibration.r_squared or 0.0), 0, 1))
+    imagery = forecast.signals.get("ndvi", forecast)
+    skill = float(np.clip(np.nan_to_num(imagery.calibration.r_squared or 0.0), 0, 1))
     believed = pd.Series(skill, table.index)
     if farm_sd_kg_ha is not None:
         pixels = pixels.dropna(subset="biomass")

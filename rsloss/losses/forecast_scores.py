@@ -87,8 +87,8 @@ class Backtest:
     ) -> pd.DataFrame:
         """The book's loss cost by `season`, `as_of` and `coverage`; equal sums insured by default.
 
-        `realised`, `forecast`, each signal and `straight_line` settle those yields, where they cover
-        the book. `mean`, `p10`, `p50` and `p90` come from the predictive distribution.
+        `realised`, `forecast`, each signal and `straight_line` settle those yields, where they
+        cover the book. `mean`, `p10`, `p50` and `p90` come from the predictive distribution.
         """
         rows = self._known(expected_kg_ha)
         rows["weight"] = 1.0 if sum_insured is None else rows["ibge_code"].map(sum_insured)

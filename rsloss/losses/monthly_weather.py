@@ -15,7 +15,7 @@ TOTALS = ("rain_mm", "hot_days", "et0_mm")
 MEANS = ("tmax_c", "tmin_c")
 HOT_C = 34.0
 LEAST_READ = 0.9
-"""A month with readings on this share of its days is scaled up to the whole; any other is unknown."""
+"""A month read on this share of its days is scaled up to the whole. Any other is unknown."""
 
 REACH_KM = 100.0
 EARTH_RADIUS_KM = 6371.0
@@ -72,7 +72,9 @@ def monthly_weather(weather: pd.DataFrame, sites: pd.DataFrame) -> MonthlyWeathe
     municipalities within reach, by inverse distance: their usual month plus the departure of those
     that reported, so that a station which falls silent does not shift the climate.
     """
-    rows = _within_months(weather.reindex(columns=[*weather.columns.union(["ibge_code", "station"])]))
+    rows = _within_months(
+        weather.reindex(columns=[*weather.columns.union(["ibge_code", "station"])])
+    )
     source = rows.groupby(["ibge_code", "station"], dropna=False).ngroup().to_numpy()
     sources = rows.reindex(columns=["ibge_code", "lon", "lat"]).astype(float).groupby(source).last()
     is_own = sites.index.to_numpy(float)[:, None] == sources["ibge_code"].to_numpy()

@@ -60,6 +60,7 @@ def panel_estimate(
         "location_kg_ha": location,
         "scale_kg_ha": np.sqrt(variance),
         "usual_kg_ha": blend.fit.trend.at(NOW)[0],
+        "doubt_kg_ha": gap_sd,
         "slope": _slopes(blend, composites, filled),
         "straight_line_kg_ha": np.maximum(each[:, members.index(STRAIGHT_LINE)], 0),
     }

@@ -76,7 +76,6 @@ def backtest_forecast(
 
     Municipalities outside `scope` inform the model but are not scored.
     """
-    yields = yields[yields["ibge_code"].isin(series["ibge_code"].unique())]
     signal = NdviSignal(
         series,
         yields,
@@ -87,7 +86,12 @@ def backtest_forecast(
         regions=regions,
     )
     return backtest_signal(
-        signal, yields, seasons=seasons, yield_lag=yield_lag, scope=scope, map_tasks=map_tasks
+        signal,
+        signal.yields,
+        seasons=seasons,
+        yield_lag=yield_lag,
+        scope=scope,
+        map_tasks=map_tasks,
     )
 
 

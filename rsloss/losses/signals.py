@@ -9,7 +9,7 @@ import pandas as pd
 
 from rsloss.errors import InputError, NoSeasonData
 from rsloss.losses.combination import combine_forecasts
-from rsloss.losses.composites import Window, composite_ends, composite_period
+from rsloss.losses.composites import composite_ends, composite_period
 from rsloss.losses.forecasting import forecast_yields
 from rsloss.losses.yield_forecast import Forecast
 from rsloss.notices import Notice
@@ -36,20 +36,24 @@ class NdviSignal:
 
     name = "ndvi"
 
-    def __init__(
-        self, series: pd.DataFrame, yields: pd.DataFrame, *, window: Window, **options: Any
-    ) -> None:
-        self.series, self.yields, self.window, self.options = series, yields, window, options
+    def __init__(self, series: pd.DataFrame, yields: pd.DataFrame, **options: Any) -> None:
+        self.series, self.options = series, options
+        self.yields = yields[yields["ibge_code"].isin(series["ibge_code"].unique())]
         self.step_days = composite_period(series)
 
+    def with_options(self, **options: Any) -> "NdviSignal":
+        return NdviSignal(self.series, self.yields, **(self.options | options))
+
     def dates(self, season: int) -> list[date]:
-        period = self.options.get("period_days") or self.step_days
-        return composite_ends(self.series, season=season, window=self.window, period_days=period)
+        return composite_ends(
+            self.series,
+            season=season,
+            window=self.options["window"],
+            period_days=self.options.get("period_days") or self.step_days,
+        )
 
     def forecast(self, season: int, as_of: date | None = None) -> Forecast:
-        return forecast_yields(
-            self.series, self.yields, season=season, as_of=as_of, window=self.window, **self.options
-        )
+        return forecast_yields(self.series, self.yields, season=season, as_of=as_of, **self.options)
 
 
 @dataclass(frozen=True)

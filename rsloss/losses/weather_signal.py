@@ -9,10 +9,10 @@ import pandas as pd
 
 from rsloss.errors import InputError, NoSeasonData
 from rsloss.imagery.calendar import season_window
-from rsloss.losses.baselines import Floats
-from rsloss.losses.calibration import WEAKEST_R_SQUARED, Calibration, Estimate, HeldOut
+from rsloss.losses.baselines import Floats, by_season
+from rsloss.losses.calibration import WEAKEST_R_SQUARED, Calibration, HeldOut, weak_weather
 from rsloss.losses.composites import Window
-from rsloss.losses.forecast_errors import fit_errors, shortfall
+from rsloss.losses.held_out_errors import estimate_from
 from rsloss.losses.monthly_weather import distances_km, month_end, month_number, monthly_weather
 from rsloss.losses.weather_ridge import weather_regression
 from rsloss.losses.weather_terms import LEAD_MONTHS, weather_terms
@@ -90,10 +90,13 @@ class WeatherSignal:
         self._codes, self._wanted = places.index, wanted[near]
         self._weather = monthly_weather(weather, places) if len(weather) else None
         rows = yields.reindex(columns=[*yields.columns.union(["harvested_ha", "municipality"])])
-        wide = rows.pivot(index="season", columns="ibge_code", values=["yield_kg_ha", "harvested_ha"])
-        self._yields = wide["yield_kg_ha"].reindex(columns=self._codes).astype(float)
-        self._areas = wide["harvested_ha"].reindex(columns=self._codes).astype(float)
+        self._yields = by_season(rows, "yield_kg_ha", self._codes)
+        self._areas = by_season(rows, "harvested_ha", self._codes)
         self._names = rows.groupby("ibge_code")["municipality"].first()
+        years = weather["start"].dt.year
+        # The last has no weather, and so stands for any season outside the record.
+        self._seasons = pd.RangeIndex(*((years.min(), years.max() + 3) if len(years) else (0, 1)))
+        self._all_terms: dict[Reach, Floats] = {}
         self._fits: dict[tuple[int, Reach], Floats] = {}
 
     def dates(self, season: int) -> list[date]:
@@ -123,9 +126,10 @@ class WeatherSignal:
                 "to inputs.weather and inputs.yields."
             )
         records = self._yields.loc[last - RECORD_SEASONS : last].count().to_numpy()
-        estimate = _estimate(
-            held_out, location[kept], usual[kept], records[kept], self._nearness[kept][:, kept]
-        )
+        doubt = np.where(records < THIN_RECORD, usual[kept].std() / np.sqrt(records + 1), 0)
+        columns = {"location_kg_ha": location, "usual_kg_ha": usual, "doubt_kg_ha": doubt}
+        table = pd.DataFrame(columns, self._codes)[kept]
+        estimate = estimate_from(held_out, table, self._nearness[np.ix_(kept, kept)] ** 2)
         left_out = self._wanted & ~kept & (records > 0)
         return Forecast(
             table=yield_table(estimate, self._names),
@@ -177,13 +181,16 @@ class WeatherSignal:
         january = month_number(date(season, 1, 1))
         return Reach(tuple(month - january for month in months), tuple(variables))
 
-    def _terms(self, seasons: np.ndarray, reach: Reach) -> Floats:
+    def _terms(self, reach: Reach) -> Floats:
         """A month that this season lacks is blank in every season, so it is never a dry one."""
+        seasons = self._seasons.to_numpy()
         span = np.arange(reach.months[0] - LEAD_MONTHS, reach.months[-1] + 1)
         numbers = 12 * (seasons[:, None] - 1970) + span
         used = np.isin(span, reach.months)
         blank = (~used & (span > reach.months[0]))[:, None]
-        months = {name: np.where(blank, np.nan, self._at(name, numbers)) for name in reach.variables}
+        months = {
+            name: np.where(blank, np.nan, self._at(name, numbers)) for name in reach.variables
+        }
         terms = weather_terms(months)[:, used[LEAD_MONTHS:]].transpose(0, 2, 1, 3)
         return terms.reshape(len(seasons), len(self._codes), terms.shape[2] * terms.shape[3])
 
@@ -191,7 +198,10 @@ class WeatherSignal:
         """The known yields of the seasons that have weather, and their terms and this season's."""
         last = season - self.yield_lag
         yields = self._yields.loc[last - RECORD_SEASONS : last]
-        terms = self._terms(np.append(yields.index, season), reach)
+        if reach not in self._all_terms:
+            self._all_terms[reach] = self._terms(reach)
+        rows = self._seasons.get_indexer([*yields.index, season])
+        terms = self._all_terms[reach][rows]
         paired = (np.isfinite(terms[:-1]).all(axis=-1) & yields.notna().to_numpy()).any(axis=1)
         return yields[paired], terms[np.append(paired, True)]
 
@@ -219,14 +229,16 @@ class WeatherSignal:
         months = season_months(season, self.window, self.sowing_month)
         before = np.arange(months[0] - 12 * RECORD_SEASONS, months[0])
         known = before[np.isfinite(self._at("rain_mm", before)[:, self._wanted]).any(axis=1)]
-        held = f"The last before them ends on {month_end(known[-1])}" if len(known) else (
-            "Nor has it an earlier one there"
+        held = (
+            f"The last before them ends on {month_end(known[-1])}"
+            if len(known)
+            else ("Nor has it an earlier one there")
         )
         return (
             f"inputs.weather has no whole month in study.scope from "
             f"{month_end(months[0]):%Y-%m} to {month_end(months[-1]):%Y-%m}"
-            f"{f' that is over by {as_of}' if as_of else ''}. {held}. Bring the weather up to date, "
-            "or check study.season, losses.window and losses.as_of."
+            f"{f' that is over by {as_of}' if as_of else ''}. {held}. Bring the weather up to "
+            "date, or check study.season, losses.window and losses.as_of."
         )
 
     def _notices(
@@ -262,7 +274,9 @@ class WeatherSignal:
                 {"count": int((~own).sum())},
             )
         if "tmax_c" not in reach.variables:
-            yield Notice("The weather lacks a long and current record of tmax_c, so only rain is used.")
+            yield Notice(
+                "The weather lacks a long and current record of tmax_c, so only rain is used."
+            )
         if (seasons := len(self._record(season, reach)[0])) < LONG_RECORD:
             yield Notice(
                 "The weather forecast learns from only {seasons} seasons, which may hold no "
@@ -271,36 +285,4 @@ class WeatherSignal:
                 serious=True,
             )
         if fit.r_squared < WEAKEST_R_SQUARED:
-            yield Notice(
-                "Weather to this date has explained {share:.0%} of the variation in past yields "
-                "here, so by itself it says little about the season.",
-                {"share": max(fit.r_squared, 0.0)},
-                serious=True,
-            )
-
-
-def _estimate(
-    held_out: HeldOut, location: Floats, usual: Floats, records: Floats, nearness: Floats
-) -> Estimate:
-    """Errors are those of the earlier seasons' forecasts, as shares of the usual yield."""
-    errors = (held_out.errors / held_out.usual).to_numpy()
-    shortfalls = shortfall(held_out.forecast.to_numpy(), held_out.usual.to_numpy())
-    model = fit_errors(errors, shortfalls)
-    # Yields are harder to forecast in some districts than in others.
-    scores = errors**2 / (model.variance(shortfalls) + 1e-12)
-    close = nearness**2
-    local = (close @ np.nansum(scores, axis=0) + 50) / (close @ np.isfinite(scores).sum(axis=0) + 50)
-    variance = local * model.variance(shortfall(location, usual)) * usual**2
-    variance += np.where(records < THIN_RECORD, usual.var() / (records + 1), 0)
-    columns = {
-        "location_kg_ha": location,
-        "scale_kg_ha": np.sqrt(variance + 1e-9),
-        "usual_kg_ha": usual,
-    }
-    return Estimate(
-        pd.DataFrame(columns, held_out.observed.columns),
-        held_out.calibration(),
-        model.degrees_of_freedom,
-        model.season_share,
-        held_out=held_out,
-    )
+            yield weak_weather(fit.r_squared)

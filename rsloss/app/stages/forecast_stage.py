@@ -1,13 +1,15 @@
-"""The season's yield forecast, and how it moved with each composite."""
+"""The season's yield forecast, and how it moved from date to date."""
 
 import datetime as dt
-from dataclasses import dataclass
-from typing import Annotated, Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated
 
 import pandas as pd
 
 from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.job import Job
+from rsloss.app.stages.season_signals import study_signal
 from rsloss.app.stages.stage_result import (
     Detail,
     Fact,
@@ -22,21 +24,26 @@ from rsloss.errors import InputError
 from rsloss.losses import (
     Backtest,
     Calibration,
+    Combined,
     Forecast,
-    backtest_forecast,
-    forecast_by_date,
-    forecast_yields,
+    NdviSignal,
+    Signal,
+    WeatherSignal,
+    backtest_signal,
 )
+from rsloss.losses.combination import disagreement
+from rsloss.losses.replay import forecast_path
 from rsloss.notices import Notice
 
 SKILL_SEASONS = 12
 DROUGHT_RATIO = 0.9
 NO_NDVI = Notice("No NDVI for this season.")
+NO_RECORD = Notice("No earlier official yields with weather to learn from.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Traced(StageResult):
-    """The forecast as it stood after each composite, and how good it has been in past seasons."""
+    """The forecast as it stood on each date, and how good it has been in past seasons."""
 
     forecast_by_date: Table | None = None
     forecast_skill: Table | None = None
@@ -44,33 +51,32 @@ class Traced(StageResult):
 
 @dataclass(frozen=True, kw_only=True)
 class Forecasted(StageResult):
+    """What belongs to a signal is None where the forecast did without it."""
+
     forecast: Forecast
     yield_forecast: Table
     traced: Traced | None
-    ndvi_curve: Detail[pd.DataFrame]
-    calibration: Detail[Calibration]
-    line: Annotated[dict[str, float], Published("fact", "calibration")]
-    imagery_last_day: Fact[dt.date]
-    imagery_dates: Fact[list[dt.date]]
     retrospective: Fact[bool]
+    forecast_last_day: Fact[dt.date]
+    signal_weights: Fact[dict[str, float]]
+    ndvi_curve: Detail[pd.DataFrame] | None = None
+    calibration: Detail[Calibration] | None = None
+    line: Annotated[dict[str, float], Published("fact", "calibration")] | None = None
+    imagery_last_day: Fact[dt.date] | None = None
+    imagery_dates: Fact[list[dt.date]] | None = None
+    rain_curve: Detail[pd.DataFrame] | None = None
+    weather_last_day: Fact[dt.date] | None = None
 
 
 def forecast_season(
-    job: Job, losses: LossesSection, observed: Observed, expected: pd.Series
+    job: Job, losses: LossesSection, observed: Observed | None, expected: pd.Series
 ) -> Forecasted:
-    study = job.study.study
+    """Raises `NoSeasonData` if no signal has anything of the season by `as_of`."""
+    season = job.study.study.season
     with job.stage("Yield forecast"):
-        forecast = forecast_yields(
-            observed.series,
-            job.inputs.table("yields"),
-            season=study.season,
-            as_of=losses.as_of,
-            method=losses.method,
-            intercept=losses.intercept,
-            slope=losses.slope,
-            zones=observed.pixels.zones if observed.pixels else None,
-            **_panel_options(job, losses, observed),
-        )
+        signal = study_signal(job, losses, observed)
+        now = Combined([_for_now(each, losses, observed) for each in signal.signals])
+        forecast = now.forecast(season, losses.as_of)
     table = job.inputs.within_scope(forecast.table)
     if table.empty:
         raise InputError(
@@ -79,28 +85,55 @@ def forecast_season(
         )
     table = table.copy()
     table.insert(6, "expected_kg_ha", table["ibge_code"].map(expected))
-    notices = list(forecast.notices)
     ratio = (table["yield_kg_ha"] / table["expected_kg_ha"]).median()
     if losses.method == "given" and (ratio < 0.1 or ratio > 2):
         raise InputError(
             f"{job.study.path}: losses.intercept and losses.slope give {ratio:.0%} of the expected "
             "yield. Give them in kg/ha, and kg/ha per NDVI-day over the whole losses.window."
         )
-    if losses.method == "panel" and ratio < DROUGHT_RATIO:
-        notices.append(
-            Notice(
-                "The typical municipality is forecast at {ratio:.0%} of its expected yield. In "
-                "droughts this method has been too hopeful, so read the loss towards P90.",
-                {"ratio": ratio},
-                serious=True,
-            )
-        )
     unseen = job.inputs.wanted.difference(forecast.table["ibge_code"])
-    fit, curve = forecast.calibration, forecast.ndvi_curve(table["ibge_code"])
-    return Forecasted(
+    reason = NO_RECORD if "weather" in forecast.signals else NO_NDVI
+    forecasted = Forecasted(
         forecast=forecast,
         yield_forecast=table,
-        traced=_trace(job, losses, observed) if losses.method == "panel" else None,
+        traced=_trace(job, signal, forecast, losses.as_of) if losses.method == "panel" else None,
+        retrospective=forecast.retrospective,
+        forecast_last_day=forecast.last_day,
+        signal_weights=dict(forecast.weights),
+        notices=[
+            *forecast.notices,
+            *disagreement(forecast, pd.Index(table["ibge_code"])),
+            *_caveats(job, forecast, observed, ratio),
+        ],
+        left_out=leaving("forecast", dict.fromkeys(unseen, reason) | dict(forecast.excluded)),
+    )
+    for each in signal.signals:
+        if isinstance(each, WeatherSignal) and each.name in forecast.signals:
+            forecasted = replace(
+                forecasted,
+                rain_curve=each.rain_curve(season, losses.as_of),
+                weather_last_day=forecast.signals[each.name].last_day,
+            )
+    return _with_imagery(forecasted) if "ndvi" in forecast.signals else forecasted
+
+
+def _for_now(signal: Signal, losses: LossesSection, observed: Observed | None) -> Signal:
+    """Only the study's own date has pixels, or can take one of the published lines."""
+    if not (observed and isinstance(signal, NdviSignal)):
+        return signal
+    return signal.with_options(
+        method=losses.method,
+        intercept=losses.intercept,
+        slope=losses.slope,
+        zones=observed.pixels.zones if observed.pixels else None,
+    )
+
+
+def _with_imagery(forecasted: Forecasted) -> Forecasted:
+    imagery = forecasted.forecast.signals["ndvi"]
+    fit, curve = imagery.calibration, imagery.ndvi_curve(forecasted.yield_forecast["ibge_code"])
+    return replace(
+        forecasted,
         ndvi_curve=curve,
         calibration=fit,
         line={
@@ -110,43 +143,44 @@ def forecast_season(
             "rmse_kg_ha": fit.rmse_kg_ha,
             "points": len(fit.points),
         },
-        imagery_last_day=forecast.last_day,
+        imagery_last_day=imagery.last_day,
         imagery_dates=[day.date() for day in pd.to_datetime(curve["date"])],
-        retrospective=forecast.retrospective,
-        notices=notices,
-        left_out=leaving("forecast", dict.fromkeys(unseen, NO_NDVI) | dict(forecast.excluded)),
     )
 
 
-def _panel_options(job: Job, losses: LossesSection, observed: Observed) -> dict[str, Any]:
-    """The arguments that a forecast, its path by date and its back-test must share."""
-    return {
-        "window": losses.window,
-        "yield_lag": job.study.study.yield_lag,
-        "model": losses.model,
-        "period_days": observed.period_days,
-        "regions": job.inputs.table("regions") if losses.calibrate_by == "region" else None,
-    }
-
-
-def _trace(job: Job, losses: LossesSection, observed: Observed) -> Traced:
-    with job.stage("Forecast by date"):
-        steps = forecast_by_date(
-            observed.series,
-            job.inputs.table("yields"),
-            season=job.study.study.season,
-            as_of=losses.as_of,
-            **_panel_options(job, losses, observed),
+def _caveats(
+    job: Job, forecast: Forecast, observed: Observed | None, ratio: float
+) -> Iterator[Notice]:
+    if "ndvi" in job.study.signals and observed is None:
+        yield Notice(
+            "No composite of the season is complete yet, so the forecast rests on weather alone.",
+            serious=True,
         )
+    if forecast.method == "panel" and ratio < DROUGHT_RATIO:
+        yield Notice(
+            "The typical municipality is forecast at {ratio:.0%} of its expected yield. In "
+            "droughts this method has been too hopeful, so read the loss towards P90.",
+            {"ratio": ratio},
+            serious=True,
+        )
+
+
+def _trace(job: Job, signal: Signal, now: Forecast, as_of: dt.date | None) -> Traced:
+    with job.stage("Forecast by date"):
+        steps = forecast_path(signal, now.season, as_of)
+    if not steps or steps[-1].last_day < now.last_day:
+        steps = (*steps, now)
     columns = ["ibge_code", "as_of", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha"]
     by_date = stacked(
-        job.inputs.within_scope(step.table).assign(as_of=pd.Timestamp(step.last_day))[columns]
+        job.inputs.within_scope(step.table)
+        .assign(as_of=pd.Timestamp(step.last_day))
+        .filter([*columns, "ndvi_kg_ha", "weather_kg_ha"])
         for step in steps
     )
     last = job.inputs.last_known
     with job.stage("Forecast skill"):
         try:
-            replayed = replay_forecast(job, losses, observed, (last - SKILL_SEASONS + 1, last))
+            replayed = _replay(job, signal, (last - SKILL_SEASONS + 1, last))
         except InputError:
             notice = Notice("There are too few earlier seasons to back-test the forecast.")
             return Traced(forecast_by_date=by_date, notices=[notice])
@@ -154,13 +188,17 @@ def _trace(job: Job, losses: LossesSection, observed: Observed) -> Traced:
 
 
 def replay_forecast(
-    job: Job, losses: LossesSection, observed: Observed, seasons: tuple[int, int]
+    job: Job, losses: LossesSection, observed: Observed | None, seasons: tuple[int, int]
 ) -> Backtest:
-    return backtest_forecast(
-        observed.series,
+    return _replay(job, study_signal(job, losses, observed), seasons)
+
+
+def _replay(job: Job, signal: Signal, seasons: tuple[int, int]) -> Backtest:
+    return backtest_signal(
+        signal,
         job.inputs.table("yields"),
         seasons=seasons,
+        yield_lag=job.study.study.yield_lag,
         scope=job.inputs.scope,
         map_tasks=job.map,
-        **_panel_options(job, losses, observed),
     )

@@ -30,6 +30,9 @@ Scope = Annotated[
     str | Annotated[tuple[int | str, ...], Field(min_length=1)],
     BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
 ]
+Signals = Annotated[
+    tuple[Literal["ndvi", "weather"], ...], BeforeValidator(as_list), Field(min_length=1)
+]
 RatingModel = Literal[
     "auto",
     "burn",
@@ -165,6 +168,7 @@ class LossesSection(Section):
     as_of: Date | None = None
     window: tuple[MonthDay, MonthDay] = ("11-01", "02-28")
     method: Literal["panel", "single_season", "given", "official"] = "panel"
+    signals: Signals | None = None
     model: Literal["blend", "straight_line"] = "blend"
     intercept: float | None = None
     slope: float | None = None
@@ -177,6 +181,8 @@ class LossesSection(Section):
             raise ValueError('method = "given" needs both intercept and slope')
         if self.method != "given" and line != (None, None):
             raise ValueError('intercept and slope apply only with method = "given"')
+        if self.method != "panel" and "weather" in (self.signals or ()):
+            raise ValueError('the signal "weather" applies only with method = "panel"')
         return self
 
 

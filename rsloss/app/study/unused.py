@@ -12,14 +12,14 @@ def unused_settings(study: Study, *, rasters: bool) -> Iterator[Notice]:
     models = {rating.model} if rating else set()
     if rating and study.backtest:
         models |= set(study.backtest.rating_models or ())
-    forecasts = losses is not None and losses.method != "official"
-    rasters = rasters and forecasts
+    rasters = rasters and "ndvi" in study.signals
     mapped = rasters and study.imagery.soy_map != "none"
+    chosen = losses is not None and losses.signals is not None
     used = {
-        "inputs.ndvi": forecasts,
+        "inputs.ndvi": "ndvi" in study.signals or chosen,
         "inputs.soy_mask": mapped,
         "inputs.soy_samples": mapped and not inputs.soy_mask,
-        "inputs.weather": "hierarchical" in models,
+        "inputs.weather": "hierarchical" in models or "weather" in study.signals or chosen,
         "inputs.claims_to_date": losses is not None or bool(inputs.loss_shares),
         "inputs.prices": study.revenue is not None,
         "inputs.exchange_rates": study.revenue is not None,
@@ -28,7 +28,7 @@ def unused_settings(study: Study, *, rasters: bool) -> Iterator[Notice]:
         **dict.fromkeys(
             ("imagery.scale", "imagery.offset", "imagery.fill", "imagery.dates"), rasters
         ),
-        "losses.model": losses is not None and losses.method == "panel",
+        "losses.model": losses is not None and losses.method == "panel" and "ndvi" in study.signals,
         "rating.pool_neighbours": "kernel" in models,
         **dict.fromkeys(
             ("rating.draws", "rating.candidates", "rating.intercept_sd_kg_ha"),

@@ -83,6 +83,16 @@ class Study(Section):
     def name(self) -> str:
         return self.study.name or self.path.stem
 
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """What `[losses]` forecasts from: as it says, or else all that the inputs allow."""
+        if self.losses is None or self.losses.method == "official":
+            return ()
+        if self.losses.method != "panel":
+            return ("ndvi",)
+        given = [key for key in ("ndvi", "weather") if getattr(self.inputs, key)]
+        return tuple(sorted(set(self.losses.signals or given)))
+
     def files(self, key: str) -> list[Path]:
         """The files that `inputs.<key>` names."""
         return self.find(getattr(self.inputs, key), key=f"inputs.{key}")
@@ -117,10 +127,8 @@ class Study(Section):
         inputs, losses, rating = self.inputs, self.losses, self.rating
         by_region = losses is not None and losses.calibrate_by == "region"
         hierarchical = rating is not None and rating.model == "hierarchical"
-        official = losses is not None and losses.method == "official"
         needs = [
-            ("[losses]", losses and not official, ("ndvi",)),
-            ("[losses]", losses, ("yields",)),
+            ("[losses]", losses, (*self.signals, "yields")),
             ('losses.calibrate_by = "region"', by_region, ("regions",)),
             ("[rating]", rating, ("yields",)),
             ('rating.model = "hierarchical"', hierarchical, ("municipalities",)),
@@ -151,6 +159,8 @@ class Study(Section):
             yield f"The default losses.window is soy's. Set it to this crop's, such as {months}."
         if rating and rating.cost_of_capital is not None and not self.simulation:
             yield "rating.cost_of_capital needs a [simulation] section. Add one; it may be empty."
+        if losses and losses.method == "panel" and not self.signals:
+            yield "[losses] needs inputs.ndvi or inputs.weather. Add a path under [inputs]."
         if losses and inputs.loss_shares:
             yield "[losses] computes what inputs.loss_shares already gives. Keep one of them."
         if rating and inputs.rates:

@@ -81,7 +81,7 @@ def skill_chart(c: Context) -> Iterator[Block]:
         )
     ]
     own = skill[skill["predictor"] == "forecast"]
-    if today := c.facts.get("imagery_last_day"):
+    if today := c.facts.get("forecast_last_day"):
         days_apart = (
             pd.to_datetime("2000-" + own["composite"]).dt.day_of_year - today.timetuple().tm_yday
         ) % 366
@@ -91,11 +91,11 @@ def skill_chart(c: Context) -> Iterator[Block]:
         title=t("Back-tested error by date"),
         traces=traces,
         layout=charts.axes(
-            charts.axis(t("Imagery up to (day/month)"), type="category"),
+            charts.axis(t("Data up to (day/month)"), type="category"),
             charts.axis(t("RMSE (kg/ha)"), ",.0f", rangemode="tozero"),
         ),
         reading=t(
-            "Past seasons, each forecast from earlier ones only; lower is better. With imagery to "
+            "Past seasons, each forecast from earlier ones only; lower is better. With data to "
             "{day}, the P10–P90 interval held {held:.0%} of {cases:,.0f} outcomes.",
             day=days[last.name],
             held=last["interval_coverage"],

@@ -26,7 +26,7 @@ def _forecast(c: Context) -> pd.DataFrame:
 
 
 def _ndvi(c: Context) -> Iterator[Block]:
-    if c.found.forecasted is None:
+    if c.found.forecasted is None or c.found.forecasted.ndvi_curve is None:
         return
     t, curve = c.t, c.found.forecasted.ndvi_curve
     traces = []
@@ -86,14 +86,14 @@ def _ratio_edges(ratios: pd.Series) -> np.ndarray:
 
 
 def _calibration(c: Context) -> Iterator[Block]:
-    if c.found.forecasted is None:
+    if c.found.forecasted is None or c.found.forecasted.calibration is None:
         return
     t, fit = c.t, c.found.forecasted.calibration
     if fit.points.empty:
         return
     points = fit.points.iloc[:: len(fit.points) // MOST_POINTS + 1]
     labels = points["name"].astype(str) + ", " + points["season"].map(season_label)
-    now = c.results["yield_forecast"]
+    now = c.results["yield_forecast"].dropna(subset="biomass")
     ends = np.array([points["biomass"].min(), points["biomass"].max()])
     traces = [
         charts.points(
@@ -157,10 +157,10 @@ def _by_date(c: Context) -> Iterator[Block]:
             charts.line(path.index, expected, t("Expected yield"), charts.GREY, dash="dash"),
         ],
         layout=charts.axes(
-            charts.date_axis(t("Imagery up to (day/month)")),
+            charts.date_axis(t("Data up to (day/month)")),
             charts.axis(t("Yield (kg/ha)"), ",.0f", rangemode="tozero"),
         ),
-        reading=t("The mean over municipalities of the forecast as it stood after each composite."),
+        reading=t("The mean over municipalities of the forecast as it stood on each date."),
     )
 
 
@@ -191,6 +191,7 @@ def _tables(c: Context) -> Iterator[Block]:
         "yield_kg_ha",
         "p10_kg_ha",
         "p90_kg_ha",
+        *(["ndvi_kg_ha", "weather_kg_ha"] if len(c.facts.get("signal_weights", ())) > 1 else []),
         "straight_line_kg_ha",
         "expected_kg_ha",
         "yield_ratio",

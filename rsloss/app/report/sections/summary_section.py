@@ -47,12 +47,16 @@ def _imagery(c: Context) -> list[Figure]:
     if c.found.official:
         remark = t("Retrospective: uses the season's own official yields")
         return [Figure("yields", t("Settled on"), t("Official yields"), remark=remark)]
+    weather = [
+        Figure("weather", t("Weather up to"), t.format("{}", last))
+        for last in filter(None, [c.facts.get("weather_last_day")])
+    ]
     if day is None:
-        return []
+        return weather
     remark = "" if clear is None else t("{share:.0%} of observations clear", share=clear)
     if c.facts["retrospective"]:
         remark = t("Retrospective: uses the season's own official yields")
-    return [Figure("imagery", t("Imagery up to"), t.format("{}", day), remark=remark)]
+    return [Figure("imagery", t("Imagery up to"), t.format("{}", day), remark=remark), *weather]
 
 
 def _reserve_and_season(c: Context) -> Iterator[Block]:

@@ -1,0 +1,85 @@
+"""The signals that a study's inputs give, and how far into the season each has got."""
+
+import datetime as dt
+
+import pandas as pd
+
+from rsloss.app.inputs import Inputs
+from rsloss.app.stages.imagery_stage import Observed, observe_season
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.ledger_stage import Insured
+from rsloss.app.study.sections import LossesSection
+from rsloss.losses import Combined, NdviSignal, Signal, WeatherSignal
+from rsloss.losses.composites import composite_ends, composite_period
+from rsloss.sources.crops import CROP_TABLE
+
+
+def signal_dates(inputs: Inputs, losses: LossesSection) -> dict[str, list[dt.date]]:
+    """For each signal, the days up to `as_of` on which it learnt something of the study's season.
+
+    The last is the last that it can use. No raster is read, and nothing is fitted.
+    """
+    season, found = inputs.study.study.season, {}
+    if "ndvi" in inputs.study.signals:
+        found["ndvi"] = _composite_ends(inputs, losses)
+    if "weather" in inputs.study.signals:
+        found["weather"] = _weather(inputs, losses, inputs.table("weather")).dates(season)
+    last = losses.as_of or dt.date.max
+    return {name: [day for day in days if day <= last] for name, days in found.items()}
+
+
+def observe_if_seen(job: Job, losses: LossesSection, insured: Insured | None) -> Observed | None:
+    """The season's imagery, unless it is not wanted, or has nothing yet and weather stands in."""
+    signals = job.study.signals
+    if "ndvi" not in signals:
+        return None
+    if "weather" in signals and job.inputs.archive:
+        ends = _composite_ends(job.inputs, losses)
+        if not any(day <= (losses.as_of or dt.date.max) for day in ends):
+            return None
+    return observe_season(job, losses, insured)
+
+
+def study_signal(job: Job, losses: LossesSection, observed: Observed | None) -> Combined:
+    """The study's signals as one. A back-test's weather is not cut at the study's `as_of`."""
+    inputs = job.inputs
+    signals: list[Signal] = []
+    if observed:
+        ndvi = NdviSignal(
+            observed.series,
+            inputs.table("yields"),
+            window=losses.window,
+            yield_lag=job.study.study.yield_lag,
+            model=losses.model,
+            period_days=observed.period_days,
+            regions=inputs.table("regions") if losses.calibrate_by == "region" else None,
+        )
+        signals.append(ndvi)
+    if "weather" in job.study.signals:
+        weather = inputs.whole("weather") if job.command == "backtest" else inputs.table("weather")
+        signals.append(_weather(inputs, losses, weather))
+    return Combined(signals)
+
+
+def _weather(inputs: Inputs, losses: LossesSection, weather: pd.DataFrame) -> WeatherSignal:
+    study = inputs.study.study
+    return WeatherSignal(
+        weather,
+        inputs.table("yields"),
+        window=losses.window,
+        sowing_month=CROP_TABLE[study.crop].sowing_months[0],
+        sites=inputs.sites,
+        scope=inputs.scope,
+        yield_lag=study.yield_lag,
+    )
+
+
+def _composite_ends(inputs: Inputs, losses: LossesSection) -> list[dt.date]:
+    if archive := inputs.archive:
+        series = pd.DataFrame({"date": pd.to_datetime(list(archive.dates)), "ndvi": 1.0})
+        period = archive.period_days
+    else:
+        series = inputs.table("ndvi")
+        period = inputs.study.imagery.period_days or composite_period(series, as_of=losses.as_of)
+    season = inputs.study.study.season
+    return composite_ends(series, season=season, window=losses.window, period_days=period)

@@ -1,0 +1,58 @@
+"""A forecast's range, from the errors that the same forecast made in earlier seasons."""
+
+import numpy as np
+import pandas as pd
+from scipy.stats import t as student
+
+from rsloss.losses.baselines import Floats
+from rsloss.losses.calibration import Estimate, HeldOut
+from rsloss.losses.forecast_errors import fit_errors, shortfall, split_variance
+
+TAILS = (4.0, 6.0, 10.0, 30.0)
+"""Degrees of freedom to choose from."""
+
+PRIOR_CASES = 50.0
+"""A district's own errors count for half once this many were seen in and around it."""
+
+
+def estimate_from(
+    held_out: HeldOut, table: pd.DataFrame, nearness: Floats | None = None
+) -> Estimate:
+    """Give `table` its `scale_kg_ha`. It has the municipalities of `held_out`, in the same order.
+
+    Beside `location_kg_ha` and `usual_kg_ha` it has `doubt_kg_ha`, an error that earlier seasons
+    did not have. With `nearness`, districts that have been harder to forecast get a wider range.
+    """
+    errors = held_out.errors.to_numpy()
+    shortfalls = shortfall(held_out.forecast.to_numpy(), held_out.usual.to_numpy())
+    model = fit_errors(errors, shortfalls)
+    scores = errors / np.sqrt(model.variance(shortfalls) + 1e-9)
+    local = np.ones(len(table))
+    if nearness is not None:
+        cases = nearness @ np.isfinite(scores).sum(axis=0)
+        local = (nearness @ np.nansum(scores**2, axis=0) + PRIOR_CASES) / (cases + PRIOR_CASES)
+    scores = scores / np.sqrt(local)
+    freedom, scale = _student(scores[np.isfinite(scores)])
+    now = shortfall(table["location_kg_ha"].to_numpy(), table["usual_kg_ha"].to_numpy())
+    past = scale**2 * local * model.variance(now)
+    variance = past + table["doubt_kg_ha"].to_numpy() ** 2 + 1e-9
+    # Scores are clipped so that one municipality's freak does not dilute what all of them share.
+    shared, own = split_variance(np.clip(scores, -3, 3))
+    share = 1 - own / max(shared + own, 1e-9) * np.median(past / variance)
+    return Estimate(
+        table.assign(scale_kg_ha=np.sqrt(variance)),
+        held_out.calibration(),
+        min(freedom, model.degrees_of_freedom),
+        float(share),
+        held_out=held_out,
+    )
+
+
+def _student(scores: Floats) -> tuple[float, float]:
+    """The degrees of freedom and scale of the likeliest Student's t about zero."""
+    freedom, scale = np.array(TAILS)[:, None], np.ones((len(TAILS), 1))
+    for _ in range(12):
+        weights = (freedom + 1) / (freedom + (scores / scale) ** 2)
+        scale = np.sqrt((weights * scores**2).mean(axis=1, keepdims=True) + 1e-12)
+    best = student.logpdf(scores, freedom, scale=scale).sum(axis=1).argmax()
+    return TAILS[best], float(scale[best, 0])
