@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rsloss.clock import today
 from rsloss.errors import InputError, NoSeasonData
 from rsloss.imagery.calendar import season_window
 from rsloss.losses.baselines import Floats, by_season
@@ -160,7 +161,7 @@ class WeatherSignal:
     def _months(self, season: int, as_of: date | None) -> list[int]:
         """Those that are over, and known in half as many municipalities as the best known is."""
         months = np.array(season_months(season, self.window, self.sowing_month))
-        under_way = month_number(date.today())
+        under_way = month_number(today())
         months = months[[month_end(m) <= as_of if as_of else m != under_way for m in months]]
         known = np.isfinite(self._at("rain_mm", months)[:, self._wanted]).sum(axis=1)
         return months[2 * known > known.max(initial=0)].tolist()
@@ -249,7 +250,7 @@ class WeatherSignal:
         due = [
             month
             for month in season_months(season, self.window, self.sowing_month)
-            if month not in months and month_end(month) <= (as_of or date.today())
+            if month not in months and month_end(month) <= (as_of or today())
         ]
         if due:
             yield Notice(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from rsloss.app.inputs import Inputs
+from rsloss.app.stages.season_signals import weather_dates
 from rsloss.app.stages.stage_result import Fact, StageResult
 from rsloss.app.study.sections import LossesSection
 from rsloss.clock import today
@@ -43,7 +44,7 @@ class Dated(StageResult):
 def date_season(inputs: Inputs, losses: LossesSection) -> Dated:
     """With no `as_of`, a season that its data do not see out is cut at the last of them."""
     window = season_window(inputs.study.study.season, losses.window)
-    day, records = losses.as_of or today(), _records(inputs)
+    day, records = losses.as_of or today(), _records(inputs, losses)
     reach = {key: last for key, r in records.items() if (last := r.last_within(window, day))}
     if not reach:
         notices = list(_before_any_data(inputs, records, window, day))
@@ -74,7 +75,15 @@ def date_season(inputs: Inputs, losses: LossesSection) -> Dated:
     )
 
 
-def _records(inputs: Inputs) -> dict[str, Record]:
+def _records(inputs: Inputs, losses: LossesSection) -> dict[str, Record]:
+    records = {"ndvi": _imagery(inputs)} if "ndvi" in inputs.study.signals else {}
+    if "weather" in inputs.study.signals:
+        months = [(end.replace(day=1), end) for end in weather_dates(inputs, losses)]
+        records["weather"] = Record(Notice("the weather"), months, dt.timedelta(30))
+    return records
+
+
+def _imagery(inputs: Inputs) -> Record:
     if inputs.archive:
         firsts, days = list(inputs.archive.dates), inputs.archive.period_days
     else:
@@ -82,7 +91,7 @@ def _records(inputs: Inputs) -> dict[str, Record]:
         firsts = [first.date() for first in series.dropna(subset="ndvi")["date"].unique()]
         days = inputs.study.imagery.period_days or composite_period(series, as_of=inputs.as_of)
     spans = [(first, last_day(first, days)) for first in firsts]
-    return {"ndvi": Record(Notice("the imagery"), spans, dt.timedelta(days))}
+    return Record(Notice("the imagery"), spans, dt.timedelta(days))
 
 
 def _overdue(record: Record, last: dt.date, window: Period) -> Notice:

@@ -10,22 +10,13 @@ from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.study.sections import LossesSection
 from rsloss.losses import Combined, NdviSignal, Signal, WeatherSignal
-from rsloss.losses.composites import composite_ends, composite_period
+from rsloss.losses.composites import composite_ends
 from rsloss.sources.crops import CROP_TABLE
 
 
-def signal_dates(inputs: Inputs, losses: LossesSection) -> dict[str, list[dt.date]]:
-    """For each signal, the days up to `as_of` on which it learnt something of the study's season.
-
-    The last is the last that it can use. No raster is read, and nothing is fitted.
-    """
-    season, found = inputs.study.study.season, {}
-    if "ndvi" in inputs.study.signals:
-        found["ndvi"] = _composite_ends(inputs, losses)
-    if "weather" in inputs.study.signals:
-        found["weather"] = _weather(inputs, losses, inputs.table("weather")).dates(season)
-    last = losses.as_of or dt.date.max
-    return {name: [day for day in days if day <= last] for name, days in found.items()}
+def weather_dates(inputs: Inputs, losses: LossesSection) -> list[dt.date]:
+    """The ends of the season's months that the weather holds whole. Nothing is fitted."""
+    return _weather(inputs, losses, inputs.table("weather")).dates(inputs.study.study.season)
 
 
 def observe_if_seen(job: Job, losses: LossesSection, insured: Insured | None) -> Observed | None:
@@ -33,8 +24,13 @@ def observe_if_seen(job: Job, losses: LossesSection, insured: Insured | None) ->
     signals = job.study.signals
     if "ndvi" not in signals:
         return None
-    if "weather" in signals and job.inputs.archive:
-        ends = _composite_ends(job.inputs, losses)
+    if "weather" in signals and (archive := job.inputs.archive):
+        ends = composite_ends(
+            pd.DataFrame({"date": pd.to_datetime(list(archive.dates)), "ndvi": 1.0}),
+            season=job.study.study.season,
+            window=losses.window,
+            period_days=archive.period_days,
+        )
         if not any(day <= (losses.as_of or dt.date.max) for day in ends):
             return None
     return observe_season(job, losses, insured)
@@ -72,14 +68,3 @@ def _weather(inputs: Inputs, losses: LossesSection, weather: pd.DataFrame) -> We
         scope=inputs.scope,
         yield_lag=study.yield_lag,
     )
-
-
-def _composite_ends(inputs: Inputs, losses: LossesSection) -> list[dt.date]:
-    if archive := inputs.archive:
-        series = pd.DataFrame({"date": pd.to_datetime(list(archive.dates)), "ndvi": 1.0})
-        period = archive.period_days
-    else:
-        series = inputs.table("ndvi")
-        period = inputs.study.imagery.period_days or composite_period(series, as_of=losses.as_of)
-    season = inputs.study.study.season
-    return composite_ends(series, season=season, window=losses.window, period_days=period)

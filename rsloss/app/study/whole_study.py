@@ -154,7 +154,7 @@ class Study(Section):
                 if asked and not getattr(inputs, key):
                     yield f"{asker} needs inputs.{key}. Add its path under [inputs]."
         own_months = CROP_TABLE[self.crop].sown_in_harvest_year
-        if losses and own_months and not official and "window" not in losses.model_fields_set:
+        if losses and own_months and self.signals and "window" not in losses.model_fields_set:
             months = json.dumps(CROP_TABLE[self.crop].window)
             yield f"The default losses.window is soy's. Set it to this crop's, such as {months}."
         if rating and rating.cost_of_capital is not None and not self.simulation:
