@@ -9,6 +9,7 @@ from portfolio.simulation.measures import RETURN_PERIODS, Ranked
 from portfolio.simulation.past_seasons import Replay, replay
 from portfolio.simulation.reinsurance import QuotaShare, Reinsured, StopLoss, Treaty, reinsure
 from portfolio.simulation.revenue_cover import PriceRatio, index_correlations
+from portfolio.simulation.tail_backtest import CropRecord, TailBacktest, backtest_tail, count_passes
 from portfolio.simulation.tail_uncertainty import TailIntervals, tail_intervals
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "MIN_SEASONS",
     "RETURN_PERIODS",
     "Book",
+    "CropRecord",
     "Dependence",
     "OrdTables",
     "PriceRatio",
@@ -25,9 +27,12 @@ __all__ = [
     "Replay",
     "Simulation",
     "StopLoss",
+    "TailBacktest",
     "TailIntervals",
     "Treaty",
+    "backtest_tail",
     "by_region",
+    "count_passes",
     "index_correlations",
     "ord_tables",
     "percentile_scenarios",

@@ -26,6 +26,7 @@ from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
 from rsloss.app.stages.risk_stage import AnySeason, AtRisk
 from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.stages.stage_result import StageResult
+from rsloss.app.stages.tail_backtest_stage import TailScores
 from rsloss.app.stages.tail_shares_stage import TailShares
 from rsloss.app.stages.treaty_stage import Measured
 
@@ -61,13 +62,14 @@ class Findings(StageResult):
     forecast_scores: ForecastScores | None = None
     claim_scores: ClaimScores | None = None
     rate_scores: RateScores | None = None
+    tail_scores: TailScores | None = None
     sources: Sources | None = None
 
     @property
     def rests_on_spread(self) -> bool:
         """Whether any payment or rate was worked out with no pixels to spread the farms."""
         outlook = self.losses.outlook if self.losses else None
-        scored = self.forecast_scores or self.claim_scores or self.rate_scores
+        scored = self.forecast_scores or self.claim_scores or self.rate_scores or self.tail_scores
         return bool(self.rated or scored or (outlook and outlook.crop_offsets is None))
 
     def covered(self) -> dict[str, pd.Index]:
@@ -85,4 +87,6 @@ class Findings(StageResult):
             files["backtest_book.csv"] = self.forecast_scores.backtest_forecast["ibge_code"]
         if self.rate_scores and not files:
             files["backtest_rates.csv"] = self.rate_scores.backtest_rates["ibge_code"]
+        if self.tail_scores and not files:
+            files["backtest_tail.csv"] = self.tail_scores.codes
         return {name: pd.Index(codes) for name, codes in files.items()}

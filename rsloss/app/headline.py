@@ -88,6 +88,10 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         summary = results["backtest_rates_summary"].query("without_season.isna()")
         columns = ["coverage", "model", "charged", "paid", "paid_to_charged", "score"]
         yield t("Rates against what was paid"), summary[columns]
+    if "backtest_tail_summary" in results:
+        passes = results["backtest_tail_summary"].query("model == 'heavy_tail'")
+        columns = ["coverage", "return_period", "seasons", "passes", "p_value"]
+        yield t("How often the tail was passed"), passes[columns]
 
 
 def _across(movement: pd.DataFrame) -> pd.DataFrame:

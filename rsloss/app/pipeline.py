@@ -53,18 +53,21 @@ def backtest_study(
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Results:
-    """Replay the study's forecast and rates over past seasons, and write the outputs to `out`."""
+    """Replay the study's forecast, rates and tail over past seasons, and write outputs to `out`."""
     study = load_study(path)
     crops = [study.for_crop(crop) for crop in study.crops]
     if any(own.inputs.claims and not own.inputs.yields for own in crops):
         raise InputError(f"{path}: inputs.claims needs inputs.yields. Add its path under [inputs].")
     if not any(
-        own.rating or own.inputs.claims or (own.losses and own.losses.method == "panel")
+        own.rating
+        or own.simulation
+        or own.inputs.claims
+        or (own.losses and own.losses.method == "panel")
         for own in crops
     ):
         raise InputError(
-            f"{path}: nothing to back-test. Add a [rating] section, inputs.claims, or [losses] "
-            'with method = "panel".'
+            f"{path}: nothing to back-test. Add a [rating] section, [simulation], inputs.claims, "
+            'or [losses] with method = "panel".'
         )
     return _execute(study, "backtest", out, threads, scheduler, progress)
 

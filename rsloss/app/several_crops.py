@@ -14,6 +14,7 @@ from rsloss.app.stages.job import Job
 from rsloss.app.stages.premium_stage import added_up, charge
 from rsloss.app.stages.reading_stage import all_sources
 from rsloss.app.stages.risk_stage import joint_risk, simulate_book
+from rsloss.app.stages.tail_backtest_stage import score_tail
 from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
 from rsloss.app.stages.treaty_stage import measure_book, measure_gross
 from rsloss.app.stages.whole_ledger import reconcile_crops, refuse_shared_rows
@@ -39,6 +40,14 @@ def run_crops(job: Job, jobs: Sequence[Job]) -> tuple[Findings, list[Findings]]:
         whole, crops = _together(job, job.study.simulation, whole, jobs, crops)
     if job.command == "run":
         crops = [stage_order.after_risk(*pair) for pair in zip(jobs, crops, strict=True)]
+    elif job.study.simulation:
+        books = [
+            (own, found.terms.contract, found.insured)
+            for own, found in zip(jobs, crops, strict=True)
+            if found.insured
+        ]
+        with job.stage("Tail back-test"):
+            whole = replace(whole, tail_scores=score_tail(job, job.study.simulation, books))
     closed = [
         (own.inputs, found.reconciled)
         for own, found in zip(jobs, crops, strict=True)

@@ -33,6 +33,7 @@ from rsloss.app.stages.season_basis import Basis
 from rsloss.app.stages.season_signals import observe_if_seen
 from rsloss.app.stages.settlement_stage import Settled, compare_with_official, settle_season
 from rsloss.app.stages.spread_stage import without_spread
+from rsloss.app.stages.tail_backtest_stage import score_tail
 from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
 from rsloss.app.stages.treaty_stage import measure_book
 from rsloss.app.study.sections import BacktestSection, RatingSection
@@ -78,6 +79,10 @@ def backtested(job: Job, found: Findings) -> Findings:
         with job.stage("Rating back-test"):
             rate_scores = backtest_stage.score_rates(job, settings, study.rating, contract)
         found = replace(found, rate_scores=rate_scores)
+    if study.simulation and found.insured:
+        with job.stage("Tail back-test"):
+            tail_scores = score_tail(job, study.simulation, [(job, contract, found.insured)])
+        found = replace(found, tail_scores=tail_scores)
     return _closed(job, found)
 
 

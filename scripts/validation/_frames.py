@@ -17,3 +17,9 @@ def history_of(yields: pd.DataFrame) -> pd.DataFrame:
     """Seasons × IBGE codes, over the seasons that the validation pages use."""
     wide = yields.pivot(index="season", columns="ibge_code", values="yield_kg_ha")
     return wide.loc[FIRST_SEASON:LAST_SEASON]
+
+
+def tonnes_of(yields: pd.DataFrame) -> pd.DataFrame:
+    """A book in proportion to the tonnes harvested in 2023 and 2024."""
+    tonnes = yields[yields["season"] >= 2023].groupby("ibge_code")["production_t"].sum()
+    return tonnes.rename("sum_insured").reset_index()

@@ -13,7 +13,7 @@ from portfolio.rating import Rating, rate
 from portfolio.simulation import Book, Ranked, Simulation, replay, simulate, tail_intervals
 from rsloss.sources import read_exposure, read_yields, season_label
 from validation import _markdown
-from validation._frames import history_of, read_sites
+from validation._frames import history_of, read_sites, tonnes_of
 
 COVERAGE, SEASONS = 0.7, 200_000
 CONTRACT = Contract((COVERAGE,))
@@ -48,11 +48,11 @@ def figures(data: Path) -> str:
     credit = read_exposure(data / "exposure/sicor_soy_parana_2024_25.csv", crop="soy").table
 
     parana = _review(history_of(soy), credit, sites)
-    others = {"Paraná maize": _review(history_of(maize), _crop(maize), sites)}
+    others = {"Paraná maize": _review(history_of(maize), tonnes_of(maize), sites)}
     for name, code in STATES.items():
         state = brazil[brazil["ibge_code"] // 100_000 == code]
-        others[f"{name} soy"] = _review(history_of(state), _crop(state), seats)
-    others["All soy in the file"] = _review(history_of(brazil), _crop(brazil), seats)
+        others[f"{name} soy"] = _review(history_of(state), tonnes_of(state), seats)
+    others["All soy in the file"] = _review(history_of(brazil), tonnes_of(brazil), seats)
     tables = {
         "Pooling": _pooling(history_of(maize).loc[:2006], history_of(soy), sites),
         "The Paraná soy book": _book(_review(history_of(soy), credit, sites, "normal"), parana),
@@ -64,12 +64,6 @@ def figures(data: Path) -> str:
     return "\n\n".join(
         f"### {title}\n\n{_markdown.records(rows)}" for title, rows in tables.items()
     )
-
-
-def _crop(yields: pd.DataFrame) -> pd.DataFrame:
-    """A book in proportion to the tonnes harvested in 2023 and 2024."""
-    tonnes = yields[yields["season"] >= 2023].groupby("ibge_code")["production_t"].sum()
-    return tonnes.rename("sum_insured").reset_index()
 
 
 def _review(

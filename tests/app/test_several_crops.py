@@ -107,8 +107,10 @@ def test_a_crop_with_no_forecast_keeps_its_pre_season_distribution(two_crops, tm
 
 def test_each_crop_is_back_tested(two_crops, tmp_path):
     rest = '[rating]\n[backtest]\nseasons = [2019, 2021]\nrating_models = ["burn"]'
-    results = backtest_study(two_crops(rest), tmp_path / "out")
+    results = backtest_study(two_crops(f"{rest}\n[simulation]\nseasons = 1000"), tmp_path / "out")
     assert set(results["backtest_rates_summary"]["crop"]) == {"soy", "wheat"}
+    tail = results["backtest_tail"].groupby("crop")[["realised", "expected"]].sum()
+    assert tail.loc["all"].tolist() == pytest.approx(tail.drop("all").sum().tolist())
 
 
 @pytest.mark.parametrize("name", ["book.csv", "yields.csv"])

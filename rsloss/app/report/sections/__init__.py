@@ -16,6 +16,7 @@ from rsloss.app.report.sections import (
     reserve_section,
     season_section,
     summary_section,
+    tested_tail_section,
 )
 
 SECTIONS = (
@@ -34,5 +35,6 @@ SECTIONS = (
     claims_section.section,
     backtest_section.forecast_section,
     backtest_section.rates_section,
+    tested_tail_section.section,
     assumptions_section.section,
 )
