@@ -17,6 +17,8 @@ from rsloss.app.study.sections import ImagerySection, LayoutSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 
+_OF_PLACES = re.compile(r"^\s*(layout\.)?municipalities\.")
+
 
 def preview(
     kind: str,
@@ -42,7 +44,12 @@ def preview(
         raise InputError(f"{given[0]} is an empty folder. Check the path.")
     if absent := [path for path in paths if not path.is_file()]:
         raise InputError(f"{absent[0]}: no such file. Check the path.")
-    places = sources.read_municipalities(municipalities).table if municipalities else None
+    of_places = [text for text in settings if _OF_PLACES.match(text)]
+    settings = [text for text in settings if text not in of_places]
+    places = None
+    if municipalities:
+        stated = _layout([_OF_PLACES.sub("", text) for text in of_places], sources.Layout())
+        places = sources.read_municipalities(municipalities, layout=stated).table
     if kind == "ndvi" and any(map(imagery.is_raster, paths)):
         return _rasters(paths, places, sensor)
     layout = _layout(settings, replace(layout, scale=sensor.scale, offset=sensor.offset))

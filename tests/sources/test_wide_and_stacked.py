@@ -268,3 +268,16 @@ def test_weather_by_variable_and_value(write):
     lines = (f"4127700;2022-01-13;{name};{value}\n" for name, value in rows.items())
     table = sources.read_weather(write("cod_ibge;data;variável;unidade;valor\n" + "".join(lines)))
     assert table.table[["rain_mm", "tmax_c"]].values.tolist() == [[12.5, 35]]
+
+
+def test_ibges_areas_are_whole_numbers(write):
+    path = write(
+        "cod_ibge;ano;variável;valor\n4127700;2022;Área colhida;70.000\n"
+        "4127700;2022;Quantidade produzida;63.000\n"
+    )
+    assert yields(path).table[["yield_kg_ha", "harvested_ha"]].values.tolist() == [[900, 70_000]]
+
+
+def test_a_column_of_remarks_is_no_municipality(write, places):
+    reading = yields(write("Safra;Palotina*;Comentário\n2021/22;900;seca\n"), places=places)
+    assert reading.table[["ibge_code", "yield_kg_ha"]].values.tolist() == [[PALOTINA, 900]]

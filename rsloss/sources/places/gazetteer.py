@@ -129,7 +129,8 @@ def locate(table: Table, gazetteer: Gazetteer, *, lenient: bool = False) -> pd.D
                 codes < 0,
                 "ibge_code",
                 "is not an IBGE code of 6 or 7 digits. "
-                f"Correct it, or set {table.setting('columns')}.ibge_code.",
+                f"Correct it, or set {table.setting('columns')}.ibge_code to another column. To go "
+                f"by names instead, list this one in {table.setting('ignore')}.",
             )
     mentions = pd.DataFrame(
         {

@@ -1,7 +1,6 @@
 """INMET's station files, by hour, day or month: BDMEP, the yearly archives, tables and the API."""
 
 import re
-from collections.abc import Sequence
 from datetime import time
 
 import numpy as np
@@ -77,8 +76,8 @@ def inmet_table(sheet: Sheet) -> Table | None:
 
 
 def within_reach(
-    sheets: Sequence[Sheet], places: pd.DataFrame | None
-) -> tuple[Sequence[Sheet], list[Notice]]:
+    sheets: list[Sheet], places: pd.DataFrame | None
+) -> tuple[list[Sheet], list[Notice]]:
     """Of a national archive, the stations near the municipalities."""
     if places is None or "lon" not in places or len(sheets) < _MANY_STATIONS:
         return sheets, []

@@ -63,6 +63,8 @@ def _from_text(text: str, order: str) -> date | None:
     # Earth Engine counts milliseconds, and writes large numbers with an exponent.
     if re.fullmatch(r"(9\d{11}|[12]\d{12})([.,]0+)?|\d[.,]\d{6,}E\+?1[12]", text, re.I):
         return date(1970, 1, 1) + timedelta(milliseconds=float(text.replace(",", ".")))
+    if re.fullmatch(r"1\d{9}", text):
+        return date(1970, 1, 1) + timedelta(seconds=int(text))
     if re.fullmatch(r"[2-6]\d{4}", text):
         return _SPREADSHEET_EPOCH + timedelta(int(text))
     if m := re.fullmatch(r"(\d{4})(?:[-/M](\d{1,2})|(\d{2}))", text):

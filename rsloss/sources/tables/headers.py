@@ -192,9 +192,10 @@ def no_header(sheets: Sequence[Sheet], form: Format) -> InputError:
             return InputError(f'{sheet.name} has no column "{theirs}".{seen} Correct {key}.{name}.')
     lacking = _lacking(found, form)
     wanted = "; ".join(" or ".join(group) for group in lacking)
+    by_name = f" For a column of names, set {key}.municipality." * ("municipality" in lacking[0])
     return InputError(
         f"{sheet.name} has no column for {wanted}.{seen} "
-        f'Rename the header, add the column, or set {key}.{lacking[0][0]} = "<header>".'
+        f'Rename the header, add the column, or set {key}.{lacking[0][0]} = "<header>".{by_name}'
     )
 
 

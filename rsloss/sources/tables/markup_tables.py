@@ -133,7 +133,7 @@ def archived_page(data: bytes) -> str:
 
 def xml_sheets(workbook: Element, name: str, *, hidden: bool) -> dict[str, list[Row]]:
     """The sheets of an Excel 2003 XML workbook."""
-    sheets = {}
+    sheets: dict[str, list[Row]] = {}
     for sheet in workbook.iter("Worksheet"):
         if "Hidden" in sheet.findtext("WorksheetOptions/Visible", "") and not hidden:
             continue

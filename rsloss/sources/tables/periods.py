@@ -18,7 +18,7 @@ _FORECAST = re.compile(
 )
 _SEASON = re.compile(r"(?<![\d/])(\d{4}|\d\d)( ?[/–—_-] ?(\d{4}|\d\d))?(?![\d/])")
 _DATE = re.compile(
-    r"(?<!\d)((?:19|20)\d\d([-_./]?)[01]\d\2[0-3]\d|\d\d?([-./])\d\d?\3(?:\d{4}|\d\d)"
+    r"(?<!\d)((?:19|20)\d\d([-_./ ]?)[01]\d\2[0-3]\d|\d\d?([-./])\d\d?\3(?:\d{4}|\d\d)"
     r"|(?:A|doy)20\d{5}|20\d\d_[0-3]\d\d|\d\d?[ /-][^\W\d]{3,9}[ /-]\d{2,4})(?:T\d{6})?(?!\d)"
 )
 
@@ -62,7 +62,7 @@ def split_date(text: str) -> Labelled | None:
     if _is_date(bare := without_marks(text)):
         return Labelled(bare, " ".join(_MARK.findall(text)).strip())
     found = next((m for m in _DATE.finditer(text) if _is_date(m[1])), None)
-    return found and Labelled(found[1], _around(text, found))
+    return found and Labelled(found[1].replace(" ", "-"), _around(text, found))
 
 
 def _is_date(text: str) -> bool:

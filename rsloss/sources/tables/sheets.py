@@ -4,9 +4,9 @@ import csv
 import io
 import json
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import groupby, islice
 from typing import Any
@@ -17,6 +17,7 @@ from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.markup_tables import archived_page, html_rows, xml_sheets
 from rsloss.sources.tables.opening import Paths, Source, open_text, sources, text_encoding
 from rsloss.sources.tables.records import Row, choose_tabs, record_rows
+from rsloss.sources.tables.typed_values import header_key
 from rsloss.sources.tables.xml_documents import parse_xml
 
 _HEAD_ROWS = 60
@@ -59,7 +60,23 @@ def read_sheets(paths: Paths, *, kind: str, layout: Layout | None) -> list[Sheet
                 "Google Earth and save the places themselves."
             )
         sheets += found
-    return sheets
+    return _with_own_columns(sheets) if layout.columns and len(sheets) > 1 else sheets
+
+
+def _with_own_columns(sheets: list[Sheet]) -> list[Sheet]:
+    """A header that the layout names need be in only one of the files. The rest go by their own."""
+    held: dict[str, set[str]] = defaultdict(set)
+    for sheet in sheets:
+        held[sheet.file] |= {header_key(c) for row in sheet.head for c in row if isinstance(c, str)}
+    anywhere = set().union(*held.values())
+
+    def own(sheet: Sheet) -> Layout:
+        elsewhere = anywhere - held[sheet.file]
+        stated = sheet.layout.columns.items()
+        columns = {ours: theirs for ours, theirs in stated if header_key(theirs) not in elsewhere}
+        return replace(sheet.layout, columns=columns)
+
+    return [replace(sheet, layout=own(sheet)) for sheet in sheets]
 
 
 def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:

@@ -145,6 +145,7 @@ class Table:
         if name not in self:
             return np.full(len(self), np.nan)
         values = self.figures(name, typical=typical or within)
+        self.refuse(np.isinf(values) & required, name, "is not a number. Correct it.")
         self.refuse(np.isinf(values), name, "is not a number. Correct it, or leave the cell empty.")
         low, high = within
         bounds = f"below {low:g}" if high == math.inf else f"outside {low:g} to {high:g}"

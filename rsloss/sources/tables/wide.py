@@ -22,7 +22,7 @@ from rsloss.sources.tables.periods import (
 )
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table
-from rsloss.sources.tables.typed_values import cell_text, fold
+from rsloss.sources.tables.typed_values import cell_text, fold, header_key
 
 Splitter = Callable[[str], Labelled | None]
 
@@ -45,18 +45,20 @@ def read_wide(
     if header is None:
         return None
     header, bands = _with_bands(sheet, header)
-    free = [
-        i
-        for i, text in enumerate(header.cells)
-        if i not in header.positions.values() and not sheet.layout.ignores(text)
-    ]
-    found = {i: label for i in free if (label := _label(header.cells[i], bands.get(i, ""), split))}
+    names = {i: f"{bands.get(i, '')} {text}".strip() for i, text in enumerate(header.cells)}
+    taken = {*header.positions.values(), *_ignored(sheet, header, names)}
+    free = [i for i in names if i not in taken]
+    found = {
+        i: label
+        for i in free
+        if (label := _label(header.cells[i], bands.get(i, ""), split))
+        and not _is_prose(_first_cells(sheet, header, i))
+    }
     if not found:
         return None
     spread = {f"#{i}": i for i in found}
     texts = describing_columns(sheet, header, [i for i in free if i not in found], describes)
     wide = described(read_table(sheet, header, spread | texts))
-    names = {i: f"{bands.get(i, '')} {header.cells[i]}".strip() for i in found}
     rests = [f"{label.rest} {wide.units.get(f'#{i}', '')}".strip() for i, label in found.items()]
 
     def over_values(texts: Sequence[str]) -> np.ndarray:
@@ -73,7 +75,7 @@ def read_wide(
         {name: wide.headers[name] for name in stubs},
         cells,
         np.tile(wide.rows, len(spread)),
-        across=over_values(list(names.values())),
+        across=over_values([names[i] for i in found]),
         notices=[
             *wide.notices,
             *notes_on_marks(sheet, {names[i]: label.rest for i, label in found.items()}),
@@ -121,6 +123,28 @@ def _continues_header(row: list[str], header: Header) -> bool:
     )
 
 
+def _ignored(sheet: Sheet, header: Header, names: dict[int, str]) -> set[int]:
+    """Headers may differ only by a mark, so one that the layout spells exactly goes alone."""
+    listed = sheet.layout.ignore
+    ignored: set[int] = set()
+    for given in [listed] if isinstance(listed, str) else listed:
+        spellings = {i: (name, header.cells[i]) for i, name in names.items()}
+        ignored |= {i for i, texts in spellings.items() if given in texts} or {
+            i for i, texts in spellings.items() if header_key(given) in map(header_key, texts)
+        }
+    return ignored
+
+
+def _first_cells(sheet: Sheet, header: Header, column: int) -> list[object]:
+    return [row[column] for row in sheet.head[header.index + 1 :] if column < len(row)]
+
+
+def _is_prose(cells: list[object]) -> bool:
+    texts = [cell_text(cell) for cell in cells]
+    is_text = [len(text) > 1 and text[0] != "#" and not _is_figure(text) for text in texts if text]
+    return bool(is_text) and all(is_text) and not re.search(r"\d", "".join(texts))
+
+
 def _label(text: str, band: str, split: Splitter) -> Labelled | None:
     if own := split(text):
         return Labelled(own.subject, f"{band} {own.rest}".strip())
@@ -136,8 +160,10 @@ def _unread(sheet: Sheet, header: Header, columns: list[int], across: str) -> li
     names = []
     for i in columns:
         text = header.cells[i]
-        cells = [row[i] for row in sheet.head[header.index + 1 :] if i < len(row)]
-        if not any(re.search(r"\d", cell_text(cell)) and _is_figure(cell) for cell in cells):
+        cells = _first_cells(sheet, header, i)
+        has_figures = any(re.search(r"\d", cell_text(cell)) and _is_figure(cell) for cell in cells)
+        if not has_figures:
+            names += [text] * (bool(re.search(r"\d\d", text)) and _is_prose(cells))
             continue
         if parse_date(text, "day_first") or re.fullmatch(r"[\W_]*\d[\W\d_]*", text):
             raise InputError(
@@ -147,6 +173,6 @@ def _unread(sheet: Sheet, header: Header, columns: list[int], across: str) -> li
         if not text.startswith("system:") and (text or i > min(header.positions.values())):
             names.append(text or f"#{i + 1}")
     values = {"file": sheet.title, "columns": quoted(names, most=20)}
-    is_serious = any(re.search(r"\d", name) for name in names)
+    is_serious = any(re.search(r"\d\d|^#", name) for name in names)
     notice = Notice("{file}: these columns were not read: {columns}.", values, serious=is_serious)
     return [notice] if names else []

@@ -70,6 +70,12 @@ def read_sidra(sheet: Sheet) -> Table | None:
     return None
 
 
+def without_grouping(cell: object) -> object:
+    """IBGE's areas, quantities and yields are whole numbers, so any mark in them groups digits."""
+    is_grouped = isinstance(cell, str) and re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", cell.strip())
+    return re.sub("[.,]", "", str(cell)) if is_grouped else cell
+
+
 def is_sidra(table: Table) -> bool:
     return "territory" in table
 

@@ -4,15 +4,18 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.sources.crops import BAG_KG
 from rsloss.sources.stated_crops import crops_in
 from rsloss.sources.tables import unit_names as units
 from rsloss.sources.tables.descriptions import descriptions, without_other_variables
+from rsloss.sources.tables.numerals import proven_mark
 from rsloss.sources.tables.periods import quoted
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, header_words
+from rsloss.sources.yields.sidra import without_grouping
 
 OTHER = "other"
 TONNES = {
@@ -38,7 +41,7 @@ _UNITS = {
     "production_t": "|".join(TONNES),
 }
 _UNIT_COLUMNS = {"yield": "yield_unit", "production_t": "production_unit"}
-_IBGE_AMOUNTS = re.compile("area colhida|quantidade produzida")
+_IBGE_AMOUNTS = re.compile(r"(?!.*\bmil\b).*(area (colhida|plantada)|quantidade produzida)")
 
 
 def variable_named(text: str) -> str:
@@ -108,18 +111,25 @@ def with_a_column_each(table: Table) -> Table:
 def _spread(table: Table, source: str, title: str) -> Table:
     cells = {name: column for name, column in table.cells.items() if name not in (source, "unit")}
     headers = {name: text for name, text in table.headers.items() if name != source}
-    values = table.cells[source]
-    # In IBGE's survey a dash is a zero.
-    is_zero = each_distinct(values, lambda cell: cell_text(cell) == "-", bool)
-    is_zero &= each_distinct(cells["said"], lambda t: _IBGE_AMOUNTS.search(header_words(t)), bool)
+    values = _as_ibge_writes(table, table.cells[source])
     for name in dict.fromkeys(cells["kind"]):
         rows = cells["kind"] == name
-        cells[name] = np.where(rows, np.where(is_zero, 0.0, values), "")
+        cells[name] = np.where(rows, values, "")
         headers |= {name: table.headers[source]} if source in table.headers else {}
         column = _UNIT_COLUMNS.get(name, "area_unit")
         found = _units_of(table, name, rows, title)
         cells[column] = np.where(rows, found, cells.get(column, ""))
     return replace(table, cells=cells, headers=headers, whole=None)
+
+
+def _as_ibge_writes(table: Table, values: np.ndarray) -> np.ndarray:
+    """Under the survey's names for areas and quantities, a dash is zero and numbers are whole."""
+    said = table.cells["said"] + " " + table.text("unit")
+    is_ibge = each_distinct(said, lambda text: _IBGE_AMOUNTS.match(header_words(text)), bool)
+    theirs = each_distinct(values, lambda cell: 0.0 if cell_text(cell) == "-" else cell)
+    if not table.sheet.layout.decimal and not any(map(proven_mark, pd.unique(values))):
+        theirs = each_distinct(theirs, without_grouping)
+    return np.where(is_ibge, theirs, values)
 
 
 def _units_of(table: Table, name: str, rows: np.ndarray, title: str) -> np.ndarray:

@@ -30,7 +30,7 @@ from rsloss.sources.tables.quantities import MAX_YIELD_KG_HA, yields_kg_ha
 from rsloss.sources.tables.sheets import read_sheets
 from rsloss.sources.tables.stated_units import hectares_per_unit
 from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import cell_text, header_key
+from rsloss.sources.tables.typed_values import header_key
 from rsloss.sources.tables.unit_names import unit_in
 from rsloss.sources.yields import sidra, variables
 from rsloss.sources.yields.harvests import AMOUNTS, combine_harvests
@@ -170,8 +170,7 @@ def _identity(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
 def _sidra_parts(table: Table, crop: str | None, gazetteer: Gazetteer) -> list[Part]:
     parts = []
     for name, rows in sidra.by_variable(table).items():
-        # SIDRA's areas, quantities and yields are whole numbers.
-        whole_numbers = each_distinct(rows.cells["value"], _without_grouping)
+        whole_numbers = each_distinct(rows.cells["value"], sidra.without_grouping)
         rows = replace(rows, cells={**rows.cells, "value": whole_numbers})
         frame = _identity(rows, gazetteer).assign(
             yield_kg_ha=np.nan, **dict.fromkeys(AMOUNTS, np.nan)
@@ -184,13 +183,6 @@ def _sidra_parts(table: Table, crop: str | None, gazetteer: Gazetteer) -> list[P
             frame[name] = rows.numbers("value")
         parts.append(Part(rows, placed(frame)))
     return parts
-
-
-def _without_grouping(cell: object) -> object:
-    is_grouped = re.fullmatch(r"[1-9]\d{0,2}([.,]\d{3})+", cell_text(cell)) and isinstance(
-        cell, str
-    )
-    return re.sub("[.,]", "", str(cell)) if is_grouped else cell
 
 
 def _plain_parts(table: Table, crop: str | None, gazetteer: Gazetteer) -> list[Part]:
