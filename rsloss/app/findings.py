@@ -29,6 +29,7 @@ from rsloss.app.stages.stage_result import StageResult
 from rsloss.app.stages.tail_backtest_stage import TailScores
 from rsloss.app.stages.tail_shares_stage import TailShares
 from rsloss.app.stages.treaty_stage import Measured
+from rsloss.app.stages.whole_reserve import WholeReserve
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +52,7 @@ class Findings(StageResult):
     official: Official | None = None
     losses: SeasonLosses | None = None
     settled: Settled | None = None
+    whole_reserve: WholeReserve | None = None
     pooled: Pooled | None = None
     at_risk: AtRisk | None = None
     any_season: AnySeason | None = None
@@ -71,6 +73,12 @@ class Findings(StageResult):
         outlook = self.losses.outlook if self.losses else None
         scored = self.forecast_scores or self.claim_scores or self.rate_scores or self.tail_scores
         return bool(self.rated or scored or (outlook and outlook.crop_offsets is None))
+
+    @property
+    def has_register(self) -> bool:
+        """Whether the reserve draws on claims to date."""
+        own = self.reserved is not None and self.reserved.matched is not None
+        return own or (self.whole_reserve is not None and self.whole_reserve.registered)
 
     def covered(self) -> dict[str, pd.Index]:
         """The municipalities in each file that totals the book, the headline's first."""

@@ -37,7 +37,7 @@ def headline_tables(results: Results) -> dict[str, pd.DataFrame]:
 
 
 def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
-    if "unmatched_claims" in results:
+    if results.findings and results.findings.has_register:
         total = results["reserve_total"].rename(columns={"paid": "paid_to_date"})
         yield t("Reserve"), total[["coverage", "paid_to_date", "outstanding", "ibnr", "reserve"]]
         ultimate = total[["expected_ultimate", "p10", "p50", "p90"]].dropna(axis=1)

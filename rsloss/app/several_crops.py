@@ -18,6 +18,7 @@ from rsloss.app.stages.tail_backtest_stage import score_tail
 from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
 from rsloss.app.stages.treaty_stage import measure_book, measure_gross
 from rsloss.app.stages.whole_ledger import reconcile_crops, refuse_shared_rows
+from rsloss.app.stages.whole_reserve import add_reserves
 from rsloss.app.study.sections import SimulationSection
 
 
@@ -103,8 +104,14 @@ def _together(
     ]
     if in_season:
         totals.append(crops_stage.whole_season([own["in_season"] for own in subjects], levels))
+    reserves = [
+        (found.reserved, found.moved and found.moved.movement, own["heavy_tail"].simulation.losses)
+        for found, own in zip(crops, subjects, strict=True)
+        if found.reserved
+    ]
     return replace(
         whole,
+        whole_reserve=add_reserves(reserves, levels) if reserves else None,
         any_season=crops_stage.by_municipality(simulated),
         tail_shares=shares,
         past=replace(past, scenarios=None),

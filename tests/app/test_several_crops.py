@@ -161,3 +161,24 @@ def test_the_three_states_treaty(reference_data, tmp_path):
     assert found == pytest.approx([0.75, 0.33, 0.05], abs=0.2)
     states = at(results["tvar_by_state"], crop="all").set_index("state")["tvar_99"]
     assert states[["PR", "SC", "MS"]].sum() == pytest.approx(states["all"])
+
+
+def test_the_crops_reserves_and_movements_add_up(two_crops, tmp_path):
+    book = pd.read_csv(tmp_path / "book.csv")
+    book = book.assign(policy_id=[f"P{number}" for number in book.index])
+    book.to_csv(tmp_path / "book.csv", index=False)
+    (tmp_path / "claims.csv").write_text("policy_id,paid,closed\nP0,300,yes\nP12,50,yes\nX9,7,no\n")
+    rest = TREATY.partition("[[rein")[0] + '[losses]\nwindow = ["01-01", "02-02"]'
+    study = two_crops(rest, inputs=f'{NDVI}\nclaims_to_date = "claims.csv"')
+    first = run_study(study, tmp_path / "out")
+    total = first["reserve_total"].set_index("crop")
+    assert total["paid"].to_dict() == {"all": 350, "soy": 300, "wheat": 50}
+    assert total.at["all", "ibnr"] == pytest.approx(total["ibnr"].drop("all").sum())
+    assert total.at["all", "p10"] < total.at["all", "expected_ultimate"] < total.at["all", "p90"]
+    assert first["unmatched_claims"]["policy_id"].tolist() == ["X9"]
+    assert 'data-figure="ibnr"' in first.report.read_text()
+
+    book.assign(sum_insured=2 * book["sum_insured"]).to_csv(tmp_path / "book.csv", index=False)
+    moved = at(run_study(study, tmp_path / "out")["movement"], crop="all", coverage=0.8)
+    before = at(first["net_results"], coverage=0.8)["expected_indemnity"].sum()
+    assert moved["expected_indemnity"].tolist() == pytest.approx(before * np.r_[1, 1, 0, 0, 2])

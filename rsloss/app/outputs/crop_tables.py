@@ -22,6 +22,9 @@ def combine(whole: Results, crops: dict[str, Results]) -> Results:
             elif crop != ALL or "ibge_code" not in table:
                 pieces[name].append(_labelled(name, table, crop))
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in pieces.items()}
+    if "unmatched_claims" in tables:
+        lists = [own["unmatched_claims"] for own in crops.values() if "unmatched_claims" in own]
+        tables["unmatched_claims"] = _in_no_reserve(tables["unmatched_claims"], len(lists))
     notices = sorted([*whole.notices, *_notices(crops)], key=lambda notice: not notice.serious)
     excluded = {name: table for name, table in tables.items() if name.endswith("excluded")}
     page = replace(whole, tables=whole.tables | excluded, notices=notices)
@@ -40,12 +43,22 @@ def _labelled(name: str, table: pd.DataFrame, crop: str) -> pd.DataFrame:
     return table
 
 
+def _in_no_reserve(unmatched: pd.DataFrame, crops: int) -> pd.DataFrame:
+    """A register's rows that no crop took, each once, under its own crop if it has one."""
+    theirs = unmatched["reason"] == "other_crop"
+    everywhere = unmatched.groupby("source")["source"].transform("size") == crops
+    rows = unmatched.assign(theirs=theirs)[everywhere | ~theirs].sort_values(
+        "theirs", kind="stable"
+    )
+    return rows.drop_duplicates("source").drop(columns="theirs").sort_index(ignore_index=True)
+
+
 def _notices(crops: dict[str, Results]) -> Iterator[Notice]:
     """What is said of every crop is said once. The reconciliation tells of other crops' rows."""
     for number, (crop, results) in enumerate(crops.items()):
         for notice in results.notices:
             if all(notice in other.notices for other in crops.values()):
                 yield from [notice] if number == 0 else []
-            elif "of other crops" not in notice.template:
+            elif "of other crops" not in str(notice):
                 values = {"crop": CROP_TABLE[crop].title, "notice": notice}
                 yield Notice("{crop}: {notice}", values, notice.serious)

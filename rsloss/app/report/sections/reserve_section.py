@@ -15,7 +15,7 @@ _AMOUNTS = ["paid_to_date", "outstanding", "ibnr", "expected_ultimate"]
 
 def opening(c: Context) -> Iterator[Block]:
     """With no register there is nothing to add to the expected indemnity, which is the reserve."""
-    if "unmatched_claims" not in c.results:
+    if not c.found.has_register:
         return
     t, row = c.t, c.results["reserve_total"].iloc[0]
     lines = [
@@ -59,7 +59,8 @@ def opening(c: Context) -> Iterator[Block]:
 
 def movement(c: Context) -> Iterator[Block]:
     t = c.t
-    levels = {level for level, _ in c.by_level(c.results.season_money)}
+    money = c.results.season_money
+    levels = {level for level, _ in c.by_level("movement" if money is None else money)}
     for level, rows in c.by_level("movement"):
         if level not in levels:
             continue
@@ -135,7 +136,7 @@ def _by_municipality(c: Context) -> Iterator[Block]:
 
 
 def _earlier_runs(c: Context) -> Iterator[Block]:
-    if "movement" not in c.results:
+    if "movement" not in c.results or "season_runs" not in c.results:
         return
     runs = c.results["season_runs"].rename(columns={"paid": "paid_to_date"})
     columns = ["run", "as_of", "sum_insured", "expected_indemnity", "from_book", "from_data"]

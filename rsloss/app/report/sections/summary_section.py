@@ -20,7 +20,7 @@ def section(c: Context) -> Section:
     if results.season_money is not None:
         answer = _reserve_and_season(c)
     elif "history" in results or "tvar_contributions" in results:
-        answer = chain(this_season(c), _catastrophe(c))
+        answer = chain(opening(c), this_season(c), movement(c), _catastrophe(c))
     elif "loss_shares" in results:
         answer = _loss_shares(c)
     elif "rates" in results:
