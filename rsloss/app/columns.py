@@ -25,6 +25,8 @@ class Kind(Enum):
 
 _LABELS: dict[Kind, dict[str, str]] = {
     Kind.TEXT: {
+        "sensor": phrase("Sensor"),
+        "compared_with": phrase("Compared with"),
         "crop": phrase("Crop"),
         "state": phrase("State"),
         "programme": phrase("Programme"),
@@ -56,6 +58,8 @@ _LABELS: dict[Kind, dict[str, str]] = {
     Kind.CODE: {"ibge_code": phrase("IBGE code")},
     Kind.SEASON: {"season": phrase("Season"), "without_season": phrase("Without")},
     Kind.COUNT: {
+        "composites_used": phrase("Composites used"),
+        "composites_compared": phrase("Composites compared"),
         "n": phrase("Municipalities"),
         "municipalities": phrase("Municipalities"),
         "seasons": phrase("Seasons"),
@@ -203,6 +207,10 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "adjuster_days": phrase("Adjuster-days"),
     },
     Kind.NUMBER: {
+        "ndvi_difference": phrase("NDVI difference"),
+        "ndvi_scatter": phrase("NDVI scatter"),
+        "ndvi_gain": phrase("NDVI gain"),
+        "ndvi_offset": phrase("NDVI offset"),
         "quoted_to_technical": phrase("Quoted ÷ technical"),
         "efficacy": phrase("Efficacy coefficient"),
         "ratio": phrase("Mapped ÷ official"),

@@ -15,11 +15,12 @@ import shapely
 from rsloss.earth import STRAIGHT_DEGREES
 from rsloss.errors import InputError
 from rsloss.imagery.calendar import Period, last_day, season_window
-from rsloss.imagery.catalogue import Band, identify_sensor, list_bands, unknown_sensor
+from rsloss.imagery.catalogue import Band, by_sensor, identify_sensor, list_bands, unknown_sensor
 from rsloss.imagery.clouds import CLEAR, MISSING, UNIT
 from rsloss.imagery.containers import MAX_SIDE_PIXELS, is_raster
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.grid import Bounds, Grid, enclosing, mosaic, overlap
+from rsloss.imagery.joined_record import Joined
 from rsloss.imagery.scale_check import settle_scales
 from rsloss.imagery.sensors import SENSORS, Sensor
 from rsloss.notices import Notice
@@ -45,10 +46,14 @@ _SIDECARS = {
 
 @dataclass(frozen=True)
 class Archive:
-    """Dated NDVI layers on one grid, with whatever quality and day layers came with them."""
+    """Dated NDVI layers on one grid, with whatever quality and day layers came with them.
+
+    `joined` is there if they come from several sensors, of which `sensor` sets the level.
+    """
 
     stack: Stack
     notices: tuple[Notice, ...] = ()
+    joined: Joined | None = None
 
     @property
     def sensor(self) -> Sensor:
@@ -75,12 +80,17 @@ class Archive:
         """Refuse now what reading would refuse: values that are impossible or of unsure scale."""
         self.stack.check()
 
+    def known_on(self, as_of: date | None) -> "Archive":
+        """With the differences between sensors estimated from nothing that ends after `as_of`."""
+        if not self.joined:
+            return self
+        joined, outdated = self.joined.known_on(as_of), set(map(str, self.joined.notices()))
+        kept = [notice for notice in self.notices if str(notice) not in outdated]
+        return Archive(joined.stack, (*kept, *joined.notices()), joined)
+
     def usable(self, as_of: date | None) -> Stack:
         """The composites whose last day is on or before `as_of`."""
-        ended = [
-            day for day in self.dates if last_day(day, self.period_days) <= (as_of or date.max)
-        ]
-        return self.stack.between(date.min, max(ended, default=date.min))
+        return self.known_on(as_of).stack.ended_by(as_of)
 
     def seasons(self, window: Sequence[str]) -> list[int]:
         """Harvest years that have a composite within the window."""
@@ -131,6 +141,12 @@ class Archive:
         listing = pd.DataFrame(rows, columns=["date", "layer"])
         return pd.crosstab(listing["date"], listing["layer"]).to_html(max_rows=30)
 
+    def _sensors_on(self, day: date) -> list[str]:
+        if not self.joined:
+            return [self.sensor.name]
+        lead = [self.sensor.name] if day in self.joined.sources[0].dates else []
+        return lead + [name for name, dates in self.joined.fills.items() if day in dates]
+
     def _describe(self, index: int) -> dict[str, object]:
         day = self.dates[index]
         stack = self.stack.between(day, day)
@@ -144,7 +160,7 @@ class Archive:
         return {
             "date": day,
             "last_day": last_day(day, self.period_days),
-            "sensor": self.sensor.name,
+            "sensor": " ".join(self._sensors_on(day)),
             "layers": " ".join(sorted({band.layer for band in stack.bands})),
             "files": len({band.raster.path for band in stack.bands}),
             "valid_share": valid / (grid.width * grid.height),
@@ -180,30 +196,31 @@ def open_archive(
     bands = [band for held in listed for band in held]
     own_name = described and sensor is not None and sensor.upper().split(".")[0] not in SENSORS
     found, remarks = (None, []) if own_name or not bands else identify_sensor(bands, sensor)
-    _check_grids(bands)
-    bands, notices = _choose_layers(bands)
-    if not bands:
+    groups, notices = [], []
+    for each, held in by_sensor(bands, found):
+        _check_grids(held)
+        chosen, said = _choose_layers(held)
+        groups += [(each, chosen)] if chosen else []
+        notices += said
+    if not groups:
         raise InputError(
             f"{files[0] if files else 'inputs.ndvi'}: there is no NDVI layer here, nor a pair of "
             "red and NIR layers. Point inputs.ndvi at the NDVI files."
         )
-    if found is None:
-        found, remarks = unknown_sensor(bands, name=sensor, scale=scale, period_days=period_days)
-    found = replace(
-        found,
-        fill=found.fill if fill is None else fill,
-        period_days=period_days or found.period_days,
-    )
-    scaling = None
-    if scale is not None or offset is not None:
-        scaling = (float(scale or found.scale), float(offset or 0))
-    fault = None
-    try:
-        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
-            bands, doubts = settle_scales(bands, found, scaling)
-        notices += doubts
-    except InputError as error:
-        fault = str(error)
+    stacks = []
+    for each, held in groups:
+        if each is None:
+            each, remarks = unknown_sensor(held, name=sensor, scale=scale, period_days=period_days)
+        each = replace(
+            each,
+            fill=each.fill if fill is None else fill,
+            period_days=period_days or each.period_days,
+        )
+        stated = scale is not None or offset is not None
+        scaling = (float(scale or each.scale), float(offset or 0)) if stated else None
+        stack, said = _settled(Stack(tuple(held), each, scaling))
+        stacks.append(stack)
+        notices += said
     if unused := [file for file, held in zip(files, listed, strict=True) if not held]:
         notices.append(
             Notice(
@@ -212,7 +229,22 @@ def open_archive(
                 {"count": len(unused), "name": unused[0].name},
             )
         )
-    return Archive(Stack(tuple(bands), found, scaling, fault), (*remarks, *notices))
+    if len(stacks) == 1:
+        return Archive(stacks[0], (*remarks, *notices))
+    for stack in stacks:
+        stack.check()
+    with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
+        joined = Joined.of(stacks)
+    return Archive(joined.stack, (*remarks, *notices, *joined.notices()), joined)
+
+
+def _settled(stack: Stack) -> tuple[Stack, list[Notice]]:
+    try:
+        with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
+            bands, notices = settle_scales(stack.bands, stack.sensor, stack.scaling)
+    except InputError as error:
+        return replace(stack, fault=str(error)), []
+    return replace(stack, bands=tuple(bands)), notices
 
 
 def _raster_files(paths: Path | str | Iterable[Path | str]) -> list[Path]:
@@ -265,7 +297,8 @@ def _check_grids(bands: Sequence[Band]) -> None:
         if not first.grid.is_aligned(grid):
             raise InputError(
                 f"{path} is not on the grid of {first.path}: their projections, pixel sizes or "
-                "pixel edges differ. Export all the imagery on one grid."
+                "pixel edges differ. Export all the imagery of a sensor on one grid. If they are "
+                "of two sensors, put each product's name, such as VJ113A1, in its files' names."
             )
     whole = mosaic(list(paths))
     if max(whole.width, whole.height) > MAX_SIDE_PIXELS:

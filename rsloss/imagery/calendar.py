@@ -14,6 +14,8 @@ Period = tuple[date, date]
 
 # An observation further than this from the window says nothing about the window.
 REACH_DAYS = 32
+# Aqua's 16-day composites begin this long after Terra's, and VIIRS begins one with each.
+HALF_STEP_DAYS = 8
 _FIRST_MONTH_OF_SEASON = 8
 
 
@@ -87,6 +89,17 @@ def missing_dates(dates: Sequence[date], period_days: int, period: Period) -> li
         if all(abs((day - other).days) >= period_days for other in (*dates, *missing)):
             missing.append(day)
     return missing
+
+
+def phase_of(day: date) -> int:
+    """1 on Terra's calendar of 16 days, and 9 on Aqua's."""
+    return _day_of_year(day) % 16
+
+
+def dates_in_phase(phases: Sequence[int], period: Period) -> list[date]:
+    """The first days of 16-day composites within the period."""
+    days = (period[0] + timedelta(step) for step in range((period[1] - period[0]).days + 1))
+    return [day for day in days if phase_of(day) in phases]
 
 
 def _is_month(first_day: date, period_days: int) -> bool:

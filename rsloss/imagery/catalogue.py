@@ -11,7 +11,7 @@ from rsloss.earth import SINUSOIDAL, TILE_M
 from rsloss.errors import InputError
 from rsloss.imagery.containers import Contents, Raster, inspect_file
 from rsloss.imagery.file_names import Layer, date_in, layer_in, product_in
-from rsloss.imagery.sensors import SENSORS, Sensor, known_sensor
+from rsloss.imagery.sensors import SENSORS, Sensor, known_sensor, precedence
 from rsloss.notices import Notice
 
 
@@ -93,30 +93,43 @@ def _listed_dates(dates: Path, stack: Path, count: int) -> list[date]:
 
 
 def identify_sensor(bands: Sequence[Band], name: str | None) -> tuple[Sensor | None, list[Notice]]:
-    """The known sensor behind these bands, if there is one."""
+    """The known sensor behind these bands, if there is one; of several, the one that leads."""
     named = {
         SENSORS[product]: band.raster.path
         for band in bands
         if (product := band.raster.product or "") in SENSORS
     }
-    if name is not None:
-        stated = known_sensor(name)
-        for sensor, path in named.items():
-            if sensor.family != stated.family:
-                raise InputError(
-                    f"{path}: this is {sensor.name}, but imagery.sensor is {name}. "
-                    "Correct or remove imagery.sensor."
-                )
-        return stated, []
-    if len({sensor.family for sensor in named}) > 1:
+    if len({sensor.period_days for sensor in named}) > 1:
         listing = " and ".join(f"{sensor.name} ({path.name})" for sensor, path in named.items())
         raise InputError(
-            f"The imagery mixes {listing}. A calibration does not carry from one sensor to "
-            "another: give the files of one."
+            f"The imagery mixes {listing}. Composites of 16 days and of a month cannot form one "
+            "record: give the files of one length."
         )
-    if named:
-        return min(named, key=lambda sensor: sensor.name), []
-    return _sensor_of_grid(bands)
+    lead = min(named, key=precedence, default=None)
+    if name is None:
+        return (lead, []) if lead else _sensor_of_grid(bands)
+    stated = known_sensor(name)
+    kin = min((s for s in named if s.family == stated.family), key=precedence, default=None)
+    if lead and not kin:
+        raise InputError(
+            f"{named[lead]}: this is {lead.name}, but imagery.sensor is {name}. "
+            "Correct or remove imagery.sensor."
+        )
+    unnamed = any(band.raster.product not in SENSORS for band in bands)
+    return (kin if len(named) > 1 and stated not in named and not unnamed else stated), []
+
+
+def by_sensor(bands: Sequence[Band], lead: Sensor | None) -> list[tuple[Sensor | None, list[Band]]]:
+    """The bands of the leading sensor, with those that name none, and then each other's."""
+    products = {band.raster.product for band in bands}
+    others = [sensor for name, sensor in SENSORS.items() if name in products and sensor != lead]
+    if lead is None or len(products) == 1:
+        others = []
+    names = [sensor.name for sensor in others]
+    return [
+        (lead, [band for band in bands if band.raster.product not in names]),
+        *((s, [band for band in bands if band.raster.product == s.name]) for s in others),
+    ]
 
 
 def _sensor_of_grid(bands: Sequence[Band]) -> tuple[Sensor | None, list[Notice]]:

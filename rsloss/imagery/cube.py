@@ -1,7 +1,7 @@
 """One window of a run of composites, decoded, mosaicked and screened for clouds."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
@@ -10,15 +10,18 @@ from rasterio.windows import Window
 
 from rsloss.errors import InputError
 from rsloss.imagery import clouds
-from rsloss.imagery.calendar import Period, missing_dates
+from rsloss.imagery.calendar import HALF_STEP_DAYS, Period, dates_in_phase, last_day, missing_dates
 from rsloss.imagery.catalogue import Band
 from rsloss.imagery.clouds import DOUBTFUL, MISSING, UNIT
 from rsloss.imagery.compiling import kernel
 from rsloss.imagery.containers import Raster, read_stored
-from rsloss.imagery.grid import Grid, mosaic, overlap, relative
+from rsloss.imagery.grid import Grid, mosaic, nearest, overlap, relative
 from rsloss.imagery.scale_check import too_high
-from rsloss.imagery.sensors import Sensor
+from rsloss.imagery.sensors import Sensor, precedence
 from rsloss.imagery.stored_values import Stored, codes_of
+
+# NDVI, its grades and its delays, each as date × row × column.
+Layers = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -44,17 +47,32 @@ class Cube:
 
 
 @dataclass(frozen=True)
+class Link:
+    """A sensor whose NDVI joins another's record as `gain × NDVI + offset`."""
+
+    sensor: Sensor
+    gain: float = 1.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
 class Stack:
     """Bands to be read together. `scaling` is the study's own scale and offset, if it has them.
 
     `fault` says why the values cannot be believed. Dates and positions still can, so it is raised
     only when pixels are asked for.
+
+    A record of several sensors lies on `frame` and follows the calendar of `phases`. The sensors
+    of `links` fill, in turn, the pixels that `sensor` lacks.
     """
 
     bands: tuple[Band, ...]
     sensor: Sensor
     scaling: tuple[float, float] | None = None
     fault: str | None = None
+    frame: Grid | None = None
+    phases: tuple[int, ...] = ()
+    links: tuple[Link, ...] = ()
 
     @property
     def dates(self) -> tuple[date, ...]:
@@ -62,24 +80,44 @@ class Stack:
 
     @property
     def grid(self) -> Grid:
-        return mosaic([band.raster.grid for band in self.bands])
+        return self.frame or mosaic([band.raster.grid for band in self.bands])
 
     def windows(self) -> Iterator[Window]:
         """Windows of `grid` that suit the way the files are stored."""
         tiles = [band.raster.grid for band in self.bands if band.date == self.bands[0].date]
+        if self.frame:
+            tiles = [tile for tile in tiles if self.frame.is_aligned(tile)]
         striped = 2 * sum(band.raster.striped for band in self.bands) > len(self.bands)
         return self.grid.windows(tiles, striped=striped)
 
     def absent(self, period: Period) -> list[date]:
         """First days within the period that the calendar calls for and no composite stands for."""
-        return missing_dates(self.dates, self.sensor.period_days, period)
+        dates = self.dates
+        if not self.phases:
+            return missing_dates(dates, self.sensor.period_days, period)
+        return [
+            day
+            for day in dates_in_phase(self.phases, period)
+            if all(abs((day - other).days) > HALF_STEP_DAYS for other in dates)
+        ]
 
     def between(self, first: date, last: date) -> "Stack":
-        return replace(self, bands=tuple(b for b in self.bands if first <= b.date <= last))
+        bands = tuple(band for band in self.bands if first <= band.date <= last)
+        products = {band.raster.product for band in bands} if self.links else ()
+        links = tuple(link for link in self.links if link.sensor.name in products)
+        return replace(self, bands=bands, links=links)
+
+    def ended_by(self, as_of: date | None) -> "Stack":
+        """The composites whose last day is on or before `as_of`."""
+        days = self.sensor.period_days
+        ended = [day for day in self.dates if last_day(day, days) <= (as_of or date.max)]
+        return self.between(date.min, max(ended, default=date.min))
 
     def joined(self, other: "Stack") -> "Stack":
         """With the bands of another part of the same archive."""
-        return replace(self, bands=tuple(dict.fromkeys(self.bands + other.bands)))
+        bands = tuple(dict.fromkeys(self.bands + other.bands))
+        links = sorted({*self.links, *other.links}, key=lambda link: precedence(link.sensor))
+        return replace(self, bands=bands, links=tuple(links))
 
     def without(self, layer: str) -> "Stack":
         return replace(self, bands=tuple(band for band in self.bands if band.layer != layer))
@@ -90,14 +128,52 @@ class Stack:
 
     def read(self, grid: Grid, window: Window) -> Cube:
         self.check()
-        dates = self.dates
+        dates, has_days = self.dates, any(band.layer == "day" for band in self.bands)
+        lent = {link.sensor.name for link in self.links}
+        own = tuple(band for band in self.bands if band.raster.product not in lent)
+        layers = replace(self, bands=own)._laid_on(grid, window, dates, has_days)
+        for link in self.links:
+            self._fill(layers, link, grid, window)
+        pixels = window.height * window.width
+        ndvi, grades, delay = (array.reshape(len(array), pixels) for array in layers)
+        verdict = clouds.screen(ndvi, grades, clouds.dip_depth(self.sensor.period_days))
+        return Cube(dates, ndvi, verdict, delay)
+
+    def _fill(self, layers: Layers, link: Link, grid: Grid, window: Window) -> None:
+        """Give missing pixels another sensor's NDVI, with its own grades and days."""
+        dates, (ndvi, grades, delay) = self.dates, layers
+        gaps = {day for day, values in zip(dates, ndvi, strict=True) if values.min() == MISSING}
+        bands = [b for b in self.bands if b.raster.product == link.sensor.name and b.date in gaps]
+        other = replace(self, bands=tuple(bands), sensor=link.sensor)
+        values, flags, days = other._laid_on(grid, window, other.dates, len(delay) > 0)
+        for k, t in enumerate(map(dates.index, other.dates)):
+            taken = (ndvi[t] == MISSING) & (values[k] != MISSING)
+            level = np.rint(values[k][taken] * link.gain + link.offset * UNIT)
+            ndvi[t][taken], grades[t][taken] = np.clip(level, -UNIT, UNIT), flags[k][taken]
+            if len(delay):
+                delay[t][taken] = days[k][taken]
+
+    def _laid_on(self, grid: Grid, window: Window, dates: Sequence[date], days: bool) -> Layers:
+        """One sensor's layers. On a grid that is not its own, a pixel takes the one under it."""
+        if not self.frame or not self.bands or grid.is_aligned(own := self.bands[0].raster.grid):
+            return self._decoded(grid, window, dates, days)
+        rows, columns = nearest(grid, window, own)
+        top, left = int(rows.min()), int(columns.min())
+        under = Window(left, top, int(columns.max()) + 1 - left, int(rows.max()) + 1 - top)
+        source = (rows - top) * under.width + (columns - left)
+        ndvi, grades, delay = (
+            _columns(layer.reshape(-1, under.height * under.width), source.ravel()).reshape(
+                -1, *source.shape
+            )
+            for layer in self._decoded(own, under, dates, days)
+        )
+        return ndvi, grades, delay
+
+    def _decoded(self, grid: Grid, window: Window, dates: Sequence[date], days: bool) -> Layers:
         shape = (len(dates), window.height, window.width)
         ndvi = np.full(shape, MISSING, np.int16)
         grades = np.full(shape, DOUBTFUL, np.uint8)
-        has_days = any(band.layer == "day" for band in self.bands)
-        delay = np.full(
-            (len(dates) * has_days, *shape[1:]), self.sensor.period_days // 2, dtype=np.int16
-        )
+        delay = np.full((len(dates) * days, *shape[1:]), self.sensor.period_days // 2, np.int16)
         unpaired: dict[tuple[date, Window], np.ndarray] = {}
         for band, part, stored in self._pieces(grid, window):
             t, corner = dates.index(band.date), (part.row_off, part.col_off)
@@ -117,10 +193,7 @@ class Stack:
                 with np.errstate(invalid="ignore"):
                     ratio = (nir - red) / (nir + red)
                 rescale(ratio, 1.0, 0.0, np.nan, np.nan, -1.0, 1.0, ndvi[t], *corner)
-        pixels = window.height * window.width
-        ndvi, grades, delay = (array.reshape(len(array), pixels) for array in (ndvi, grades, delay))
-        verdict = clouds.screen(ndvi, grades, clouds.dip_depth(self.sensor.period_days))
-        return Cube(dates, ndvi, verdict, delay)
+        return ndvi, grades, delay
 
     def _pieces(self, grid: Grid, window: Window) -> Iterator[tuple[Band, Window, np.ndarray]]:
         """Each band's part of the window. A file's bands are read at once, as they are stored."""

@@ -58,6 +58,11 @@ class Grid:
             self.left, bottom, right, self.top, direction="INVERSE"
         )
 
+    @property
+    def pixel_km(self) -> float:
+        """Roughly the height of a pixel."""
+        return self.pixel_height * _km_per_unit(self.crs)
+
     def to_pixels(self, lon_lat: np.ndarray) -> np.ndarray:
         """Fractional column and row of each (longitude, latitude)."""
         x, y = _from_lon_lat(self.crs).transform(lon_lat[:, 0], lon_lat[:, 1])
@@ -78,6 +83,25 @@ class Grid:
         """Where an aligned tile lies on this grid."""
         column, row = self._offset(tile)
         return Window(round(column), round(row), tile.width, tile.height)
+
+    def footprint(self, other: "Grid") -> Window:
+        """The pixels of this grid, extended, that any other grid lies over."""
+        steps = np.linspace(0, 1, 21)
+        across, down = np.meshgrid(steps * other.width, steps * other.height)
+        columns, rows = (place.ravel() for place in self.locate(other, across, down))
+        near = _ALIGNMENT_PIXELS
+        return enclosing(
+            np.column_stack([columns + near, rows + near, columns - near, rows - near])
+        )
+
+    def locate(
+        self, other: "Grid", columns: np.ndarray, rows: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Fractional columns and rows of another grid, as those of this one."""
+        x, y = other.left + columns * other.pixel_width, other.top - rows * other.pixel_height
+        if not _same_crs(self.crs, other.crs):
+            x, y = _between(other.crs, self.crs).transform(*np.broadcast_arrays(x, y))
+        return (x - self.left) / self.pixel_width, (self.top - y) / self.pixel_height
 
     def is_aligned(self, tile: "Grid") -> bool:
         """Whether every pixel of `tile` coincides with a pixel of this grid, extended."""
@@ -103,6 +127,14 @@ class Grid:
 
     def _offset(self, tile: "Grid") -> tuple[float, float]:
         return (tile.left - self.left) / self.pixel_width, (self.top - tile.top) / self.pixel_height
+
+
+def nearest(grid: Grid, window: Window, source: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The row and column of `source` under each pixel of a window, as arrays that broadcast."""
+    columns = window.col_off + np.arange(window.width)[np.newaxis] + 0.5
+    rows = window.row_off + np.arange(window.height)[:, np.newaxis] + 0.5
+    columns, rows = source.locate(grid, columns, rows)
+    return np.floor(rows).astype(np.int64), np.floor(columns).astype(np.int64)
 
 
 def mosaic(tiles: Sequence[Grid]) -> Grid:
@@ -138,9 +170,18 @@ def _cuts(length: int, step: int, seams: set[int]) -> Iterator[tuple[int, int]]:
     return pairwise([*(cut for start, end in spans for cut in range(start, end, step)), length])
 
 
-@lru_cache(maxsize=16)
 def _from_lon_lat(crs: str) -> Transformer:
-    return Transformer.from_crs("EPSG:4326", crs, always_xy=True)
+    return _between("EPSG:4326", crs)
+
+
+@lru_cache(maxsize=16)
+def _between(source: str, target: str) -> Transformer:
+    return Transformer.from_crs(source, target, always_xy=True)
+
+
+@lru_cache(maxsize=16)
+def _km_per_unit(crs: str) -> float:
+    return 111.2 if CRS(crs).is_geographic else 1e-3
 
 
 @lru_cache(maxsize=64)

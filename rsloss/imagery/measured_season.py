@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from rsloss.imagery.calendar import Period
+from rsloss.imagery.calendar import Period, days_since
 from rsloss.imagery.polygons import Places
 from rsloss.imagery.soy_map import MapChoice
 from rsloss.imagery.totals import Totals, clear_means, ratio
@@ -103,6 +103,35 @@ def series_table(
         ndvi_when_new=when_new[has_soy].ravel(),
         ndvi_filled=totals.curves[has_soy].ravel(),
     )
+
+
+def with_dates(series: pd.DataFrame, dates: Sequence[date]) -> pd.DataFrame:
+    """With rows for the record's own dates where only another calendar has composites.
+
+    Seasons are compared date by date, so Aqua's must meet Terra's. A spline keeps the peak, and
+    a value counts as observed if those on both sides of it were.
+    """
+    if not dates or series.empty:
+        return series
+    from scipy.interpolate import CubicSpline
+
+    wide = series.pivot(index="date", columns=["ibge_code", "municipality"])
+    days, wanted = days_since(dates[0], wide.index), days_since(dates[0], dates)
+    after = np.searchsorted(days, wanted)
+    sides = {
+        name: wide[name].to_numpy(float)[[after - 1, after]]
+        for name in ("ndvi", "clear_share", "ndvi_when_new", "ndvi_filled")
+    }
+    curve = CubicSpline(days, wide["ndvi_filled"].fillna(0), bc_type="natural")(wanted)
+    bend = curve - sides["ndvi_filled"].mean(axis=0)
+    values = {
+        name: (pair.mean(axis=0) + (0 if name == "clear_share" else bend)).T.ravel()
+        for name, pair in sides.items()
+    }
+    names = wide["ndvi"].columns.to_frame(index=False)
+    added = names.merge(pd.DataFrame({"date": pd.to_datetime(list(dates))}), how="cross")
+    rows = pd.concat([series, added.assign(**values).astype(series.dtypes)])
+    return rows.sort_values(["ibge_code", "date"], ignore_index=True)
 
 
 def histogram_table(totals: Totals, places: Places, pixel_ha: np.ndarray) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from rsloss.imagery.biomass import MAX_COMPOSITES
 from rsloss.imagery.calendar import (
     REACH_DAYS,
     Period,
+    dates_in_phase,
     last_day,
     season_window,
     window_weights,
@@ -99,6 +100,8 @@ def measure_season(
         raise unsupported(plan.years[0], after, places.table)
     _check_measured(survey, totals)
     stand_ins = [*support_notices(plan, before, after, places.table, season=season)]
+    if archive.joined:
+        stand_ins += archive.joined.season_notices(season, period)
     result = _tabulate(season, survey, totals, places, insured)
     notices = [*plan.notices, *stand_ins, *notices, *unstored]
     return replace(
@@ -116,6 +119,8 @@ def _tabulate(
     clear = measured_season.clear_shares(totals, survey.present)[:, in_window].mean(axis=1)
     pixel_ha = ratio(places.table["area_ha"].to_numpy(), survey.zones.area_pixels)
     soy_ha = np.nan_to_num(totals.areas[:, 2] * pixel_ha)
+    series = measured_season.series_table(totals, places, survey.timeline, survey.present)
+    between = dates_in_phase(survey.stack.phases, (dates[0], dates[-1]))
     return SeasonImagery(
         season=season,
         window=survey.period,
@@ -125,7 +130,7 @@ def _tabulate(
         missing=survey.missing,
         last_date=last_day(dates[-1], period_days),
         clear_share=float(np.nansum(clear * soy_ha) / soy_ha.sum()),
-        series=measured_season.series_table(totals, places, survey.timeline, survey.present),
+        series=measured_season.with_dates(series, sorted({*between} - {*survey.timeline})),
         zones=measured_season.zone_table(totals, places, pixel_ha, clear),
         histogram=measured_season.histogram_table(totals, places, pixel_ha),
         fields=None if insured is None else measured_season.field_table(totals, insured),

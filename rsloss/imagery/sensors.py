@@ -11,7 +11,7 @@ class Sensor:
     """NDVI is `scale × stored value + offset`, within `valid_ndvi`.
 
     Reliability ranks in `good` are trusted and those in `rejected` are not used; any other rank
-    must pass the test for cloud dips. Products of one `family` can share a calibration.
+    must pass the test for cloud dips. Products of one `family` have the same pixels and periods.
     """
 
     name: str
@@ -41,16 +41,21 @@ SENSORS: dict[str, Sensor] = {
     for sensor in (
         *(
             Sensor(f"{platform}13{code}", f"MODIS {size}, {days} days", days)
-            for platform in ("MOD", "MYD")
             for code, (size, days) in _MODIS.items()
+            for platform in ("MOD", "MYD")
         ),
         *(
             _viirs(Sensor(f"{platform}13{code}", f"VIIRS {size}, {days} days", days))
-            for platform in ("VNP", "VJ1", "VJ2")
             for code, (size, days) in _VIIRS.items()
+            for platform in ("VNP", "VJ1", "VJ2")
         ),
     )
 }
+
+
+def precedence(sensor: Sensor) -> int:
+    """Which sensor is used where several have a pixel: MODIS, then the finer, then the older."""
+    return list(SENSORS).index(sensor.name)
 
 
 def known_sensor(name: str) -> Sensor:

@@ -157,7 +157,7 @@ def test_a_wrong_scale_is_refused(tmp_path, write_raster):
 @pytest.mark.parametrize(
     ("name", "options", "message"),
     [
-        ("VNP13A1.A2021353.NDVI.tif", {}, "calibration does not carry"),
+        ("VNP13A3.A2021335.NDVI.tif", {}, "16 days and of a month"),
         ("MOD11A2.A2021353.LST.tif", {}, "this is MOD11A2"),
         ("MOD13Q1.A2021337.h13v11.006.NDVI.tif", {}, "both hold ndvi for 2021-12-03"),
         ("MOD13Q1.NDVI.tif", {}, "holds no date"),

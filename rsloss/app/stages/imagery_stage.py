@@ -37,6 +37,7 @@ class Observed(StageResult):
     zones: Annotated[pd.DataFrame, Published("table", "imagery")] | None = None
     planted_area: Table | None = None
     sensor: Fact[str] | None = None
+    sensors: Table | None = None
     soy_map: Fact[str] | None = None
     soy_map_accuracy: Fact[float] | None = None
 
@@ -73,6 +74,7 @@ def observe_season(job: Job, losses: LossesSection, insured: Insured | None) -> 
         zones=zones,
         planted_area=planted.table if planted else None,
         sensor=archive.sensor.name,
+        sensors=archive.joined.table() if archive.joined else None,
         soy_map=pixels.soy_map,
         soy_map_accuracy=trained.accuracy if trained else None,
         notices=[notice for notices in (*said, unusable) for notice in notices],
