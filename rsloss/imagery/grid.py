@@ -100,7 +100,8 @@ class Grid:
         """Fractional columns and rows of another grid, as those of this one."""
         x, y = other.left + columns * other.pixel_width, other.top - rows * other.pixel_height
         if not _same_crs(self.crs, other.crs):
-            x, y = _between(other.crs, self.crs).transform(*np.broadcast_arrays(x, y))
+            x, y = np.broadcast_arrays(x, y)
+            x, y = _between(other.crs, self.crs).transform(x, y)
         return (x - self.left) / self.pixel_width, (self.top - y) / self.pixel_height
 
     def is_aligned(self, tile: "Grid") -> bool:

@@ -113,7 +113,7 @@ def _updated(
         ndvi = values * scale + offset
         lowest, highest = sensor.valid_ndvi
         valid = (ndvi >= lowest) & (ndvi <= highest + 1e-4)
-        _refuse_too_high(values[ndvi > highest + 1e-4], np.count_nonzero(valid), band, scaling)
+        _refuse_too_high(values[ndvi > highest + 1e-4], int(valid.sum()), band, scaling)
         green = bool(np.count_nonzero(valid & (ndvi > _SOIL_NDVI)) > np.count_nonzero(valid) / 100)
         # Water is negative; land that was scaled wrongly is not.
         dim = not green and (sample.dim or bool(np.any(valid & (ndvi > 0)) and _land(ndvi[valid])))

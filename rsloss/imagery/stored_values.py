@@ -48,11 +48,11 @@ class Stored:
 
         Earth Engine writes zeros outside a clip and under a mask, and tags no nodata.
         """
-        zeros = np.count_nonzero(self.values == 0)
+        zeros = int(np.count_nonzero(self.values == 0))
         if not zeros or offset > _NEAR_ZERO_NDVI or 0 in (self.fill, self.nodata):
             return False
         reach = np.float32(_NEAR_ZERO_NDVI / scale)
-        near = np.count_nonzero((self.values >= -reach) & (self.values <= reach)) - zeros
+        near = int(np.count_nonzero((self.values >= -reach) & (self.values <= reach))) - zeros
         # In real tiles up to 3% of the values this near zero are zero itself.
         by_chance = min(near, 5 + near / 10)
         return bool(zeros > (by_chance if np.isnan(self.nodata) else max(by_chance, 2)))

@@ -38,13 +38,13 @@ class Totals:
 
     areas: np.ndarray
     date_sums: np.ndarray
+    by_code: np.ndarray
     curves: np.ndarray
     biomass_sums: np.ndarray
     bin_zone: np.ndarray
     bin_biomass: np.ndarray
     bin_area: np.ndarray
     field_sums: np.ndarray
-    by_code: np.ndarray
 
 
 def add_up(
@@ -74,7 +74,7 @@ def add_up(
         bridge = _Bridge.along(survey, clear_means(date_sums[..., :2], areas[:, 2], survey.present))
         findings = (pickle.load(waiting) for _ in windows)
         sums = _second_pass(survey, windows, findings, bridge, field_zone, maps_dir)
-    return Totals(areas, date_sums, bridge.curves, *sums, by_code)
+    return Totals(areas, date_sums, by_code, bridge.curves, *sums)
 
 
 def clear_means(sums: np.ndarray, soy: np.ndarray, present: np.ndarray) -> np.ndarray:
