@@ -1,5 +1,6 @@
 """Seasons are simulated in blocks. A block is one task, with a random stream of its own."""
 
+import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,23 +16,14 @@ from portfolio.refusal import Refusal
 from portfolio.simulation.lookup_kernels import add_by_site, add_losses
 from portfolio.simulation.native import aligned
 from portfolio.simulation.normals import WIDTH, NormalStream
+from portfolio.simulation.strata import Field as Field
+from portfolio.simulation.strata import Strata
 from portfolio.tasks import MapTasks, map_on_threads
 
 BLOCK = 16 * WIDTH
 MIN_SEASONS = 100
 MAX_SEASONS = 10_000_000
 """Season losses are kept for sorting: this many take 80 MB for each coverage level."""
-
-
-class Field(Protocol):
-    """Turns independent normals into one standard normal score for each site."""
-
-    @property
-    def rows(self) -> int:
-        """How many independent normals a season takes."""
-
-    def scores(self, normals: Singles) -> Singles:
-        """Sites × seasons from rows × seasons. The input is used as working space."""
 
 
 class Dependence(Protocol):
@@ -52,6 +44,7 @@ class Sampler:
     field: Field
     seasons: int
     seed: int
+    strata: Strata | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if not MIN_SEASONS <= self.seasons <= MAX_SEASONS:
@@ -72,6 +65,8 @@ class Sampler:
         normals = aligned((self.field.rows, WIDTH), np.float32)
         for first in range(start, min(start + BLOCK, self.seasons), WIDTH):
             stream.fill(normals)
+            if self.strata:
+                self.strata.impose(normals, first)
             yield first, self.field.scores(normals)
 
     def totals(

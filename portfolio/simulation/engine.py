@@ -1,7 +1,9 @@
 """Monte Carlo of a book under a dependence model."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,24 @@ from numpy.typing import ArrayLike
 
 from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
-from portfolio.simulation.blocks import Dependence, Sampler
+from portfolio.refusal import Refusal
+from portfolio.simulation.blocks import MAX_SEASONS, Dependence, Sampler
 from portfolio.simulation.book import Book, Outcomes
-from portfolio.simulation.measures import RETURN_PERIODS, Ranked, risk_measures
+from portfolio.simulation.measures import (
+    RETURN_PERIODS,
+    Order,
+    Ranked,
+    Z,
+    in_order,
+    risk_measures,
+    standard_error,
+)
 from portfolio.simulation.revenue_cover import PriceRatio, RevenueSampler, with_prices
+from portfolio.simulation.strata import Strata, leading_direction
 from portfolio.tasks import MapTasks
+
+FIRST_TRY = 3072
+"""Enough seasons for their worst 1% to show how many more are needed."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +44,25 @@ class Simulation:
     tables: Singles = field(repr=False)
     by_group: dict[Any, pd.DataFrame] = field(default_factory=dict, repr=False)
     """The part of `losses` that falls on each group of sites."""
+
+    @cached_property
+    def order(self) -> Order:
+        """The seasons by stratum, for standard errors; None if they were drawn independently."""
+        strata, seasons = self.sampler.strata, self.losses.index
+        if strata is None or len(seasons) != strata.seasons:  # Or they are not these seasons.
+            return None
+        return np.argsort(strata.numbers(0, strata.seasons)[seasons], kind="stable")
+
+    @property
+    def precision(self) -> float:
+        """Half the 95% interval of TVaR 99%, as a share of it, at the least precise coverage."""
+        shares = [0.0]
+        for _, losses in self.losses.items():
+            ranked, x = Ranked.of(losses), in_order(losses, self.order)
+            excess = np.maximum(x - ranked.loss_at(100), 0)
+            error = 100 * standard_error(excess, stratified=self.order is not None)
+            shares.append(Z * error / (float(ranked.tvar_at(100)) or np.inf))
+        return max(shares)
 
     def at(self, coverage: float) -> Floats:
         """The season losses at one coverage level; NaN asks for the book as written."""
@@ -48,7 +82,7 @@ class Simulation:
         summed_sds = self.book.sds.sum() * (np.nan if self.covers_revenue else 1)
         return pd.DataFrame(
             {"model": self.model, "coverage": coverage, "sum_insured": self.book.sum_insured}
-            | risk_measures(self.at(coverage), summed_sd=summed_sd)
+            | risk_measures(self.at(coverage), summed_sd=summed_sd, order=self.order)
             | {"pure_premium": premium, "seasons": len(self.losses)}
             for coverage, summed_sd, premium in zip(
                 self.book.coverage, summed_sds, self.pure_premium, strict=True
@@ -88,14 +122,18 @@ def simulate(
     book: Book,
     dependence: Dependence,
     *,
-    seasons: int,
+    seasons: int | None = None,
     seed: int,
     map_tasks: MapTasks | None = None,
     price_ratio: PriceRatio | None = None,
     groups: ArrayLike | None = None,
+    precision: float | None = None,
+    stratified: bool = True,
 ) -> Simulation:
     """Draw seasons and settle the book in each. The result does not depend on `map_tasks`.
 
+    With `precision`, it draws enough seasons, up to `seasons`, for the 95% interval of TVaR 99% to
+    lie within that share of it. Seasons are `stratified` along the book's leading direction.
     `price_ratio` turns yield cover into revenue cover. `groups` labels each of the book's sites,
     for losses by group as well.
 
@@ -109,8 +147,32 @@ def simulate(
     >>> round(float(result.at(0.8).mean() / book.pure_premium[0.8]), 1)
     1.0
     """
+    if (seasons is None and precision is None) or (precision is not None and not precision > 0):
+        raise Refusal("Give a number of seasons, or a precision above zero.")
     with one_blas_thread():
-        sampler = Sampler(dependence.field(book.codes), seasons, seed)
+        scores = dependence.field(book.codes)
+        direction = leading_direction(scores, book.tables) if stratified else None
+    most = MAX_SEASONS if seasons is None else seasons
+    count = min(FIRST_TRY, most) if precision else most
+    while True:
+        sampler = Sampler(scores, count, seed)
+        if direction is not None:
+            sampler = replace(sampler, strata=Strata.along(direction, seasons=count, seed=seed))
+        run = _run(dependence.name, book, sampler, price_ratio, groups, map_tasks)
+        if not precision or count == most or run.precision <= precision:
+            return run
+        # Strata depend on the number of seasons, so a longer run starts afresh.
+        count = min(math.ceil(1.25 * count * (run.precision / precision) ** 2), most)
+
+
+def _run(
+    model: str,
+    book: Book,
+    sampler: Sampler,
+    price_ratio: PriceRatio | None,
+    groups: ArrayLike | None,
+    map_tasks: MapTasks | None,
+) -> Simulation:
     if price_ratio is None:
         cells, tables = Outcomes(book.margins.quantiles_kg_ha), book.tables
     else:
@@ -123,7 +185,7 @@ def simulate(
         pd.DataFrame(t.T, columns=book.coverage, copy=False) for t in (whole, *totals)
     )
     by_group = dict(zip(labels.tolist(), parts, strict=True))
-    return Simulation(dependence.name, book, losses, sampler, cells, tables, by_group)
+    return Simulation(model, book, losses, sampler, cells, tables, by_group)
 
 
 def exceedance_table(

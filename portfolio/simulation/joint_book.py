@@ -132,7 +132,7 @@ def in_step_with(losses: pd.DataFrame, leader: pd.DataFrame, *, seed: int) -> pd
     """Reorder simulated seasons so that the worst falls where the leader's worst does, and so on.
 
     The distribution stays as it is, and takes on the leader's rank dependence on everything else
-    (Iman and Conover). The leader's ties are broken at random.
+    (Iman and Conover). The leader's ties are broken at random, and seasons keep their labels.
 
     >>> own, leader = pd.DataFrame({0.7: [1, 2, 3]}), pd.DataFrame({0.7: [50, 90, 10]})
     >>> in_step_with(own, leader, seed=0)[0.7].tolist()
@@ -141,4 +141,4 @@ def in_step_with(losses: pd.DataFrame, leader: pd.DataFrame, *, seed: int) -> pd
     ties = np.random.default_rng(seed).random(len(leader))
     rank = np.lexsort([ties, leader.sum(axis=1)]).argsort()
     ordered = np.argsort(losses.sum(axis=1).to_numpy(), kind="stable")
-    return losses.iloc[ordered[rank]].reset_index(drop=True)
+    return losses.iloc[ordered[(2 * rank + 1) * len(losses) // (2 * len(leader))]]

@@ -5,12 +5,15 @@ ranks are interpolated linearly in return period, and nothing is given beyond th
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from portfolio.contracts import Floats
+
+Order = NDArray[np.intp] | None
 
 RUIN = 0.025
 """The ruin probability that a loading of `Z` standard deviations is meant to give."""
@@ -67,24 +70,36 @@ def _at_return_periods(by_rank: Floats, return_periods: ArrayLike) -> Floats:
     return np.where((periods >= 1) & (periods <= n), values, np.nan)
 
 
-def risk_measures(losses: ArrayLike, *, summed_sd: float) -> dict[str, float]:
+def standard_error(values: Floats, *, stratified: bool) -> float:
+    """Of the mean over seasons. Stratified ones must come in the order of their strata.
+
+    Neighbouring strata are all but alike, so the steps between them show what chance is left.
+    """
+    variance = np.mean(np.diff(values) ** 2) / 2 if stratified else values.var(ddof=1)
+    return float(np.sqrt(variance / len(values)))
+
+
+def in_order(losses: ArrayLike, order: Order) -> Floats:
+    values = np.asarray(losses, dtype=float)
+    return values if order is None else values[order]
+
+
+def risk_measures(losses: ArrayLike, *, summed_sd: float, order: Order = None) -> dict[str, float]:
     """The measures of `risk.csv`, each followed by its standard error (`_se`).
 
-    `summed_sd` is the sum of the municipalities' own standard deviations. A standard error is the
-    spread of the measure's influence function over the sample, divided by √N.
+    `summed_sd` is the sum of the municipalities' own standard deviations. A standard error is that
+    of the mean of the measure's influence function. `order` lists stratified seasons by stratum.
     """
-    ranked = Ranked.of(losses)
-    x = ranked.losses
+    ranked, x = Ranked.of(losses), in_order(losses, order)
     mean, sd = x.mean(), x.std(ddof=1)
     threshold = mean + Z * sd
     ruin = np.mean(x > threshold) if sd > 0 else 0.0
 
-    def error(influence: Floats) -> float:
-        return influence.std(ddof=1) / np.sqrt(len(x))
+    error = partial(standard_error, stratified=order is not None)
 
     def quantile(exceedance: float) -> tuple[float, Floats]:
         value = float(ranked.loss_at(1 / exceedance))
-        beyond = np.arange(len(x)) < len(x) * exceedance
+        beyond = x >= ranked.losses[int(np.ceil(len(x) * exceedance)) - 1]
         return value, np.where(beyond, ranked.sparsity(exceedance), 0.0)
 
     on_sd = (x - mean) ** 2 / (2 * sd) if sd > 0 else np.zeros_like(x)

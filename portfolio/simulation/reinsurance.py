@@ -1,7 +1,7 @@
 """Treaties applied in order, each to the losses and premium that the earlier ones leave."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import ClassVar, Literal, Protocol
 
@@ -12,7 +12,14 @@ from numpy.typing import ArrayLike
 from portfolio.contracts import Floats
 from portfolio.refusal import Refusal
 from portfolio.simulation.engine import Simulation, exceedance_table
-from portfolio.simulation.measures import RETURN_PERIODS, Ranked, risk_measures
+from portfolio.simulation.measures import (
+    RETURN_PERIODS,
+    Order,
+    Ranked,
+    in_order,
+    risk_measures,
+    standard_error,
+)
 
 
 @dataclass(frozen=True)
@@ -115,6 +122,7 @@ class Reinsured:
     layers: pd.DataFrame
     premium: pd.DataFrame
     """Coverage × perspective. Only proportional treaties move premium."""
+    order: Order = field(default=None, repr=False)
 
     @property
     def perspectives(self) -> dict[str, pd.DataFrame]:
@@ -128,7 +136,7 @@ class Reinsured:
         """Premium and the main risk measures for each coverage level and perspective."""
         rows = pd.DataFrame(
             {"model": self.model, "coverage": coverage, "perspective": name, "premium": premium}
-            | risk_measures(losses, summed_sd=np.nan)
+            | risk_measures(losses, summed_sd=np.nan, order=self.order)
             for name, table in self.perspectives.items()
             for (coverage, losses), premium in zip(table.items(), self.premium[name], strict=True)
         )
@@ -157,7 +165,7 @@ def reinsure(
                 cession = part.cede(retained, kept[column])
                 layer = {"model": simulation.model, "coverage": coverage, "layer": next(numbers)}
                 layer |= {"type": part.type, "subject_premium": kept[column]}
-                layers.append(layer | _statistics(cession))
+                layers.append(layer | _statistics(cession, simulation.order))
                 ceded[:, column] += cession.losses
                 kept[column] -= cession.premium
     return Reinsured(
@@ -166,13 +174,14 @@ def reinsure(
         ceded=pd.DataFrame(ceded, columns=gross.columns),
         net=gross - ceded,
         layers=pd.DataFrame(layers),
+        order=simulation.order,
         premium=pd.DataFrame(
             {"gross": premiums, "ceded": premiums - kept, "net": kept}, gross.columns
         ),
     )
 
 
-def _statistics(cession: Cession) -> dict[str, float]:
+def _statistics(cession: Cession, order: Order) -> dict[str, float]:
     paid, limited = cession.losses, 0 < cession.limit < np.inf
     line = cession.share * cession.limit
     return {
@@ -180,7 +189,7 @@ def _statistics(cession: Cession) -> dict[str, float]:
         "limit": cession.limit if limited else np.nan,
         "ceded_premium": cession.premium,
         "expected_loss": paid.mean(),
-        "expected_loss_se": paid.std(ddof=1) / np.sqrt(len(paid)),
+        "expected_loss_se": standard_error(in_order(paid, order), stratified=order is not None),
         "sd": paid.std(ddof=1),
         "loss_on_line": paid.mean() / line if limited else np.nan,
         "attach_probability": float(np.mean(paid > 0)),

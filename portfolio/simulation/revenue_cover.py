@@ -65,6 +65,7 @@ def with_prices(
         sampler.field,
         sampler.seasons,
         sampler.seed,
+        strata=sampler.strata,
         relative_yields=(book.margins.quantiles_kg_ha / expected[:, None]).astype(np.float32),
         ratios=ratios.astype(np.float32),
         first_cells=(classes * len(_REVENUES)).astype(np.float32),

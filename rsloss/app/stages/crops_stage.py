@@ -59,7 +59,7 @@ def crop_season(subjects: dict[str, Subject], settled: Settled | None, number: i
         lacking = before.lacking + before.sum_insured - insured
         subject = replace(subject, sum_insured=insured, lacking=lacking)
     # With no terms of its own, a crop as written is at its highest level.
-    widened = pd.DataFrame(losses.to_numpy().take(range(columns), axis=1, mode="clip"))
+    widened = losses.iloc[:, np.minimum(range(columns), losses.shape[1] - 1)]
     return replace(
         subject,
         simulation=_in_season(subject.simulation, book, widened),
@@ -72,7 +72,9 @@ def whole_season(crops: Sequence[Subject], coverage: Sequence[float]) -> Subject
     simulations = [crop.simulation for crop in crops]
     book = JointBook.of([simulation.book for simulation in simulations], coverage=coverage)
     losses = pd.DataFrame(sum(simulation.losses.to_numpy() for simulation in simulations))
-    return added_up(crops, _in_season(simulations[0], book, losses))
+    # Ranks, not strata, tie these seasons together: the plain standard errors are an upper bound.
+    plain = replace(simulations[0], sampler=replace(simulations[0].sampler, strata=None))
+    return added_up(crops, _in_season(plain, book, losses))
 
 
 def _in_season(like: Simulation, book: Book, losses: pd.DataFrame) -> Simulation:

@@ -42,6 +42,8 @@ from rsloss.notices import Notice
 Refit = Callable[[pd.DataFrame], Dependence]
 
 SPREAD_SEASONS = 50_000
+LEAST_SEASONS = 10_000
+"""However soon a precision is met, the exceedance curve needs this many."""
 STATE_STEP = 100_000
 MOST_GROUP_LOSSES = 50_000_000
 NO_MARGIN = Notice("It has no rate, and so no yield distribution to simulate.")
@@ -134,13 +136,14 @@ def simulate_book(
         draw = partial(
             simulate,
             book,
-            seasons=settings.seasons,
-            seed=settings.seed,
             map_tasks=job.map,
             price_ratio=revenue.prices.model.ratios if revenue else None,
             groups=_groups(book, settings.seasons),
         )
-        simulations = [draw(gaussian), draw(heavy_tail)]
+        headline = draw(heavy_tail, **settings.size)
+        if settings.precision and len(headline.losses) < LEAST_SEASONS <= settings.seasons:
+            headline = draw(heavy_tail, seasons=LEAST_SEASONS, seed=settings.seed)
+        simulations = [draw(gaussian, seasons=len(headline.losses), seed=settings.seed), headline]
     with job.stage("Concentration"):
         contributions = tvar_contributions(simulations[-1], map_tasks=job.map)
         spreads = [
@@ -170,7 +173,19 @@ def simulate_book(
         tvar_by_region=None if risk.regions is None else by_region(contributions, risk.regions),
         efficacy_spread=stacked(spreads),
         tail=tail,
+        notices=list(_precision(settings, headline)),
     )
+
+
+def _precision(settings: SimulationSection, simulation: Simulation) -> Iterator[Notice]:
+    if settings.precision:
+        reached = simulation.precision
+        yield Notice(
+            "{seasons:,} seasons give TVaR 99% within {reached:.2%}, at 95% confidence. "
+            "simulation.precision asks for {asked:.2%}.",
+            {"seasons": len(simulation.losses), "reached": reached, "asked": settings.precision},
+            serious=reached > settings.precision,
+        )
 
 
 def _groups(book: Book, seasons: int) -> np.ndarray:

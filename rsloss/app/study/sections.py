@@ -232,6 +232,14 @@ class SimulationSection(Section):
     kappa: Kappa = 1.0
     resamples: Resamples = 40
     scenarios: Annotated[tuple[Season, ...], BeforeValidator(as_list)] = ()
+    precision: Annotated[Share, Field(ge=0.0005)] | None = None
+
+    @property
+    def size(self) -> dict[str, Any]:
+        """What `simulate` is told. With a precision, stated `seasons` are the most to draw."""
+        unlimited = self.precision and "seasons" not in self.model_fields_set
+        seasons = None if unlimited else self.seasons
+        return {"seasons": seasons, "precision": self.precision, "seed": self.seed}
 
 
 class AdjustersSection(Section):

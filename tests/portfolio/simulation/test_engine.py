@@ -47,8 +47,12 @@ def test_results_do_not_depend_on_where_blocks_run(book, model):
     assert not first.equals(simulate(book, model, seasons=20_000, seed=5).losses)
 
 
-def test_a_longer_run_begins_with_the_shorter_one(book, gaussian, simulation):
-    assert simulate(book, gaussian, seasons=7000, seed=1).losses.equals(simulation.losses[:7000])
+def test_a_longer_plain_run_begins_with_the_shorter_one(book, gaussian):
+    short, long = (
+        simulate(book, gaussian, seasons=seasons, seed=1, stratified=False).losses
+        for seasons in (7000, 9000)
+    )
+    assert short.equals(long[:7000])
 
 
 def test_a_fresh_seed_is_ruined_once_in_forty_at_the_exact_loading(book, model):

@@ -28,7 +28,7 @@ def test_the_price_scales_every_farms_yield(places, margins, gaussian):
     assert tvar_contributions(run)["tvar_99"].sum() == pytest.approx(risk["tvar_99"])
 
 
-def test_the_hook_gets_uniform_ranks_that_are_low_in_bad_seasons(book, gaussian, simulation):
+def test_the_hook_gets_uniform_ranks_that_are_low_in_bad_seasons(book, gaussian):
     seen = []
 
     def record(uniforms, _):
@@ -37,7 +37,8 @@ def test_the_hook_gets_uniform_ranks_that_are_low_in_bad_seasons(book, gaussian,
 
     simulate(book, gaussian, seasons=1000, seed=1, price_ratio=record)
     np.testing.assert_allclose(np.sort(seen[0]), (np.arange(1000) + 0.5) / 1000)
-    assert stats.spearmanr(seen[0], simulation.at(0.9)[:1000]).statistic < -0.8
+    same_seasons = simulate(book, gaussian, seasons=1000, seed=1)
+    assert stats.spearmanr(seen[0], same_seasons.at(0.9)).statistic < -0.8
 
 
 def test_index_correlations_match_the_one_factor_formula(book):
