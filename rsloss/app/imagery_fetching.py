@@ -60,13 +60,26 @@ def fetch_imagery(crops: Sequence[Study], web: Web, store: Store) -> None:
             "NASA's own archive may have it: set EARTHDATA_TOKEN (an account is free), install "
             "the hdf4 extra for MODIS, and fetch again."
         )
+    dates = sorted({date for study in crops for date in composite_dates(study)})
+    if dates and product.last_date < dates[-1]:
+        sources = (other.name for _, other in stand_ins if other.last_date >= dates[-1])
+        heir = next(sources, None)
+        remedy = (
+            f"Later composites come from {heir}."
+            if heir
+            else "For later composites, set EARTHDATA_TOKEN and leave fetch.fill_gaps on."
+        )
+        web.say(
+            f"{product.name} cannot cover the season: its satellite stops, or is projected to, in "
+            f"{product.last_date:%Y-%m}. {remedy}"
+        )
     downloads.fetch_ndvi(
         web,
         store,
         archive,
         product=product,
         outlines=gpd.GeoSeries(pd.concat(map(_outlines, crops))),
-        dates=sorted({date for study in crops for date in composite_dates(study)}),
+        dates=dates,
         connections=settings.connections,
         stand_ins=[pair for pair in stand_ins if pair != (archive, product)],
         advice=advice,

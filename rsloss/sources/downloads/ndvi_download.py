@@ -88,9 +88,7 @@ def fetch_ndvi(
     if awaited := set(absent) - set(gaps):
         web.say(f"Not published yet: {_named(awaited)}. Fetch again in a few days.")
     if gaps:
-        ended = product.last_date <= gaps[-1][0] + dt.timedelta(COMPOSITE_DAYS)
-        why = f" Its satellite was due to stop by {product.last_date:%Y-%m}." if ended else ""
-        web.say(f"{archive.name} has a gap in {product.name}: {_named(gaps)}.{why}")
+        web.say(f"{archive.name} has a gap in {product.name}: {_named(gaps)}.")
         present = [slot for slot in slots if slot not in absent]
         if gaps := _fill(folder, gaps, product, present, stand_ins):
             web.say(f"No source filled the gap of {_named(gaps)}. {advice}".strip())

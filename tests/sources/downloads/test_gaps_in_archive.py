@@ -89,7 +89,7 @@ def test_aqua_fills_a_missing_date_and_overlaps_terra(fetch, services):
 
 def test_aqua_follows_terra_when_it_stops(fetch):
     said, held = fetch("2027-04-30")
-    assert "due to stop by 2027-02" in said
+    assert "in 2027-02. Later composites come from MYD13Q1." in said
     assert max(held["MOD13Q1"]) == 2027017
     assert held["MYD13Q1"] >= {2027041, 2027057, 2027073, 2027089}
     assert len([day for day in held["MYD13Q1"] if day < 2027033]) >= 6
@@ -122,7 +122,7 @@ def test_filling_can_be_turned_off(fetch):
 def test_composites_still_to_come_are_no_gap(fetch, day, words):
     said, held = fetch(day)
     assert words in said
-    assert "gap" not in said.partition("The inputs are")[0]
+    assert " gap " not in said
     assert held == {}
 
 
