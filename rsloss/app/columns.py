@@ -43,12 +43,12 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "stage": phrase("Stage"),
         "step": phrase("Line"),
         "reason": phrase("Reason"),
+        "why": phrase("Reason"),
         "predictor": phrase("Predictor"),
         "composite": phrase("Imagery up to (day/month)"),
         "input": phrase("Input"),
         "file": phrase("File"),
         "source": phrase("File and row"),
-        "as_of": phrase("Data up to"),
         "setting": phrase("Setting"),
         "value": phrase("Value"),
         "borrowed": phrase("Borrowed history"),
@@ -274,6 +274,10 @@ TERMS = {
     "not_modelled": phrase("Not modelled"),
     "modelled": phrase("Modelled"),
     "previous": phrase("Last run"),
+    "no_policy": phrase("No such policy"),
+    "no_exposure": phrase("Nothing insured there"),
+    "after_as_of": phrase("After the run's date"),
+    "withdrawn": phrase("Withdrawn"),
     "book": phrase("From the book"),
     "data": phrase("From the data"),
     "settings": phrase("From the settings"),
@@ -295,6 +299,7 @@ _KEYED = {
     "predictor",
     "stage",
     "step",
+    "why",
 }
 _FORMATS = {Kind.CODE: ".0f", Kind.SHARE: ".1%", Kind.QUANTITY: ",.1f", Kind.NUMBER: "#.3g"}
 

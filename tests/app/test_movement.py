@@ -1,14 +1,15 @@
 """The movement between runs into one folder, against the same studies run on their own."""
 
 import datetime as dt
-import json
 import shutil
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from rsloss.app.outputs import folder
 from rsloss.app.pipeline import run_study
+from rsloss.app.stages.season_basis import Basis
 from tests.app.conftest import LOSSES, NDVI, RATING, snapshot
 
 EARLY, LATE = dt.date(2022, 1, 20), dt.date(2022, 2, 20)
@@ -72,17 +73,45 @@ def test_one_change_falls_wholly_under_its_cause_and_several_are_settled_in_turn
     assert '"type":"waterfall"' in at_once.report.read_text(encoding="utf-8")
 
 
-def test_a_book_of_fields_is_settled_again_on_the_fields_as_they_were_measured(demo, tmp_path):
+def test_later_composites_are_data(small, tmp_path):
+    study, ndvi = small(SETTINGS[0], inputs=NDVI), pd.read_csv(tmp_path / "ndvi.csv")
+    ndvi.query("date <= '2022-01-01'").to_csv(tmp_path / "ndvi.csv", index=False)
+    first = run_study(study, tmp_path / "out")
+    ndvi.to_csv(tmp_path / "ndvi.csv", index=False)
+    second = run_study(study, tmp_path / "out")
+    assert steps(second)["data"].to_numpy() == pytest.approx(figures(second) - figures(first))
+    assert steps(second)["data"].abs().min() > 100
+
+
+def settles_as_its_run(results):
+    basis = Basis.load(results.folder / "earlier_runs/soy-2022.npz")
+    again = basis.settle(results.findings.insured).rename(lambda level: np.nan_to_num(level))
+    return again.sort_index().to_numpy() == pytest.approx(figures(results), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("rest", "as_of"),
+    [
+        (f'expected_yield = "trend"\n{SETTINGS[0]}{RATING}', dt.date(2021, 10, 1)),
+        ('farm_spread = 0.1\n[losses]\nmethod = "official"\n', None),
+    ],
+    ids=["pre_season", "official"],
+)
+def test_what_the_folder_keeps_gives_the_run_s_own_figures(small, tmp_path, rest, as_of):
+    header = "ibge_code,sum_insured,coverage,expected_kg_ha,deductible\n"
+    (tmp_path / "book.csv").write_text(f"{header}9900010,1e6,0.8,3300,0.1\n9900020,2e6,0.7,,\n")
+    assert settles_as_its_run(run_study(small(rest, inputs=NDVI), tmp_path / "out", as_of=as_of))
+
+
+def test_the_folder_keeps_pixels_and_fields_too(demo, tmp_path):
+    assert settles_as_its_run(demo)
     shutil.copytree(demo.study.path.parent / "inputs", tmp_path / "inputs")
-    study, book = tmp_path / "study.toml", tmp_path / "inputs/policies.geojson"
-    text = demo.study.path.with_name("policies.toml").read_text().partition("[rating]")[0]
-    study.write_text(text)
     shutil.copytree(demo.folder / ".rsloss-cache", tmp_path / "out/.rsloss-cache")
-    run_study(study, tmp_path / "out", as_of=dt.date(2022, 1, 5))
-    book.write_text(json.dumps(json.loads(book.read_bytes()), indent=3))
-    moved = steps(run_study(study, tmp_path / "out"))
-    assert moved["book"].abs().max() < 0.01
-    assert moved["data"].abs().min() > 1000
+    text = demo.study.path.with_name("policies.toml").read_text().partition("[rating]")[0]
+    (tmp_path / "study.toml").write_text(
+        text.replace("[losses]", 'loss_area = "municipality"\n[losses]')
+    )
+    assert settles_as_its_run(run_study(tmp_path / "study.toml", tmp_path / "out"))
 
 
 def test_another_season_is_not_compared_and_does_not_erase_this_one(run, small, tmp_path):

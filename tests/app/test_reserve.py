@@ -25,11 +25,11 @@ BOOK = f"""policy_id,ibge_code,crop,sum_insured,coverage,deductible,status
 
 @pytest.fixture
 def run(small, tmp_path):
-    def with_claims(claims, *, book=BOOK, rest=SEASON, inputs=NDVI):
+    def with_claims(claims, *, book=BOOK, rest=SEASON, inputs=NDVI, study=""):
         if book:
             (tmp_path / "book.csv").write_text(book)
         (tmp_path / "claims.csv").write_text(claims, encoding="utf-8")
-        return run_study(small(rest, inputs=f"{inputs}\n{REGISTER}"), tmp_path / "out")
+        return run_study(small(rest, inputs=f"{inputs}\n{REGISTER}", study=study), tmp_path / "out")
 
     return with_claims
 
@@ -90,6 +90,15 @@ def test_closed_claims_replace_their_forecast_and_open_ones_are_a_floor(run):
     page = results.report.read_text(encoding="utf-8")
     assert page.index('data-figure="reserve"') < page.index('data-figure="expected_indemnity"')
     assert next(iter(headline_tables(results))) == "Reserve"
+
+
+def test_a_policy_that_straddles_the_scope_is_closed_only_where_its_claim_lies(run):
+    claims = f"policy_id,ibge_code,paid,closed\n004,{C},700,yes\n"
+    results = run(claims, study=f"scope = [{A}, {B}]")
+    assert results["unmatched_claims"][["paid", "reason"]].to_numpy().tolist() == [
+        [700, "outside_scope"]
+    ]
+    assert results["reserve"]["ibnr"].equals(results["reserve"]["expected_indemnity"])
 
 
 def test_a_municipality_s_row_closes_it_but_one_farm_s_claim_does_not(run, tmp_path):

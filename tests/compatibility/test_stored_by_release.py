@@ -70,8 +70,10 @@ def test_results_keep_their_details(folders):
 
 def test_the_movement_starts_from_the_release_s_figures(folders):
     old, _, results = folders
-    before = pd.read_csv(old / "net_results.csv").groupby("coverage")["expected_indemnity"].sum()
-    steps = results["movement"].pivot(index="coverage", columns="step")["expected_indemnity"]
+    before = pd.read_csv(old / "net_results.csv").fillna({"coverage": 0})
+    before = before.groupby("coverage")["expected_indemnity"].sum()
+    steps = results["movement"].fillna({"coverage": 0}).pivot(index="coverage", columns="step")
+    steps = steps["expected_indemnity"]
     assert steps["previous"].tolist() == pytest.approx(before.tolist())
     assert steps["settings"].tolist() == pytest.approx(steps["current"] - before, abs=0.01)
     assert any("another release" in str(notice) for notice in results.notices)

@@ -71,6 +71,12 @@ def test_a_register_may_have_no_claims(read):
     assert read("apolice;pago;pendente;encerrado\n").table.empty
 
 
+def test_a_closed_claim_with_no_amount_is_pointed_out(read):
+    (notice,) = read("apolice;pago;pendente;encerrado\n7;;;sim\n8;;5;não\n").notices
+    assert notice.serious
+    assert "1 closed claim gives no amount paid, starting at row 2" in str(notice)
+
+
 def test_the_latest_position_of_a_claim_stands(read):
     head = "sinistro,apolice,pago,pendente,encerrado"
     early, late = "1,7,0,50,n", "1,7,40,0,s"

@@ -57,8 +57,6 @@ def _write_sheet(book: xlsxwriter.Workbook, title: str, table: pd.DataFrame) -> 
         kind = kind_of(column)
         if kind is Kind.MONEY and "sum_insured" not in table and column.dropna().abs().median() < 1:
             kind = Kind.NUMBER  # `sd`, `p50` and the like also name statistics that are not money.
-        if name == "paid" and table.columns.isin(["outstanding", "sum_insured"]).any():
-            kind = Kind.MONEY  # Beside rates, it is a rate.
         style = book.add_format({"num_format": _NUMBER_FORMATS.get(kind, "@")})
         longest = column.astype("string").str.len().fillna(0) if kind is Kind.TEXT else [16]
         width = max(len(name) + 3, min(max(longest, default=0) + 1, 90))

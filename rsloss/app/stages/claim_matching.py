@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from portfolio.reserving import MUNICIPAL
@@ -37,15 +38,17 @@ class Matched(StageResult):
     unmatched_claims: Table
 
 
-def numbered(insured: Insured) -> pd.DataFrame:
+def numbered(book: pd.DataFrame) -> pd.DataFrame:
     """The book's `ibge_code`, `sum_insured` and `policy_id`, which is empty where it has none."""
-    policies = insured.policies.reindex(columns=["ibge_code", "policy_id", "sum_insured"])
+    policies = book.reindex(columns=["ibge_code", "policy_id", "sum_insured"])
     return policies.assign(policy_id=policies["policy_id"].astype("str").fillna(MUNICIPAL))
 
 
 def match_claims(inputs: Inputs, insured: Insured) -> Matched:
-    register, policies = inputs.table("claims_to_date"), numbered(insured)
-    numbers, gone = set(policies["policy_id"]) - {MUNICIPAL}, dict(insured.ledger.gone)
+    register, policies = inputs.table("claims_to_date"), numbered(insured.policies)
+    assert inputs.ledger is not None
+    in_force = numbered(inputs.ledger.table)  # Whatever the scope, since a policy may straddle it.
+    numbers, gone = set(in_force["policy_id"]) - {MUNICIPAL}, dict(insured.ledger.gone)
     gone.pop(MUNICIPAL, None)
     own = _as_in_the_book(register["policy_id"], numbers | gone.keys())
     is_numbered, is_policy = own != MUNICIPAL, own.isin(numbers)
@@ -61,15 +64,18 @@ def match_claims(inputs: Inputs, insured: Insured) -> Matched:
     reason = reason.mask(register["set_aside"] != "", register["set_aside"])
 
     counts = reason == ""
-    of_policies = register.assign(policy_id=own)[counts & is_policy]
+    of_policies = _spread(register.assign(policy_id=own)[counts & is_policy], in_force)
+    is_inside = of_policies["ibge_code"].isin(policies["ibge_code"])
+    beyond = of_policies[~is_inside]
+    beyond = beyond.assign(reason=np.where(beyond["ibge_code"].isna(), "unplaced", "outside_scope"))
     of_places = register[counts & by_place]
     # One farm's claim says nothing of its neighbours', so only a municipality's own row closes it.
     listed_singly = register.loc[is_numbered, "ibge_code"]
     is_single = (of_places["policy_id"] != MUNICIPAL) | of_places["ibge_code"].isin(listed_singly)
     is_single |= (of_places["claim_id"] != "") & is_numbered.any()
     pooled = of_places.assign(policy_id=MUNICIPAL, closed=of_places["closed"] & ~is_single)
-    claims = pd.concat([_spread(of_policies, policies), pooled], ignore_index=True)
-    unmatched = register.assign(reason=reason)[~counts]
+    claims = pd.concat([of_policies[is_inside], pooled], ignore_index=True)
+    unmatched = pd.concat([register.assign(reason=reason)[~counts], beyond])
     notices = [*_left_out(unmatched), *_unsure_crop(register[counts], own[counts], insured)]
     if is_single.any():
         notices.append(
@@ -102,7 +108,11 @@ def _as_in_the_book(written: pd.Series, numbers: Iterable[str]) -> pd.Series:
 
 def _spread(claims: pd.DataFrame, policies: pd.DataFrame) -> pd.DataFrame:
     """Place claims by the book. One that names none of its policy's municipalities is on all."""
-    units = policies.groupby(["policy_id", "ibge_code"], as_index=False)["sum_insured"].sum()
+    units = (
+        policies.groupby(["policy_id", "ibge_code"], dropna=False)["sum_insured"]
+        .sum()
+        .reset_index()
+    )
     rows = claims.rename(columns={"ibge_code": "named"}).reset_index(names="row").merge(units)
     is_named = rows["ibge_code"].eq(rows["named"]).fillna(False).astype(bool)
     rows = rows[is_named | ~is_named.groupby(rows["row"]).transform("any")]

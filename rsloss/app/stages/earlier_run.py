@@ -97,7 +97,7 @@ def recall(job: Job) -> Earlier | Notice | None:
 
 
 def _path(folder: Path, study: Study) -> Path:
-    return folder / LASTING / f"{study.study.crop}-{study.study.season}.json"
+    return folder / LASTING / f"{study.crop}-{study.study.season}.json"
 
 
 def _from_record(path: Path) -> Earlier:
@@ -116,7 +116,7 @@ def _from_outputs(job: Job, manifest: Mapping[str, Any]) -> Earlier | Notice | N
     crop, season = settings["study"]["crop"], settings["study"]["season"]
     if name is None:
         return None
-    if (crop, season) != (job.study.study.crop, job.study.study.season):
+    if (crop, season) != (job.study.crop, job.study.study.season):
         return Notice(
             "The earlier run in this folder was of {crop}, {season}, so there is no movement.",
             {
@@ -130,7 +130,7 @@ def _from_outputs(job: Job, manifest: Mapping[str, Any]) -> Earlier | Notice | N
             {"file": name},
             serious=True,
         )
-    money = pd.read_csv(job.folder / name, float_precision="round_trip")
+    money = pd.read_csv(job.folder / name)
     study = Study.model_validate({**settings, "reinsurance": (), "path": job.study.path})
     figures = by_coverage(money).rename("expected_indemnity").reset_index()
     as_of = manifest["facts"].get("imagery_last_day")

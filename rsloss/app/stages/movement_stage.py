@@ -63,7 +63,9 @@ def explain_movement(
     """`settle` runs the stages as far as the settlement. `as_of` dates this run's data."""
     record = Record(
         currency=job.study.study.currency,
-        settings=job.study.model_dump(mode="json", exclude_unset=True, exclude={"fetch"}),
+        settings=job.study.model_dump(
+            mode="json", exclude_unset=True, exclude={"fetch", "by_crop"}
+        ),
         inputs=list(zip(sources.sources["input"], sources.sources["sha256"], strict=True)),
     )
     earlier, current, movement = recall(job), by_coverage(settled.money), None

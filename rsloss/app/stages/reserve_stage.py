@@ -44,7 +44,7 @@ def expected_indemnities(money: pd.DataFrame) -> pd.Series:
 
 def set_reserve(job: Job, contract: Contract, insured: Insured, settled: Settled) -> Reserved:
     """For the book as written or, where policies state no terms, at the highest coverage."""
-    money, policies = settled.money, numbered(insured)
+    money, policies = settled.money, numbered(insured.policies)
     level = np.nan if money["coverage"].hasnans else max(contract.coverage)
     rows = money[np.isclose(money["coverage"], level, equal_nan=True)].set_index("ibge_code")
     forecast = expected_indemnities(rows)

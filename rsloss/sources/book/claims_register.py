@@ -10,22 +10,22 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.book_currency import refuse_other_currency
 from rsloss.sources.book.book_words import insured_crop, is_some_crop
-from rsloss.sources.book.claim_words import CLAIM_STATUSES, REGISTER, claim_status, closed_answer
+from rsloss.sources.book.claim_positions import AMOUNTS, CHOICES, amounts_of, as_it_stood, statuses
+from rsloss.sources.book.claim_words import REGISTER
 from rsloss.sources.book.column_roles import season_in
-from rsloss.sources.book.row_meanings import is_filled, meanings
-from rsloss.sources.crops import CROPS, crop_named, parts_of, species
+from rsloss.sources.book.row_meanings import meanings
+from rsloss.sources.crops import crop_named, parts_of, species
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed, locate
 from rsloss.sources.reading import Part, Reading, columns_of, first_fit, notices_of, recognised
 from rsloss.sources.tables.body import is_total
 from rsloss.sources.tables.headers import check_layout
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
-from rsloss.sources.tables.quantities import money
 from rsloss.sources.tables.sheets import read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import parse_season
 
-AMOUNTS = ("paid", "outstanding", "incurred")
+_NAMING = ("policy_id", "claim_id", "ibge_code", "municipality")
 _COLUMNS = {
     "ibge_code": "Int64",
     **dict.fromkeys(("municipality", "policy_id", "claim_id", "crop"), "str"),
@@ -34,12 +34,6 @@ _COLUMNS = {
     "closed": bool,
     "set_aside": "str",
     "source": "str",
-}
-_CHOICES = {
-    "status": CLAIM_STATUSES,
-    "closed": CLAIM_STATUSES,
-    "crop": (*CROPS, "other"),
-    "currency": None,
 }
 
 
@@ -67,9 +61,9 @@ def read_claims_to_date(
     frames, gazetteer = [], Gazetteer(places, state)
     for number, table in enumerate(filter(len, map(_without_totals, tables))):
         rows = _claims(table, gazetteer)
-        refuse_other_currency(Part(table, rows), currency, AMOUNTS, _CHOICES)
+        refuse_other_currency(Part(table, rows), currency, AMOUNTS, CHOICES)
         rows = rows.assign(crop=_crops(table, crop), file=number)
-        frames.append(_set_aside(table, _as_it_stood(table, rows, as_of), crop, season))
+        frames.append(_set_aside(table, as_it_stood(table, rows, as_of), crop, season))
     claims, notices = pd.DataFrame(columns=list(_COLUMNS)), notices_of(tables)
     if frames:
         claims = _latest(pd.concat(frames, ignore_index=True), notices)
@@ -92,7 +86,8 @@ def _refuse_several_sheets(tables: Sequence[Table]) -> None:
 
 def _without_totals(table: Table) -> Table:
     labels = [each_distinct(table.text(name), is_total, bool) for name in ("policy_id", "claim_id")]
-    return table.where(~np.any(labels, axis=0))
+    is_blank = np.all([table.text(name) == "" for name in (*_NAMING, *AMOUNTS)], axis=0)
+    return table.where(~np.any(labels, axis=0) & ~is_blank)
 
 
 def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
@@ -111,8 +106,8 @@ def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
         before = len(table.notices)
         rows = locate(table, gazetteer, lenient=True)
         del table.notices[before:]
-    status = _statuses(table)
-    paid, outstanding = _amounts(table, status == "closed")
+    status = statuses(table)
+    paid, outstanding = amounts_of(table, status == "closed")
     tab = f" ({table.sheet.tab})" if table.sheet.tab else ""
     return rows.assign(
         policy_id=policy,
@@ -123,67 +118,6 @@ def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
         set_aside=np.where((status == "withdrawn") & (paid == 0), "withdrawn", ""),
         source=[f"{table.title}{tab}, {table.sheet.counted_as} {row}" for row in table.rows],
     )
-
-
-def _statuses(table: Table) -> np.ndarray:
-    """A "closed" column outranks a status, and a status outranks a date of closing."""
-    status = meanings(table, "closed", closed_answer, _CHOICES)
-    status[status == ""] = meanings(table.where(status == ""), "status", claim_status, _CHOICES)
-    status[(status == "") & is_filled(table, "closed_on")] = "closed"
-    if not table.cells.keys() & {"closed", "status", "closed_on"}:
-        table.notices.append(
-            Notice(
-                "{file} does not say which claims are closed, so all are taken as open. Add a "
-                "column named closed.",
-                {"file": table.title},
-                serious=True,
-            )
-        )
-    return status
-
-
-def _amounts(table: Table, is_closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Paid and outstanding. A claim's whole amount fills in whichever column the file lacks."""
-    paid, outstanding = (
-        np.nan_to_num(money(table, name)) if name in table else np.zeros(len(table))
-        for name in AMOUNTS[:2]
-    )
-    lacking = [name for name in AMOUNTS[:2] if name not in table]
-    if "incurred" in table and lacking:
-        rest = np.maximum(np.nan_to_num(money(table, "incurred")) - paid - outstanding, 0)
-        if "paid" in lacking:
-            paid = rest * (is_closed | ("outstanding" in table))
-        if "outstanding" in lacking:
-            outstanding = rest * ~is_closed
-        table.notices.append(
-            Notice(
-                '{file}: "{column}" was read as paid plus outstanding.',
-                {"file": table.title, "column": table.headers["incurred"]},
-            )
-        )
-    elif lacking == ["paid"] or (lacking and not is_closed.all()):
-        table.notices.append(
-            Notice(
-                "{file} has no column for {name}, which is taken as zero. If it has one, set "
-                "layout.claims_to_date.columns.{name}.",
-                {"file": table.title, "name": lacking[0]},
-                serious=True,
-            )
-        )
-    if (owing := is_closed & (outstanding > 0)).any():
-        table.notices.append(
-            Notice(
-                "{file}: closed claims still have {amount:,.0f} outstanding, starting at row "
-                "{row}. It is counted as yet to be paid.",
-                {
-                    "file": table.title,
-                    "amount": float(outstanding[owing].sum()),
-                    "row": int(table.rows[owing][0]),
-                },
-                serious=True,
-            )
-        )
-    return paid, outstanding
 
 
 def _crops(table: Table, crop: str | None) -> np.ndarray:
@@ -197,40 +131,7 @@ def _crops(table: Table, crop: str | None) -> np.ndarray:
         is_crop_column = table.key("crop") in ("cultura", "crop")
         return "other" if is_some_crop(name) else None if is_crop_column and crop else ""
 
-    return meanings(table, "crop", known, _CHOICES)
-
-
-def _dates(table: Table, name: str) -> np.ndarray:
-    days = np.full(len(table), np.datetime64("NaT"), "datetime64[ns]")
-    if (is_dated := is_filled(table, name)).any():
-        days[is_dated] = table.where(is_dated).dates(name, usual="day_first")
-    return days
-
-
-def _as_it_stood(table: Table, rows: pd.DataFrame, as_of: date | None) -> pd.DataFrame:
-    """A claim closed or paid after `as_of` was open then, with that payment outstanding."""
-    rows = rows.assign(valued_on=_dates(table, "valued_on"), paid_on=table.text("paid_on"))
-    if as_of is None:
-        return rows
-    reported, valued, paid, closed = (
-        _dates(table, name) > np.datetime64(as_of)
-        for name in ("reported_on", "valued_on", "paid_on", "closed_on")
-    )
-    paid |= closed & ~is_filled(table, "paid_on")
-    if (later := (paid | closed) & ~reported & ~valued).any():
-        table.notices.append(
-            Notice(
-                "{file}: {count:,} {count:claim was|claims were} closed or paid after {date}, and "
-                "{count:is|are} taken as open on that date.",
-                {"file": table.title, "count": int(later.sum()), "date": as_of},
-            )
-        )
-    return rows.assign(
-        paid=rows["paid"].mask(later & paid, 0),
-        outstanding=rows["outstanding"] + rows["paid"] * (later & paid),
-        closed=rows["closed"] & ~later,
-        set_aside=rows["set_aside"].mask(reported | valued, "after_as_of"),
-    )
+    return meanings(table, "crop", known, CHOICES)
 
 
 def _set_aside(

@@ -8,7 +8,6 @@ from rsloss.app.columns import term
 from rsloss.app.report.charts import BLUE, GREEN, RED, axes, axis, plain, values
 from rsloss.app.report.context import Context
 from rsloss.app.report.page_blocks import Block, Chart, Figure, Figures, Section, Text, table_block
-from rsloss.app.stages.claim_matching import CAUSES
 
 _AMOUNTS = ["paid_to_date", "outstanding", "ibnr", "expected_ultimate"]
 
@@ -21,7 +20,7 @@ def opening(c: Context) -> Iterator[Block]:
     lines = [
         t(
             "The reserve is {reserve:money}: {outstanding:money} outstanding and {ibnr:money} "
-            "still to be reported. With {paid:money} paid, the season is expected to cost "
+            "still to come. With {paid:money} paid, the season is expected to cost "
             "{expected_ultimate:money}.",
             **row,
         )
@@ -91,7 +90,7 @@ def movement(c: Context) -> Iterator[Block]:
                 "changed in that order, and the book is settled again after each."
             ),
             traces=[waterfall],
-            layout=axes(axis(""), scale, height=260, margin={"l": 10, "r": 14, "t": 24, "b": 10}),
+            layout=axes(axis(""), scale, margin={"l": 10, "r": 14, "t": 24, "b": 10}),
             coverage=level,
             wide=True,
         )
@@ -127,10 +126,8 @@ def _by_municipality(c: Context) -> Iterator[Block]:
         yield table_block(
             t,
             "unmatched_claims",
-            unmatched.assign(reason=unmatched["reason"].map(CAUSES).map(t.notice)).replace(
-                "", None
-            ),
-            ["policy_id", "municipality", *_AMOUNTS, "reason", "source"],
+            unmatched.rename(columns={"reason": "why"}).replace("", None),
+            ["policy_id", "municipality", *_AMOUNTS, "why", "source"],
             title=t("Claims that are not in the reserve"),
         )
 
