@@ -113,3 +113,9 @@ def test_a_national_archive_gives_the_stations_nearby(tmp_path, places, told):
     reading = read_weather(path, places=places)
     assert reading.table["station"].tolist() == ["A000"]
     assert "49 INMET files" in told(reading)
+
+
+def test_a_municipalitys_hours_make_days_too(write):
+    rows = (f"4127700;{row}\n" for row in hours("2022-01-{day};{hour}", ""))
+    table = read_weather(write("cod_ibge;Data;Hora;Chuva;Tmax;Tmin\n" + "".join(rows))).table
+    assert table[["ibge_code", "rain_mm", "tmax_c"]].values.tolist() == [[4127700, 12, 35]]

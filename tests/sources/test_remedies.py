@@ -186,3 +186,9 @@ def test_the_command_takes_the_keys_as_refusals_write_them(write):
         assert f"layout.{key}" in str(CliRunner().invoke(app, command).exception)
         command += ["--layout", f"layout.{key}={value}"]
     assert "4127700,Toledo,2021-12-03,0.74" in CliRunner().invoke(app, command).output
+
+
+def test_band_dates_are_not_sent_to_a_key_that_studies_lack(write):
+    with pytest.raises(InputError, match=r"Write dates as 2022-02-28\.$"):
+        sources.read_band_dates(write("01/02/2022\n01/03/2022\n"))
+    assert len(sources.read_band_dates(write("2022-02-01\n2022-03-01\n")).table) == 2

@@ -98,3 +98,9 @@ def test_gzipped_kml_is_held_to_a_documents_limit(tmp_path, monkeypatch):
 )
 def test_a_cell_far_away(write, text):
     refused(write(text, "a.xls"), "past the limit")
+
+
+def test_a_swollen_gzip_is_refused_whatever_it_holds(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 20_000_000)
+    (path := tmp_path / "a.csv.gz").write_bytes(gzip.compress(bytes(1_000_000)) * 21)
+    refused(path, "bytes unpacked")

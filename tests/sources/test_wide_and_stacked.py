@@ -281,3 +281,40 @@ def test_ibges_areas_are_whole_numbers(write):
 def test_a_column_of_remarks_is_no_municipality(write, places):
     reading = yields(write("Safra;Palotina*;Comentário\n2021/22;900;seca\n"), places=places)
     assert reading.table[["ibge_code", "yield_kg_ha"]].values.tolist() == [[PALOTINA, 900]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "cod_ibge;X2021;X2022\n4127700;3500;2700",
+        "cod_ibge;2020/21;2021/22 (estimativa de 12/2021)\n4127700;3500;2700",
+        f"Soja\n{WIDE}\nMilho\ncod_ibge;2021;2022\n4117909;6000;5000",
+        f"{WIDE}Preço (R$/t)\n4117909;2000;3000",
+        "cod_ibge;Variável;2021;2022\n4127700;Área;70000;71000\n;Rendimento;3500;2700",
+    ],
+)
+def test_prefixes_sections_and_merged_cells(write, text):
+    assert yields(write(text)).table["yield_kg_ha"].tolist() == [3500, 2700]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (f"Hectares de soja\n{WIDE}", "not yields"),
+        (f"Soja (t), Paraná\n{WIDE}", "not yields"),
+        (f"{WIDE}Valores em hectares", "not yields"),
+        (f"{WIDE}Cultura: milho", "not soy"),
+        (f"{WIDE}cod_ibge;2019;2020\n4117909;3000;3100", "starts another table"),
+        ("Produtividade (@/ha)\ncod_ibge;2022\n4127700;80", "arrobas"),
+        ("cod_ibge;ano;unidade;produtividade\n4127700;2022;Hectares;3000", "not yields"),
+        ("cod_ibge;ano;área;unidade da área;produção\n4127700;2022;9;alq;60", "alqueire_ha"),
+    ],
+)
+def test_what_is_said_anywhere_is_believed(write, text, cause):
+    with pytest.raises(InputError, match=cause):
+        yields(write(text))
+
+
+def test_inches_are_not_millimetres(write):
+    with pytest.raises(InputError, match="polegadas"):
+        sources.read_weather(write("Em polegadas\ncod_ibge;data;chuva\n4127700;2022-01-13;1,2"))

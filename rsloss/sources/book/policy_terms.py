@@ -9,6 +9,7 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.doubtful_cells import emptied, rows_named
+from rsloss.sources.tables.descriptions import UNITS_OF
 from rsloss.sources.tables.headers import Fields
 from rsloss.sources.tables.quantities import (
     MAX_YIELD_KG_HA,
@@ -62,8 +63,7 @@ TERMS: Fields = {
         "pos|part(ic|icipacao)?obrig(atoria)?((do)?segurado)?(pos)?|coparticipacao|coinsurance"
     ),
     "unit": ("(unidade|unid|un|units?)((de|do|dos)?(medida|monetaria|valor|valores))?|escala",),
-    "area_unit": ("(unidade|unid|un)(de)?(medida)?(d[ae])?area|areaunit",),
-    "yield_unit": ("(unidade|unid|un)(de)?(medida)?(d[ae])?prod(utividade)?|yieldunit",),
+    **UNITS_OF,
 }
 YIELDS = ("expected_kg_ha", "guaranteed_kg_ha")
 LEAST_COVERAGE = 0.1

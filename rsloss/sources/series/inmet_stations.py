@@ -8,9 +8,9 @@ import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.places.gazetteer import UNPLACED
+from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, locate
 from rsloss.sources.tables.body import read_table
-from rsloss.sources.tables.headers import DATE, PLACE, Format, find_header
+from rsloss.sources.tables.headers import DATE, NAMES_A_PLACE, PLACE, Format, find_header
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, fold
@@ -19,7 +19,7 @@ _PERIOD = "(horari[ao]|diari[ao]|mensal|nahoraant)?(aut)?"
 _TEMPERATURE = "(t|tem|temp|temperatura)"
 INMET = Format(
     {
-        **{name: PLACE[name][:2] for name in ("ibge_code", "municipality")},
+        **{name: patterns[:2] for name, patterns in PLACE.items()},
         "station": ("(cd|cod|codigo)(da)?estacao", "estacao|station"),
         "date": ("(data|dt)(da|de)?medicao|datayyyymmdd", DATE["date"][0]),
         "hour": ("(hora|hr|hour)((da|de)?medicao)?(utc)?",),
@@ -43,7 +43,7 @@ _NO_READING = -9999
 _HOURS = 24
 # The day's extremes are seldom missed by a gap of a few hours. Its rain can be.
 _HOURS_FOR_EXTREMES = 21
-_MANNED_HOURS = {0, 12, 18}
+_MANNED_READINGS = 3
 # A year's archive holds every station in Brazil.
 _MANY_STATIONS, _REACH_DEGREES = 50, 3
 
@@ -56,10 +56,14 @@ def _above(sheet: Sheet) -> dict[str, str]:
 
 
 def is_inmet(sheet: Sheet) -> bool:
-    """Whether the sheet is of stations, and has hours or INMET's own headings."""
+    """Whether the sheet has hours, or INMET's own headings."""
     header = find_header(sheet, INMET)
-    if header is None or header.positions.keys() & {"ibge_code", "municipality"}:
+    if header is None:
         return False
+    if not header.positions.keys().isdisjoint(NAMES_A_PLACE):
+        column = header.positions.get("hour", len(header.cells))
+        rows = sheet.head[header.index + 1 :]
+        return len({cell_text(row[column]) for row in rows if column < len(row)} - {""}) > 1
     is_api = fold(header.cells[header.positions["date"]]) == "dt medicao"
     return "hour" in header.positions or is_api or "station" in _above(sheet)
 
@@ -98,21 +102,23 @@ def within_reach(
     return near, [notice]
 
 
-def station_periods(table: Table) -> pd.DataFrame:
+def station_periods(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     """The rows of `read_weather`. Hours become days, by the dates of the file, which are UTC's."""
     said = _above(table.sheet)
+    is_municipal = any(name in table for name in NAMES_A_PLACE)
     rows = pd.DataFrame(
         {
-            "ibge_code": UNPLACED,
-            "station": _stations(table, said),
+            "ibge_code": locate(table, gazetteer)["ibge_code"] if is_municipal else UNPLACED,
+            "station": table.text("station") if is_municipal else _stations(table, said),
             "start": table.dates("date", usual="day_first"),
             "days": 1,
             **{name: _readings(table, name) for name in _BOUNDS if name in table},
-            **_position(table, said),
+            **({} if is_municipal else _position(table, said)),
         }
     )
     if table.text("hour").any():
-        return _days(table, rows.assign(hour=_hours(table)))
+        days = _days(table, rows.assign(hour=_hours(table)))
+        return days[days["ibge_code"] != UNPLACED] if is_municipal else days
     dates = pd.DatetimeIndex(rows["start"])
     step = f"{fold(said.get('step', ''))} {table.key('rain_mm')}"
     table.refuse(
@@ -179,12 +185,13 @@ def _hours(table: Table) -> np.ndarray:
 
 def _days(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     """A day has rain only if every one of its hours has a reading."""
-    keys = ["station", "start"]
+    keys = ["ibge_code", "station", "start"]
     rows = rows.drop_duplicates()
     is_again = rows.duplicated([*keys, "hour"]).reindex(range(len(table)), fill_value=False)
     table.refuse(is_again, "hour", "is given twice for its day, with other values. Keep one row.")
-    # A manned station is read three times a day, and its one figure for rain is the day's.
-    is_manned = set(rows["hour"]) <= _MANNED_HOURS and "horari" not in table.key("rain_mm")
+    # A manned station is read up to three times a day, and its one figure for rain is the day's.
+    is_manned = rows["hour"].nunique() <= _MANNED_READINGS and "horari" not in table.key("rain_mm")
+    is_manned = is_manned and "horari" not in fold(_above(table.sheet).get("step", ""))
     is_manned = is_manned and rows.groupby(keys)["rain_mm"].count().max() <= 1
     if "air_c" in rows and not is_manned:
         for name in ("tmax_c", "tmin_c"):

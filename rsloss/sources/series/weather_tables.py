@@ -66,6 +66,7 @@ _BOUNDS = {
     "et0_mm": (0, 3_000),
 }
 _FILL_VALUES = (-99.9, -999, -999.9, -9999)
+_OTHER_UNIT = re.compile(r"(?i)\b(polegadas|inches|fahrenheit|kelvin)\b|[°º]F\b")
 _POINT = {"lon": (-180, 180), "lat": (-90, 90)}
 _WHEN = {
     "date": (*DATE["date"], "start|inicio|anomes|mesano|yearmonth|datamedicao|dy"),
@@ -131,8 +132,13 @@ def _table(sheet: Sheet) -> Table | None:
 
 
 def _frame(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
+    if other := _OTHER_UNIT.search(" ".join(table.titles)):
+        raise InputError(
+            f'{table.name} says "{other[0]}". Convert rain to mm and temperatures to °C, and '
+            "correct the title."
+        )
     if is_inmet(table.sheet):
-        return station_periods(table)
+        return station_periods(table, gazetteer)
     return _hidroweb(table) if "day01" in table else _periods(table, gazetteer)
 
 

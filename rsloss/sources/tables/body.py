@@ -27,6 +27,7 @@ _NOTE = re.compile(
 _TOTAL = re.compile(
     r"((sub|grand )?tota(l|is|ls)|soma|sum|m[eé]dia|average|mean)( geral)?\W*", re.I
 )
+_SUBJECT = re.compile(r"(cultura|produto|vari[aá]vel|crop|variable)\s*:", re.I)
 _SUBTOTAL = re.compile(r"(sub)?total\b.*|.* total", re.I)
 _PROSE = re.compile(
     r"(?=.*[^\W\d]{2})(.*[:.*=\d©¹²³†].*|\(\w\).*|(\S+\s+){5}.*)"
@@ -41,7 +42,7 @@ class _Oddities:
 
     short: list[int] = field(default_factory=list)
     prose: set[int] = field(default_factory=set)
-    remarks: list[str] = field(default_factory=list)
+    remarks: dict[int, str] = field(default_factory=dict)
 
 
 def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = None) -> Table:
@@ -65,7 +66,8 @@ def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = N
         table,
         uses=tuple((text, names.get(i, "")) for i, text in enumerate(header.cells)),
         units={name: around.units[i] for name, i in positions.items() if i in around.units},
-        remarks=(*around.remarks, *oddities.remarks),
+        remarks=(*around.remarks, *oddities.remarks.values()),
+        interjected=oddities.remarks,
         titles=tuple(around.titles),
     )
     table = _without_notes(table, labels, oddities)
@@ -89,7 +91,7 @@ def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities
         if len(row) != width or row.count("") >= width - 1 or row[0] == " ":
             filled = [text for cell in row if (text := cell_text(cell).strip("\x1a"))]
             if width > 1 and is_unit_remark(filled):
-                oddities.remarks.append(" ".join(filled))
+                oddities.remarks[number] = " ".join(filled)
                 continue
             is_odd = len(row) < width or any(row[width:])
             if not filled or (is_odd and _is_label(filled[0])):
@@ -140,6 +142,8 @@ def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Tab
     data = np.flatnonzero(~is_note & ~is_prose)
     is_footer = is_prose & (np.arange(len(table)) > data.max(initial=-1))
     if is_footer.any():
+        lines = map(cell_text, labels[is_footer])
+        table = replace(table, titles=(*table.titles, *filter(_SUBJECT.match, lines)))
         table.notices.append(
             Notice(
                 "{file}: the text from row {row} on was taken as a footnote.",

@@ -22,6 +22,10 @@ VARIABLE: Fields = {
     )
 }
 UNIT: Fields = {"unit": ("(unidade|unid|un|units?)((de)?medida|ofmeasure)?",)}
+UNITS_OF: Fields = {
+    "area_unit": ("(unidade|unid|un)(de)?(medida)?(d[ae])?area|areaunit",),
+    "yield_unit": ("(unidade|unid|un)(de)?(medida)?(d[ae])?prod(utividade)?|yieldunit",),
+}
 VALUE: Fields = {"value": ("valor|valores|values?|vl|vlr|resultado|quantidade",)}
 _ASIDE = re.compile("anterior|antecess|previous|sucess|^obs|nota|note|coment|comment|fonte|source")
 

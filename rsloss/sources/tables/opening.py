@@ -94,11 +94,24 @@ def _unpacked(path: Path) -> Iterator[Source]:
     plain = Source(path, lambda: path.open("rb"))
     start = plain.start(4)
     if start.startswith(b"\x1f\x8b"):
+        _refuse_swollen_gzip(plain)
         yield Source(path, cast(Callable[[], IO[bytes]], partial(gzip.open, path)))
     elif start.startswith(b"PK") and start[2:] in (b"\x03\x04", b"\x05\x06"):
         yield from _members(plain)
     else:
         yield plain
+
+
+def _refuse_swollen_gzip(packed: Source) -> None:
+    """Gzip does not declare its size. One whose start swells past the limit is measured at once."""
+    with packed.open() as stream, gzip.open(stream) as unpacked:
+        size = len(unpacked.read(16 * _BLOCK_BYTES))
+        if size / stream.tell() * packed.path.stat().st_size < limits.MAX_UNPACKED_BYTES / 2:
+            return
+        while block := unpacked.read(_BLOCK_BYTES):
+            size += len(block)
+            limit = limits.MAX_UNPACKED_BYTES
+            limits.refuse_past(limit, size, name=packed.name, what="bytes unpacked")
 
 
 def _members(archive: Source) -> list[Source]:

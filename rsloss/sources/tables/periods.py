@@ -14,13 +14,15 @@ from rsloss.sources.tables.typed_values import cell_text, fold, parse_season
 _MARK = re.compile(r"[*†‡#]+|[¹²³⁴⁵⁶⁷⁸⁹]+|[(\[](?!t\W|ha|kg|sc)\w{1,2}[)\]]|\s\d/(?!\d)")
 _FORECAST = re.compile(
     r"\b(prev|previs[at]\w*|est|estim\w*|proj|proje\w+|prognos\w+|forecasts?|expect\w+|prelim\w*"
-    r"|parcia\w+|provis\w+|levantamento|outlook)\b|^(safra |season )?[pef]$"
+    r"|parcia\w+|provis\w+|lev|levantamento|outlook)\b|^(safra |season )?[pef]$"
 )
 _SEASON = re.compile(r"(?<![\d/])(\d{4}|\d\d)( ?[/–—_-] ?(\d{4}|\d\d))?(?![\d/])")
 _DATE = re.compile(
     r"(?<!\d)((?:19|20)\d\d([-_./ ]?)[01]\d\2[0-3]\d|\d\d?([-./])\d\d?\3(?:\d{4}|\d\d)"
     r"|(?:A|doy)20\d{5}|20\d\d_[0-3]\d\d|\d\d?[ /-][^\W\d]{3,9}[ /-]\d{2,4})(?:T\d{6})?(?!\d)"
 )
+# R and shapefiles put a letter before a header that starts with a digit.
+_BARE = ("", "safra", "season", "ano", "year", "x", "y", "a", "s")
 
 
 class Labelled(NamedTuple):
@@ -48,6 +50,8 @@ def split_season(text: str) -> Labelled | None:
     if parse_date(text, ORDERS[0]):
         return None
     found = [m for m in _SEASON.finditer(text) if len(m[0]) > 2]
+    if len(found) > 1 and is_forecast(text[found[0].end() : found[1].start()]):
+        del found[1:]  # The date of the forecast.
     if len(found) != 1 or not season_or_none(found[0][0]):
         return None
     return Labelled(found[0][0], _around(text, found[0]))
@@ -79,7 +83,7 @@ def without_marks(text: str) -> str:
 
 def is_aside(rest: str) -> bool:
     """Whether the words beside a season or date only mark it, or call it a forecast."""
-    return fold(without_marks(rest)) in ("", "safra", "season") or is_forecast(rest)
+    return fold(without_marks(rest)) in _BARE or is_forecast(rest)
 
 
 def is_forecast(text: str) -> bool:

@@ -240,6 +240,8 @@ def _yield_unit_in_remarks(table: Table) -> YieldUnit:
 def _yield_unit(table: Table, key: str) -> YieldUnit:
     if re.search("acre|bushel|buac", key):
         raise InputError(f"{table.name}: the yields are not per hectare. Convert them to kg/ha.")
+    if "arroba" in key:
+        raise InputError(f"{table.name}: the yields are in arrobas. Convert them to kg/ha.")
     ha = _area_in(table, key)
     mass = re.sub(f"{names.PER_AREA}$", "", key)
     # Without an area after it, a last "t" is more likely the end of an abbreviation.

@@ -61,6 +61,7 @@ class Table:
     that a selection came from. A wide table made long has `across`, the header over each value.
     `units` are the cells of a units row, and `remarks` the titles and notes that state a unit.
     `uses` pairs each of the file's headers with our name for it, which is empty if it is unread.
+    `titles` are the lines above the header, and `interjected` the remarks below it, by row.
     """
 
     sheet: Sheet
@@ -75,6 +76,7 @@ class Table:
     remarks: tuple[str, ...] = ()
     uses: tuple[tuple[str, str], ...] = ()
     titles: tuple[str, ...] = ()
+    interjected: Mapping[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -244,8 +246,15 @@ class Table:
             return min(ORDERS, key=failures.__getitem__)
         if usual is None:
             day_first, month_first = (_dates(self.cells[name], order) for order in ORDERS)
+            differ = (day_first != month_first) & ~np.isnat(day_first)
+            # A study has no layout for the dates of a stack's bands.
             self.refuse(
-                (day_first != month_first) & ~np.isnat(day_first),
+                differ & (self.sheet.kind == "dates"),
+                name,
+                "could have the day or the month first. Write dates as 2022-02-28.",
+            )
+            self.refuse(
+                differ,
                 name,
                 "could have the day or the month first. Write dates as 2022-02-28, or set "
                 f'{self.setting("date_order")} to "day_first" or "month_first".',

@@ -34,7 +34,13 @@ def header_key(header: object) -> str:
 def header_words(header: object) -> str:
     """The words of `header_key`, with a space between them."""
     text = cell_text(header).casefold()
-    for symbol, word in (("us$", "usd"), ("r$", "brl"), ("$", "usd"), ("%", "pct")):
+    for symbol, word in (
+        ("us$", "usd"),
+        ("r$", "brl"),
+        ("$", "usd"),
+        ("%", "pct"),
+        ("@/", "arrobas"),
+    ):
         text = text.replace(symbol, f" {word} ")
     return fold(text)
 

@@ -47,7 +47,7 @@ MONEY_IN_TEXT = re.compile(
     rf"|(em|in) (reais|brl|usd)(?! (em |in |x ?)?({_WORD}|k|mi|mm|mn|\d+)\b))\b"
 )
 YIELD_IN_TEXT = re.compile(
-    rf"\b(({BAG}( (de )?60 ?kg)?|{KILOGRAM}|{TONNE}) (por |per )?({HECTARE}|alq\w*|acres?)"
+    rf"\b(({BAG}( (de )?60 ?kg)?|{KILOGRAM}|{TONNE}|arrobas?) (por |per )?({HECTARE}|alq\w*|acres?)"
     rf"|(por|per) alq\w*|(bu|bushels?) (por |per )?ac(res?)?)\b"
 )
 AREA_IN_TEXT = re.compile(rf"\b(alq(s|ueires?)?|(em|in|areas?) (mil |1 ?000 )?{HECTARE})\b")

@@ -1,10 +1,11 @@
 """Tables with a column for each season, date or municipality, made long."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
@@ -15,13 +16,14 @@ from rsloss.sources.tables.headers import Format, Header, find_header
 from rsloss.sources.tables.numerals import OTHER_MARK, parse_number
 from rsloss.sources.tables.periods import (
     Labelled,
+    is_forecast,
     notes_on_marks,
     quoted,
     season_or_none,
     without_marks,
 )
 from rsloss.sources.tables.sheets import Sheet
-from rsloss.sources.tables.table import Table
+from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, fold, header_key
 
 Splitter = Callable[[str], Labelled | None]
@@ -59,6 +61,7 @@ def read_wide(
     spread = {f"#{i}": i for i in found}
     texts = describing_columns(sheet, header, [i for i in free if i not in found], describes)
     wide = described(read_table(sheet, header, spread | texts))
+    wide = _with_merged_cells(_with_sections(wide, spread, describes), form.needs[0])
     rests = [f"{label.rest} {wide.units.get(f'#{i}', '')}".strip() for i, label in found.items()]
 
     def over_values(texts: Sequence[str]) -> np.ndarray:
@@ -68,11 +71,11 @@ def read_wide(
     cells = {name: np.tile(wide.cells[name], len(spread)) for name in stubs}
     cells[across] = over_values([label.subject for label in found.values()])
     cells[value] = np.concatenate([wide.cells[name] for name in spread])
-    cells["heading"] = over_values(rests)
+    cells["heading"] = over_values(rests) + " " + cells.pop("section", "")
     unread = [i for i in free if i not in found and i not in texts.values()]
     return Table(
         sheet,
-        {name: wide.headers[name] for name in stubs},
+        {name: wide.headers[name] for name in stubs if name in wide.headers},
         cells,
         np.tile(wide.rows, len(spread)),
         across=over_values([names[i] for i in found]),
@@ -85,6 +88,39 @@ def read_wide(
         remarks=wide.remarks,
         titles=tuple(t for t in wide.titles if not any(band in t for band in bands.values())),
     )
+
+
+def _with_sections(wide: Table, spread: Iterable[str], describes: Callable[[str], object]) -> Table:
+    """A line that only names a crop or a variable is the title of the rows under it."""
+    stub = next(iter(wide.cells))
+    wide.refuse(
+        wide.text(stub) == wide.headers[stub],
+        stub,
+        "starts another table, with other columns. Put each table in a sheet or file of its own.",
+    )
+    is_bare = np.all([each_distinct(wide.cells[name], cell_text) == "" for name in spread], 0)
+    texts = np.array([wide.text(name) for name in wide.cells if name not in spread])
+    is_bare &= (texts != "").sum(0) == 1
+    titles = np.where(is_bare, texts.sum(0), "")
+    is_title = each_distinct(titles, lambda text: text and describes(text), bool)
+    lines = {row: text for row, text in wide.interjected.items() if describes(text)}
+    lines |= dict(zip(wide.rows[is_title], titles[is_title], strict=True))
+    if not lines:
+        return wide
+    above = pd.Series(lines).sort_index().reindex(wide.rows, method="ffill")
+    sections = above.fillna("").to_numpy(object)
+    titled = replace(wide, cells={**wide.cells, "section": sections}).where(~is_title)
+    return replace(titled, whole=None)
+
+
+def _with_merged_cells(wide: Table, stubs: Sequence[str]) -> Table:
+    """A place that has a row for each variable or crop is often written only in the first."""
+    kinds = wide.text("variable") + wide.text("crop")
+    goes_on = np.all([wide.text(name) == "" for name in stubs], 0) & (kinds != "")
+    goes_on &= (np.diff(wide.rows, prepend=-1) == 1) & (kinds != np.roll(kinds, 1))
+    first = np.maximum.accumulate(np.where(goes_on, 0, np.arange(len(wide))))
+    filled = {name: wide.cells[name][first] for name in (*stubs, "state") if name in wide}
+    return replace(wide, cells={**wide.cells, **filled})
 
 
 def split_place(text: str) -> Labelled | None:
@@ -173,6 +209,6 @@ def _unread(sheet: Sheet, header: Header, columns: list[int], across: str) -> li
         if not text.startswith("system:") and (text or i > min(header.positions.values())):
             names.append(text or f"#{i + 1}")
     values = {"file": sheet.title, "columns": quoted(names, most=20)}
-    is_serious = any(re.search(r"\d\d|^#", name) for name in names)
+    is_serious = any(re.search(r"\d\d|^#", name) or is_forecast(name) for name in names)
     notice = Notice("{file}: these columns were not read: {columns}.", values, serious=is_serious)
     return [notice] if names else []

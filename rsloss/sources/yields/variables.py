@@ -61,9 +61,13 @@ def variable_named(text: str) -> str:
         return OTHER if said.get(OTHER, len(words)) < said["yield"] else "yield"
     if said:
         return min(said, key=said.__getitem__)
-    if re.search(rf"\b({units.HECTARE}|alqueires)$", words):
+    # Without its brackets "ha" may be a verb, and after a number any unit is of that number.
+    if re.search(r"(?<!por )(?<!per )(?<!\d )\b(hectares|alqueires|ha$)|\b(em|in|mil) ha\b", words):
         return "harvested_ha"
-    return "production_t" if re.search(rf"\b{units.TONNE}$", words) else ""
+    if re.search(r"(?i)\(ha\)", text):
+        return "harvested_ha"
+    is_mass = re.search(r"(?<!\d )\b(toneladas|tonnes|tons?$|t$)", words) or "(t)" in text
+    return "production_t" if is_mass else ""
 
 
 def describes(text: str) -> bool:
@@ -73,6 +77,9 @@ def describes(text: str) -> bool:
 def titled_variable(table: Table) -> tuple[str, str]:
     """The variable that the sheet's name or the nearest title names, and that text."""
     texts = [table.sheet.tab or "", *reversed(table.titles)]
+    texts += [
+        note for note in table.remarks if re.match(r"(?i)\W*(valores|dados|em|unidade)", note)
+    ]
     named = [(name, text) for text in texts if (name := variable_named(text))]
     is_sure = [
         name == "yield" and bool(_unit(name, text)) and not _unit("production_t", text, lone=True)
@@ -154,6 +161,8 @@ def _unit(name: str, text: str, *, lone: bool = False) -> str:
     words = header_words(text)
     if name == "yield" and re.search(r"\b(bu|bushels?|per acre|por acre)\b", words):
         return "bu/acre"
+    if name == "yield" and "arroba" in words:
+        return "arrobas/ha"
     if name != "yield" or lone:
         words = units.YIELD_IN_TEXT.sub("", words)
     listed = words.split()[-40:]

@@ -3,7 +3,7 @@
 import re
 
 from rsloss.sources.stated_crops import PLANTS
-from rsloss.sources.tables.descriptions import UNIT, VALUE, VARIABLE, read_described
+from rsloss.sources.tables.descriptions import UNIT, UNITS_OF, VALUE, VARIABLE, read_described
 from rsloss.sources.tables.headers import (
     CROP,
     NAMED_PLACE,
@@ -44,6 +44,7 @@ LONG = Format(
             f"(producao|production|quantidadeproduzida)(em|in)?({'|'.join(variables.TONNES)})?",
         ),
         **UNIT,
+        **UNITS_OF,
         **VARIABLE,
     },
     needs=[NAMES_A_PLACE, ["season"], ["yield", "production_t"]],

@@ -78,10 +78,12 @@ def read_yields(
 
 
 def _by_variable(table: Table) -> Table:
-    """Where nothing but a header names the values, that header is believed and nothing changes."""
+    """The table under the variables and crops that it says its values are of."""
     if sidra.is_sidra(table):
         return table
     is_described = table.across is not None or "value" in table or "variable" in table
+    by_unit = each_distinct(table.text("unit"), variables.variable_named)
+    is_described = is_described or np.isin(by_unit, ["harvested_ha", variables.OTHER]).any()
     if is_described and not any(name in table for name in AMOUNTS):
         table = variables.with_a_column_each(table)
     return with_described_crops(table)
