@@ -7,7 +7,6 @@ import pandas as pd
 from rsloss.app.columns import Kind, format_column, kind_of, label
 from rsloss.app.language import MISSING, Language
 from rsloss.app.results import ALL, Results
-from rsloss.app.stages.movement_stage import CAUSES
 from rsloss.sources.crops import CROP_TABLE
 
 _MONEY = ["sum_insured", "premium", "indemnity", "net_result"]
@@ -43,7 +42,7 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         ultimate = total[["expected_ultimate", "p10", "p50", "p90"]].dropna(axis=1)
         yield t("What the season is expected to cost, with the claims so far"), ultimate
     if "movement" in results:
-        yield t("Why the expected indemnity moved"), _across(results["movement"])
+        yield t("Why the expected indemnity moved"), _as_reserved(results["movement"])
     if results.season_money is not None:
         totals = season_totals(results)
         yield t("This season, at the estimated yields"), totals.filter(["coverage", *_MONEY])
@@ -94,10 +93,10 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         yield t("How often the tail was passed"), passes[columns]
 
 
-def _across(movement: pd.DataFrame) -> pd.DataFrame:
-    steps = movement.pivot(index="coverage", columns="step", values="expected_indemnity")
-    steps = steps[movement["step"].unique()].sort_index()
-    return steps.rename(columns={n: f"from_{n}" for n in CAUSES}).reset_index()
+def _as_reserved(movement: pd.DataFrame) -> pd.DataFrame:
+    """The steps of the book as written or, failing that, of the highest level."""
+    levels = movement["coverage"].fillna(2)
+    return movement.loc[levels == levels.max(), ["coverage", "step", "expected_indemnity"]]
 
 
 def _formatted(t: Language, table: pd.DataFrame) -> pd.DataFrame:

@@ -83,6 +83,29 @@ def test_later_composites_are_data(small, tmp_path):
     assert steps(second)["data"].abs().min() > 100
 
 
+def test_weather_takes_the_pre_season_figure_on_and_the_change_is_data(small, tmp_path):
+    yields = pd.read_csv(tmp_path / "yields.csv")
+    noise = np.random.default_rng(1).normal(0, 10, (12, len(yields)))
+    weather = pd.concat(
+        yields.assign(
+            date=(yields["season"] - (month > 6)).astype(str) + f"-{month:02}-01",
+            rain_mm=(yields["yield_kg_ha"] / 20 + noise[month - 1]).round(),
+            tmax_c=(36 - yields["yield_kg_ha"] / 500 + noise[-month] / 20).round(1),
+        )
+        for month in range(1, 13)
+    )
+    weather[["ibge_code", "date", "rain_mm", "tmax_c"]].to_csv(tmp_path / "rain.csv", index=False)
+    study = small("farm_spread = 0.1\n[losses]\n", inputs='weather = "rain.csv"')
+    before = run_study(study, tmp_path / "out", as_of=dt.date(2021, 8, 1))
+    (tmp_path / "book.csv").write_text(
+        pd.read_csv(tmp_path / "book.csv").eval("sum_insured = 2 * sum_insured").to_csv(index=False)
+    )
+    during = run_study(study, tmp_path / "out", as_of=LATE)
+    assert (before.facts["pre_season"], during.facts["pre_season"]) == (True, False)
+    assert steps(during)["book"].to_numpy() == pytest.approx(figures(before))
+    assert steps(during)["data"].to_numpy() == pytest.approx(figures(during) - 2 * figures(before))
+
+
 def settles_as_its_run(results):
     basis = Basis.load(results.folder / "earlier_runs/soy-2022.npz")
     again = basis.settle(results.findings.insured).rename(lambda level: np.nan_to_num(level))
