@@ -18,7 +18,7 @@ def season_totals(results: Results) -> pd.DataFrame:
     rows = pd.DataFrame(results.season_money).filter(["coverage", *_MONEY, *_EXPECTED])
     totals = rows.groupby("coverage", dropna=False).sum(min_count=1)
     totals = totals.reset_index()
-    if "risk" not in results:
+    if "risk" not in results or "expected_indemnity" not in totals:
         return totals
     in_season = results["risk"].query("model == 'in_season'")[["coverage", "p10", "p50", "p90"]]
     return totals.merge(in_season, how="left") if len(in_season) else totals

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Contract
-from portfolio.rating import MODELS, Rating, backtest, calibrate_spread, candidates, rate
+from portfolio.rating import MODELS, Rating, backtest, candidates, rate
 from portfolio.rating.trend import Basis
-from rsloss.sources import read_claims, read_exposure, read_yields
+from rsloss.sources import read_exposure, read_yields
 from validation import _markdown
 from validation._frames import history_of, read_sites
 
@@ -31,7 +31,6 @@ def figures(data: Path) -> str:
             _elsewhere(data, soy, sites),
             _hidden(soy, sites),
             *_book(data, soy, sites),
-            _spread(data, soy),
         ]
     )
 
@@ -158,16 +157,6 @@ def _book(data: Path, soy: pd.DataFrame, sites: pd.DataFrame) -> list[str]:
             ("Family", "Converged", "At a bound", "Best AIC", "Best BIC"), counts.to_records()
         ),
     ]
-
-
-def _spread(data: Path, soy: pd.DataFrame) -> str:
-    claims = read_claims(data / "exposure/psr_soy_parana_2018_claims.csv", crop="soy").table
-    rows = []
-    for coverage in (0.65, 0.70):
-        fit = calibrate_spread(claims, soy, CONTRACT, coverage=coverage)
-        costs = (f"{cost:.2%}" for cost in (fit.area_yield, fit.modelled, fit.paid))
-        rows.append((f"{coverage:.0%}", len(fit.table), f"{fit.farm_spread:.3f}", *costs))
-    return _markdown.table(("Coverage", "Rows", "Spread", "No spread", "With it", "Paid"), rows)
 
 
 def _history(path: Path, crop: str) -> pd.DataFrame:

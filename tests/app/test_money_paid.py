@@ -101,7 +101,8 @@ def test_claims_are_settled_on_their_own_terms_and_the_rest_is_listed(small, tmp
     assert table[["as_of", "expected", "p10", "p90"]].isna().all(axis=None)
     left = results["backtest_excluded"].query("stage == 'backtest_claims'")
     assert left["sum_insured"].sum() == 13e6
-    assert "paid 584 on a sum insured of 13,000,000" in serious(results)
+    assert "paid 84 on a sum insured of 12,000,000" in serious(results)
+    assert "paid 500 on a sum insured of 1,000,000" in serious(results)
 
 
 def test_counts_alone_leave_the_money_paid_empty(small, tmp_path):
@@ -171,3 +172,16 @@ def test_the_markets_counts_give_the_starters_spread(reference_data, tmp_path):
     shares = parana["claims_counted"] / parana["policies_counted"]
     assert shares.tolist() == pytest.approx([0.021, 0.026, 0.32, 0.045, 0.068, 0.61], rel=0.02)
     assert "PR 2017/18" in serious(results)
+
+
+def test_the_insurers_study_runs_and_is_set_beside_what_it_paid(real_study):
+    table = real_study("parana_claims_2021_22", backtest_study)["backtest_claims"]
+    assert table.groupby("season")["as_of"].count().to_dict() == {2019: 5, 2022: 5}
+    assert (table["on_official_yields"] / table["paid"]).between(0.8, 1.2).all()
+    assert (table["p10"] < table["expected"]).all()
+    assert (table["expected"] < table["p90"]).all()
+    # On 2 February a run knows the weather to the end of January, as the back-test did.
+    run = real_study("parana_claims_2021_22")["indemnities"]
+    written = run.loc[run["coverage"].isna(), "expected_indemnity"].sum()
+    then = table.set_index("as_of").at["2022-01-31", "expected"]
+    assert written == pytest.approx(then, rel=0.005)

@@ -84,3 +84,14 @@ def test_overlapping_totals_and_another_currency_are_told_of(write):
     told = said(read_claim_rows([money, counts], crop="soy", currency="BRL"))
     assert "same municipalities in 2021/22" in told
     assert "a.csv is not all in BRL" in told
+
+
+def test_more_paid_than_insured_is_kept_and_named(write):
+    reading = read_claim_rows(
+        write(
+            "ibge_code,season,sum_insured,indemnity\n4117909,2022,900,1400\n4127700,2022,900,9\n"
+        ),
+        crop="soy",
+    )
+    assert reading.table["indemnity"].sum() == 1409
+    assert "more than the sum insured, by 500" in said(reading)

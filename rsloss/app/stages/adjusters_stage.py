@@ -103,7 +103,7 @@ def plan_visits(
     )
 
 
-def _own_farms(policies: pd.DataFrame) -> dict[str, float]:
+def _own_farms(policies: pd.DataFrame) -> dict[str, Any]:
     """The rows that give an area, or a count too, say what the book's other farms are like."""
     rows = policies.reindex(columns=["sum_insured", "area_ha", "policies"]).astype(float)
     measured = rows[(rows["area_ha"] > 0) & (rows["sum_insured"] > 0)]

@@ -33,6 +33,7 @@ COLUMNS = [
 ]
 UNPLACED = Notice("The claims file does not place it in any municipality.")
 UNINSURED = Notice("The claims file gives it no sum insured.")
+NO_YIELDS = Notice("inputs.yields does not cover its municipality.")
 NO_EXPECTED = Notice("Too few earlier yields to set the guarantee.")
 NO_OFFICIAL = Notice("No official yield for the season of its claims.")
 NO_FORECAST = Notice("No forecast for the season of its claims, at one or more dates.")
@@ -72,7 +73,8 @@ def score_claims(job: Job, contract: Contract, replayed: Backtest | None) -> Cla
     rows = account.keep(claims, claims["ibge_code"].notna(), UNPLACED).astype({"ibge_code": int})
     rows = account.keep(rows, rows.index.isin(job.inputs.within_scope(rows).index), OUTSIDE)
     rows = account.keep(rows, has_outcome(rows), NO_OUTCOME)
-    records = []
+    rows = account.keep(rows, rows["ibge_code"].isin(job.inputs.all_history.columns), NO_YIELDS)
+    records: list[dict[str, Any]] = []
     for season, of_season in rows.groupby("season"):
         records += _season(job, contract, int(season), of_season, replayed, account)
     left = list(account.by_reason())
@@ -84,12 +86,12 @@ def score_claims(job: Job, contract: Contract, replayed: Backtest | None) -> Cla
         )
     table = pd.DataFrame(records, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[3:], float))
     table = table.astype({"season": int, "state": "str", "as_of": "datetime64[s]"})
-    if replayed and len(unforecast := table.loc[table["as_of"].isna(), "season"].unique()):
+    if replayed and len(unforecast := table[table["as_of"].isna()]):
         notices.append(
             Notice(
                 "Some claims of {seasons} have no forecast beside them: it was not replayed there. "
                 "Check backtest.seasons.",
-                {"seasons": ", ".join(map(season_label, unforecast))},
+                {"seasons": _seasons(unforecast)},
             )
         )
     total = claims.loc[rows.index, "sum_insured"].sum()
@@ -196,10 +198,15 @@ def _forecast(
     } | {name: losses.iloc[:, -1].quantile(share) for name, share in PERCENTILES.items()}
 
 
+def _seasons(rows: pd.DataFrame) -> str:
+    labels = [season_label(season) for season in sorted(rows["season"].unique())]
+    return ", ".join(labels if len(labels) < 5 else [*labels[:2], "…", labels[-1]])
+
+
 def _not_compared(reason: Notice, rows: pd.DataFrame, total: float) -> Notice:
     amount, is_expected = rows["sum_insured"].sum(), reason in (OUTSIDE, NO_OUTCOME)
     values = {
-        "seasons": ", ".join(map(season_label, sorted(rows["season"].unique()))),
+        "seasons": _seasons(rows),
         "amount": amount,
         "reason": reason,
     }

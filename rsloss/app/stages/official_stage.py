@@ -56,7 +56,8 @@ def official_season(job: Job, expected: pd.Series) -> Official:
                 "{season}, which were published after the harvest. They are neither a forecast nor "
                 "the claims that were paid.",
                 {"season": season},
-                serious=job.inputs.as_of is not None,  # A date promises that nothing later is used.
+                # A date promises that nothing later is used, and several crops share a summary.
+                serious=bool(job.inputs.as_of or job.crop),
             )
         ],
         left_out=leaving(

@@ -22,6 +22,7 @@ from rsloss.sources.tables.typed_values import season_label
 
 _SUMS = ["sum_insured", "indemnity", "policies", "policies_counted", "policies_paid"]
 _TERMS = ["policy_id", "coverage", "expected_kg_ha", "guaranteed_kg_ha", "deductible"]
+_STRAY_SHARE = 0.05
 _OF_ONE_FARM = ["policy_id", "expected_kg_ha", "guaranteed_kg_ha"]
 
 
@@ -186,6 +187,14 @@ def _caveats(book: Book, rows: pd.DataFrame) -> Iterator[Notice]:
                     {"file": table.title, "amount": amount},
                     serious=True,
                 )
+    if len(over := rows[rows["indemnity"] > rows["sum_insured"] + 1]):
+        excess = float((over["indemnity"] - over["sum_insured"]).sum())
+        yield Notice(
+            "{count:,} {count:row|rows} of the claims paid more than the sum insured, by "
+            "{amount:,.0f} in all, starting at {source}. The amounts were kept.",
+            {"count": len(over), "amount": excess, "source": over["source"].iloc[0]},
+            serious=bool(excess > _STRAY_SHARE * rows["indemnity"].sum()),
+        )
     totals = rows[~rows["is_policy"] & (rows["ibge_code"] != UNPLACED)]
     places = totals.drop_duplicates(["part", "ibge_code", "season"])
     if len(shared := places[places.duplicated(["ibge_code", "season"])]):

@@ -27,7 +27,12 @@ def verdicts(c: Context) -> Iterator[Block]:
         return
     lines, last = [], _last(rows)
     for row in last[last["paid"] > 0].nlargest(2, "paid").itertuples():
-        line = t("{case} paid {paid:money}.", case=row.case, paid=row.paid)
+        line = t(
+            "{case} paid {paid:money} on the {insured:money} compared.",
+            case=row.case,
+            paid=row.paid,
+            insured=row.sum_insured,
+        )
         if pd.notna(row.on_official_yields):
             line += " " + t(
                 "The contract on official yields gives {ratio:.2f} of that.",
