@@ -4,6 +4,7 @@ import io
 import zipfile
 
 import geopandas as gpd
+import pyogrio
 import pyproj
 import pytest
 import shapely
@@ -206,3 +207,15 @@ def test_two_columns_that_agree_are_no_conflict(write, places, headers, agreeing
     assert read(agreeing).iloc[0, [0, 2, 3]].tolist() == [4127700, 2022, 3600]
     with pytest.raises(InputError, match="they differ"):
         read(differing)
+
+
+@pytest.mark.parametrize(("driver", "name"), [("KML", "a.kml"), ("LIBKML", "a.kmz")])
+def test_what_gdal_writes(tmp_path, places, driver, name):
+    if driver not in pyogrio.list_drivers(write=True):
+        pytest.skip(f"GDAL was built without {driver}")
+    columns = {"obs": "x", "talhao": "1", "apolice": ["A1", "A2"], "LMI": [1234.567, 8000.0]}
+    fields = gpd.GeoDataFrame(columns, geometry=[FIELD - POND, FAR], crs=4326)
+    fields.to_file(path := tmp_path / name, driver=driver)
+    table = book(path, places)
+    assert table[["policy_id", "sum_insured"]].values.tolist() == [["A1", 1234.567], ["A2", 8000]]
+    assert shapely.equals(table["geometry"].to_numpy(), fields.geometry.to_numpy()).all()

@@ -83,7 +83,7 @@ def _by_variable(table: Table) -> Table:
         return table
     is_described = table.across is not None or "value" in table or "variable" in table
     by_unit = each_distinct(table.text("unit"), variables.variable_named)
-    is_described = is_described or np.isin(by_unit, ["harvested_ha", variables.OTHER]).any()
+    is_described |= bool(np.isin(by_unit, ["harvested_ha", variables.OTHER]).any())
     if is_described and not any(name in table for name in AMOUNTS):
         table = variables.with_a_column_each(table)
     return with_described_crops(table)
