@@ -1,9 +1,10 @@
-"""`rsloss check`: every problem that can be found without running a stage."""
+"""`rsloss check`: every problem that reading finds, and then any that a rehearsal meets."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 from rsloss.app.inputs import Inputs
+from rsloss.app.rehearsal import rehearse_run
 from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.ledger_stage import open_book
 from rsloss.app.stages.official_stage import season_yields
@@ -16,7 +17,9 @@ from rsloss.notices import Notice
 from rsloss.sources import Reading, season_label
 
 
-def check_study(path: Path) -> tuple[list[str], list[Notice]]:
+def check_study(
+    path: Path, *, rehearse: bool = True, progress: bool = False
+) -> tuple[list[str], list[Notice]]:
     """The problems that would stop a run, and the readers' notices."""
     study, problems = parse_study(path)
     if study is None:
@@ -27,6 +30,8 @@ def check_study(path: Path) -> tuple[list[str], list[Notice]]:
         problems = _check_crop(inputs, problems)
     try:
         refuse_shared_rows([] if problems else crops)
+        if rehearse and not problems:
+            rehearse_run(study, progress=progress)
     except InputError as error:
         problems.append(str(error))
     return problems, list({str(n): n for inputs in crops for n in inputs.notices}.values())

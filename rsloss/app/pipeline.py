@@ -35,14 +35,18 @@ def run_study(
     `out` defaults to `results/<study>`. Bad input raises `InputError` and changes nothing.
     """
     study = load_study(path, as_of=as_of)
+    require_stage(study)
+    return _execute(study, "run", out, threads, scheduler, progress)
+
+
+def require_stage(study: Study) -> None:
     if not any(
         own.losses or own.inputs.loss_shares or own.rating or own.pooling or own.simulation
         for own in map(study.for_crop, study.crops)
     ):
         raise InputError(
-            f"{path}: nothing to run. Add a [losses], [rating], [pooling] or [simulation] section."
+            f"{study.path}: nothing to run. Add a [losses], [rating], [pooling] or [simulation] section."
         )
-    return _execute(study, "run", out, threads, scheduler, progress)
 
 
 def backtest_study(
@@ -87,10 +91,10 @@ def _execute(
         claim_folder(target, manifest=MANIFESTS[command]) as folder,
     ):
         job = Job(Inputs(study), command, target, folder.draft, workers, bars)
-        return publish(job, _results(job), folder)
+        return publish(job, results_of(job), folder)
 
 
-def _results(job: Job) -> Results:
+def results_of(job: Job) -> Results:
     if len(job.study.crops) == 1:
         found = run_stages(job) if job.command == "run" else backtested(job, opened(job))
         return assemble(job, found)
