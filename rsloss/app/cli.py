@@ -178,17 +178,43 @@ def read(
 
 @app.command()
 def init(
-    state: Annotated[str, typer.Option(prompt=True, help="Such as PR or Paraná.")],
-    season: Annotated[str, typer.Option(prompt=True, help="Such as 2025/26.")],
     folder: Annotated[Path, typer.Argument(help="Where study.toml goes.")] = Path(),
-    crop: Crop = Crop.soy,
-    language: Annotated[Language, typer.Option(help="The report's language.")] = Language.en,
+    book: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Your policies, which give states, crops and season."),
+    ] = None,
+    state: Annotated[
+        list[str] | None, typer.Option(help="Such as PR or Paraná. Repeatable.")
+    ] = None,
+    season: Annotated[str | None, typer.Option(help="Such as 2026/27.")] = None,
+    crop: Annotated[
+        list[Crop] | None, typer.Option(help="Repeatable.  [default: the book's, or soy]")
+    ] = None,
+    imagery: Annotated[
+        bool | None,
+        typer.Option(
+            "--imagery/--no-imagery",
+            help="Download NDVI, which takes gigabytes.  [default: only without --book]",
+        ),
+    ] = None,
+    language: Annotated[
+        Language, typer.Option(help="Of the report and the study's comments.")
+    ] = Language.en,
 ) -> None:
-    """Start a commented study for a state, crop and season."""
+    """Start a commented study from a book of policies, or for a state, crop and season."""
     from rsloss.app.starter import write_starter
 
+    if not book:
+        state, season = state or [typer.prompt("State")], season or typer.prompt("Season")
     path = write_starter(
-        folder, state=state, crop=crop.value, season=season, language=language.value
+        folder,
+        state=state or (),
+        crop=[each.value for each in crop or ()],
+        season=season,
+        language=language.value,
+        books=book or (),
+        imagery=imagery,
+        say=print,
     )
     print(f"Wrote {path}. Next: rsloss fetch {path}")
 
@@ -202,11 +228,16 @@ def fetch(study: StudyFile) -> None:
 
 
 @app.command()
-def check(study: StudyFile) -> None:
-    """List every problem in a study, without running it."""
+def check(
+    study: StudyFile,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Only read the inputs; fit nothing.")
+    ] = False,
+) -> None:
+    """List every problem in a study, and rehearse its run without writing anything."""
     from rsloss.app.checking import check_study
 
-    problems, notices = check_study(study)
+    problems, notices = check_study(study, rehearse=not quick, progress=True)
     for notice in notices:
         _say(f"Note: {notice}")
     if problems:

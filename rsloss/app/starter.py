@@ -1,69 +1,105 @@
 """`rsloss init`: a commented study that runs as written once its inputs are fetched."""
 
-import datetime as dt
-from importlib.resources import files
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from string import Template
 
 from rsloss.app.language import Language
+from rsloss.app.starter_choices import Choices, choose
+from rsloss.app.starter_text import Imagery, Starter
+from rsloss.app.study.setting_types import as_list
+from rsloss.clock import today
 from rsloss.errors import InputError
-from rsloss.sources import STATES, find_state, parse_season, season_label
+from rsloss.imagery import season_window
+from rsloss.sources import season_label
 from rsloss.sources.crops import CROP_TABLE
+from rsloss.sources.downloads.granules import PRODUCTS, products_covering
 
-FIRST_SEASON = 2014
+FIRST_CREDIT_SEASON = 2014
 """Sicor starts with the loans of 2013."""
+FIRST_YIELD_SEASON = {5457: 1981, 839: 2003}
+"""By SIDRA table, and no earlier than NASA POWER's weather."""
+HISTORY_SEASONS = 14
+"""What the rates and the weather's fit need before a season, with the yields' delay."""
+LEAST_EARLIER, MOST_EARLIER = 6, 10
+"""Seasons of imagery for the panel to learn from."""
 
 
 def write_starter(
-    folder: Path, *, state: str, crop: str, season: str, language: str = "en"
+    folder: Path,
+    *,
+    state: str | Sequence[str] = (),
+    crop: str | Sequence[str] = (),
+    season: str | None = None,
+    language: str = "en",
+    books: Sequence[Path] = (),
+    imagery: bool | None = None,
+    say: Callable[[str], None] = lambda _: None,
 ) -> Path:
-    """Write `study.toml` into `folder`, which must not hold one, and return its path."""
-    text = _starter_text(state, crop, season, language)
+    """Write `study.toml` into `folder`, which must not hold one, and return its path.
+
+    With a book the signal is weather, and imagery is an addition. With none, public credit stands
+    in for it, and the signal is imagery unless that is turned off.
+    """
+    if language not in ("en", "pt"):
+        raise InputError(f'--language "{language}" is not known. Give en or pt.')
     path = folder / "study.toml"
     if path.exists():
         raise InputError(f"{path} already exists. Edit it, or give another folder.")
+    t, chosen = Language(language), choose(books, as_list(state), as_list(crop), season)
+    _require_sources(chosen, credit=not books)
+    imagery = not books if imagery is None else imagery
+    offer = _imagery_for(chosen)
+    if imagery and offer is None:
+        raise InputError(
+            f"No one satellite covers {season_label(chosen.season)} and the {LEAST_EARLIER} "
+            "seasons before it. Use --no-imagery, for a forecast from weather."
+        )
+    named = [_from(folder, book) for book in books]
+    starter = Starter(t, chosen, named, bool(books) or not imagery, imagery, offer)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+            file.write(starter.text())
     except OSError as error:
         raise InputError(
             f"{path}: cannot write it ({error.strerror}). Give another folder."
         ) from error
+    for line in (starter.name, *map(t.notice, chosen.notices), starter.downloads):
+        say(line)
     return path
 
 
-def _starter_text(state: str, crop: str, season: str, language: str) -> str:
-    found = find_state(state)
-    if found is None:
-        known = ", ".join(sorted(each.abbreviation for each in STATES))
-        raise InputError(f'--state "{state}" is not a state of Brazil. Give one of {known}.')
-    if crop not in CROP_TABLE:
-        raise InputError(f'--crop "{crop}" is not known. Give one of {", ".join(CROP_TABLE)}.')
-    if language not in ("en", "pt"):
-        raise InputError(f'--language "{language}" is not known. Give en or pt.')
-    try:
-        harvest = parse_season(season)
-    except InputError as error:
-        raise InputError(f"--season: {error}") from error
-    last = dt.date.today().year + 1
-    if not FIRST_SEASON <= harvest <= last:
+def _require_sources(chosen: Choices, *, credit: bool) -> None:
+    tables = [CROP_TABLE[crop].sidra.table for crop in chosen.crops]
+    first = max(FIRST_YIELD_SEASON[table] for table in tables) + HISTORY_SEASONS
+    first, last = FIRST_CREDIT_SEASON if credit else first, today().year + 1
+    if not first <= chosen.season <= last:
         raise InputError(
-            f"--season {season}: public credit and imagery cover {season_label(FIRST_SEASON)} to "
-            f"{season_label(last)}. Choose one of those; for another, edit the study afterwards "
-            "and bring your own book."
+            f"The season is {season_label(chosen.season)}, but the public sources cover "
+            f"{season_label(first)} to {season_label(last)}. Give one of those as --season; for "
+            "another, edit the study afterwards and bring your own files."
         )
-    defaults = CROP_TABLE[crop]
-    title = Language(language).notice(defaults.title)
-    template = files(__package__).joinpath("starter.toml").read_text(encoding="utf-8")
-    return Template(template).substitute(
-        name=f"{title}, {found.name}, {season_label(harvest)}",
-        crop=crop,
-        season=season_label(harvest),
-        harvest=harvest,
-        language=language,
-        state=found.abbreviation,
-        first_day=defaults.window[0],
-        last_day=defaults.window[1],
-        soy_map="previous_season" if crop == "soy" else "none",
-    )
+
+
+def _imagery_for(chosen: Choices) -> Imagery | None:
+    """The products that see the season out and have enough seasons behind them."""
+
+    def covering(earlier: int) -> list[str]:
+        windows = [CROP_TABLE[crop].window for crop in chosen.crops]
+        first = min(season_window(chosen.season - earlier, window)[0] for window in windows)
+        return products_covering(first, max(season_window(chosen.season, w)[1] for w in windows))
+
+    if not (products := covering(LEAST_EARLIER)):
+        return None
+    # The soy map of the first of them is drawn from the season before.
+    earlier = [n for n in range(LEAST_EARLIER, MOST_EARLIER + 1) if products[0] in covering(n + 1)]
+    login = PRODUCTS[products[0]].stac_collection is None
+    return Imagery(products, max(earlier, default=LEAST_EARLIER), login)
+
+
+def _from(folder: Path, book: Path) -> str:
+    try:
+        return Path(os.path.relpath(book.resolve(), folder.resolve())).as_posix()
+    except ValueError:  # On another Windows drive.
+        return book.resolve().as_posix()

@@ -1,5 +1,7 @@
 """Which crops, seasons and states a book holds."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from rsloss.errors import InputError
@@ -7,10 +9,12 @@ from rsloss.sources.book.book_rows import book_tables
 from rsloss.sources.book.book_words import insured_crop
 from rsloss.sources.book.exposure import read_ledger
 from rsloss.sources.crops import CROPS, parts_of
-from rsloss.sources.places.states import state_of
+from rsloss.sources.places.place_names import spelling_key, split_state
+from rsloss.sources.places.states import find_state, state_of
 from rsloss.sources.reading import crops_held
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
+from rsloss.sources.tables.table import Table
 
 
 def survey_book(
@@ -18,7 +22,8 @@ def survey_book(
 ) -> pd.DataFrame:
     """The `rows` and `sum_insured` in force by `crop`, `season` and `state`, largest first.
 
-    Only crops that rsloss models are listed. What the book does not say is left empty.
+    Only crops that rsloss models are listed. What the book does not say is left empty. With no
+    `places`, a municipality given by name is of the state written beside it.
     """
     tables = book_tables(paths, kind="exposure", crop="maize", layout=layout)
     names = {n for t in tables for n in crops_held(t)}
@@ -27,6 +32,7 @@ def survey_book(
         raise InputError(f"{tables[0].name} has no rows of {', '.join(CROPS)}. Give another file.")
     # Maize of no stated harvest is read with both of its harvests.
     crops = [c for c in held if not any(c != whole and c in parts_of(whole) for whole in held)]
+    places = _stand_ins(tables) if places is None else places
     books = [
         read_ledger(paths, crop=crop, places=places, layout=layout).table.assign(crop=crop)
         for crop in crops or [None]  # type: ignore[list-item]
@@ -36,3 +42,25 @@ def survey_book(
     rows["state"] = [state and state.abbreviation for state in states]
     totals = rows.groupby(["crop", "season", "state"], dropna=False)[["rows", "sum_insured"]].sum()
     return totals.sort_values("sum_insured", ascending=False).reset_index()
+
+
+def _stand_ins(tables: Sequence[Table]) -> pd.DataFrame | None:
+    """The names that have no code, under invented codes of their states, or of no state."""
+    found: dict[str, dict[int, str]] = {}
+    for table in tables:
+        cells = zip(*map(table.text, ("ibge_code", "municipality", "state")), strict=True)
+        for text, uf in {(text, uf) for code, text, uf in cells if text and not code.strip("0- ")}:
+            name, state = split_state(text)
+            if not state and not (state := find_state(uf)):
+                bare, _, suffix = name.rpartition(" ")
+                if len(suffix) == 2 and suffix.isupper() and (state := find_state(suffix)):
+                    name = bare
+            found.setdefault(spelling_key(name), {})[state.code if state else 99] = name
+    rows = [
+        (100_000 * state + 100_000 - number, name)
+        for number, states in enumerate(found.values(), 1)
+        for state, name in states.items()
+        if state != 99 or len(states) == 1
+    ]
+    places = pd.DataFrame(rows, columns=["ibge_code", "municipality"])
+    return places.assign(lon=float("nan"), lat=float("nan")) if rows else None
