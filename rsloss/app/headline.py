@@ -45,8 +45,12 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         yield t("Why the expected indemnity moved"), _as_reserved(results["movement"])
     if results.season_money is not None:
         totals = season_totals(results)
-        yield t("This season, at the estimated yields"), totals.filter(["coverage", *_MONEY])
-        if "p10" in totals:
+        if results.facts.get("pre_season"):
+            columns = ["coverage", "premium", *_EXPECTED, "p10", "p90"]
+            yield t("Before the season, with no forecast yet"), totals.filter(columns)
+        else:
+            yield t("This season, at the estimated yields"), totals.filter(["coverage", *_MONEY])
+        if "p10" in totals and not results.facts.get("pre_season"):
             ranged = totals[["coverage", "expected_indemnity", "p10", "p50", "p90"]]
             yield t("This season, allowing for forecast error"), ranged
     else:

@@ -45,7 +45,8 @@ def require_stage(study: Study) -> None:
         for own in map(study.for_crop, study.crops)
     ):
         raise InputError(
-            f"{study.path}: nothing to run. Add a [losses], [rating], [pooling] or [simulation] section."
+            f"{study.path}: nothing to run. Add a [losses], [rating], [pooling] or "
+            "[simulation] section."
         )
 
 

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.pipeline import default_folder, require_stage, results_of
@@ -26,15 +27,25 @@ def rehearse_run(study: Study, *, progress: bool) -> None:
         open_workers() as workers,
         TemporaryDirectory(prefix="rsloss-") as folder,
     ):
-        results_of(Job(Inputs(_lightened(study)), "run", Path(folder), Path(folder), workers, bars))
+        inputs = Inputs(_with_cache(with_few_draws(study)))
+        results_of(Job(inputs, "run", Path(folder), Path(folder), workers, bars))
 
 
-def _lightened(study: Study) -> Study:
-    """The imagery that earlier runs measured is not measured again."""
-    document = study.model_dump(exclude_unset=True, by_alias=True) | {"path": study.path}
+def with_few_draws(study: Study) -> Study:
+    document = _document(study)
     for scope in (document, *document.get("crops", {}).values()):
         for section in FEW_DRAWS.keys() & scope.keys():
             scope[section] = scope[section] | FEW_DRAWS[section]
+    return Study.model_validate(document)
+
+
+def _with_cache(study: Study) -> Study:
+    """The imagery that earlier runs measured is not measured again."""
+    document = _document(study)
     if (cache := default_folder(study).resolve() / CACHE).is_dir():
         document["imagery"] = {"cache": str(cache)} | document.get("imagery", {})
     return Study.model_validate(document)
+
+
+def _document(study: Study) -> dict[str, Any]:
+    return study.model_dump(exclude_unset=True, by_alias=True) | {"path": study.path}

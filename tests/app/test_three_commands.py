@@ -10,7 +10,10 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from rsloss.app import pipeline, starter
 from rsloss.app.cli import app
+from rsloss.app.rehearsal import with_few_draws
+from rsloss.app.study import load_study
 from tests.sources.downloads.season_world import season_world
 from tests.sources.downloads.services import isolated
 
@@ -42,6 +45,12 @@ def on(tmp_path, monkeypatch):
     """Fetch and run on a day. Gives what was printed, the facts, and the in-season risk."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("RSLOSS_TODAY", "2026-10-01")
+    # For speed alone: fewer simulated seasons and resamples, and fewer seasons of imagery.
+    monkeypatch.setattr(
+        pipeline, "load_study", lambda *path, **date: with_few_draws(load_study(*path, **date))
+    )
+    monkeypatch.setattr(starter, "LEAST_EARLIER", 5)
+    monkeypatch.setattr(starter, "MOST_EARLIER", 5)
 
     def fetch_and_run(day):
         monkeypatch.setenv("RSLOSS_TODAY", day)
@@ -96,8 +105,10 @@ def test_two_crops_in_two_states_while_sidra_refuses(on, monkeypatch):
     assert paid["in_season", "soy"] > 1.5 * paid["heavy_tail", "soy"]
 
 
-def test_imagery_is_added_across_the_archives_gap(on, monkeypatch):
+def test_imagery_is_added_across_the_archives_gap_with_no_login(on, monkeypatch):
     with isolated(season_world(), monkeypatch) as services:
+        monkeypatch.delenv("EARTHDATA_USERNAME")
+        monkeypatch.delenv("EARTHDATA_PASSWORD")
         policies(services.world, ["Soja"]).to_excel("apólices.xlsx", index=False)
         rsloss("init", "safra", "--book", "apólices.xlsx", "--imagery")
         printed, facts, _ = on("2026-12-21")

@@ -8,7 +8,7 @@ import pandas as pd
 from rsloss.app.headline import season_totals
 from rsloss.app.report import charts
 from rsloss.app.report.context import Context
-from rsloss.app.report.page_blocks import Block, Chart, Section
+from rsloss.app.report.page_blocks import Block, Chart, Section, Text
 from rsloss.app.report.svg_maps import picture
 
 
@@ -18,6 +18,12 @@ def section(c: Context) -> Section:
         if "loss_shares" in c.results
         else []
     )
+    if blocks and c.facts.get("pre_season"):
+        line = c.t(
+            "Before the season, the estimated yields are the median of any season's. They pay "
+            "less than the expected indemnity, which takes in the droughts."
+        )
+        blocks.insert(0, Text(lines=[line]))
     return Section("losses", c.t("Losses"), blocks)
 
 
@@ -118,7 +124,9 @@ def _range(c: Context, level: float, rows: pd.DataFrame) -> Chart:
         coverage=level,
         traces=traces,
         layout=charts.axes(amounts, charts.share_axis(t("Probability (%)")), bargap=0.05),
-        reading=t(
+        reading=t("Any season's yields, with municipalities failing together as in the record.")
+        if c.facts.get("pre_season")
+        else t(
             "The forecast's past errors, applied to the book. Most of the width is error that all "
             "municipalities share."
         ),

@@ -119,7 +119,7 @@ def _season(c: Context, *, before_claims: bool) -> Iterator[Block]:
             figures.append(
                 _money(c, row, net, t("Expected net result"), t("Premium less indemnity"))
             )
-        if ranged:
+        if ranged and not c.facts.get("pre_season"):
             remark = t("Indemnity with no forecast error")
             if pd.notna(row.get("premium")):
                 remark = t(
