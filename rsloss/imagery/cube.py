@@ -17,7 +17,7 @@ from rsloss.imagery.compiling import kernel
 from rsloss.imagery.containers import Raster, read_stored
 from rsloss.imagery.grid import Grid, mosaic, nearest, overlap, relative
 from rsloss.imagery.scale_check import too_high
-from rsloss.imagery.sensors import Sensor, precedence
+from rsloss.imagery.sensors import Sensor
 from rsloss.imagery.stored_values import Stored, codes_of
 
 # NDVI, its grades and its delays, each as date × row × column.
@@ -112,12 +112,6 @@ class Stack:
         days = self.sensor.period_days
         ended = [day for day in self.dates if last_day(day, days) <= (as_of or date.max)]
         return self.between(date.min, max(ended, default=date.min))
-
-    def joined(self, other: "Stack") -> "Stack":
-        """With the bands of another part of the same archive."""
-        bands = tuple(dict.fromkeys(self.bands + other.bands))
-        links = sorted({*self.links, *other.links}, key=lambda link: precedence(link.sensor))
-        return replace(self, bands=bands, links=tuple(links))
 
     def without(self, layer: str) -> "Stack":
         return replace(self, bands=tuple(band for band in self.bands if band.layer != layer))

@@ -3,15 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from rsloss.imagery.calendar import HALF_STEP_DAYS, Period, last_day, phase_of
+from rsloss.imagery.calendar import HALF_STEP_DAYS, REACH_DAYS, Period, last_day, phase_of
 from rsloss.imagery.cube import Stack
 from rsloss.imagery.grid import Grid, enclosing
-from rsloss.imagery.sensor_links import Comparison, compare
+from rsloss.imagery.sensor_links import Comparison, SoyFinder, compare
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 
@@ -31,6 +32,7 @@ class Joined:
     stack: Stack
     comparisons: tuple[Comparison, ...]
     fills: dict[str, list[date]]
+    as_of: date | None = None
 
     @classmethod
     def of(cls, sources: Sequence[Stack]) -> "Joined":
@@ -44,17 +46,16 @@ class Joined:
             fills[other.sensor.name] = sorted(kept - whole)
             whole |= kept & _whole_dates(other, frame)
         stack = replace(lead, bands=tuple(bands), frame=frame, phases=tuple(sorted(phases)))
-        return cls(tuple(sources), stack, (), fills)._compared(sources)
+        return cls(tuple(sources), stack, (), fills)._compared()
 
     def known_on(self, as_of: date | None) -> "Joined":
         """With the differences between sensors estimated from what had ended by `as_of`."""
-        days = self.stack.sensor.period_days
-        compared = [day for comparison in self.comparisons for day in comparison.dates]
-        if as_of is None or not compared:
+        if as_of is None or as_of >= (self.as_of or date.max):
             return self
-        known = [source.ended_by(as_of) for source in self.sources]
-        reach = (as_of - last_day(max(compared), days)).days
-        return self if reach > 3 * days else self._compared(known)
+        cut, days = replace(self, as_of=as_of), self.stack.sensor.period_days
+        compared = [day for comparison in self.comparisons for day in comparison.dates]
+        # Dates after the last that was compared help to screen it, and to interpolate it.
+        return cut._compared() if compared and (as_of - max(compared)).days <= 4 * days else cut
 
     def table(self) -> pd.DataFrame:
         """A row for each sensor but the first, whose NDVI is `gain × its own + offset`."""
@@ -94,29 +95,59 @@ class Joined:
                 serious=len(found.dates) < _FEWEST_COMPARED or found.scatter > _WIDE_SCATTER,
             )
 
-    def season_notices(self, season: int, period: Period) -> Iterator[Notice]:
-        """A correction of level cannot unmix a larger pixel."""
-        finest = self.stack.grid.pixel_km
-        for source in self.sources:
+    def over_soy(
+        self, stack: Stack, season: int, period: Period, soy: SoyFinder
+    ) -> tuple[Stack, list[Notice]]:
+        """A season's composites, with larger pixels brought to the level of the soy within them."""
+        used = {}
+        for source in self.sources[1:]:
             name, days = source.sensor.name, source.sensor.period_days
-            used = [
-                day
-                for day in self.fills.get(name, source.dates)
-                if day <= period[1] and last_day(day, days) >= period[0]
-            ]
-            if used and source.grid.pixel_km > _COARSER * finest:
-                yield Notice(
-                    "{count} {count:composite|composites} of {season} {count:comes|come} from "
-                    "{sensor}, whose larger pixels mix soy with the land around it. That mutes "
-                    "both good and bad crops.",
-                    {"count": len(used), "season": season_label(season), "sensor": name},
-                    serious=len(used) > 1,
-                )
+            sizes = sorted(each.grid.pixel_km for each in (source, self.sources[0]))
+            dates = [day for day in self.fills[name] if day in stack.dates and day <= period[1]]
+            count = sum(last_day(day, days) >= period[0] for day in dates)
+            if count and sizes[1] > _COARSER * sizes[0]:
+                used[name] = count
+        if not used:
+            return stack, []
+        alike = [_same_time_of_year(source, period) for source in self._known()]
+        found = {each.link.sensor.name: each for each in compare(alike, stack.grid, cache(soy))}
+        links = {name: found[name].link for name in used if found[name].sloped}
+        notices = [_mixing(found[name], count, season) for name, count in used.items()]
+        chosen = tuple(links.get(link.sensor.name, link) for link in stack.links)
+        return replace(stack, links=chosen), notices
 
-    def _compared(self, sources: Sequence[Stack]) -> "Joined":
-        comparisons = tuple(compare(sources, self.stack.grid))
+    def _known(self) -> list[Stack]:
+        return [source.ended_by(self.as_of) for source in self.sources]
+
+    def _compared(self) -> "Joined":
+        comparisons = tuple(compare(self._known(), self.stack.grid))
         stack = replace(self.stack, links=tuple(found.link for found in comparisons))
         return replace(self, stack=stack, comparisons=comparisons)
+
+
+def _same_time_of_year(source: Stack, period: Period) -> Stack:
+    """Composites in or near the period, in any year."""
+    first, days = period[0] - timedelta(2 * REACH_DAYS), (period[1] - period[0]).days
+    bands = [b for b in source.bands if (b.date - first).days % 365.25 <= days + 3 * REACH_DAYS]
+    return replace(source, bands=tuple(bands))
+
+
+def _mixing(found: Comparison, count: int, season: int) -> Notice:
+    values = {"count": count, "season": season_label(season), "sensor": found.link.sensor.name}
+    if found.sloped:
+        return Notice(
+            "{count} {count:composite|composites} of {season} {count:comes|come} from {sensor}, "
+            "whose pixels are of another size. Over soy its NDVI was corrected with gain "
+            "{gain:.3f} and offset {offset:+.3f}, but single fields are measured less well.",
+            values | {"gain": found.link.gain, "offset": found.link.offset},
+        )
+    return Notice(
+        "{count} {count:composite|composites} of {season} {count:comes|come} from {sensor}, whose "
+        "pixels are of another size and mix soy with the land around it. The overlap holds too "
+        "little growing soy to correct this, so losses may be too high or too low.",
+        values,
+        serious=True,
+    )
 
 
 def _frame(sources: Sequence[Stack]) -> Grid:

@@ -38,6 +38,13 @@ def support_notices(
         return
     year, others = plan.years[0], [other.season for other in plan.years[1:]]
     label = {"season": season_label(year.season)}
+    if year.season < plan.wanted:
+        yield Notice(
+            "The imagery of {wanted} is missing at sowing or at the peak, so the soy map is that "
+            "of {used}. Fields that have changed crop since then are mapped wrongly.",
+            {"wanted": season_label(plan.wanted), "used": season_label(year.season)},
+            serious=True,
+        )
     if len(absent := [day for day in year.absent if day < year.stack.dates[-1]]) > 1:
         yield Notice(
             "The imagery for the soy map of {season} has a gap: {count} composites are missing "
@@ -45,12 +52,11 @@ def support_notices(
             {"count": len(absent), "dates": some(absent), **label},
             serious=True,
         )
-    if others:
-        gained = 1 - before.soy.sum() / after.soy.sum()
+    if (gained := 1 - before.soy.sum() / after.soy.sum()) > 0:
         yield Notice(
             "Missing imagery or clouds hid sowing or the peak of {season} in {count} "
             "{count:municipality|municipalities} ({names}). Land that this left in doubt takes its "
-            "class from {others}, which gives {share:.0%} of the soy on the map.",
+            "class from {others}, which gives {share:.1%} of the soy on the map.",
             {
                 **named(places[before.unsure]),
                 "others": ", ".join(map(season_label, others)),
@@ -59,7 +65,7 @@ def support_notices(
             },
             serious=bool(gained > 0.05),
         )
-        if season in others and gained > 0:
+        if season in others:
             yield Notice(
                 "Part of the soy map comes from {season} itself. Fields there that failed look "
                 "like no crop and drop out, which understates losses.",

@@ -57,6 +57,7 @@ def measure_season(
     are insured outlines or points, to be measured one by one. `maps_dir` receives soy.tif and
     biomass.tif. An `as_of` within the window ends it with the newest composite.
     """
+    archive = archive.known_on(as_of)
     usable = archive.usable(as_of)
     stack, period, notices = _season_stack(usable, season_window(season, window), as_of)
     plan = choose_soy_map(usable, mapper or Thresholds(), soy_map, season=season, as_of=as_of)
@@ -66,6 +67,10 @@ def measure_season(
     zones = Shapes.project(places.polygons, grid)
     missing = _missing(stack, period, as_of)
     survey = Survey(stack, missing, plan, period, grid, zones, keep_classes=maps_dir is not None)
+    mixing: list[Notice] = []
+    if archive.joined:
+        stack, mixing = archive.joined.over_soy(stack, season, period, survey.soy_in)
+        survey = replace(survey, stack=stack)
     field_zone = np.empty(0, np.int64)
     if insured is not None:
         outlines = Shapes.project(insured.polygons, grid)
@@ -100,8 +105,7 @@ def measure_season(
         raise unsupported(plan.years[0], after, places.table)
     _check_measured(survey, totals)
     stand_ins = [*support_notices(plan, before, after, places.table, season=season)]
-    if archive.joined:
-        stand_ins += archive.joined.season_notices(season, period)
+    stand_ins += mixing
     result = _tabulate(season, survey, totals, places, insured)
     notices = [*plan.notices, *stand_ins, *notices, *unstored]
     return replace(

@@ -82,6 +82,7 @@ class SoyMap:
     """A map that is yet to be drawn: from `mask`, or from the first of `years`.
 
     The other years settle, in turn, the pixels left in doubt. `spares` could follow them.
+    `wanted` is the season that the study asked for.
     """
 
     choice: MapChoice
@@ -89,6 +90,7 @@ class SoyMap:
     years: tuple[MapYear, ...] = ()
     spares: tuple[MapYear, ...] = field(default=(), repr=False)
     notices: tuple[Notice, ...] = field(default=(), repr=False)
+    wanted: int = field(default=0, repr=False)
 
     def widened(self) -> "SoyMap":
         return replace(self, years=(*self.years, self.spares[0].prepared()), spares=self.spares[1:])
@@ -139,9 +141,9 @@ def choose_soy_map(
             f"peak, {periods}.{gap} {REMEDY}"
         )
     first = years[0].prepared()
-    notices = (*_stands_in(first.season, wanted, season), *_unfinished(first))
+    notices = (*([_fell_back(season)] if first.season > wanted else []), *_unfinished(first))
     used: MapChoice = "this_season" if first.season == season else "previous_season"
-    return SoyMap(used, None, (first,), tuple(years[1:]), notices)
+    return SoyMap(used, None, (first,), tuple(years[1:]), notices, wanted)
 
 
 def missing_text(dates: Sequence[date]) -> str:
@@ -161,21 +163,13 @@ def _from_mask(mask: SoyMask, choice: MapChoice, wanted: int, season: int) -> So
     return SoyMap(used, mask, notices=(notice,))
 
 
-def _stands_in(used: int, wanted: int, season: int) -> Iterator[Notice]:
-    if used < wanted:
-        yield Notice(
-            "The imagery of {wanted} is missing at sowing or at the peak, so the soy map is that "
-            "of {used}. Fields that have changed crop since then are mapped wrongly.",
-            {"wanted": season_label(wanted), "used": season_label(used)},
-            serious=True,
-        )
-    elif used > wanted:
-        yield Notice(
-            "The imagery lacks the season before {season}, so soy is mapped from {season} itself. "
-            "Fields that failed look like no crop and drop out, which understates losses.",
-            {"season": season_label(season)},
-            serious=True,
-        )
+def _fell_back(season: int) -> Notice:
+    return Notice(
+        "The imagery lacks the season before {season}, so soy is mapped from {season} itself. "
+        "Fields that failed look like no crop and drop out, which understates losses.",
+        {"season": season_label(season)},
+        serious=True,
+    )
 
 
 def _unfinished(year: MapYear) -> Iterator[Notice]:

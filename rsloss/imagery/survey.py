@@ -99,6 +99,9 @@ class Survey:
             classes.reshape(window.height, window.width) if self.keep_classes else None,
         )
 
+    def soy_in(self, window: Window) -> np.ndarray:
+        return self._read(window)[1] & CLASS == SOY
+
     def _read(self, window: Window) -> tuple[Cube, np.ndarray, np.ndarray | None]:
         plan, grid = self.soy_map, self.grid
         if not plan.years:
@@ -109,10 +112,11 @@ class Survey:
             classes, fraction = plan.mask.draw(grid, window)
             return cube, classes * imaged, fraction
         source = plan.years[0].stack
-        if plan.choice == "previous_season":
+        if plan.choice == "previous_season" or source.links or self.stack.links:
             first, cube = source.read(grid, window), self.stack.read(grid, window)
         else:
-            both = self.stack.joined(source).read(grid, window)
+            bands = tuple(dict.fromkeys(self.stack.bands + source.bands))
+            both = replace(self.stack, bands=bands).read(grid, window)
             first, cube = both.between(*_ends(source)), both.between(*_ends(self.stack))
         return cube, plan.draw(first, cube, grid, window), None
 

@@ -24,7 +24,8 @@ CUTS = {"23 April (whole season)": 15, "6 March": 12, "17 January": 9, "19 Decem
 
 def figures(data: Path) -> str:
     samples = read_soy_samples(data / "ndvi/mato_grosso_labelled_series.csv.gz").table
-    tables = [_accuracy(samples), _classes(samples), _missing_composite(data), _cloud_dips(data)]
+    tables = [_accuracy(samples), _classes(samples), _gaps(samples)]
+    tables += [_missing_composite(data), _cloud_dips(data)]
     return "\n\n".join(tables)
 
 
@@ -47,6 +48,22 @@ def _classes(samples: pd.DataFrame) -> str:
     counts = pd.crosstab(labels, _thresholded(samples, 15))[[SOY, OTHER_CROP, NOT_FARMED]]
     header = ["Label", "Mapped as soy", "Other crop", "Not farmed"]
     return _markdown.table(header, counts.reset_index().to_numpy().tolist())
+
+
+def _gaps(samples: pd.DataFrame) -> str:
+    is_soy = samples.groupby("sample_id")["is_soy"].first()
+    order = samples.groupby("sample_id")["date"].rank()
+
+    def found(first: int, count: int) -> int:
+        kept = samples[~order.between(first, first + count - 1) & (order <= 15)]
+        return int(((_thresholded(kept, 15) == SOY) & is_soy).sum())
+
+    counts = range(5)
+    rows = [
+        [name, *(found(first, count) for count in counts)]
+        for name, first in (("14 September", 1), ("17 November", 5))
+    ]
+    return _markdown.table(["Composites cut out, from", *map(str, counts)], rows)
 
 
 def _thresholded(samples: pd.DataFrame, steps: int) -> pd.Series:

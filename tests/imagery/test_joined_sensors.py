@@ -56,7 +56,7 @@ def test_viirs_follows_terra_at_terras_level_and_on_its_dates(scene, fly, produc
     assert (row["composites_compared"], row["composites_used"]) == (7, 8)
     assert row["ndvi_gain"] == pytest.approx(1 / 1.05, abs=1e-3)
     assert f"{product} fills what MOD13Q1 lacks" in said(archive.notices, serious=False)
-    assert f"4 composites of 2021/22 come from {product}" in said(found.notices, serious=True)
+    assert f"4 composites of 2021/22 come from {product}" in said(found.notices, serious=False)
     assert archive.describe()["sensor"].tolist() == ["MOD13Q1"] * 7 + [product] * 8
 
 
@@ -71,6 +71,23 @@ def test_without_an_overlap_the_difference_stays_and_is_serious(scene, fly):
     archive = scene.archive()
     assert "differs by +0.040" in said(archive.notices, serious=False)
     np.testing.assert_allclose(archive.to_xarray()["ndvi"], scene.ndvi(), atol=1e-4)
+
+
+@pytest.mark.parametrize(("first", "corrected"), [(0, True), (7, False)])
+def test_larger_pixels_that_mix_soy_with_pasture_are_no_loss(scene, write_raster, first, corrected):
+    ndvi = scene.ndvi()
+    ndvi[:, 7:] = 0.5
+    scene.write(ndvi)
+    scene.remove(*range(8, 15))
+    coarse = ndvi.reshape(15, 6, 2, 10, 2).mean(axis=(2, 4)).astype("float32")
+    for day, values in zip(scene.dates()[first:], coarse[first:], strict=True):
+        place = scene.origin @ Affine.scale(2)
+        write_raster(scene.folder / f"VJ113A1_{day}.tif", values, transform=place)
+    found = scene.measure()
+    peak = found.series.query("date == '2022-01-17'")["ndvi"]
+    # A seventh of the soy shares its pixel with as much pasture.
+    np.testing.assert_allclose(peak, 0.85 - (not corrected) * (0.85 - 0.5) / 14, atol=0.002)
+    assert ("too little growing soy" in said(found.notices, serious=True)) != corrected
 
 
 def test_viirs_fills_a_gap_at_sowing_and_a_missing_tile(scene, fly):
