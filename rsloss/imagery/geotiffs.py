@@ -60,7 +60,8 @@ def map_writer(
     style, extent = _STYLES[path.name], union(*windows)
     path.parent.mkdir(parents=True, exist_ok=True)
     with (
-        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+        # GDAL would compress the overviews once while building them, and again to store them.
+        rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, COG_TMP_COMPRESSION="NONE"),
         tempfile.TemporaryDirectory(prefix=".map-", dir=path.parent) as folder,
     ):
         draft, finished = Path(folder, "draft.tif"), Path(folder, path.name)

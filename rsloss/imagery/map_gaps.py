@@ -22,7 +22,7 @@ TOLERANCE = 0.1
 # one that loses two at most 8%.
 _LONG_GAP_DAYS, _SHORT_GAP_DAYS = 36, 24
 _LONG_GAP_SHARE = 0.45
-_EVERGREEN_FALL = 0.2 * UNIT
+_EVERGREEN_FALL = round(0.2 * UNIT)
 _LEAST_WELL_SEEN = 0.2
 
 
@@ -63,25 +63,24 @@ def gap_bits(
     no_peak = peak.long | (peak.short & harvest.long)
     gap = sowing.long | no_peak | (classes == UNKNOWN)
     bits = gap.view(np.uint8) * np.uint8(GAP)
-    open_ = np.flatnonzero((gap | sowing.short) & (classes != SOY))
-    if not len(open_):
+    unsettled = (gap | sowing.short) & (classes != SOY)
+    if not unsettled.any():
         return bits
-    few = cube.take(open_)
     (low, _), (_, high), (after, _) = (
-        clear_extremes(part.ndvi, part.verdict) for part in (few.between(*s) for s in stages)
+        clear_extremes(part.ndvi, part.verdict) for part in (cube.between(*s) for s in stages)
     )
-    bare, no_peak, no_harvest = rule.bare_ndvi * UNIT, no_peak[open_], harvest.long[open_]
-    if until < stages[2][1]:
-        no_harvest = np.ones_like(no_harvest)
-    strong, fell = high >= rule.peak_ndvi * UNIT, after <= high - _EVERGREEN_FALL
-    cropped = (strong & (fell | no_harvest)) | (
-        (high >= rule.weak_peak_ndvi * UNIT) & ((after <= bare) | no_harvest)
+    bare, strong, weak = (
+        round(ndvi * UNIT) for ndvi in (rule.bare_ndvi, rule.peak_ndvi, rule.weak_peak_ndvi)
     )
-    sown = sowing.long[open_] | (low <= bare)
-    possible = (no_peak | fell | no_harvest) if learned else sown & (no_peak | cropped)
-    doubt = np.where(gap[open_], possible, strong & fell & (low > bare))
-    bits[open_[doubt | (classes[open_] == UNKNOWN)]] |= DOUBT
-    return bits
+    no_harvest = harvest.long if until >= stages[2][1] else np.ones_like(gap)
+    peaked, fell = high >= strong, after <= np.maximum(high, 0) - _EVERGREEN_FALL
+    if learned:
+        possible = no_peak | fell | no_harvest
+    else:
+        cropped = (peaked & fell) | ((high >= weak) & ((after <= bare) | no_harvest))
+        possible = (sowing.long | (low <= bare)) & (no_peak | cropped)
+    doubt = (gap & possible) | (peaked & fell & (low > bare)) | (classes == UNKNOWN)
+    return bits | (doubt & unsettled).view(np.uint8) * np.uint8(DOUBT)
 
 
 @dataclass(frozen=True)

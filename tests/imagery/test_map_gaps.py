@@ -146,3 +146,18 @@ def test_labelled_series_keep_their_soy_through_the_gap_of_2025(
     with pytest.raises(InputError, match="4 composites from 2025-09-14 to 2025-11-01 are missing"):
         soy({2026: 4})
     assert soy({2025: 0, 2026: 4}) >= 0.9 * whole
+
+
+def test_points_are_looked_up_in_a_season_whose_sowing_was_seen(scene):
+    scene.write(early(scene), season=2021)
+    scene.write(early(scene))
+    scene.remove(0, 1, 2, 3)
+    cells = [(column, row) for column in range(0, 20, 2) for row in (1, 9)]
+    centres = [scene.box(x, y, x + 1, y + 1).centroid for x, y in cells]
+    points = pd.DataFrame({"lon": [p.x for p in centres], "lat": [p.y for p in centres]})
+    points = points.assign(sample_id=range(20), is_soy=[row < 8 for _, row in cells])
+    with pytest.raises(InputError, match="missing at sowing, give samples of another season"):
+        train_classifier(points.assign(season=2022), scene.archive())
+    classifier = train_classifier(points, scene.archive())
+    assert "taken to describe 2020/21" in str(classifier.notices[0])
+    assert soy_pixels(scene.measure(mapper=classifier), scene)[0] >= 0.995 * 60
