@@ -73,22 +73,22 @@ def fit_blend(training: Training, family: Family) -> Blend:
     scores = np.nanmean((np.maximum(held_out, 0) - training.yields[..., None]) ** 2, axis=1)
     # A season takes no part in choosing the weights that it is scored under.
     blended = [
-        held_out[i] @ candidate_weights(np.delete(scores, i, axis=0)) for i in range(len(seasons))
+        held_out[i] @ candidate_weights(np.delete(scores, i, axis=0), family.prior) for i in range(len(seasons))
     ]
     return Blend(
         fit=_fit(training, family),
         folds=folds,
-        weights=candidate_weights(scores),
+        weights=candidate_weights(scores, family.prior),
         held_out_kg_ha=np.maximum(blended, 0),
         held_out_trend_kg_ha=np.array([f.trend.at(seasons)[i] for i, f in enumerate(folds)]),
         rmse_kg_ha=np.sqrt(scores.mean(axis=0)),
     )
 
 
-def candidate_weights(scores: Floats) -> Floats:
+def candidate_weights(scores: Floats, prior: Floats | float = 1.0) -> Floats:
     """Normal likelihood of mean squared errors `[season, candidate]`, one observation a season."""
     error = scores.mean(axis=0) + 1e-9
-    likelihood = (error / error.min()) ** (-len(scores) / 2)
+    likelihood = prior * (error / error.min()) ** (-len(scores) / 2)
     return likelihood / likelihood.sum()
 
 

@@ -19,11 +19,13 @@ class Filled:
     """Complete NDVI `[season, municipality, date]` and each municipality's usual curve.
 
     `doubt[municipality, date]` is the error in NDVI that clouds and gaps leave in the last season.
+    `peak_sd` is how far the earlier seasons' peaks strayed from the usual curves'.
     """
 
     ndvi: Floats
     usual: Floats
     doubt: Floats
+    peak_sd: float
 
 
 def fill_gaps(composites: Composites, groups: NDArray[np.intp]) -> Filled:
@@ -45,7 +47,9 @@ def fill_gaps(composites: Composites, groups: NDArray[np.intp]) -> Filled:
     gaps = np.isnan(anomaly[-1])
     in_gaps = np.diagonal(np.linalg.inv(_gap_precision(gaps, precision)), axis1=1, axis2=2)
     error = np.sqrt(np.where(gaps, in_gaps, 1 / np.diag(precision)))
-    return Filled(ndvi, usual, (1 - composites.clear[-1]) * error)
+    strays = (ndvi.max(axis=-1) - usual.max(axis=-1))[:-1][composites.seen[:-1] > 0]
+    peak_sd = float(np.sqrt(np.sum(strays**2) / max(len(strays), 1)))
+    return Filled(ndvi, usual, (1 - composites.clear[-1]) * error, peak_sd)
 
 
 def _usual_curves(ndvi: Floats) -> Floats:

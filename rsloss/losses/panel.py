@@ -36,7 +36,7 @@ def panel_estimate(
     """Forecast the last season of `composites` from the yields known `yield_lag` seasons before."""
     season = int(composites.seasons[-1])
     history = yield_history(yields, composites.codes, last=season - max(yield_lag, 1))
-    regressors = terms(filled.ndvi, filled.usual, composites.shares, composites.seasons - season)
+    regressors = terms(filled.ndvi, filled, composites.shares, composites.seasons - season)
     training = _training(composites, regressors, history, places["group"].to_numpy())
     known = np.isfinite(training.yields)
     ndvi_variance = float(training.regressors[known][:, 1].var())
@@ -142,7 +142,7 @@ def _response(blend: Blend, composites: Composites, filled: Filled, step: Floats
     """The change in forecast yield when the season's NDVI moves by `step`."""
     moved = filled.ndvi[-1] + np.array([-1, 1])[:, None, None] * step
     seasons = np.zeros(2)
-    low, high = blend.predict(terms(moved, filled.usual, composites.shares, seasons), seasons)
+    low, high = blend.predict(terms(moved, filled, composites.shares, seasons), seasons)
     return (high - low) / 2
 
 
@@ -159,7 +159,7 @@ def _calibration(
     seasons = (training.seasons + composites.seasons[-1]).astype(int)
     usual = np.broadcast_to(filled.usual, (len(seasons), *filled.usual.shape))
     normal_now, normal_then = (
-        blend.predict(terms(usual, filled.usual, composites.shares, time), time)
+        blend.predict(terms(usual, filled, composites.shares, time), time)
         for time in (0 * training.seasons, training.seasons)
     )
     anomaly = (filled.ndvi - filled.usual)[np.isin(composites.seasons, seasons)]

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsloss.losses.baselines import Floats
+from rsloss.losses.gaps import Filled
 
 LEFT_OUT = 1e9
 """The penalty that removes a term."""
@@ -19,6 +20,12 @@ TREND_PENALTY = (300 / 20) ** 2
 
 LEVEL_SEASONS = 3.0
 """Seasons of NDVI after which a municipality's own mean residual counts for half."""
+
+RIPENING = 0.5
+"""The share of a fall from a usual peak that is put down to ripening, until the data say more."""
+
+OPTION_ODDS = 0.2
+"""The prior odds of a candidate against the same one without an option that adds parameters."""
 
 
 @dataclass(frozen=True)
@@ -33,20 +40,26 @@ class Candidate:
     ratio: bool = False
     long_run_trend: bool = False
     shrunk_levels: bool = True
+    ripening: bool = True
+
+    @property
+    def prior(self) -> float:
+        return OPTION_ODDS ** (self.date_weights + self.peak_and_drop + (not self.long_run_trend))
 
     def penalties(self, dates: int, ndvi_variance: float) -> Floats:
         """Penalty for each observation on each of the `terms`; the trend's is for each season."""
-        extras = [self.curvature, *[self.peak_and_drop] * 2, *[self.date_weights] * dates]
+        extras = [self.curvature, *[self.peak_and_drop] * 3, *[self.date_weights] * dates]
         return np.array(
             [
                 TREND_PENALTY if self.long_run_trend else FREE,
-                FREE if self.biomass else LEFT_OUT,
+                FREE if self.biomass and not self.ripening else LEFT_OUT,
+                FREE if self.biomass and self.ripening else LEFT_OUT,
                 *np.where(extras, self.shrinkage * ndvi_variance + FREE, LEFT_OUT),
             ]
         )
 
 
-STRAIGHT_LINE = Candidate(shrunk_levels=False)
+STRAIGHT_LINE = Candidate(shrunk_levels=False, ripening=False)
 
 CANDIDATES = (
     STRAIGHT_LINE,
@@ -59,18 +72,44 @@ CANDIDATES = (
 )
 
 
-def terms(ndvi: Floats, usual: Floats, shares: Floats, seasons: Floats) -> Floats:
+def ripened(ndvi: Floats, usual_peak: Floats, peak_sd: float) -> Floats:
+    """The part of each date's fall from the peak so far that is ripening, not loss.
+
+    A crop that reached its municipality's usual peak had made its canopy before it fell. One that
+    peaked two standard deviations lower had not, and all of its fall counts against it.
+
+    >>> early, failed = [0.9, 0.7, 0.5], [0.7, 0.6, 0.5]
+    >>> ripened(np.array([early, failed]), np.array([0.9, 0.9]), 0.05).round(2).tolist()
+    [[0.0, 0.1, 0.2], [0.0, 0.0, 0.0]]
+    """
+    peak = np.maximum.accumulate(ndvi, axis=-1)
+    grown = np.clip(1 + (peak - usual_peak[:, None]) / (2 * peak_sd + 1e-9), 0, 1)
+    return RIPENING * grown * (peak - ndvi)
+
+
+def terms(ndvi: Floats, record: Filled, shares: Floats, seasons: Floats) -> Floats:
     """Regressors `[season, municipality, term]`: time, then departures from the usual NDVI.
 
-    They are the window's mean, its negative part, the peak, the drop from the peak to the last
-    date, and each date's difference from the window's mean.
+    The first is the window's mean. The others have the ripening put back: the mean, its negative
+    part, the peak, the drop from the peak to the last date, the ripening itself, and each date's
+    difference from the mean.
     """
-    anomaly = ndvi - usual
+    usual_peak = record.usual.max(axis=-1)
+    now, usually = (ripened(curve, usual_peak, record.peak_sd) for curve in (ndvi, record.usual))
+    plain = ndvi - record.usual
+    anomaly = plain + now - usually
     mean = anomaly @ shares
-    peak = ndvi.max(axis=-1) - usual.max(axis=-1)
-    time = np.broadcast_to(seasons[:, None], mean.shape)
-    columns = np.stack([time, mean, np.minimum(mean, 0), peak, peak - anomaly[..., -1]], axis=-1)
-    return np.concatenate([columns, anomaly - mean[..., None]], axis=-1)
+    peak = ndvi.max(axis=-1) - usual_peak
+    columns = [
+        np.broadcast_to(seasons[:, None], mean.shape),
+        plain @ shares,
+        mean,
+        np.minimum(mean, 0),
+        peak,
+        peak - anomaly[..., -1],
+        mean - plain @ shares,
+    ]
+    return np.concatenate([np.stack(columns, axis=-1), anomaly - mean[..., None]], axis=-1)
 
 
 @dataclass(frozen=True)
@@ -95,6 +134,7 @@ class Family:
     penalties: Floats
     ratio: NDArray[np.bool_]
     level_seasons: Floats
+    prior: Floats
 
     @classmethod
     def of(cls, members: tuple[Candidate, ...], dates: int, ndvi_variance: float) -> "Family":
@@ -102,6 +142,7 @@ class Family:
             np.array([member.penalties(dates, ndvi_variance) for member in members]),
             np.array([member.ratio for member in members]),
             np.array([LEVEL_SEASONS * member.shrunk_levels for member in members]),
+            np.array([member.prior for member in members]),
         )
 
     def fit(self, regressors: Floats, yields: Floats, trend: Floats) -> Regressions:
