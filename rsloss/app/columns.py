@@ -54,7 +54,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "borrowed": phrase("Borrowed history"),
         "chosen": phrase("Chosen"),
     },
-    Kind.DATE: {"as_of": phrase("As of")},
+    Kind.DATE: {"as_of": phrase("As of"), "last_day": phrase("Data up to")},
     Kind.CODE: {"ibge_code": phrase("IBGE code")},
     Kind.SEASON: {"season": phrase("Season"), "without_season": phrase("Without")},
     Kind.COUNT: {
@@ -204,6 +204,7 @@ _LABELS: dict[Kind, dict[str, str]] = {
         "adjuster_days": phrase("Adjuster-days"),
     },
     Kind.NUMBER: {
+        "signal_weight": phrase("Weight"),
         "ndvi_difference": phrase("NDVI difference"),
         "ndvi_scatter": phrase("NDVI scatter"),
         "ndvi_gain": phrase("NDVI gain"),

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from rsloss.errors import InputError
+
 Floats = NDArray[np.float64]
 
 TREND_SEASONS = 25
@@ -16,6 +18,14 @@ LOWEST_TREND_KG_HA = 100.0
 
 PRIOR_SEASONS = 1.0
 """A municipality's level is drawn to its neighbours' with the weight of this many seasons."""
+
+
+def refuse_repeats(yields: pd.DataFrame) -> None:
+    if yields.duplicated(["ibge_code", "season"]).any():
+        raise InputError(
+            "inputs.yields: a municipality has two yields for one season. Keep one crop and one "
+            "row for each."
+        )
 
 
 def yield_history(yields: pd.DataFrame, codes: pd.Index, *, last: int) -> pd.DataFrame:

@@ -73,7 +73,8 @@ def fit_blend(training: Training, family: Family) -> Blend:
     scores = np.nanmean((np.maximum(held_out, 0) - training.yields[..., None]) ** 2, axis=1)
     # A season takes no part in choosing the weights that it is scored under.
     blended = [
-        held_out[i] @ candidate_weights(np.delete(scores, i, axis=0), family.prior) for i in range(len(seasons))
+        held_out[i] @ candidate_weights(np.delete(scores, i, axis=0), family.prior)
+        for i in range(len(seasons))
     ]
     return Blend(
         fit=_fit(training, family),

@@ -16,6 +16,7 @@ from rsloss.losses.calibration import (
     weak_weather,
 )
 from rsloss.losses.held_out_errors import estimate_from
+from rsloss.losses.unseen import too_little_ndvi
 from rsloss.losses.yield_forecast import Forecast, yield_table
 from rsloss.notices import Notice
 
@@ -53,10 +54,11 @@ def combine_forecasts(forecasts: Sequence[Forecast]) -> Forecast:
     table = yield_table(estimate, names).set_index("ibge_code")
     table = table.assign(**own.drop(columns=table.columns.drop(IMAGERY)), **said)
     excluded = {code: why for each in forecasts for code, why in each.excluded.items()}
-    notices = [notice for forecast in forecasts for notice in forecast.notices]
+    outdated = [too_little_ndvi(0)]
     if estimate.calibration.r_squared >= WEAKEST_R_SQUARED:
-        weak = {weak_imagery(0).template, weak_weather(0).template}
-        notices = [notice for notice in notices if notice.template not in weak]
+        outdated += [weak_imagery(0), weak_weather(0)]
+    templates = {notice.template for notice in outdated}
+    notices = [n for forecast in forecasts for n in forecast.notices if n.template not in templates]
     return replace(
         lead,
         table=table.reset_index(),
@@ -70,13 +72,22 @@ def combine_forecasts(forecasts: Sequence[Forecast]) -> Forecast:
     )
 
 
-def disagreement(forecast: Forecast, codes: pd.Index) -> Iterator[Notice]:
-    """A warning if imagery and weather tell different stories of these municipalities."""
+def compare_signals(forecast: Forecast, codes: pd.Index) -> Iterator[Notice]:
+    """Tell where only one signal speaks of these municipalities, and whether the two disagree."""
     if len(forecast.signals) < 2:
         return
-    rows = (
-        forecast.table.set_index("ibge_code").loc[codes, ["ndvi_kg_ha", "weather_kg_ha"]].dropna()
-    )
+    rows = forecast.table.set_index("ibge_code").loc[codes, ["ndvi_kg_ha", "weather_kg_ha"]]
+    if rows.isna().any(axis=None):
+        yield Notice(
+            "Of {count} municipalities, {weather} {weather:is|are} forecast from weather alone and "
+            "{ndvi} from imagery alone.",
+            {
+                "count": len(rows),
+                "weather": int(rows["ndvi_kg_ha"].isna().sum()),
+                "ndvi": int(rows["weather_kg_ha"].isna().sum()),
+            },
+        )
+    rows = rows.dropna()
     usual = forecast.estimate.table.loc[rows.index, "usual_kg_ha"]
     apart = (rows["ndvi_kg_ha"] - rows["weather_kg_ha"]) / usual
     split = (apart.abs() > 2 * DISAGREEMENT).mean()

@@ -92,10 +92,12 @@ class Backtest:
         """
         rows = self._known(expected_kg_ha)
         rows["weight"] = 1.0 if sum_insured is None else rows["ibge_code"].map(sum_insured)
-        records = []
+        random, records = np.random.default_rng(seed), []
+        most = max(len(forecast.table) for forecast in self.forecasts.values())
+        normals = random.standard_normal((1 + most, DRAWS))
         for (season, as_of), book in rows[rows["weight"] > 0].groupby(["season", "as_of"]):
             forecast = self.forecasts[season, as_of.date()]
-            draws = _draw_yields(forecast, book["ibge_code"], np.random.default_rng(seed))
+            draws = _draw_yields(forecast, book["ibge_code"], normals)
             when = {"season": season, "as_of": as_of, "composite": book["composite"].iloc[0]}
             records += [when | _book_loss(book, draws, contract, c) for c in contract.coverage]
         return pd.DataFrame(records)
@@ -140,11 +142,11 @@ def _summarise(rows: pd.DataFrame) -> "pd.api.typing.DataFrameGroupBy":
     return rows.groupby(["composite", "predictor"], sort=False, as_index=False)
 
 
-def _draw_yields(forecast: Forecast, codes: pd.Series, random: np.random.Generator) -> Draws:
+def _draw_yields(forecast: Forecast, codes: pd.Series, normals: Floats) -> Draws:
     """Quantiles `[municipality, cell]`, and the cells `[municipality, draw]` of joint draws."""
     rows = pd.Index(forecast.table["ibge_code"]).get_indexer(codes)
     share = forecast.season_share
-    shared, local = random.standard_normal(DRAWS), random.standard_normal((len(rows), DRAWS))
+    shared, local = normals[0], normals[1 : 1 + len(rows)]
     scores = np.sqrt(share) * shared + np.sqrt(1 - share) * local
     cells = np.rint((scores - SCORES[0]) / (SCORES[1] - SCORES[0])).clip(0, len(SCORES) - 1)
     return forecast.quantiles(ndtr(SCORES))[rows], cells.astype(int)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.imagery import season_window
+from rsloss.losses.baselines import refuse_repeats
 from rsloss.losses.calibration import calibration_warnings
 from rsloss.losses.composites import Composites, Window, align, composite_period
 from rsloss.losses.gaps import Filled, fill_gaps
@@ -61,11 +62,8 @@ def forecast_yields(
        biomass  yield_kg_ha
     0     23.2       2325.0
     """
-    if yields is not None and yields.duplicated(["ibge_code", "season"]).any():
-        raise InputError(
-            "inputs.yields: a municipality has two yields for one season. Keep one crop and one "
-            "row for each."
-        )
+    if yields is not None:
+        refuse_repeats(yields)
     composites = align(
         series,
         season=season,

@@ -1,7 +1,7 @@
 """Weather records as whole months in each municipality. No month draws on a later one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -35,8 +35,19 @@ class MonthlyWeather:
     own: NDArray[np.bool_]
     unplaced: int
 
+    @property
+    def years(self) -> range:
+        first = 1970 + self.first // 12
+        return range(first, first + len(self.own) // 12)
+
+    def among(self, kept: NDArray[np.bool_]) -> "MonthlyWeather":
+        values = {name: months[:, kept] for name, months in self.values.items()}
+        return replace(self, codes=self.codes[kept], values=values, own=self.own[:, kept])
+
     def at(self, name: str, months: NDArray[np.int64]) -> Floats:
         """A variable in an array of month numbers, with one more axis for the municipalities."""
+        if name not in self.values:
+            return np.full((*months.shape, len(self.codes)), np.nan)
         values, rows = self.values[name], months - self.first
         inside = (rows >= 0) & (rows < len(values))
         return np.where(inside[..., None], values[rows * inside], np.nan)
@@ -70,8 +81,11 @@ def monthly_weather(weather: pd.DataFrame, sites: pd.DataFrame) -> MonthlyWeathe
 
     A municipality takes its own record. Failing that it takes the stations, cells and other
     municipalities within reach, by inverse distance: their usual month plus the departure of those
-    that reported, so that a station which falls silent does not shift the climate.
+    that reported, so that a station which falls silent does not shift the climate. One with no
+    rain in any month is left out.
     """
+    if weather.empty:
+        return MonthlyWeather(0, sites.index[:0], {}, np.zeros((0, 0), bool), 0)
     rows = _within_months(
         weather.reindex(columns=[*weather.columns.union(["ibge_code", "station"])])
     )
@@ -105,7 +119,8 @@ def monthly_weather(weather: pd.DataFrame, sites: pd.DataFrame) -> MonthlyWeathe
         nearby = nearby if name in MEANS else np.maximum(nearby, 0)
         values[name] = np.where(np.isnan(own[name]), nearby, own[name])
     unplaced = int(is_unplaced.all(axis=0).sum())
-    return MonthlyWeather(first, sites.index, values, np.isfinite(own["rain_mm"]), unplaced)
+    months = MonthlyWeather(first, sites.index, values, np.isfinite(own["rain_mm"]), unplaced)
+    return months.among(np.isfinite(values["rain_mm"]).any(axis=0))
 
 
 def _within_months(rows: pd.DataFrame) -> pd.DataFrame:

@@ -25,7 +25,7 @@ RIPENING = 0.5
 """The share of a fall from a usual peak that is put down to ripening, until the data say more."""
 
 OPTION_ODDS = 0.2
-"""The prior odds of a candidate against the same one without an option that adds parameters."""
+"""The prior odds of peak and drop, and of a free trend: a few seasons pin neither down."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Candidate:
 
     @property
     def prior(self) -> float:
-        return OPTION_ODDS ** (self.date_weights + self.peak_and_drop + (not self.long_run_trend))
+        return OPTION_ODDS ** (self.peak_and_drop + (not self.long_run_trend))
 
     def penalties(self, dates: int, ndvi_variance: float) -> Floats:
         """Penalty for each observation on each of the `terms`; the trend's is for each season."""

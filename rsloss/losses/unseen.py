@@ -36,19 +36,21 @@ def left_out(
     return reasons | dict.fromkeys(codes.difference(usable).tolist(), NO_NDVI)
 
 
+def too_little_ndvi(count: int) -> Notice:
+    return Notice(
+        "{count} {count:municipality has|municipalities have} too little NDVI for a "
+        "forecast and {count:was|were} left out.",
+        {"count": count},
+    )
+
+
 def imagery_notices(
     composites: Composites, excluded: Mapping[int, Notice], *, window: Window, as_of: date | None
 ) -> tuple[Notice, ...]:
     """Tell of exclusions, filled gaps, and imagery that stops early."""
     notices = []
     if excluded:
-        notices.append(
-            Notice(
-                "{count} {count:municipality has|municipalities have} too little NDVI for a "
-                "forecast and {count:was|were} left out.",
-                {"count": len(excluded)},
-            )
-        )
+        notices.append(too_little_ndvi(len(excluded)))
     gaps = np.isnan(composites.ndvi[-1][~composites.codes.isin(list(excluded))])
     if gaps.any():
         unseen = float((gaps @ composites.shares).mean())

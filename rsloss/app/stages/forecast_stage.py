@@ -31,7 +31,7 @@ from rsloss.losses import (
     WeatherSignal,
     backtest_signal,
 )
-from rsloss.losses.combination import disagreement
+from rsloss.losses.combination import compare_signals
 from rsloss.losses.replay import forecast_path
 from rsloss.notices import Notice
 
@@ -102,7 +102,7 @@ def forecast_season(
         signal_weights=dict(forecast.weights),
         notices=[
             *forecast.notices,
-            *disagreement(forecast, pd.Index(table["ibge_code"])),
+            *compare_signals(forecast, pd.Index(table["ibge_code"])),
             *_caveats(job, forecast, observed, ratio),
         ],
         left_out=leaving("forecast", dict.fromkeys(unseen, reason) | dict(forecast.excluded)),
@@ -111,7 +111,7 @@ def forecast_season(
         if isinstance(each, WeatherSignal) and each.name in forecast.signals:
             forecasted = replace(
                 forecasted,
-                rain_curve=each.rain_curve(season, losses.as_of),
+                rain_curve=each.weather.rain_curve(season, losses.as_of),
                 weather_last_day=forecast.signals[each.name].last_day,
             )
     return _with_imagery(forecasted) if "ndvi" in forecast.signals else forecasted
@@ -156,10 +156,20 @@ def _caveats(
             "No composite of the season is complete yet, so the forecast rests on weather alone.",
             serious=True,
         )
-    if forecast.method == "panel" and ratio < DROUGHT_RATIO:
+    if forecast.method != "panel" or not ratio < DROUGHT_RATIO:
+        return
+    if len(forecast.signals) > 1:
         yield Notice(
-            "The typical municipality is forecast at {ratio:.0%} of its expected yield. In "
-            "droughts this method has been too hopeful, so read the loss towards P90.",
+            "The typical municipality is forecast at {ratio:.0%} of its expected yield. With both "
+            "signals, past droughts have cost both more and less than forecast, so reserve on the "
+            "range and not on one figure.",
+            {"ratio": ratio},
+            serious=True,
+        )
+    else:
+        yield Notice(
+            "The typical municipality is forecast at {ratio:.0%} of its expected yield. One signal "
+            "alone has been too hopeful in the worst droughts, so read the loss towards P90.",
             {"ratio": ratio},
             serious=True,
         )

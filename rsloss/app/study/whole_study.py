@@ -157,6 +157,11 @@ class Study(Section):
         if losses and own_months and self.signals and "window" not in losses.model_fields_set:
             months = json.dumps(CROP_TABLE[self.crop].window)
             yield f"The default losses.window is soy's. Set it to this crop's, such as {months}."
+        if losses and own_months and self.signals and "08" <= losses.window[0] < losses.window[1]:
+            yield (
+                "A losses.window that opens from August on lies in the year before the harvest, "
+                'and this crop is sown in its harvest year. Open the window by "07-31".'
+            )
         if rating and rating.cost_of_capital is not None and not self.simulation:
             yield "rating.cost_of_capital needs a [simulation] section. Add one; it may be empty."
         if losses and losses.method == "panel" and not self.signals:

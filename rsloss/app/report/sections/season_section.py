@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from rsloss.app.columns import label
 from rsloss.app.report import charts
 from rsloss.app.report.context import Context
 from rsloss.app.report.page_blocks import Block, Chart, Section, table_block
@@ -16,13 +17,96 @@ MOST_POINTS = 3000
 
 
 def section(c: Context) -> Section:
-    parts = (_ndvi, _yield_map, _calibration, _by_date, skill_chart, _crop_map, _tables)
+    parts = (
+        _signals,
+        _ndvi,
+        _rain,
+        _yield_map,
+        _calibration,
+        _by_date,
+        skill_chart,
+        _crop_map,
+        _tables,
+    )
     blocks = [block for part in parts for block in part(c)] if "yield_forecast" in c.results else []
     return Section("season", c.t("Season"), blocks)
 
 
 def _forecast(c: Context) -> pd.DataFrame:
     return c.results["yield_forecast"].eval("yield_ratio = yield_kg_ha / expected_kg_ha")
+
+
+def _signals(c: Context) -> Iterator[Block]:
+    """What each signal thinks, over the municipalities that both cover."""
+    if c.found.forecasted is None or len(c.found.forecasted.forecast.signals) < 2:
+        return
+    t, forecast = c.t, c.found.forecasted.forecast
+    rows = c.results["yield_forecast"].dropna(subset=["ndvi_kg_ha", "weather_kg_ha"])
+    if rows.empty:
+        return
+    columns = {"ndvi": "ndvi_kg_ha", "weather": "weather_kg_ha", "forecast": "yield_kg_ha"}
+    each = [forecast.signals.get(name, forecast) for name in columns]
+    said = pd.DataFrame(
+        {
+            "predictor": list(columns),
+            "last_day": [one.last_day for one in each],
+            "yield_kg_ha": rows[list(columns.values())].mean().to_numpy(),
+            "signal_weight": [forecast.weights.get(name) for name in columns],
+        }
+    )
+    said.insert(3, "yield_ratio", said["yield_kg_ha"] / rows["expected_kg_ha"].mean())
+    yield table_block(
+        t,
+        "yield_forecast",
+        said,
+        said.columns,
+        wide=False,
+        title=t("What each signal says"),
+        reading=t(
+            "Means over municipalities. The weights apply to each signal's departure from the "
+            "usual yield, and were learnt from earlier seasons at this date. They can add up to "
+            "more than one, because each signal sees only part of a drought."
+        ),
+    )
+    ends = [0, rows[["ndvi_kg_ha", "weather_kg_ha"]].max(axis=None)]
+    yield Chart(
+        title=t("Imagery against weather"),
+        traces=[
+            charts.points(
+                rows["weather_kg_ha"], rows["ndvi_kg_ha"], "", labels=rows["municipality"]
+            ),
+            charts.line(ends, ends, "", charts.INK, width=1),
+        ],
+        layout=charts.axes(
+            charts.axis(label(t, "weather_kg_ha"), ",.0f"),
+            charts.axis(label(t, "ndvi_kg_ha"), ",.0f"),
+        ),
+        reading=t("Each point is a municipality. Far from the diagonal, the signals disagree."),
+    )
+
+
+def _rain(c: Context) -> Iterator[Block]:
+    if c.found.forecasted is None or c.found.forecasted.rain_curve is None:
+        return
+    t, curve = c.t, c.found.forecasted.rain_curve
+    months, name = curve["date"].dt.strftime("%m/%Y"), season_label(c.study.study.season)
+    low, high = curve["usual_low"], curve["usual_high"]
+    yield Chart(
+        title=t("Rain through the season"),
+        traces=[
+            *charts.band(months, low, high, t("Eight in ten earlier seasons")),
+            charts.line(months, curve["usual"], t("Median"), dash="dot"),
+            charts.line(months, curve["rain_mm"], name, charts.RED, dots=True),
+        ],
+        layout=charts.axes(
+            charts.axis(t("Month"), type="category"),
+            charts.axis(t("Rain (mm)"), ",.0f", rangemode="tozero"),
+        ),
+        reading=t(
+            "The mean over municipalities. A month below the band was drier than in nine of ten "
+            "earlier seasons. The month under way is not used."
+        ),
+    )
 
 
 def _ndvi(c: Context) -> Iterator[Block]:
@@ -143,17 +227,22 @@ def _by_date(c: Context) -> Iterator[Block]:
     if "forecast_by_date" not in c.results:
         return
     t = c.t
-    path = (
-        c.results["forecast_by_date"]
-        .groupby("as_of")[["yield_kg_ha", "p10_kg_ha", "p90_kg_ha"]]
-        .mean()
-    )
+    path = c.results["forecast_by_date"].groupby("as_of").mean(numeric_only=True)
+    signals = {
+        "ndvi_kg_ha": (t("Imagery"), charts.GREEN),
+        "weather_kg_ha": (t("Weather"), charts.RED),
+    }
+    shown = signals if signals.keys() <= set(path) else {}
     expected = [c.results["yield_forecast"]["expected_kg_ha"].mean()] * len(path)
     yield Chart(
         title=t("How the forecast moved"),
         traces=[
             *charts.band(path.index, path["p10_kg_ha"], path["p90_kg_ha"], t("P10 to P90")),
             charts.line(path.index, path["yield_kg_ha"], t("Forecast"), dots=True),
+            *(
+                charts.line(path.index, path[key], *style, width=1.2)
+                for key, style in shown.items()
+            ),
             charts.line(path.index, expected, t("Expected yield"), charts.GREY, dash="dash"),
         ],
         layout=charts.axes(

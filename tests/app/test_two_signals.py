@@ -1,0 +1,125 @@
+"""Studies that forecast from weather, alone or beside imagery. The small ones are simulated."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rsloss.app.pipeline import backtest_study, run_study
+from rsloss.errors import InputError
+from tests.app.conftest import NDVI, csv_files
+from tests.losses.simulated_climate import simulate_climate
+
+WEATHER = 'weather = "weather.csv"'
+BOTH = f"{NDVI}\n{WEATHER}"
+LOSSES = """farm_spread = 0.2
+[losses]
+window = ["01-01", "02-28"]
+as_of = 2022-02-10
+"""
+
+
+@pytest.fixture
+def study(small, tmp_path):
+    """`small`, with a dry January in 2022 that its yields and its NDVI both follow."""
+    climate = simulate_climate(first_code=9900000)
+    climate.yields.to_csv(tmp_path / "yields.csv", index=False)
+    weather = climate.weather.drop(columns=["station", "days"]).rename(columns={"start": "date"})
+    weather.to_csv(tmp_path / "weather.csv", index=False)
+    rows = climate.yields.query("season >= 2010")
+    green = 0.45 + (rows["yield_kg_ha"] - 30 * (rows["season"] - 2022)) / 10_000
+    noise = np.random.default_rng(1).normal(0, 0.02, (3, len(rows)))
+    pd.concat(
+        rows[["ibge_code"]].assign(date=rows["season"].astype(str) + day, ndvi=green + error)
+        for day, error in zip(("-01-01", "-01-17", "-02-02"), noise, strict=True)
+    ).to_csv(tmp_path / "ndvi.csv", index=False, float_format="%.3f")
+    return small
+
+
+def change(path, rows, **values):
+    table = pd.read_csv(path)
+    assert table.eval(rows).any()
+    table.loc[table.eval(rows), list(values)] = list(values.values())
+    table.to_csv(path, index=False)
+
+
+def said(results):
+    return " ".join(map(str, results.notices))
+
+
+def test_weather_alone_gives_the_books_range(study, tmp_path):
+    results = run_study(study(LOSSES, inputs=WEATHER), tmp_path / "out")
+    book = results["in_season"].set_index("coverage").loc[0.8]
+    assert 0 < book["p10"] < book["p50"] < book["p90"]
+    assert results.facts["signal_weights"] == {"weather": 1}
+    assert "Rain through the season" in (results.folder / "report.html").read_text("utf-8")
+
+
+def test_nothing_after_as_of_moves_either_signal(study, tmp_path):
+    path = study(LOSSES, inputs=BOTH)
+    before = run_study(path, tmp_path / "before")
+    change(tmp_path / "weather.csv", "date >= '2022-02-01'", rain_mm=0, tmax_c=44)
+    change(tmp_path / "ndvi.csv", "date >= '2022-02-02'", ndvi=0.1)
+    change(tmp_path / "yields.csv", "season == 2022", yield_kg_ha=900)
+    run_study(path, tmp_path / "after")
+    assert csv_files(tmp_path / "after") == csv_files(tmp_path / "before")
+    assert list(before.facts["signal_weights"]) == ["ndvi", "weather"]
+    assert "disagree" not in said(before)
+    assert "What each signal says" in (before.folder / "report.html").read_text("utf-8")
+
+
+def test_signals_that_disagree_are_warned_of(study, tmp_path):
+    change(tmp_path / "ndvi.csv", "date >= '2022-01-01'", ndvi=0.8)
+    results = run_study(study(LOSSES, inputs=BOTH), tmp_path / "out")
+    assert any(n.serious and "Imagery and weather disagree" in str(n) for n in results.notices)
+
+
+def test_a_municipality_without_imagery_takes_the_weathers_forecast(study, tmp_path):
+    change(tmp_path / "ndvi.csv", "ibge_code == 9900010", ndvi=np.nan)
+    results = run_study(study(LOSSES, inputs=BOTH), tmp_path / "out")
+    row = results["yield_forecast"].set_index("ibge_code").loc[9900010]
+    assert row["yield_kg_ha"] == pytest.approx(row["weather_kg_ha"])
+    assert "1 is forecast from weather alone" in said(results)
+
+
+def test_a_stale_record_gives_way_to_the_imagery_and_is_refused_alone(study, tmp_path):
+    change(tmp_path / "weather.csv", "date >= '2021-06-01'", rain_mm=np.nan)
+    results = run_study(study(LOSSES, inputs=BOTH), tmp_path / "out")
+    assert results.facts["signal_weights"] == {"ndvi": 1}
+    assert "earlier record ends on 2021-05-31" in said(results)
+    with pytest.raises(InputError, match=r"inputs\.weather"):
+        run_study(study(LOSSES + 'signals = "weather"', inputs=BOTH), tmp_path / "alone")
+
+
+def test_a_backtest_scores_each_signal_and_looks_past_the_studys_date(study, tmp_path):
+    rest = LOSSES.replace("2022-02-10", "2020-02-10") + "[backtest]\nseasons = [2020, 2022]"
+    skill = backtest_study(study(rest, inputs=BOTH), tmp_path / "out")["backtest_skill"]
+    assert skill.set_index("predictor").loc[["forecast", "ndvi", "weather"], "cases"].eq(36).all()
+
+
+@pytest.mark.parametrize(
+    ("rest", "inputs", "crop", "message"),
+    [
+        (LOSSES, "", "soy", r"needs inputs\.ndvi or inputs\.weather"),
+        (LOSSES + 'signals = ["weather"]', NDVI, "soy", r"needs inputs\.weather"),
+        (LOSSES + 'signals = ["weather"]\nmethod = "single_season"', BOTH, "soy", "applies only"),
+        ('[losses]\nwindow = ["08-01", "10-31"]', WEATHER, "wheat", "year before the harvest"),
+    ],
+)
+def test_signals_that_cannot_be_had_are_refused(small, tmp_path, rest, inputs, crop, message):
+    (tmp_path / "weather.csv").touch()
+    with pytest.raises(InputError, match=message):
+        run_study(small(rest, inputs=inputs, study=f'crop = "{crop}"'), tmp_path / "out")
+
+
+@pytest.mark.xdist_group("real")
+def test_both_signals_in_western_parana(real_study):
+    results = real_study("west_parana_weather_2021_22", backtest_study)
+    last = results["backtest_skill"].query("composite == '02-01'").set_index("predictor")
+    assert last.at["forecast", "rmse_kg_ha"] <= 450
+    assert 0.74 <= last.at["forecast", "interval_coverage"] <= 0.86
+    book = results["backtest_book"].query("season == 2022 and coverage == 0.7").iloc[-1]
+    assert 0.8 <= book["mean"] / book["realised"] <= 1.2
+    calm = results["backtest_forecast"].query("season >= 2023 and as_of.dt.month == 2")
+    errors = calm[["yield_kg_ha", "trend_kg_ha"]].sub(calm["observed_kg_ha"], axis=0)
+    forecast, trend = np.sqrt((errors**2).mean())
+    assert forecast <= 1.1 * trend
