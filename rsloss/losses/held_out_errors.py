@@ -6,7 +6,7 @@ from scipy.stats import t as student
 
 from rsloss.losses.baselines import Floats
 from rsloss.losses.calibration import Estimate, HeldOut
-from rsloss.losses.forecast_errors import fit_errors, shortfall, split_variance
+from rsloss.losses.forecast_errors import fit_errors, shortfall
 
 TAILS = (4.0, 6.0, 10.0, 30.0)
 """Degrees of freedom to choose from."""
@@ -16,12 +16,16 @@ PRIOR_CASES = 50.0
 
 
 def estimate_from(
-    held_out: HeldOut, table: pd.DataFrame, nearness: Floats | None = None
+    held_out: HeldOut,
+    table: pd.DataFrame,
+    nearness: Floats | None = None,
+    areas: Floats | None = None,
 ) -> Estimate:
     """Give `table` its `scale_kg_ha`. It has the municipalities of `held_out`, in the same order.
 
     Beside `location_kg_ha` and `usual_kg_ha` it has `doubt_kg_ha`, an error that earlier seasons
     did not have. With `nearness`, districts that have been harder to forecast get a wider range.
+    With `areas`, the shared part of the error is that of the crop, and so of a book like it.
     """
     errors = held_out.errors.to_numpy()
     shortfalls = shortfall(held_out.forecast.to_numpy(), held_out.usual.to_numpy())
@@ -36,9 +40,8 @@ def estimate_from(
     now = shortfall(table["location_kg_ha"].to_numpy(), table["usual_kg_ha"].to_numpy())
     past = scale**2 * local * model.variance(now)
     variance = past + table["doubt_kg_ha"].to_numpy() ** 2 + 1e-9
-    # Scores are clipped so that one municipality's freak does not dilute what all of them share.
-    shared, own = split_variance(np.clip(scores, -3, 3))
-    share = 1 - own / max(shared + own, 1e-9) * np.median(past / variance)
+    together = _correlation(scores, np.ones(len(table)) if areas is None else areas)
+    share = 1 - (1 - together) * np.median(past / variance)
     return Estimate(
         table.assign(scale_kg_ha=np.sqrt(variance)),
         held_out.calibration(),
@@ -46,6 +49,19 @@ def estimate_from(
         float(share),
         held_out=held_out,
     )
+
+
+def _correlation(scores: Floats, weights: Floats) -> float:
+    """The weighted mean product of two municipalities' scores in a season, over the mean square."""
+    known = np.isfinite(scores) * weights
+    # One municipality's freak must not dilute what all of them share.
+    scores = np.clip(np.nan_to_num(scores), -3, 3)
+    weighted = known * scores
+    pairs = (known.sum(axis=1) ** 2).sum() - (known**2).sum()
+    if pairs <= 0:
+        return 1.0
+    product = ((weighted.sum(axis=1) ** 2).sum() - (weighted**2).sum()) / pairs
+    return float(np.clip(product / ((weighted * scores).sum() / known.sum() + 1e-12), 0, 1))
 
 
 def _student(scores: Floats) -> tuple[float, float]:

@@ -98,7 +98,9 @@ class WeatherSignal:
         doubt = np.where(records < THIN_RECORD, usual[kept].std() / np.sqrt(records + 1), 0)
         columns = {"location_kg_ha": location, "usual_kg_ha": usual, "doubt_kg_ha": doubt}
         table = pd.DataFrame(columns, self._codes)[kept]
-        estimate = estimate_from(held_out, table, self._nearness[np.ix_(kept, kept)] ** 2)
+        areas = self._areas.loc[earlier.index[-5:]].mean().fillna(0).clip(lower=1).to_numpy()
+        close = self._nearness[np.ix_(kept, kept)] ** 2
+        estimate = estimate_from(held_out, table, close, areas[kept])
         left_out = self._codes[self.weather.wanted & ~kept & (records > 0)]
         return Forecast(
             table=yield_table(estimate, self._names),

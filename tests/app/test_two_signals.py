@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rsloss.app.headline import season_totals
 from rsloss.app.pipeline import backtest_study, run_study
 from rsloss.errors import InputError
 from tests.app.conftest import NDVI, csv_files
@@ -48,7 +49,7 @@ def said(results):
 
 def test_weather_alone_gives_the_books_range(study, tmp_path):
     results = run_study(study(LOSSES, inputs=WEATHER), tmp_path / "out")
-    book = results["in_season"].set_index("coverage").loc[0.8]
+    book = season_totals(results).set_index("coverage").loc[0.8]
     assert 0 < book["p10"] < book["p50"] < book["p90"]
     assert results.facts["signal_weights"] == {"weather": 1}
     assert "Rain through the season" in (results.folder / "report.html").read_text("utf-8")
@@ -86,8 +87,9 @@ def test_a_stale_record_gives_way_to_the_imagery_and_is_refused_alone(study, tmp
     results = run_study(study(LOSSES, inputs=BOTH), tmp_path / "out")
     assert results.facts["signal_weights"] == {"ndvi": 1}
     assert "earlier record ends on 2021-05-31" in said(results)
+    later = LOSSES.replace("02-10", "03-10")
     with pytest.raises(InputError, match=r"inputs\.weather"):
-        run_study(study(LOSSES + 'signals = "weather"', inputs=BOTH), tmp_path / "alone")
+        run_study(study(later + 'signals = "weather"', inputs=BOTH), tmp_path / "alone")
 
 
 def test_a_backtest_scores_each_signal_and_looks_past_the_studys_date(study, tmp_path):

@@ -108,7 +108,7 @@ def test_a_period_across_two_months_is_shared_between_them(climate):
 
 def test_a_missing_month_is_not_read_as_dry():
     climate = simulate_climate(month=1, last_mm=200)
-    lacking = climate.weather.query("start != '2021-12-01'")
+    lacking = climate.weather[climate.weather["start"] != "2021-12-01"]
     whole, forecast = (climate.signal(w).forecast(2022, AS_OF) for w in (None, lacking))
     assert forecast.table["yield_kg_ha"].mean() > whole.table["yield_kg_ha"].mean() - 100
     assert "lacks all or part of 12/2021" in said(forecast)
@@ -123,6 +123,7 @@ def test_a_month_of_zeros_is_questioned(climate):
 def test_stations_stand_for_the_municipalities_around_them(climate, forecast):
     gauges = climate.weather.join(climate.sites, on="ibge_code")
     gauges = gauges.assign(station=gauges["ibge_code"].astype(str), ibge_code=pd.NA)
+    gauges = gauges.astype({"ibge_code": "Int64"})
     from_gauges = climate.signal(gauges).forecast(2022, AS_OF)
     np.testing.assert_allclose(
         from_gauges.table["yield_kg_ha"], forecast.table["yield_kg_ha"], 0.01
