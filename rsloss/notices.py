@@ -6,6 +6,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 
+def phrase(text: str) -> str:
+    """Mark text that is translated later."""
+    return text
+
+
 class Wording(string.Formatter):
     """`str.format`, with words that agree with a count.
 

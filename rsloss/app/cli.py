@@ -10,9 +10,12 @@ from typing import Annotated
 import typer
 
 from rsloss import __version__
+from rsloss.app.spoken_commands import SpokenGroup
 from rsloss.errors import InputError
+from rsloss.speech import spoken, tr
 
 app = typer.Typer(
+    cls=SpokenGroup,
     help="Crop-insurance losses from satellite imagery: forecasts, rates and catastrophe risk.",
     no_args_is_help=True,
     add_completion=False,
@@ -66,6 +69,10 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    language: Annotated[
+        Language | None,
+        typer.Option(help="With any command. By default the study's, or else the system's."),
+    ] = None,
 ) -> None:
     pass
 
@@ -205,13 +212,13 @@ def init(
     from rsloss.app.starter import write_starter
 
     if not book:
-        state, season = state or [typer.prompt("State")], season or typer.prompt("Season")
+        state, season = state or [typer.prompt(tr("State"))], season or typer.prompt(tr("Season"))
     path = write_starter(
         folder,
         state=state or (),
         crop=[each.value for each in crop or ()],
         season=season,
-        language=language.value,
+        language=spoken().code,
         books=book or (),
         imagery=imagery,
         say=print,
@@ -253,8 +260,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Legacy Windows code pages lack σ and ².
             stream.reconfigure(errors="replace")
-    try:
-        app(prog_name="rsloss")
-    except InputError as error:
-        _say(f"Error: {error}")
-        sys.exit(2)
+    app(prog_name="rsloss")

@@ -1,37 +1,21 @@
 """Sentences and numbers in English or Brazilian Portuguese."""
 
 import datetime as dt
-import json
 import math
 from dataclasses import dataclass
-from functools import cache
-from importlib.resources import files
 from numbers import Real
 from typing import Any
 
 from rsloss.notices import Notice, Wording
+from rsloss.notices import phrase as phrase
+from rsloss.speech import SWAP_MARKS, catalogue
 
 MISSING = "–"
 _SYMBOLS = {"BRL": "R$", "USD": "US$", "EUR": "€"}
-_SWAP_MARKS = str.maketrans(",.", ".,")
 _SCALES = {
     "en": ((1e9, " billion"), (1e6, " million")),
     "pt": ((1e9, " bi"), (1e6, " mi")),
 }
-
-
-def phrase(text: str) -> str:
-    """Mark text that a `Language` translates later."""
-    return text
-
-
-@cache
-def catalogue(code: str) -> dict[str, str]:
-    """Translations keyed by their English template."""
-    if code == "en":
-        return {}
-    pages = files("rsloss").joinpath("locale", code).iterdir()
-    return {text: said for page in pages for text, said in json.loads(page.read_bytes()).items()}
 
 
 @dataclass(frozen=True)
@@ -69,7 +53,7 @@ class Language(Wording):
         text = format(value, format_spec)
         if text.startswith("-"):
             text = f"−{text[1:]}" if text.strip("-0.,%") else text[1:]
-        return text.translate(_SWAP_MARKS) if self.code == "pt" else text
+        return text.translate(SWAP_MARKS) if self.code == "pt" else text
 
     def money(self, amount: float) -> str:
         """Three significant figures: none of these estimates carries more."""

@@ -1,8 +1,10 @@
 """Run a study: load it, run its stages, and publish only if they all finish."""
 
 import datetime as dt
+from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
-from typing import Literal
+from typing import Literal, ParamSpec
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.outputs.assembling import assemble
@@ -17,10 +19,24 @@ from rsloss.app.study import Study, load_study
 from rsloss.app.terminal import progress_bars
 from rsloss.app.workers import open_workers
 from rsloss.errors import InputError
+from rsloss.speech import speaking, study_language
 
+P = ParamSpec("P")
 MANIFESTS = {"run": "run.json", "backtest": "backtest.json"}
 
 
+def _in_its_language(command: Callable[P, Results]) -> Callable[P, Results]:
+    """Errors and progress follow the language that the study states."""
+
+    @wraps(command)
+    def spoken(*args: P.args, **options: P.kwargs) -> Results:
+        with speaking(study_language(str(args[0] if args else options.get("path")))):
+            return command(*args, **options)
+
+    return spoken
+
+
+@_in_its_language
 def run_study(
     path: str | Path,
     out: str | Path | None = None,
@@ -50,6 +66,7 @@ def require_stage(study: Study) -> None:
         )
 
 
+@_in_its_language
 def backtest_study(
     path: str | Path,
     out: str | Path | None = None,

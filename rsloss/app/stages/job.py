@@ -13,6 +13,7 @@ from rsloss.app.inputs import Inputs
 from rsloss.app.study import Study
 from rsloss.app.workers import Workers
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ class Job:
                 raise
             raise InputError(f"{self.study.path}: {error}") from error
         except Refusal as error:
-            raise InputError(f"{self.study.path}, {label.lower()}: {error}") from error
+            said = tr(error.template, **error.values)
+            raise InputError(f"{self.study.path}, {label.lower()}: {said}") from error
         self.progress.update(task, total=1, completed=1)
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:

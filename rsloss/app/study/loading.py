@@ -3,6 +3,7 @@
 import codecs
 import datetime as dt
 import difflib
+import re
 import tomllib
 from pathlib import Path
 from typing import Any, get_args
@@ -11,8 +12,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from rsloss.app.study.crop_rules import disagreements, misplaced
+from rsloss.app.study.fault_words import remedy_for
 from rsloss.app.study.whole_study import Study
 from rsloss.errors import InputError
+from rsloss.speech import spoken, tr
 
 MAX_STUDY_BYTES = 1_000_000
 
@@ -37,6 +40,9 @@ def parse_study(path: Path, *, as_of: dt.date | None = None) -> tuple[Study | No
     if as_of and not forecasts:
         faults.append(f"{path}: --as-of needs a [losses] section. Add one or drop the option.")
     document["path"] = path
+    (code, insisted), stated = spoken(), document.get("study")
+    if isinstance(stated, dict) and (insisted or ("language" not in stated and code != "en")):
+        stated["language"] = code
     try:
         study = Study.model_validate(document)
     except ValidationError as error:
@@ -88,8 +94,10 @@ def _read_toml(path: Path) -> dict[str, Any]:
     try:
         return tomllib.loads(_decode(raw))
     except tomllib.TOMLDecodeError as error:
+        place = " ".join(re.findall(r"line (\d+)", str(error)))
+        fault = error if spoken().code == "en" else tr("line {row}", row=place or "?")
         raise InputError(
-            f"{path}: not valid TOML: {error}. Put text in quotes, write numbers with a decimal "
+            f"{path}: not valid TOML: {fault}. Put text in quotes, write numbers with a decimal "
             "point, and write paths with / rather than \\."
         ) from error
 
@@ -124,8 +132,7 @@ def _word(fault: ErrorDetails, document: dict[str, Any]) -> str:
     if fault["type"] == "missing":
         short = isinstance(fault["loc"][-1], int)
         return f"{place}: {'give two values, first and last' if short else 'missing. Add it'}."
-    remedy = fault["msg"].removeprefix("Value error, ").rstrip(".")
-    remedy = remedy.replace("Input should", "it should").replace("a valid tuple", "a list")
+    remedy = remedy_for(fault)
     value = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
     return f"{place}{value}: {remedy}."
 

@@ -24,7 +24,10 @@ def _percent_text(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("write a number")
     if isinstance(value, str):
-        number = float(value.replace(",", ".").rstrip("% "))
+        try:
+            number = float(value.replace(",", ".").rstrip("% "))
+        except ValueError as error:
+            raise ValueError("write a number") from error
         return number / 100 if "%" in value else number
     return value
 
