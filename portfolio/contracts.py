@@ -32,13 +32,24 @@ class Contract:
     def __post_init__(self) -> None:
         object.__setattr__(self, "coverage", tuple(float(level) for level in self.coverage))
         if not self.coverage or not all(0 < level <= 1 for level in self.coverage):
-            raise Refusal(f"Coverage levels must be fractions in (0, 1], not {self.coverage}.")
+            raise Refusal(
+                "Coverage levels must be fractions in (0, 1], not {coverage}.",
+                coverage=self.coverage,
+            )
         if self.settlement not in ("proportional", "total"):
-            raise Refusal(f"Settlement is 'proportional' or 'total', not {self.settlement!r}.")
+            raise Refusal(
+                "Settlement is 'proportional' or 'total', not {settlement!r}.",
+                settlement=self.settlement,
+            )
         if not 0 <= self.deductible < 1:
-            raise Refusal(f"The deductible must be in [0, 1), not {self.deductible}.")
+            raise Refusal(
+                "The deductible must be in [0, 1), not {deductible}.", deductible=self.deductible
+            )
         if not self.farm_spread >= 0:
-            raise Refusal(f"The farm spread must be zero or more, not {self.farm_spread}.")
+            raise Refusal(
+                "The farm spread must be zero or more, not {farm_spread}.",
+                farm_spread=self.farm_spread,
+            )
 
     def payout(self, yield_kg_ha: ArrayLike, guaranteed_kg_ha: ArrayLike) -> Floats:
         """Payment to one farm per unit of sum insured. A missing yield gives a missing payment."""

@@ -42,7 +42,9 @@ class Margins:
 
     def __post_init__(self) -> None:
         if self.quantiles_kg_ha.shape != (len(self.expected_kg_ha), CELLS):
-            raise Refusal(f"Margins need one row of {CELLS} quantiles for each expected yield.")
+            raise Refusal(
+                "Margins need one row of {cells} quantiles for each expected yield.", cells=CELLS
+            )
         if not (np.isfinite(self.quantiles_kg_ha).all() and (self.expected_kg_ha > 0).all()):
             raise Refusal("Margins need finite quantiles and positive expected yields.")
 

@@ -4,6 +4,7 @@ import datetime as dt
 import os
 
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 TODAY_VARIABLE = "RSLOSS_TODAY"
 
@@ -15,6 +16,10 @@ def today() -> dt.date:
         return dt.date.fromisoformat(given) if given else dt.date.today()
     except ValueError:
         raise InputError(
-            f'The environment variable {TODAY_VARIABLE} is "{given}". Write a date such as '
-            "2026-12-21, or unset it."
+            tr(
+                'The environment variable {today_variable} is "{given}". Write a date such '
+                "as 2026-12-21, or unset it.",
+                today_variable=TODAY_VARIABLE,
+                given=given,
+            )
         ) from None

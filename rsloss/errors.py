@@ -3,6 +3,8 @@
 import importlib
 from types import ModuleType
 
+from rsloss.speech import tr
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place in it, the value and the remedy."""
@@ -18,6 +20,10 @@ def import_extra(module: str, *, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(
-            f"{purpose} needs the {extra} extra. In the project's folder, run: "
-            f'pip install ".[{extra}]"'
+            tr(
+                "{purpose} needs the {extra} extra. In the project's folder, run: pip "
+                'install ".[{extra}]"',
+                purpose=purpose,
+                extra=extra,
+            )
         ) from error

@@ -45,12 +45,21 @@ class Assumptions:
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
             if not (math.isfinite(value) and value > 0):
-                raise Refusal(f"{name} must be a number above zero, not {value}.")
+                raise Refusal(
+                    "{name} must be a number above zero, not {value}.", name=name, value=value
+                )
         for name, most in (("days_per_week", 7), ("hours_per_day", 24)):
             if getattr(self, name) > most:
-                raise Refusal(f"{name} can be at most {most}, not {getattr(self, name)}.")
+                raise Refusal(
+                    "{name} can be at most {most}, not {value}.",
+                    name=name,
+                    most=most,
+                    value=getattr(self, name),
+                )
         if self.road_factor < 1:
-            raise Refusal(f"road_factor must be 1 or more, not {self.road_factor}.")
+            raise Refusal(
+                "road_factor must be 1 or more, not {road_factor}.", road_factor=self.road_factor
+            )
 
     @property
     def working_days(self) -> int:

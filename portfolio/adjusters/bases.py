@@ -54,5 +54,7 @@ def checked_bases(bases: pd.DataFrame) -> pd.DataFrame:
     }
     for fault, rows in faults.items():
         if rows.any():
-            raise Refusal(f"The base {table.loc[rows, 'base'].iloc[0]!r} {fault}.")
+            raise Refusal(
+                "The base {table!r} {fault}.", table=table.loc[rows, "base"].iloc[0], fault=fault
+            )
     return table.sort_values("base", ignore_index=True)

@@ -129,8 +129,10 @@ def _checked_total(head_count: int | None, fixed: Floats) -> float:
         return np.inf
     if head_count % 1 or head_count < np.nansum(fixed):
         raise Refusal(
-            f"head_count must be a whole number no less than the {np.nansum(fixed):.0f} "
-            f"adjusters fixed at bases, not {head_count}."
+            "head_count must be a whole number no less than the {np:.0f} adjusters fixed "
+            "at bases, not {head_count}.",
+            np=np.nansum(fixed),
+            head_count=head_count,
         )
     return head_count
 

@@ -22,10 +22,10 @@ def book_with_losses(book: pd.DataFrame, losses: pd.DataFrame) -> pd.DataFrame:
     for column in ("loss_share", "loss_cost"):
         rows[column] = rows[column].fillna(rows["ibge_code"].map(losses[column]).astype(float))
         if not rows[column].dropna().between(0, 1 + 1e-9).all():
-            raise Refusal(f"{column} must be a fraction from 0 to 1.")
+            raise Refusal("{column} must be a fraction from 0 to 1.", column=column)
     for column in ("sum_insured", "policies", "area_ha"):
         if not rows[column].dropna().between(0, np.inf, inclusive="left").all():
-            raise Refusal(f"{column} must be finite, and zero or more.")
+            raise Refusal("{column} must be finite, and zero or more.", column=column)
     if rows["sum_insured"].isna().any():
         raise Refusal("Every row of the book needs a sum_insured.")
     return rows

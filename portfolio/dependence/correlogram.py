@@ -28,7 +28,9 @@ class Correlogram:
 
     def __post_init__(self) -> None:
         if not (0 <= self.sill <= 1 and self.range_km > 0 and 0 < self.kappa <= 2):
-            raise Refusal(f"Needs a sill in [0, 1], a positive range, kappa in (0, 2]: {self}.")
+            raise Refusal(
+                "Needs a sill in [0, 1], a positive range, kappa in (0, 2]: {value}.", value=self
+            )
 
     def __call__(self, km: ArrayLike) -> Floats:
         return self.sill * np.exp(-((np.asarray(km) / self.range_km) ** self.kappa))

@@ -18,7 +18,8 @@ def positions_km(sites: pd.DataFrame, codes: pd.Index) -> Floats:
     unplaced = ~(np.abs(places.to_numpy(float)) <= [360, 90]).all(axis=1)
     if unplaced.any():
         raise Refusal(
-            f"{unplaced.sum()} municipalities have no longitude and latitude in degrees, "
-            f"such as {codes[unplaced][0]}."
+            "{unplaced} municipalities have no longitude and latitude in degrees, such as {codes}.",
+            unplaced=unplaced.sum(),
+            codes=codes[unplaced][0],
         )
     return points_km(places)

@@ -58,11 +58,16 @@ class HeavyTail:
     def __post_init__(self) -> None:
         if not (0 <= self.skew <= MAX_SKEW and self.noise >= MIN_NOISE and self.range_km > 0):
             raise Refusal(
-                f"Needs a skew in [0, {MAX_SKEW}], noise of {MIN_NOISE} or more and a positive "
-                f"range: {self}."
+                "Needs a skew in [0, {max_skew}], noise of {min_noise} or more and a "
+                "positive range: {value}.",
+                max_skew=MAX_SKEW,
+                min_noise=MIN_NOISE,
+                value=self,
             )
         if not 0 <= self.shared <= 1:
-            raise Refusal(f"The shared fraction of variance is in [0, 1], not {self.shared}.")
+            raise Refusal(
+                "The shared fraction of variance is in [0, 1], not {shared}.", shared=self.shared
+            )
 
     def regional(self, points_km: Floats) -> Field:
         return gaussian_field(points_km, Correlogram(1, self.range_km))

@@ -45,7 +45,9 @@ class Crops(Generic[Model]):
         crops = self.sites["crop"].reindex(codes)
         unknown = ~crops.isin(list(self.models))
         if unknown.any():
-            raise Refusal(f"Site {codes[unknown][0]} is of no crop that the model was fitted to.")
+            raise Refusal(
+                "Site {codes} is of no crop that the model was fitted to.", codes=codes[unknown][0]
+            )
         found = {crop: np.flatnonzero(crops == crop) for crop in self.models}
         return {crop: rows for crop, rows in found.items() if len(rows)}
 
@@ -130,7 +132,8 @@ def fit_crops(
             models[crop] = fit(history, own, around=near, min_seasons=least)
         except Refusal as refusal:
             if len(codes) > 1:
-                raise Refusal(f"{crop}: {refusal}") from refusal
+                refusal.add_note(f"In the crop {crop}.")
+                raise
             models[crop] = alone(own)
     with one_blas_thread():
         matrix = crop_correlations(histories, sites, min_seasons=min_seasons)

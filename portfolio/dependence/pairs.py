@@ -61,8 +61,9 @@ def pair_up(history: pd.DataFrame, sites: pd.DataFrame, *, min_seasons: int) -> 
     shared = (known[first] & known[second]).sum(axis=1) >= max(min_seasons, 3)
     if not shared.any():
         raise Refusal(
-            f"Dependence is fitted from municipalities that share {max(min_seasons, 3)} seasons of "
-            "yields, and no two do. Give a longer or wider history."
+            "Dependence is fitted from municipalities that share {min_seasons} seasons "
+            "of yields, and no two do. Give a longer or wider history.",
+            min_seasons=max(min_seasons, 3),
         )
     first, second = first[shared], second[shared]
     points = positions_km(sites, history.columns)

@@ -20,7 +20,9 @@ class SeasonWide:
 
     def __post_init__(self) -> None:
         if not 0 <= self.shared <= 1:
-            raise Refusal(f"The shared fraction of variance is in [0, 1], not {self.shared}.")
+            raise Refusal(
+                "The shared fraction of variance is in [0, 1], not {shared}.", shared=self.shared
+            )
 
     def field(self, codes: pd.Index) -> Field:
         return _OneFactor(self.shared, rows=len(codes) + 1)

@@ -146,9 +146,15 @@ def backtest(
     history, models = checked(history), list(dict.fromkeys(models))
     unknown = [model for model in models if model not in (*MODELS, *(raters or {}))]
     if unknown or not models:
-        raise Refusal(f"Back-test models are among {', '.join(MODELS)}, not {unknown}.")
+        raise Refusal(
+            "Back-test models are among {names}, not {unknown}.",
+            names=", ".join(MODELS),
+            unknown=unknown,
+        )
     if yield_lag < 1:
-        raise Refusal(f"The yield lag must be at least one season, not {yield_lag}.")
+        raise Refusal(
+            "The yield lag must be at least one season, not {yield_lag}.", yield_lag=yield_lag
+        )
     weights = pd.Series(1.0, history.columns) if sum_insured is None else sum_insured
     weights = weights.groupby(level=0).sum().reindex(history.columns)
     weights = weights[(weights > 0) & (codes is None or weights.index.isin(codes))]
@@ -176,8 +182,11 @@ def backtest(
         table = table[table.groupby(CASE)["model"].transform("nunique") == len(models)]
     if not results or table.empty:
         raise Refusal(
-            f"No season to back-test has both a yield and {min_seasons} earlier ones. "
-            f"The history runs from {history.index[0]} to {history.index[-1]}."
+            "No season to back-test has both a yield and {min_seasons} earlier ones. The "
+            "history runs from {history} to {history2}.",
+            min_seasons=min_seasons,
+            history=history.index[0],
+            history2=history.index[-1],
         )
     skipped = tuple(sorted(set(seasons) - set(table["season"])))
     return RatingBacktest(table.reset_index(drop=True), left_out, skipped, seed)

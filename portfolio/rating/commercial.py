@@ -29,8 +29,11 @@ def commercial_rate(
     """
     if not (expense >= 0 and tax >= 0 and risk >= 0 and expense + tax < 1):
         raise Refusal(
-            "Loads are fractions of zero or more, and expense and tax must sum to less than 1, "
-            f"not expense {expense}, tax {tax}, risk {risk}."
+            "Loads are fractions of zero or more, and expense and tax must sum to less "
+            "than 1, not expense {expense}, tax {tax}, risk {risk}.",
+            expense=expense,
+            tax=tax,
+            risk=risk,
         )
     return pure_rate * (1 + risk) / (1 - expense - tax)
 

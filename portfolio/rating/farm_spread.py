@@ -69,8 +69,9 @@ def calibrate_spread(
     if not usable.any():
         seasons = ", ".join(str(season) for season in sorted(claims["season"].unique()))
         raise Refusal(
-            f"No claim (seasons: {seasons}) has its season's yield and an expected yield. "
-            "Give yields for those seasons and the five before."
+            "No claim (seasons: {seasons}) has its season's yield and an expected yield. "
+            "Give yields for those seasons and the five before.",
+            seasons=seasons,
         )
     table = rows.assign(**outcomes)[usable].reset_index(drop=True)
     money, counted = table.dropna(subset="indemnity"), table[has_count[usable].to_numpy()]
@@ -87,8 +88,11 @@ def calibrate_spread(
             paid if len(money) and np.isnan(spreads[0]) else f"{_claimed(counted):.1%} of policies"
         )
         raise Refusal(
-            f"Claims paid {paid}, more than any spread to {MAX_SPREAD:g} explains at "
-            f"{coverage:.0%} coverage. Check their season, coverage level and units."
+            "Claims paid {paid}, more than any spread to {max_spread:g} explains at "
+            "{coverage:.0%} coverage. Check their season, coverage level and units.",
+            paid=paid,
+            max_spread=MAX_SPREAD,
+            coverage=coverage,
         )
     spread, rules = float(np.average(spreads, weights=weights)), settle(table)
     table = table.assign(loss_cost=rules.costs(spread), loss_share=rules.shares(spread))

@@ -60,7 +60,10 @@ def compare_flat_rate(
     0          15.0                 70.0               90.0
     """
     if not 0 < flat_rate < 1:
-        raise Refusal(f"The flat rate is a fraction in (0, 1), such as 0.045, not {flat_rate}.")
+        raise Refusal(
+            "The flat rate is a fraction in (0, 1), such as 0.045, not {flat_rate}.",
+            flat_rate=flat_rate,
+        )
     if rates.index.has_duplicates:
         raise Refusal("Compare one coverage level at a time: a municipality has several rates.")
     insured = sum_insured.groupby(level=0, dropna=False).sum().rename_axis("ibge_code")

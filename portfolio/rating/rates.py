@@ -65,7 +65,9 @@ class Rating:
         a municipality that cannot be fitted on `restated`.
         """
         if self.model not in MODELS:
-            raise Refusal(f"The {self.model} model cannot be refitted on resampled seasons.")
+            raise Refusal(
+                "The {model} model cannot be refitted on resampled seasons.", model=self.model
+            )
         seasons = restated.reindex(columns=self.evidence.history.columns).reset_index(drop=True)
         evidence = replace(self.evidence, restated=seasons)
         quantiles = self.margins.quantiles_kg_ha.copy()
@@ -122,7 +124,11 @@ def rate(
     0          2550.0               0.2  0.12
     """
     if model not in MODELS:
-        raise Refusal(f"The rating model is one of {', '.join(MODELS)}, not {model!r}.")
+        raise Refusal(
+            "The rating model is one of {names}, not {model!r}.",
+            names=", ".join(MODELS),
+            model=model,
+        )
     if pool_neighbours and neighbours is None:
         raise Refusal("Pooling neighbours needs to know them: pass `neighbours`.")
     history = checked(history, season=season)

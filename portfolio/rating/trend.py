@@ -57,7 +57,10 @@ class Trend:
             # A crop that failed outright would have failed at any level of technology.
             shifted = (history - self.fitted_kg_ha + self.level_kg_ha).clip(lower=0)
             return shifted.mask(history == 0, 0.0)
-        raise Refusal(f"Restatement is 'multiplicative' or 'additive', not {restatement!r}.")
+        raise Refusal(
+            "Restatement is 'multiplicative' or 'additive', not {restatement!r}.",
+            restatement=restatement,
+        )
 
 
 def fit_trend(history: pd.DataFrame, *, season: int, shape: TrendShape = "linear") -> Trend:
@@ -71,7 +74,7 @@ def fit_trend(history: pd.DataFrame, *, season: int, shape: TrendShape = "linear
     2500
     """
     if shape not in ("linear", "quadratic", "tested"):
-        raise Refusal(f"The trend is 'linear', 'quadratic' or 'tested', not {shape!r}.")
+        raise Refusal("The trend is 'linear', 'quadratic' or 'tested', not {shape!r}.", shape=shape)
     history = checked(history, season=season)
     yields = history.to_numpy().T
     seasons = np.append(history.index, season).astype(float)
@@ -117,7 +120,7 @@ def expected_yield(
     elif basis == "trend":
         expected = fit_trend(history, season=season, shape=trend).level_kg_ha
     else:
-        raise Refusal(f"Expected yield is 'five_year_mean' or 'trend', not {basis!r}.")
+        raise Refusal("Expected yield is 'five_year_mean' or 'trend', not {basis!r}.", basis=basis)
     sound = shortcomings(history, season=season, min_seasons=MIN_SEASONS_FOR_EXPECTED) == ""
     return expected.where(sound).rename("expected_kg_ha")
 

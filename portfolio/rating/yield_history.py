@@ -21,7 +21,9 @@ def checked(history: pd.DataFrame, *, season: int | None = None) -> pd.DataFrame
         raise Refusal("Yields must be finite and zero or more; use NaN where unknown.")
     if season is not None and history.index.max() >= season:
         raise Refusal(
-            f"The history runs to {history.index.max()}; to rate {season} it must end earlier."
+            "The history runs to {history}; to rate {season} it must end earlier.",
+            history=history.index.max(),
+            season=season,
         )
     return pd.DataFrame(
         values,

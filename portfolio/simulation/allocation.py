@@ -67,7 +67,9 @@ def percentile_scenarios(
     picks = []
     for percentile in percentiles:
         if not 0 < percentile < 100:
-            raise Refusal(f"A percentile lies between 0 and 100, not {percentile}.")
+            raise Refusal(
+                "A percentile lies between 0 and 100, not {percentile}.", percentile=percentile
+            )
         middle, reach = round(len(order) * percentile / 100), round(len(order) * _NEAR)
         near = order[max(middle - reach, 0) : middle + reach]
         picks += [(0, near), (1, near)]

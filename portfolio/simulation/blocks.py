@@ -49,10 +49,13 @@ class Sampler:
     def __post_init__(self) -> None:
         if not MIN_SEASONS <= self.seasons <= MAX_SEASONS:
             raise Refusal(
-                f"Simulate between {MIN_SEASONS} and {MAX_SEASONS:,} seasons, not {self.seasons:,}."
+                "Simulate between {min_seasons} and {max_seasons:,} seasons, not {seasons:,}.",
+                min_seasons=MIN_SEASONS,
+                max_seasons=MAX_SEASONS,
+                seasons=self.seasons,
             )
         if self.seed < 0:
-            raise Refusal(f"The seed must be zero or more, not {self.seed}.")
+            raise Refusal("The seed must be zero or more, not {seed}.", seed=self.seed)
 
     @property
     def starts(self) -> range:

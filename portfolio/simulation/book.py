@@ -149,7 +149,11 @@ class Book:
         """The position of a coverage level; NaN asks for the book as written."""
         found = np.flatnonzero(np.isclose(self.coverage, coverage, equal_nan=True))
         if not len(found):
-            raise Refusal(f"The book has coverage {self.coverage.tolist()}, not {coverage}.")
+            raise Refusal(
+                "The book has coverage {coverage}, not {coverage2}.",
+                coverage=self.coverage.tolist(),
+                coverage2=coverage,
+            )
         return int(found[0])
 
     @cached_property

@@ -36,7 +36,11 @@ class NormalStream:
     def fill(self, out: Singles) -> None:
         """Overwrite `out`, which has `WIDTH` columns, with the stream's next draws."""
         if out.shape[1] != WIDTH:
-            raise Refusal(f"Normals are drawn {WIDTH} columns at a time, not {out.shape[1]}.")
+            raise Refusal(
+                "Normals are drawn {width} columns at a time, not {shape}.",
+                width=WIDTH,
+                shape=out.shape[1],
+            )
         _fill(self.state, out)
 
 

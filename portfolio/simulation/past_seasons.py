@@ -72,7 +72,12 @@ class Replay:
         """One past season by municipality and coverage; NaN where its yield is unknown."""
         if season not in self.yields_kg_ha.index:
             first, last = self.yields_kg_ha.index.min(), self.yields_kg_ha.index.max()
-            raise Refusal(f"Season {season} is not in the history ({first} to {last}).")
+            raise Refusal(
+                "Season {season} is not in the history ({first} to {last}).",
+                season=season,
+                first=first,
+                last=last,
+            )
         book, yields = self.book, self.yields_kg_ha.loc[[season]].to_numpy().T
         paid, shares = book.payments(yields), book.loss_shares(yields)
         sums = book.sums_insured.to_numpy()
@@ -113,7 +118,8 @@ def replay(book: Book, restated: pd.DataFrame, *, min_observed: float = 0.5) -> 
     counted = (least >= min_observed) & (least > 0)
     if counted.sum() < 2:
         raise Refusal(
-            f"Fewer than two past seasons have yields for {min_observed:.0%} of the sum insured."
+            "Fewer than two past seasons have yields for {min_observed:.0%} of the sum insured.",
+            min_observed=min_observed,
         )
     paid = book.payments(yields[counted].to_numpy().T)
     losses = np.nansum(paid / by_crop.loc[crops, counted].to_numpy()[:, None], axis=0)

@@ -52,9 +52,12 @@ class QuotaShare:
 
     def __post_init__(self) -> None:
         if not 0 < self.share <= 1:
-            raise Refusal(f"A quota share is a fraction in (0, 1], not {self.share}.")
+            raise Refusal("A quota share is a fraction in (0, 1], not {share}.", share=self.share)
         if not 0 <= self.commission < 1:
-            raise Refusal(f"A commission is a fraction in [0, 1), not {self.commission}.")
+            raise Refusal(
+                "A commission is a fraction in [0, 1), not {commission}.",
+                commission=self.commission,
+            )
 
     def cede(self, losses: Floats, premium: float) -> Cession:
         ceded = self.share * premium
@@ -85,7 +88,7 @@ class StopLoss:
         if not (0 <= self.attachment < np.inf and self.limit > 0):
             raise Refusal("A stop loss needs an attachment of zero or more and a positive limit.")
         if not 0 < self.share <= 1:
-            raise Refusal(f"A layer's share is a fraction in (0, 1], not {self.share}.")
+            raise Refusal("A layer's share is a fraction in (0, 1], not {share}.", share=self.share)
 
     def cede(self, losses: Floats, premium: float) -> Cession:
         unit = premium if self.basis == "loss_ratio" else 1.0
@@ -106,8 +109,9 @@ class Tower:
             over = (each for each in self.layers if 0 < point - each.attachment < each.limit)
             if sum(each.share for each in over) > 1 + 1e-9:
                 raise Refusal(
-                    f"The layers cede more than the whole loss above {point:.6g}. "
-                    "A limit is a layer's width, not its top: lower a limit or a share."
+                    "The layers cede more than the whole loss above {point:.6g}. A limit "
+                    "is a layer's width, not its top: lower a limit or a share.",
+                    point=point,
                 )
 
 

@@ -48,7 +48,10 @@ class CropRecord:
         harvest = season - self.lead
         known = self.history.loc[: harvest - self.yield_lag].dropna(how="all")
         if len(known) < self.min_seasons or harvest not in self.history.index:
-            raise Refusal(f"It needs its own yields, and {self.min_seasons} seasons before it.")
+            raise Refusal(
+                "It needs its own yields, and {min_seasons} seasons before it.",
+                min_seasons=self.min_seasons,
+            )
         rating = self.rater(known, self.contract, season=harvest)
         yields = self.history.loc[harvest].dropna()
         codes = rating.margins.codes.intersection(yields.index).intersection(self.sites.index)

@@ -14,6 +14,7 @@ from rsloss.errors import InputError
 from rsloss.sources import State, downloads, find_state, state_of
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.sources.downloads import Patience, Store, Web
+from rsloss.speech import tr
 
 __all__ = ["TARGETS", "composite_dates", "fetch_inputs", "read_granule_layers", "signing_months"]
 
@@ -41,13 +42,21 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
     lines = {key: f'{key} = "{settings.folder}/{name}"' for key, name in TARGETS.items()}
     if not wanted:
         raise InputError(
-            f"{study.path}: it names nothing that can be downloaded. Start a study with rsloss "
-            f"init, or put any of these under [inputs]: {'; '.join(lines.values())}."
+            tr(
+                "{path}: it names nothing that can be downloaded. Start a study with rsloss "
+                "init, or put any of these under [inputs]: {names}.",
+                path=study.path,
+                names="; ".join(lines.values()),
+            )
         )
     for key in TARGETS:
         if key not in wanted and any(getattr(crop.inputs, key) for crop in crops):
-            swap = "" if key == "exposure" else f" To download it instead, set {lines[key]}."
-            say(f"inputs.{key} names your own files.{swap}")
+            swap = (
+                ""
+                if key == "exposure"
+                else tr(" To download it instead, set {lines}.", lines=lines[key])
+            )
+            say(tr("inputs.{key} names your own files.{swap}", key=key, swap=swap))
     if wanted != ["ndvi"]:
         _states(crops)
 
@@ -65,9 +74,14 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
     with downloads.open_store(folder) as store, Web(patience, say=say) as web:
         for key in wanted:
             if key not in _BY_PLACE and store.belongs_to_user(TARGETS[key]):
-                say(f"{folder / TARGETS[key]} is your own or was edited, so it stays as it is.")
+                say(
+                    tr(
+                        "{folder} is your own or was edited, so it stays as it is.",
+                        folder=folder / TARGETS[key],
+                    )
+                )
             elif key in _BY_PLACE and "municipalities" in failures:
-                failures[key] = "it waits for the boundaries."
+                failures[key] = tr("it waits for the boundaries.")
             else:
                 try:
                     steps[key](askers[key], web, store)
@@ -75,8 +89,20 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
                     failures[key] = str(error)
         if failures:
             faults = "\n".join(f"inputs.{key}: {fault}" for key, fault in failures.items())
-            raise InputError(f"{study.path}: the download is not complete.\n{faults}")
-    say(f"The inputs are in {folder}. Next: rsloss run {study_path}")
+            raise InputError(
+                tr(
+                    "{path}: the download is not complete.\n{faults}",
+                    path=study.path,
+                    faults=faults,
+                )
+            )
+    say(
+        tr(
+            "The inputs are in {folder}. Next: rsloss run {study_path}",
+            folder=folder,
+            study_path=study_path,
+        )
+    )
 
 
 def _names_target(study: Study, key: str, folder: Path) -> bool:
@@ -101,12 +127,19 @@ def _states(crops: Sequence[Study]) -> list[State]:
         states = [find_state(value) or _state_of_code(str(value)) for value in named]
         if None in states or not states:
             fault = (
-                f"fetch.states has {named[states.index(None)]!r}, which is not a state"
+                tr(
+                    "fetch.states has {named!r}, which is not a state",
+                    named=named[states.index(None)],
+                )
                 if study.fetch.states
-                else "study.scope does not say which state to download"
+                else tr("study.scope does not say which state to download")
             )
             raise InputError(
-                f'{study.path}: {fault}. Write states = ["PR"] or the like under [fetch].'
+                tr(
+                    '{path}: {fault}. Write states = ["PR"] or the like under [fetch].',
+                    path=study.path,
+                    fault=fault,
+                )
             )
         found.update(filter(None, states))
     return sorted(found, key=lambda state: state.code)
@@ -138,11 +171,15 @@ def _weather(crops: Sequence[Study], web: Web, store: Store) -> None:
     """For whole states, like the yields that it is fitted to."""
     study = crops[0]
     if not study.inputs.municipalities:
-        raise InputError("weather is fetched by place. Name boundaries in inputs.municipalities.")
+        raise InputError(
+            tr("weather is fetched by place. Name boundaries in inputs.municipalities.")
+        )
     places = Inputs(study).places
     places = places[(places["ibge_code"] // 100_000).isin([s.code for s in _states(crops)])]
     if places.empty:
-        raise InputError("inputs.municipalities has no place in the study's states. Check both.")
+        raise InputError(
+            tr("inputs.municipalities has no place in the study's states. Check both.")
+        )
     downloads.fetch_weather(
         web,
         store,

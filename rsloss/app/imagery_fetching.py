@@ -22,6 +22,7 @@ from rsloss.sources import downloads
 from rsloss.sources.downloads import Archive, Layer, Store, Web
 from rsloss.sources.downloads.earthdata import has_login
 from rsloss.sources.downloads.granules import Product
+from rsloss.speech import tr
 
 
 def fetch_imagery(crops: Sequence[Study], web: Web, store: Store) -> None:
@@ -38,12 +39,15 @@ def fetch_imagery(crops: Sequence[Study], web: Web, store: Store) -> None:
     stac = _stac(settings, product, web)
     if settings.service == "stac" and not stac:
         raise InputError(
-            f'the default STAC service has no {settings.product}. Set fetch.service = "earthdata", '
-            "or name another catalogue in fetch.addresses.stac and fetch.stac_collection."
+            tr(
+                'the default STAC service has no {product}. Set fetch.service = "earthdata", '
+                "or name another catalogue in fetch.addresses.stac and fetch.stac_collection.",
+                product=settings.product,
+            )
         )
     archive = stac if stac and settings.service != "earthdata" else earthdata
     if archive is earthdata and _is_hdf4(product):
-        import_extra("pyhdf.SD", extra="hdf4", purpose="Clipping MODIS granules from Earthdata")
+        import_extra("pyhdf.SD", extra="hdf4", purpose=tr("Clipping MODIS granules from Earthdata"))
 
     logged_in, reads_hdf4 = has_login(settings.addresses.url("earthdata_login")), find_spec("pyhdf")
     stand_ins: list[tuple[Archive, Product]] = []
@@ -52,26 +56,31 @@ def fetch_imagery(crops: Sequence[Study], web: Web, store: Store) -> None:
             stand_ins.append((stac, other))
         if logged_in and (reads_hdf4 or not _is_hdf4(other)):
             stand_ins.append((earthdata, other))
-    advice = "The next fetch asks again."
+    advice = tr("The next fetch asks again.")
     if not settings.fill_gaps:
-        advice = "To try other sources, set fetch.fill_gaps = true."
+        advice = tr("To try other sources, set fetch.fill_gaps = true.")
     elif not logged_in or (_is_hdf4(product) and not reads_hdf4):
-        advice = (
-            "NASA's own archive may have it: set EARTHDATA_TOKEN (an account is free), install "
-            "the hdf4 extra for MODIS, and fetch again."
+        advice = tr(
+            "NASA's own archive may have it: set EARTHDATA_TOKEN (an account is free), "
+            "install the hdf4 extra for MODIS, and fetch again."
         )
     dates = sorted({date for study in crops for date in composite_dates(study)})
     if dates and product.last_date < dates[-1]:
         sources = (other.name for _, other in stand_ins if other.last_date >= dates[-1])
         heir = next(sources, None)
         remedy = (
-            f"Later composites come from {heir}."
+            tr("Later composites come from {heir}.", heir=heir)
             if heir
-            else "For later composites, set EARTHDATA_TOKEN and leave fetch.fill_gaps on."
+            else tr("For later composites, set EARTHDATA_TOKEN and leave fetch.fill_gaps on.")
         )
         web.say(
-            f"{product.name} cannot cover the season: its satellite stops, or is projected to, in "
-            f"{product.last_date:%Y-%m}. {remedy}"
+            tr(
+                "{name} cannot cover the season: its satellite stops, or is projected to, in "
+                "{last_date:%Y-%m}. {remedy}",
+                name=product.name,
+                last_date=product.last_date,
+                remedy=remedy,
+            )
         )
     downloads.fetch_ndvi(
         web,
@@ -106,7 +115,7 @@ def read_granule_layers(path: Path, names: Sequence[str]) -> list[Layer]:
     for name in names:
         raster = rasters.get(layer_in(name))
         if raster is None:
-            raise InputError(f"{path}: it has no layer {name}.")
+            raise InputError(tr("{path}: it has no layer {name}.", path=path, name=name))
         fill = SENSORS[raster.product].fill if raster.product and name.endswith("NDVI") else None
         values = read_stored(raster, [1], raster.grid.whole)[0]
         layers.append(Layer(values, raster.grid.transform, fill))
@@ -135,11 +144,11 @@ def _map_span(study: Study, season: int) -> tuple[dt.date, dt.date]:
 def _outlines(study: Study) -> gpd.GeoSeries:
     """The outlines of the municipalities in scope."""
     if not study.inputs.municipalities:
-        raise InputError("clipping needs boundaries. Name them in inputs.municipalities.")
+        raise InputError(tr("clipping needs boundaries. Name them in inputs.municipalities."))
     inputs = Inputs(study)
     outlines = gpd.GeoSeries(inputs.within_scope(inputs.places)["geometry"])
     if outlines.empty or not outlines.geom_type.str.endswith("Polygon").all():
         raise InputError(
-            "clipping needs outlines of the scope. Check study.scope and inputs.municipalities."
+            tr("clipping needs outlines of the scope. Check study.scope and inputs.municipalities.")
         )
     return outlines

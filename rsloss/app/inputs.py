@@ -15,6 +15,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.reading import ColumnUse
 from rsloss.sources.series.weather_credits import weather_credits
+from rsloss.speech import tr
 
 _NOT_TABLES = ("ndvi", "soy_mask")
 _READERS = {"ndvi": "read_ndvi_table", "exposure": "read_ledger", "claims": "read_claim_rows"}
@@ -81,8 +82,13 @@ class Inputs:
         by_rounded = {round(level, 4): level for level in levels}
         if absent := sorted(by_rounded.keys() - set(table["coverage"])):
             raise InputError(
-                f"{self.files(key)[0]}: no rows in the study's scope at coverage {absent}. Add "
-                f"them, or set contract.coverage to levels among {sorted(set(table['coverage']))}."
+                tr(
+                    "{value}: no rows in the study's scope at coverage {absent}. Add them, "
+                    "or set contract.coverage to levels among {coverage}.",
+                    value=self.files(key)[0],
+                    absent=absent,
+                    coverage=sorted(set(table["coverage"])),
+                )
             )
         return table.assign(coverage=table["coverage"].map(by_rounded)).dropna(subset="coverage")
 
@@ -132,8 +138,11 @@ class Inputs:
             return None
         if self.places is None or self.places.geom_type.eq("Point").any():
             raise InputError(
-                f"{self.study.path}: NDVI rasters need municipal outlines. Set "
-                "inputs.municipalities to a GeoJSON, GeoPackage or shapefile of polygons."
+                tr(
+                    "{path}: NDVI rasters need municipal outlines. Set inputs.municipalities "
+                    "to a GeoJSON, GeoPackage or shapefile of polygons.",
+                    path=self.study.path,
+                )
             )
         dates = self._find((settings.dates,), "imagery.dates")[0] if settings.dates else None
         archive = imagery.open_archive(paths, dates=dates, **settings.description)
@@ -225,9 +234,19 @@ class Inputs:
         for item in listed:
             if len(found := known.get(str(item).strip().casefold(), [])) != 1:
                 fault = (
-                    f"names {len(found)} municipalities" if found else "is in none of the inputs"
+                    tr("names {count} municipalities", count=len(found))
+                    if found
+                    else tr("is in none of the inputs")
                 )
-                raise InputError(f'{self.study.path}, {key}: "{item}" {fault}. Give its IBGE code.')
+                raise InputError(
+                    tr(
+                        '{path}, {key}: "{item}" {fault}. Give its IBGE code.',
+                        path=self.study.path,
+                        key=key,
+                        item=item,
+                        fault=fault,
+                    )
+                )
         return pd.Index([known[str(item).strip().casefold()][0] for item in listed]).unique()
 
     def _find(self, patterns: tuple[str, ...], key: str) -> list[Path]:

@@ -16,6 +16,7 @@ from rsloss.app.outputs.spreadsheets import csv_text
 from rsloss.app.study.sections import ImagerySection, LayoutSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 _OF_PLACES = re.compile(r"^\s*(layout\.)?municipalities\.")
 
@@ -41,9 +42,9 @@ def preview(
         file for path in given for file in (sorted(path.iterdir()) if path.is_dir() else [path])
     ]
     if not paths:
-        raise InputError(f"{given[0]} is an empty folder. Check the path.")
+        raise InputError(tr("{given} is an empty folder. Check the path.", given=given[0]))
     if absent := [path for path in paths if not path.is_file()]:
-        raise InputError(f"{absent[0]}: no such file. Check the path.")
+        raise InputError(tr("{absent}: no such file. Check the path.", absent=absent[0]))
     of_places = [text for text in settings if _OF_PLACES.match(text)]
     settings = [text for text in settings if text not in of_places]
     places = None
@@ -100,7 +101,12 @@ def _layout(settings: Sequence[str], layout: sources.Layout) -> sources.Layout:
         key, equals, text = (part.strip() for part in setting.partition("="))
         name, *path = re.sub(r"^layout\.\w+\.", "", key).split(".", 2)
         if not equals:
-            raise InputError(f'--layout "{setting}" has no value. Write it as endorsements=add.')
+            raise InputError(
+                tr(
+                    '--layout "{setting}" has no value. Write it as endorsements=add.',
+                    setting=setting,
+                )
+            )
         try:
             value = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
@@ -110,7 +116,7 @@ def _layout(settings: Sequence[str], layout: sources.Layout) -> sources.Layout:
         section = keys
         for step in path:
             if not isinstance(section := section.setdefault(name, {}), dict):
-                raise InputError(f"--layout gives {name} twice. Keep one.")
+                raise InputError(tr("--layout gives {name} twice. Keep one.", name=name))
             name = step.strip("\"'")
         section[name] = str(value) if path and not isinstance(value, dict) else value
     try:
@@ -118,8 +124,12 @@ def _layout(settings: Sequence[str], layout: sources.Layout) -> sources.Layout:
     except ValidationError as error:
         problem = error.errors()[0]
         raise InputError(
-            f"--layout {problem['loc'][0]}: {problem['msg']}. The keys are "
-            f"{', '.join(LayoutSection.model_fields)}."
+            tr(
+                "--layout {loc}: {msg}. The keys are {names}.",
+                loc=problem["loc"][0],
+                msg=problem["msg"],
+                names=", ".join(LayoutSection.model_fields),
+            )
         ) from None
 
 
@@ -134,7 +144,10 @@ def _rasters(
     table = archive.describe() if places is None else imagery.municipal_means(archive, places)
     if table.empty:
         raise InputError(
-            f"{rasters[0]} touches none of the municipalities. Check --municipalities."
+            tr(
+                "{rasters} touches none of the municipalities. Check --municipalities.",
+                rasters=rasters[0],
+            )
         )
     return csv_text(table), archive.notices
 
@@ -146,4 +159,10 @@ def _prices_or_exchange_rates(paths: list[Path], crop: str, layout: sources.Layo
         try:
             return sources.read_exchange_rates(paths, layout=layout)
         except InputError as as_rates:
-            raise InputError(f"{as_prices}\nRead as exchange rates: {as_rates}") from as_rates
+            raise InputError(
+                tr(
+                    "{as_prices}\nRead as exchange rates: {as_rates}",
+                    as_prices=as_prices,
+                    as_rates=as_rates,
+                )
+            ) from as_rates

@@ -20,6 +20,7 @@ from rsloss.app.stages.treaty_stage import measure_book, measure_gross
 from rsloss.app.stages.whole_ledger import reconcile_crops, refuse_shared_rows
 from rsloss.app.stages.whole_reserve import add_reserves
 from rsloss.app.study.sections import SimulationSection
+from rsloss.speech import tr
 
 
 def crop_jobs(job: Job) -> list[Job]:
@@ -47,7 +48,7 @@ def run_crops(job: Job, jobs: Sequence[Job]) -> tuple[Findings, list[Findings]]:
             for own, found in zip(jobs, crops, strict=True)
             if found.insured
         ]
-        with job.stage("Tail back-test"):
+        with job.stage(tr("Tail back-test")):
             whole = replace(whole, tail_scores=score_tail(job, job.study.simulation, books))
     closed = [
         (own.inputs, found.reconciled)

@@ -38,6 +38,7 @@ from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
 from rsloss.app.stages.treaty_stage import measure_book
 from rsloss.app.study.sections import BacktestSection, RatingSection
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 
 def run_stages(job: Job) -> Findings:
@@ -65,7 +66,7 @@ def backtested(job: Job, found: Findings) -> Findings:
     if study.losses and study.losses.method == "panel":
         imagery = "ndvi" in study.signals
         observed = observe_past(job, study.losses, last=seasons[1]) if imagery else None
-        with job.stage("Forecast back-test"):
+        with job.stage(tr("Forecast back-test")):
             replayed = replay_forecast(job, study.losses, observed, seasons)
             scores = backtest_stage.score_forecasts(job, replayed, contract, found.insured)
         found = replace(found, observed=observed, forecast_scores=scores)
@@ -73,21 +74,21 @@ def backtested(job: Job, found: Findings) -> Findings:
         notice = Notice('Only losses.method = "panel" forecasts, so no forecast was replayed.')
         found = replace(found, notices=[notice])
     if study.inputs.claims:
-        with job.stage("Claims back-test"):
+        with job.stage(tr("Claims back-test")):
             found = replace(found, claim_scores=score_claims(job, contract, replayed))
     if study.rating:
-        with job.stage("Rating back-test"):
+        with job.stage(tr("Rating back-test")):
             rate_scores = backtest_stage.score_rates(job, settings, study.rating, contract)
         found = replace(found, rate_scores=rate_scores)
     if study.simulation and found.insured:
-        with job.stage("Tail back-test"):
+        with job.stage(tr("Tail back-test")):
             tail_scores = score_tail(job, study.simulation, [(job, contract, found.insured)])
         found = replace(found, tail_scores=tail_scores)
     return _closed(job, found)
 
 
 def opened(job: Job) -> Findings:
-    with job.stage("Reading"):
+    with job.stage(tr("Reading")):
         sources, insured = read_inputs(job), open_book(job.inputs)
     return Findings(sources=sources, insured=insured, terms=build_contract(job))
 

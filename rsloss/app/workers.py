@@ -12,6 +12,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rsloss.errors import InputError, import_extra
+from rsloss.speech import tr
 
 Submit = Callable[[Any], Any]
 """Starts one task and returns its future."""
@@ -74,8 +75,11 @@ def _cluster(address: str) -> Iterator[Workers]:
         client = distributed.Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"--scheduler {address}: no Dask scheduler answers there. Start one with "
-            "'dask scheduler', or leave the option out to use this machine's threads."
+            tr(
+                "--scheduler {address}: no Dask scheduler answers there. Start one with "
+                "'dask scheduler', or leave the option out to use this machine's threads.",
+                address=address,
+            )
         ) from error
 
     def bind(function: Callable[[Any], Any]) -> Submit:
@@ -88,8 +92,11 @@ def _cluster(address: str) -> Iterator[Workers]:
             client.wait_for_workers(1, timeout=30)
         except TimeoutError as error:
             raise InputError(
-                f"--scheduler {address}: the cluster has no workers. "
-                f"Start some with 'dask worker {address}'."
+                tr(
+                    "--scheduler {address}: the cluster has no workers. Start some with "
+                    "'dask worker {address}'.",
+                    address=address,
+                )
             ) from error
         yield Workers(bind, sum(client.nthreads().values()))
 

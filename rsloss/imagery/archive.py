@@ -24,6 +24,7 @@ from rsloss.imagery.joined_record import Joined
 from rsloss.imagery.scale_check import settle_scales
 from rsloss.imagery.sensors import SENSORS, Sensor
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -116,12 +117,23 @@ class Archive:
             edge = grid.to_pixels(shapely.get_coordinates(outline))
             window = overlap(window, enclosing(np.hstack([edge, edge])))
         if window is None or not stack.bands:
-            raise InputError(f"The imagery has nothing within bounds {bounds} and period {period}.")
+            raise InputError(
+                tr(
+                    "The imagery has nothing within bounds {bounds} and period {period}.",
+                    bounds=bounds,
+                    period=period,
+                )
+            )
         shape = (len(stack.dates), window.height, window.width)
         if np.prod(shape) > MAX_VIEW_VALUES:
             raise InputError(
-                f"{shape[0]} dates of {shape[2]} × {shape[1]} pixels are too many to hold in "
-                "memory. Give smaller bounds or a shorter period."
+                tr(
+                    "{shape} dates of {shape2} × {shape3} pixels are too many to hold in "
+                    "memory. Give smaller bounds or a shorter period.",
+                    shape=shape[0],
+                    shape2=shape[2],
+                    shape3=shape[1],
+                )
             )
         cube, part, axes = stack.read(grid, window), grid.crop(window), ("time", "y", "x")
         ndvi = np.where(cube.ndvi == MISSING, np.nan, cube.ndvi / np.float32(UNIT))
@@ -186,7 +198,7 @@ def open_archive(
     `period_days` describe a sensor that is not in the table, or override one that is.
     """
     if (scale is not None and scale <= 0) or (period_days is not None and period_days < 1):
-        raise InputError("imagery.scale and imagery.period_days must be above zero.")
+        raise InputError(tr("imagery.scale and imagery.period_days must be above zero."))
     described = period_days is not None
     files = _raster_files(paths)
     with rasterio.Env():
@@ -204,8 +216,11 @@ def open_archive(
         notices += said
     if not groups:
         raise InputError(
-            f"{files[0] if files else 'inputs.ndvi'}: there is no NDVI layer here, nor a pair of "
-            "red and NIR layers. Point inputs.ndvi at the NDVI files."
+            tr(
+                "{files}: there is no NDVI layer here, nor a pair of red and NIR layers. "
+                "Point inputs.ndvi at the NDVI files.",
+                files=files[0] if files else "inputs.ndvi",
+            )
         )
     stacks = []
     for each, held in groups:
@@ -267,9 +282,17 @@ def _choose_layers(bands: Sequence[Band]) -> tuple[list[Band], list[Notice]]:
         tile = tiles[band.date, bands[0].raster.grid.place(band.raster.grid).flatten()]
         if (twin := tile.setdefault(band.layer, band)) is not band:
             raise InputError(
-                f"{twin.raster.path} (band {twin.index}) and {band.raster.path} (band "
-                f"{band.index}) both hold {band.layer} for {band.date} at the same place. "
-                "Keep one, or put the layer's name in the file's."
+                tr(
+                    "{path} (band {twin}) and {path2} (band {band}) both hold {layer} for "
+                    "{date} at the same place. Keep one, or put the layer's name in the "
+                    "file's.",
+                    path=twin.raster.path,
+                    twin=twin.index,
+                    path2=band.raster.path,
+                    band=band.index,
+                    layer=band.layer,
+                    date=band.date,
+                )
             )
     chosen = []
     for _, tile in sorted(tiles.items()):
@@ -296,13 +319,24 @@ def _check_grids(bands: Sequence[Band]) -> None:
     for grid, path in paths.items():
         if not first.grid.is_aligned(grid):
             raise InputError(
-                f"{path} is not on the grid of {first.path}: their projections, pixel sizes or "
-                "pixel edges differ. Export all the imagery of a sensor on one grid. If they are "
-                "of two sensors, put each product's name, such as VJ113A1, in its files' names."
+                tr(
+                    "{path} is not on the grid of {path2}: their projections, pixel sizes or "
+                    "pixel edges differ. Export all the imagery of a sensor on one grid. If "
+                    "they are of two sensors, put each product's name, such as VJ113A1, in "
+                    "its files' names.",
+                    path=path,
+                    path2=first.path,
+                )
             )
     whole = mosaic(list(paths))
     if max(whole.width, whole.height) > MAX_SIDE_PIXELS:
         raise InputError(
-            f"{first.path} and the other rasters span {whole.width} × {whole.height} pixels, more "
-            f"than the limit of {MAX_SIDE_PIXELS} a side. Leave out those far from the study."
+            tr(
+                "{path} and the other rasters span {width} × {height} pixels, more than the "
+                "limit of {max_side_pixels} a side. Leave out those far from the study.",
+                path=first.path,
+                width=whole.width,
+                height=whole.height,
+                max_side_pixels=MAX_SIDE_PIXELS,
+            )
         )

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 
 @contextmanager
@@ -34,6 +35,9 @@ def _ascii_folder(path: Path) -> tempfile.TemporaryDirectory[str]:
             with suppress(OSError):
                 return tempfile.TemporaryDirectory(dir=root, ignore_cleanup_errors=True)
     raise InputError(
-        f"{path}: the HDF4 library cannot open a path with accents. Move the study to a folder "
-        "without them, or set TMPDIR to one."
+        tr(
+            "{path}: the HDF4 library cannot open a path with accents. Move the study to a "
+            "folder without them, or set TMPDIR to one.",
+            path=path,
+        )
     )

@@ -17,13 +17,14 @@ import numpy as np
 
 import rsloss
 from rsloss.imagery.totals import Totals
+from rsloss.speech import spoken
 
 _MAPS = ("soy.tif", "biomass.tif")
 
 
 def cache_key(paths: Iterable[Path], *settings: object) -> str:
     """A digest of the version, the state of each file, and arrays or the repr of other settings."""
-    digest = hashlib.sha256(_version())
+    digest = hashlib.sha256(_version() + spoken().code.encode())  # The maps have legends.
     for path in sorted(set(paths)):
         status = path.stat()
         digest.update(repr((path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)).encode())

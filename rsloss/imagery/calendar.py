@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 Period = tuple[date, date]
 
@@ -28,10 +29,17 @@ def season_window(season: int, window: Sequence[str]) -> Period:
     ['2021-12-03', '2022-02-28']
     """
     if len(window) != 2:
-        raise InputError(f'A window is two days such as ["12-03", "02-01"], not {list(window)}.')
+        raise InputError(
+            tr(
+                'A window is two days such as ["12-03", "02-01"], not {window}.',
+                window=list(window),
+            )
+        )
     first, last = (_month_and_day(text) for text in window)
     if first == last:
-        raise InputError(f"The window {list(window)} has no length. Give two different days.")
+        raise InputError(
+            tr("The window {window} has no length. Give two different days.", window=list(window))
+        )
     crosses_new_year = last < first
     year = season - (crosses_new_year or first[0] >= _FIRST_MONTH_OF_SEASON)
     return _in_year(year, *first), _in_year(year + crosses_new_year, *last)
@@ -117,7 +125,9 @@ def _month_and_day(text: str) -> tuple[int, int]:
     except ValueError:
         day = None
     if day is None:
-        raise InputError(f'"{text}" is not a day of the year. Write month then day, as "12-03".')
+        raise InputError(
+            tr('"{text}" is not a day of the year. Write month then day, as "12-03".', text=text)
+        )
     return day.month, day.day
 
 

@@ -13,6 +13,7 @@ from rsloss.imagery.containers import Contents, Raster, inspect_file
 from rsloss.imagery.file_names import Layer, date_in, layer_in, product_in
 from rsloss.imagery.sensors import SENSORS, Sensor, known_sensor, precedence
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,13 @@ def list_bands(path: Path, *, dates: Path | None, described: bool) -> list[Band]
             ]
     if foreign and not bands:
         raise InputError(
-            f"{path}: this is {product}, which is not a vegetation-index product. Use MOD13Q1, "
-            "another MOD13 or MYD13 product, or VIIRS VNP13A1, VJ113A1 or VJ213A1."
+            tr(
+                "{path}: this is {product}, which is not a vegetation-index product. Use "
+                "MOD13Q1, another MOD13 or MYD13 product, or VIIRS VNP13A1, VJ113A1 or "
+                "VJ213A1.",
+                path=path,
+                product=product,
+            )
         )
     return bands
 
@@ -68,15 +74,22 @@ def _band_dates(contents: Contents, layers: Sequence[Layer], dates: Path | None)
         if dates and count == 1:
             return _listed_dates(dates, path, count)
         raise InputError(
-            f"{path}: its name holds no date. Put the composite's first day in it, "
-            "as 2021-12-03 or A2021337."
+            tr(
+                "{path}: its name holds no date. Put the composite's first day in it, as "
+                "2021-12-03 or A2021337.",
+                path=path,
+            )
         )
     for name in ("timeline", "timeline.csv", "timeline.txt"):
         if (beside := path.with_name(name)).is_file():
             return _listed_dates(beside, path, count)
     raise InputError(
-        f"{path}: its {count} bands have no dates. Set imagery.dates to a file with one date for "
-        "each band."
+        tr(
+            "{path}: its {count} bands have no dates. Set imagery.dates to a file with one "
+            "date for each band.",
+            path=path,
+            count=count,
+        )
     )
 
 
@@ -86,8 +99,14 @@ def _listed_dates(dates: Path, stack: Path, count: int) -> list[date]:
     days = [stamp.date() for stamp in read_band_dates(dates).table["date"]]
     if len(days) != count:
         raise InputError(
-            f"{dates}: it lists {len(days)} dates, but {stack} has {count} bands. "
-            "Give one date for each band, in order."
+            tr(
+                "{dates}: it lists {count} dates, but {stack} has {count2} bands. Give one "
+                "date for each band, in order.",
+                dates=dates,
+                count=len(days),
+                stack=stack,
+                count2=count,
+            )
         )
     return days
 
@@ -100,10 +119,13 @@ def identify_sensor(bands: Sequence[Band], name: str | None) -> tuple[Sensor | N
         if (product := band.raster.product or "") in SENSORS
     }
     if len({sensor.period_days for sensor in named}) > 1:
-        listing = " and ".join(f"{sensor.name} ({path.name})" for sensor, path in named.items())
+        listing = tr(" and ").join(f"{sensor.name} ({path.name})" for sensor, path in named.items())
         raise InputError(
-            f"The imagery mixes {listing}. Composites of 16 days and of a month cannot form one "
-            "record: give the files of one length."
+            tr(
+                "The imagery mixes {listing}. Composites of 16 days and of a month cannot "
+                "form one record: give the files of one length.",
+                listing=listing,
+            )
         )
     lead = min(named, key=precedence, default=None)
     if name is None:
@@ -112,8 +134,13 @@ def identify_sensor(bands: Sequence[Band], name: str | None) -> tuple[Sensor | N
     kin = min((s for s in named if s.family == stated.family), key=precedence, default=None)
     if lead and not kin:
         raise InputError(
-            f"{named[lead]}: this is {lead.name}, but imagery.sensor is {name}. "
-            "Correct or remove imagery.sensor."
+            tr(
+                "{named}: this is {name}, but imagery.sensor is {name2}. Correct or remove "
+                "imagery.sensor.",
+                named=named[lead],
+                name=lead.name,
+                name2=name,
+            )
         )
     unnamed = any(band.raster.product not in SENSORS for band in bands)
     return (kin if len(named) > 1 and stated not in named and not unnamed else stated), []
@@ -156,16 +183,22 @@ def unknown_sensor(
     unscaled = [r for r in values if r.scale is None and np.dtype(r.dtype).kind != "f"]
     if unscaled and scale is None:
         raise InputError(
-            f"{unscaled[0].path}: it holds whole numbers from an unknown sensor. Set "
-            "imagery.sensor, or imagery.scale, offset, fill and period_days."
+            tr(
+                "{path}: it holds whole numbers from an unknown sensor. Set imagery.sensor, "
+                "or imagery.scale, offset, fill and period_days.",
+                path=unscaled[0].path,
+            )
         )
     notices = []
     if period_days is None:
         steps = np.diff(sorted({band.date.toordinal() for band in bands}))
         if not len(steps):
             raise InputError(
-                f"{bands[0].raster.path}: its sensor is unknown. Set imagery.sensor, or "
-                "imagery.period_days to the number of days in a composite."
+                tr(
+                    "{path}: its sensor is unknown. Set imagery.sensor, or "
+                    "imagery.period_days to the number of days in a composite.",
+                    path=bands[0].raster.path,
+                )
             )
         period_days = int(np.quantile(steps, 0.5, method="lower"))
         notices.append(

@@ -21,6 +21,7 @@ from rsloss.imagery.map_gaps import Unseen
 from rsloss.imagery.thresholds import OTHER_CROP, SOY, UNKNOWN, Thresholds
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 _CALENDAR = Thresholds()
 _STEP_DAYS = 16
@@ -86,7 +87,7 @@ def train_classifier(
         parts = list(_given_series(samples, as_of))
     elif archive is None:
         raise InputError(
-            "inputs.soy_samples holds points without series, so it needs NDVI rasters."
+            tr("inputs.soy_samples holds points without series, so it needs NDVI rasters.")
         )
     else:
         stack, samples = archive.usable(as_of), samples.drop_duplicates("sample_id").copy()
@@ -105,9 +106,15 @@ def train_classifier(
     is_soy = labels["is_soy"].to_numpy(bool)
     if min(is_soy.sum(), (~is_soy).sum()) < _FEWEST_SAMPLES:
         raise InputError(
-            f"inputs.soy_samples: {is_soy.sum()} soy and {(~is_soy).sum()} other samples have "
-            f"clear NDVI from sowing to the peak. The classifier needs {_FEWEST_SAMPLES} of each. "
-            "Add samples, or if composites are missing at sowing, give samples of another season."
+            tr(
+                "inputs.soy_samples: {is_soy} soy and {value} other samples have clear NDVI "
+                "from sowing to the peak. The classifier needs {fewest_samples} of each. Add "
+                "samples, or if composites are missing at sowing, give samples of another "
+                "season.",
+                is_soy=is_soy.sum(),
+                value=(~is_soy).sum(),
+                fewest_samples=_FEWEST_SAMPLES,
+            )
         )
     if unused := samples["sample_id"].nunique() - len(curves):
         notices.append(
@@ -194,7 +201,9 @@ def _latest_season(stack: Stack) -> int:
         if all(stack.between(*period).bands for period in _CALENDAR.needs(season))
     ]
     if not drawable:
-        raise InputError("inputs.soy_samples: the imagery has no season from sowing to the peak.")
+        raise InputError(
+            tr("inputs.soy_samples: the imagery has no season from sowing to the peak.")
+        )
     sown = [s for s in drawable if len(stack.absent(_CALENDAR.needs(s)[0])) < 3] or drawable
     harvested = [s for s in sown if stack.between(date(s, 3, 1), date(s, 4, 30)).bands]
     return max(harvested or sown)

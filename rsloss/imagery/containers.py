@@ -20,6 +20,7 @@ from rsloss.errors import InputError, import_extra
 from rsloss.imagery.ascii_paths import ascii_path
 from rsloss.imagery.file_names import layer_in, product_in, tile_in
 from rsloss.imagery.grid import Grid
+from rsloss.speech import tr
 
 MAX_SIDE_PIXELS = 500_000
 MAX_BLOCK_BYTES = 2**29
@@ -73,12 +74,15 @@ def is_raster(path: Path | str) -> bool:
 def inspect_file(path: Path) -> list[Contents]:
     """Describe a file's rasters without reading their pixels."""
     if not path.is_file():
-        raise InputError(f"{path}: there is no such file. Check the path.")
+        raise InputError(tr("{path}: there is no such file. Check the path.", path=path))
     driver = _driver(path)
     if driver is None:
         raise InputError(
-            f"{path}: not a GeoTIFF, JPEG 2000, NetCDF or HDF file. If it was downloaded, "
-            "download it again."
+            tr(
+                "{path}: not a GeoTIFF, JPEG 2000, NetCDF or HDF file. If it was downloaded, "
+                "download it again.",
+                path=path,
+            )
         )
     if driver == "HDF4":
         return _inspect_hdf4(path)
@@ -132,7 +136,13 @@ def _driver(path: Path) -> str | None:
 
 
 def _damaged(path: Path, cause: BaseException) -> InputError:
-    return InputError(f"{path}: the file is damaged or incomplete ({cause}). Get it again.")
+    return InputError(
+        tr(
+            "{path}: the file is damaged or incomplete ({cause}). Get it again.",
+            path=path,
+            cause=cause,
+        )
+    )
 
 
 def _inspect(dataset: Any, path: Path, driver: str, variable: str) -> Contents:
@@ -162,15 +172,26 @@ def _inspect(dataset: Any, path: Path, driver: str, variable: str) -> Contents:
 def _check_size(dataset: Any, path: Path) -> None:
     if max(dataset.shape) > MAX_SIDE_PIXELS:
         raise InputError(
-            f"{path}: {dataset.width} × {dataset.height} pixels is more than the limit of "
-            f"{MAX_SIDE_PIXELS} a side. Clip it to the region of the study."
+            tr(
+                "{path}: {width} × {height} pixels is more than the limit of "
+                "{max_side_pixels} a side. Clip it to the region of the study.",
+                path=path,
+                width=dataset.width,
+                height=dataset.height,
+                max_side_pixels=MAX_SIDE_PIXELS,
+            )
         )
     rows, columns = dataset.block_shapes[0]
     together = dataset.count if dataset.interleaving == rasterio.enums.Interleaving.pixel else 1
     if rows * columns * together * np.dtype(dataset.dtypes[0]).itemsize > MAX_BLOCK_BYTES:
         raise InputError(
-            f"{path}: it is stored in blocks of {columns} × {rows} pixels, too large to read in "
-            "parts. Save it again with gdal_translate -co TILED=YES."
+            tr(
+                "{path}: it is stored in blocks of {columns} × {rows} pixels, too large to "
+                "read in parts. Save it again with gdal_translate -co TILED=YES.",
+                path=path,
+                columns=columns,
+                rows=rows,
+            )
         )
 
 
@@ -186,10 +207,15 @@ def _grid(dataset: Any, path: Path) -> Grid:
         crs = "EPSG:4326"
     if crs is None or transform.is_identity:
         raise InputError(
-            f"{path}: it has no coordinate system or position. Export it again with both."
+            tr(
+                "{path}: it has no coordinate system or position. Export it again with both.",
+                path=path,
+            )
         )
     if transform.b or transform.d or transform.a <= 0 or transform.e >= 0:
-        raise InputError(f"{path}: its grid is rotated or flipped. Make it north-up with gdalwarp.")
+        raise InputError(
+            tr("{path}: its grid is rotated or flipped. Make it north-up with gdalwarp.", path=path)
+        )
     grid = Grid(crs, transform.c, transform.f, transform.a, -transform.e, *dataset.shape[::-1])
     return _on_modis_sphere(grid)
 
@@ -217,7 +243,7 @@ def _times(dataset: Any) -> tuple[date, ...]:
 
 @contextmanager
 def _open_hdf4(path: Path) -> Iterator[Any]:
-    hdf = import_extra("pyhdf.SD", extra="hdf4", purpose=f"Reading {path.name}")
+    hdf = import_extra("pyhdf.SD", extra="hdf4", purpose=tr("Reading {name}", name=path.name))
     with _HDF4_LOCK, ascii_path(path) as narrow:
         try:
             granule = hdf.SD(str(narrow))
@@ -248,7 +274,9 @@ def _inspect_hdf4(path: Path) -> list[Contents]:
 def _hdf4_grid(structure: str, shape: Sequence[int], path: Path) -> Grid:
     corners = re.findall(r"(?:UpperLeftPointMtrs|LowerRightMtrs)=\((.+?),(.+?)\)", structure)
     if len(corners) != 2 or not re.search(r"GCTP_(SNSOID|GEO)", structure):
-        raise InputError(f"{path}: it does not describe its grid. Use the original granule.")
+        raise InputError(
+            tr("{path}: it does not describe its grid. Use the original granule.", path=path)
+        )
     (left, top), (right, bottom) = ((float(x), float(y)) for x, y in corners)
     if "GCTP_SNSOID" in structure:
         return Grid.from_corners(SINUSOIDAL, (left, bottom, right, top), shape)

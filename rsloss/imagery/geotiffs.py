@@ -18,6 +18,8 @@ from rsloss.imagery.containers import inspect_file
 from rsloss.imagery.grid import Bounds, Grid, relative
 from rsloss.imagery.polygons import municipal_places
 from rsloss.imagery.zonal import Shapes
+from rsloss.notices import phrase
+from rsloss.speech import tr
 
 NO_LOSS, NO_DATA = 0, 255
 _CACHE_BYTES = 2**27
@@ -35,12 +37,12 @@ _STYLES = {
     "soy.tif": _Style(
         "uint8",
         0,
-        "1 soy, 2 other crop, 3 not farmed",
+        phrase("1 soy, 2 other crop, 3 not farmed"),
         {1: (230, 171, 2), 2: (117, 112, 179), 3: (27, 110, 80)},
     ),
-    "biomass.tif": _Style("float32", np.nan, "Soy biomass, NDVI-days"),
-    "yield.tif": _Style("float32", np.nan, "Soy yield, kg/ha"),
-    "loss.tif": _Style("uint8", NO_DATA, "Lowest coverage level in loss, %; 0 is no loss"),
+    "biomass.tif": _Style("float32", np.nan, phrase("Soy biomass, NDVI-days")),
+    "yield.tif": _Style("float32", np.nan, phrase("Soy yield, kg/ha")),
+    "loss.tif": _Style("uint8", NO_DATA, phrase("Lowest coverage level in loss, %; 0 is no loss")),
 }
 
 
@@ -75,7 +77,7 @@ def map_writer(
             sparse_ok=True,
             bigtiff="IF_SAFER",
         ) as dataset:
-            dataset.set_band_description(1, style.description)
+            dataset.set_band_description(1, tr(style.description))
             if style.colours:
                 dataset.write_colormap(1, style.colours)
             yield lambda window, values: dataset.write(values, 1, window=relative(window, extent))

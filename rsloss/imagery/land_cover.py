@@ -18,6 +18,7 @@ from rsloss.errors import InputError
 from rsloss.imagery.containers import Raster, inspect_file, open_raster
 from rsloss.imagery.grid import Grid
 from rsloss.imagery.thresholds import NOT_FARMED, OTHER_CROP, SOY, UNKNOWN
+from rsloss.speech import tr
 
 MAPBIOMAS_SOY = 39
 # Temporary and perennial crops in MapBiomas's legend.
@@ -57,8 +58,13 @@ class SoyMask:
         known = [year for year in years if as_of is None or date(year, 4, 30) <= as_of]
         if not known:
             raise InputError(
-                f"{self.bands[0].raster.path}: a map of the {min(years)} harvest could not be "
-                f"known on {as_of}. Give inputs.soy_mask an earlier year."
+                tr(
+                    "{path}: a map of the {years} harvest could not be known on {as_of}. "
+                    "Give inputs.soy_mask an earlier year.",
+                    path=self.bands[0].raster.path,
+                    years=min(years),
+                    as_of=as_of,
+                )
             )
         year = max((year for year in known if year <= wanted), default=min(known))
         return replace(self, bands=tuple(band for band in self.bands if band.year == year))
@@ -86,17 +92,26 @@ def open_soy_mask(
     for path in sorted(map(Path, [paths] if isinstance(paths, Path | str) else paths)):
         found = inspect_file(path.absolute())
         if len(found) != 1 or found[0].raster.variable:
-            raise InputError(f"{path}: a soy mask must be a GeoTIFF or JPEG 2000. Convert it.")
+            raise InputError(
+                tr("{path}: a soy mask must be a GeoTIFF or JPEG 2000. Convert it.", path=path)
+            )
         raster, names = found[0].raster, found[0].names
         codes = tuple(classes) if classes else _default_classes(raster, names)
         years = [_year_in(name) or _year_in(path.stem) for name in names]
         if len(set(years)) < len(years):
-            raise InputError(f"{path}: name each band with its year, as classification_2022.")
+            raise InputError(
+                tr("{path}: name each band with its year, as classification_2022.", path=path)
+            )
         bands += [MaskBand(raster, index, year, codes) for index, year in enumerate(years, start=1)]
     undated = [band for band in bands if band.year is None]
     if not bands or 0 < len(undated) < len(bands):
         culprit = undated[0].raster.path if undated else "inputs.soy_mask"
-        raise InputError(f"{culprit}: give soy masks that all have a year in their name, or none.")
+        raise InputError(
+            tr(
+                "{culprit}: give soy masks that all have a year in their name, or none.",
+                culprit=culprit,
+            )
+        )
     return SoyMask(tuple(bands))
 
 

@@ -9,6 +9,7 @@ import shapely
 from rsloss.earth import area_ha
 from rsloss.errors import InputError
 from rsloss.imagery.zonal import valid_polygons
+from rsloss.speech import tr
 
 # A policy's point is often the farmhouse, so the soy around it stands for the field.
 POINT_RADIUS_M = 500
@@ -30,8 +31,10 @@ def municipal_places(municipalities: pd.DataFrame) -> Places:
     outlined = ~shapely.is_empty(polygons)
     if not outlined.any():
         raise InputError(
-            "inputs.municipalities holds points, but NDVI rasters need boundaries. "
-            "Give a file of polygons."
+            tr(
+                "inputs.municipalities holds points, but NDVI rasters need boundaries. Give "
+                "a file of polygons."
+            )
         )
     table = pd.DataFrame(ordered.loc[outlined, ["ibge_code", "municipality"]])
     table = table.assign(area_ha=area_ha(polygons[outlined])).reset_index(drop=True)

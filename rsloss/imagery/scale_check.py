@@ -16,6 +16,7 @@ from rsloss.imagery.grid import overlap
 from rsloss.imagery.sensors import Sensor
 from rsloss.imagery.stored_values import Stored, codes_of
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 Scaling = tuple[float, float]
 
@@ -148,9 +149,14 @@ def _refuse_too_high(high: np.ndarray, valid: int, band: Band, scaling: Scaling)
 
 def too_high(band: Band, scaling: Scaling) -> InputError:
     return InputError(
-        f"{band.raster.path}: with scale {scaling[0]:g} and offset {scaling[1]:g}, many of its "
-        "values are too high to be NDVI. Check imagery.sensor, or set imagery.scale, offset and "
-        "fill so that NDVI is scale × stored value + offset."
+        tr(
+            "{path}: with scale {scaling:g} and offset {scaling2:g}, many of its values are "
+            "too high to be NDVI. Check imagery.sensor, or set imagery.scale, offset and "
+            "fill so that NDVI is scale × stored value + offset.",
+            path=band.raster.path,
+            scaling=scaling[0],
+            scaling2=scaling[1],
+        )
     )
 
 
@@ -199,29 +205,37 @@ def _commonest_grade(band: Band, sensor: Sensor) -> int:
 
 def _too_low(band: Band, sample: _Sample, *, alone: bool) -> InputError:
     (scale, offset), highest = sample.scaling, sample.highest
-    problem = (
-        f"{band.raster.path}, band {band.index}: its highest value, {highest:g}, is an NDVI of "
-        f"{highest * scale + offset:.2g} with scale {scale:g}, so no green soy can be found in it."
+    problem = tr(
+        "{path}, band {band}: its highest value, {highest:g}, is an NDVI of {highest2:.2g} "
+        "with scale {scale:g}, so no green soy can be found in it.",
+        path=band.raster.path,
+        band=band.index,
+        highest=highest,
+        highest2=highest * scale + offset,
+        scale=scale,
     )
     if alone:
         return InputError(
-            f"{problem} Other composites are on another scale, and imagery.scale holds for them "
-            "all. Export this one again as they were, or leave it out."
+            tr(
+                "{problem} Other composites are on another scale, and imagery.scale holds "
+                "for them all. Export this one again as they were, or leave it out.",
+                problem=problem,
+            )
         )
     if 0 < highest < _SCALED_TWICE:
-        remedy = "If it was scaled twice, set imagery.scale = 10000."
+        remedy = tr("If it was scaled twice, set imagery.scale = 10000.")
     elif 0 < highest <= 1:
-        remedy = "If it holds NDVI itself, set imagery.scale = 1."
+        remedy = tr("If it holds NDVI itself, set imagery.scale = 1.")
     elif 0 < highest <= 255:
-        remedy = (
-            "If NDVI from -1 to 1 was stretched to a byte, set imagery.scale = 0.007843 and "
-            "imagery.offset = -1; if from 0 to 1, imagery.scale = 0.003921; if it is NDVI × 100, "
-            "imagery.scale = 0.01."
+        remedy = tr(
+            "If NDVI from -1 to 1 was stretched to a byte, set imagery.scale = "
+            "0.007843 and imagery.offset = -1; if from 0 to 1, imagery.scale = "
+            "0.003921; if it is NDVI × 100, imagery.scale = 0.01."
         )
     elif 0 < highest <= 1000:
-        remedy = "If it is NDVI × 1,000, set imagery.scale = 0.001."
+        remedy = tr("If it is NDVI × 1,000, set imagery.scale = 0.001.")
     else:
-        remedy = "Set imagery.scale and offset so that NDVI is scale × stored value + offset."
+        remedy = tr("Set imagery.scale and offset so that NDVI is scale × stored value + offset.")
     return InputError(f"{problem} {remedy}")
 
 

@@ -4,6 +4,7 @@ import difflib
 from dataclasses import dataclass, replace
 
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,11 @@ def known_sensor(name: str) -> Sensor:
     if product not in SENSORS:
         nearest = difflib.get_close_matches(product, SENSORS, n=1, cutoff=0)[0]
         raise InputError(
-            f'imagery.sensor: "{name}" is not a known sensor. The nearest is {nearest}. '
-            "Describe any other with imagery.scale, offset, fill and period_days."
+            tr(
+                'imagery.sensor: "{name}" is not a known sensor. The nearest is {nearest}. '
+                "Describe any other with imagery.scale, offset, fill and period_days.",
+                name=name,
+                nearest=nearest,
+            )
         )
     return SENSORS[product]

@@ -8,13 +8,19 @@ from rsloss.errors import InputError
 from rsloss.imagery.catalogue import Band
 from rsloss.imagery.containers import Raster
 from rsloss.imagery.sensors import SENSORS, Sensor
+from rsloss.notices import phrase
+from rsloss.speech import tr
 
 _NEAR_ZERO_NDVI = 0.02
 # Scaling a whole image takes its quality layers along with its NDVI: once, twice or backwards.
 _FACTORS = (1.0, 1e4, 1e8, 1e3, 1e-4)
 _STRAY_SHARE = 0.01
 _NO_CODE = 2**16 - 1
-_LAYER_NAMES = {"reliability": "reliability", "quality": "VI Quality", "day": "day-of-year"}
+_LAYER_NAMES = {
+    "reliability": phrase("reliability"),
+    "quality": phrase("VI Quality"),
+    "day": phrase("day-of-year"),
+}
 
 
 @dataclass(frozen=True)
@@ -88,10 +94,18 @@ def codes_of(stored: np.ndarray, band: Band, sensor: Sensor) -> tuple[np.ndarray
         if factor == 1:
             example = values[stray].max()
     raise InputError(
-        f"{band.raster.path}, band {band.index}: a {_LAYER_NAMES[band.layer]} layer of "
-        f"{sensor.name} holds whole numbers from 0 to {highest}, but this one holds {example:g}. "
-        "Export it again unscaled and with nearest-neighbour resampling, or leave it out. If it is "
-        "another layer or another sensor's, correct its name or imagery.sensor."
+        tr(
+            "{path}, band {band}: a {layer_names} layer of {name} holds whole numbers from 0 "
+            "to {highest}, but this one holds {example:g}. Export it again unscaled and with "
+            "nearest-neighbour resampling, or leave it out. If it is another layer or "
+            "another sensor's, correct its name or imagery.sensor.",
+            path=band.raster.path,
+            band=band.index,
+            layer_names=tr(_LAYER_NAMES[band.layer]),
+            name=sensor.name,
+            highest=highest,
+            example=example,
+        )
     )
 
 

@@ -9,6 +9,7 @@ from rsloss.imagery.calendar import Period, season_window
 from rsloss.imagery.clouds import CLEAR, MISSING, UNIT
 from rsloss.imagery.compiling import kernel
 from rsloss.imagery.cube import Cube
+from rsloss.speech import tr
 
 UNKNOWN, SOY, OTHER_CROP, NOT_FARMED = 0, 1, 2, 3
 _NO_MINIMUM = 32767
@@ -34,14 +35,25 @@ class Thresholds:
     def __post_init__(self) -> None:
         if not -1 <= self.bare_ndvi < self.weak_peak_ndvi <= self.peak_ndvi <= 1:
             raise InputError(
-                "The soy thresholds must rise from bare_ndvi to weak_peak_ndvi to peak_ndvi, "
-                f"within -1 and 1, not {self.bare_ndvi}, {self.weak_peak_ndvi}, {self.peak_ndvi}."
+                tr(
+                    "The soy thresholds must rise from bare_ndvi to weak_peak_ndvi to "
+                    "peak_ndvi, within -1 and 1, not {bare_ndvi}, {weak_peak_ndvi}, "
+                    "{peak_ndvi}.",
+                    bare_ndvi=self.bare_ndvi,
+                    weak_peak_ndvi=self.weak_peak_ndvi,
+                    peak_ndvi=self.peak_ndvi,
+                )
             )
         first, middle, last = (start for start, _ in self.stages(2001))
         if not first < middle < last:
             raise InputError(
-                f"The soy calendar must run from sowing {list(self.sowing)} to peak "
-                f"{list(self.peak)} to harvest {list(self.harvest)}. Put them in that order."
+                tr(
+                    "The soy calendar must run from sowing {sowing} to peak {peak} to "
+                    "harvest {harvest}. Put them in that order.",
+                    sowing=list(self.sowing),
+                    peak=list(self.peak),
+                    harvest=list(self.harvest),
+                )
             )
 
     def span(self, season: int) -> Period:

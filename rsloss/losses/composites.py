@@ -9,6 +9,7 @@ import pandas as pd
 from rsloss.errors import InputError, NoSeasonData
 from rsloss.imagery.calendar import REACH_DAYS, last_day, season_window, window_weights
 from rsloss.losses.baselines import Floats
+from rsloss.speech import tr
 
 Window = tuple[str, str]
 
@@ -88,9 +89,14 @@ def align(
     inside = _days_inside(dates, (start, end), period_days)
     if not inside.any():
         raise InputError(
-            f"inputs.ndvi: the composites of {season} between {start} and {end} are all cloud, or "
-            "fall on dates that the earlier seasons lack. Widen losses.window, set a later "
-            "losses.as_of, or use the same product in every season."
+            tr(
+                "inputs.ndvi: the composites of {season} between {start} and {end} are all "
+                "cloud, or fall on dates that the earlier seasons lack. Widen losses.window, "
+                "set a later losses.as_of, or use the same product in every season.",
+                season=season,
+                start=start,
+                end=end,
+            )
         )
     if comparable:
         slots, dates, inside = slots[inside > 0], dates[inside > 0], inside[inside > 0]
@@ -174,10 +180,16 @@ def _cubes(
 def _no_composites(series: pd.DataFrame, start: date, end: date, as_of: date | None) -> str:
     dates = series.loc[series["ndvi"].notna(), "date"]
     held = (
-        f"runs from {dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}" if len(dates) else "is empty"
+        tr("runs from {dates:%Y-%m-%d} to {dates2:%Y-%m-%d}", dates=dates.min(), dates2=dates.max())
+        if len(dates)
+        else tr("is empty")
     )
-    complete = f" is complete by {as_of:%Y-%m-%d}" if as_of else " has a value"
-    return (
-        f"inputs.ndvi: no composite between {start:%Y-%m-%d} and {end:%Y-%m-%d}{complete}. "
-        f"The NDVI {held}. Check study.season, losses.window and losses.as_of."
+    complete = tr(" is complete by {as_of:%Y-%m-%d}", as_of=as_of) if as_of else tr(" has a value")
+    return tr(
+        "inputs.ndvi: no composite between {start:%Y-%m-%d} and {end:%Y-%m-%d}{complete}. "
+        "The NDVI {held}. Check study.season, losses.window and losses.as_of.",
+        start=start,
+        end=end,
+        complete=complete,
+        held=held,
     )

@@ -6,6 +6,7 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.losses.calibration import Calibration, Estimate
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 POINT_COLUMNS = ["name", "season", "biomass", "yield_kg_ha"]
 FEWEST_TO_FIT = 3
@@ -15,8 +16,10 @@ def given_line(biomass: pd.Series, *, intercept: float | None, slope: float | No
     """Apply the user's line. Nothing is known of its error."""
     if intercept is None or slope is None or not np.isfinite([intercept, slope]).all():
         raise InputError(
-            'losses.method = "given" needs losses.intercept (kg/ha) and losses.slope '
-            "(kg/ha per NDVI-day). Set both to numbers."
+            tr(
+                'losses.method = "given" needs losses.intercept (kg/ha) and losses.slope '
+                "(kg/ha per NDVI-day). Set both to numbers."
+            )
         )
     table = pd.DataFrame(
         {"location_kg_ha": intercept + slope * biomass, "scale_kg_ha": np.nan, "slope": slope}
@@ -104,14 +107,25 @@ def _region_points(
 def _check_points(points: pd.DataFrame, season: int, by_region: bool) -> None:
     units = "regions" if by_region else "municipalities"
     if len(points) < FEWEST_TO_FIT:
-        remedy = "remove inputs.regions to calibrate by municipality, " if by_region else ""
+        remedy = tr("remove inputs.regions to calibrate by municipality, ") if by_region else ""
         raise InputError(
-            f'The "single_season" calibration needs {FEWEST_TO_FIT} {units} with both NDVI and an '
-            f"official yield for {season}, and finds {len(points)}. Add them to inputs.yields and "
-            f'inputs.ndvi, {remedy}or set losses.method to "panel" or "given".'
+            tr(
+                'The "single_season" calibration needs {fewest_to_fit} {units} with both '
+                "NDVI and an official yield for {season}, and finds {count}. Add them to "
+                'inputs.yields and inputs.ndvi, {remedy}or set losses.method to "panel" or '
+                '"given".',
+                fewest_to_fit=FEWEST_TO_FIT,
+                units=units,
+                season=season,
+                count=len(points),
+                remedy=remedy,
+            )
         )
     if np.ptp(points["biomass"]) < 1e-6:
         raise InputError(
-            f"inputs.ndvi: biomass is the same in all {units}, so no calibration line can be "
-            "fitted. Check the NDVI and its scale."
+            tr(
+                "inputs.ndvi: biomass is the same in all {units}, so no calibration line can "
+                "be fitted. Check the NDVI and its scale.",
+                units=units,
+            )
         )

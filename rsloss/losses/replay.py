@@ -16,6 +16,7 @@ from rsloss.losses.signals import NdviSignal, Signal
 from rsloss.losses.yield_forecast import Forecast
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 COLUMNS = [
     *["ibge_code", "municipality", "season", "as_of", "observed_kg_ha", "yield_kg_ha"],
@@ -114,9 +115,14 @@ def backtest_signal(
         if isinstance(outcome, Forecast)
     }
     if not forecasts:
-        cause = outcomes[-1] if outcomes else "The inputs hold nothing in their windows."
+        cause = outcomes[-1] if outcomes else tr("The inputs hold nothing in their windows.")
         raise InputError(
-            f"backtest.seasons: none of {seasons[0]} to {seasons[1]} can be replayed. {cause}"
+            tr(
+                "backtest.seasons: none of {seasons} to {seasons2} can be replayed. {cause}",
+                seasons=seasons[0],
+                seasons2=seasons[1],
+                cause=cause,
+            )
         )
     outcome = {season: _outcome(yields, season, yield_lag) for season in dict(forecasts.keys())}
     table = pd.concat(
@@ -129,9 +135,13 @@ def backtest_signal(
         table = table[table["ibge_code"].isin(list(scope))]
     if table["observed_kg_ha"].isna().all():
         raise InputError(
-            f"backtest.seasons: inputs.yields has no official yield for {seasons[0]} to "
-            f"{seasons[1]} to score the forecasts against. Choose earlier seasons, or check "
-            "study.scope."
+            tr(
+                "backtest.seasons: inputs.yields has no official yield for {seasons} to "
+                "{seasons2} to score the forecasts against. Choose earlier seasons, or check "
+                "study.scope.",
+                seasons=seasons[0],
+                seasons2=seasons[1],
+            )
         )
     table = table.filter(COLUMNS).reset_index(drop=True)
     return Backtest(table, forecasts, signal.step_days, _notices(table, wanted))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.tables.typed_values import fold
+from rsloss.speech import tr
 
 BAG_KG = 60.0
 
@@ -134,7 +135,13 @@ def crop_mentioned(title: str) -> str | None:
 def parts_of(crop: str) -> tuple[str, ...]:
     """The crops whose rows belong to `crop`: maize takes in both of its harvests."""
     if crop not in CROPS:
-        raise InputError(f'"{crop}" is not a crop that rsloss knows. Use {", ".join(CROPS)}.')
+        raise InputError(
+            tr(
+                '"{crop}" is not a crop that rsloss knows. Use {names}.',
+                crop=crop,
+                names=", ".join(CROPS),
+            )
+        )
     return (crop, *CROP_TABLE[crop].harvests)
 
 

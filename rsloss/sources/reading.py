@@ -20,6 +20,7 @@ from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.sheets import Sheet, read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold
+from rsloss.speech import tr
 
 T = TypeVar("T")
 
@@ -85,7 +86,9 @@ def read_tables(paths: Paths, *forms: Format, kind: str, layout: Layout | None) 
 def with_rows(tables: list[Table]) -> list[Table]:
     """The tables that have rows, of which there must be one."""
     if not any(map(len, tables)):
-        raise InputError(f"{tables[0].name} has a header but no rows. Download or save it again.")
+        raise InputError(
+            tr("{name} has a header but no rows. Download or save it again.", name=tables[0].name)
+        )
     return [table for table in tables if len(table)]
 
 
@@ -94,10 +97,16 @@ def rows_of_crop(table: Table, crop: str | None) -> Table:
     names = table.text("crop")
     if "crop" not in table or not names.any():
         return table.where(np.full(len(table), crop is None or may_be_of(table, crop)))
-    table.refuse(names == "", "crop", "names no crop. Fill it in or remove the row.")
+    table.refuse(names == "", "crop", tr("names no crop. Fill it in or remove the row."))
     if crop is None:
         if len({crop_named(name) or fold(name) for name in pd.unique(names)}) > 1:
-            raise InputError(f"{table.name} holds {listed(names)}. Choose one with --crop.")
+            raise InputError(
+                tr(
+                    "{name} holds {names}. Choose one with --crop.",
+                    name=table.name,
+                    names=listed(names),
+                )
+            )
         return table
     return table.where(each_distinct(names, lambda name: crop_named(name) in parts_of(crop), bool))
 
@@ -110,12 +119,22 @@ def of_crop(tables: Sequence[Table], crop: str | None) -> list[Table]:
         files, crops = listed(t.sheet.file for t in tables), listed(held, most=10)
         if not any("crop" in table or crop_named(table.sheet.tab) for table in tables):
             raise InputError(
-                f"{files} says that it is of {crops}, not {crop}. Check study.crop, or correct "
-                "its title, header or sheet name."
+                tr(
+                    "{files} says that it is of {crops}, not {crop}. Check study.crop, or "
+                    "correct its title, header or sheet name.",
+                    files=files,
+                    crops=crops,
+                    crop=crop,
+                )
             )
         raise InputError(
-            f"{files} has no rows of {crop}; it holds {crops}. Check study.crop, or give another "
-            "file."
+            tr(
+                "{files} has no rows of {crop}; it holds {crops}. Check study.crop, or give "
+                "another file.",
+                files=files,
+                crop=crop,
+                crops=crops,
+            )
         )
     return [table for table in chosen if len(table)]
 
@@ -203,15 +222,29 @@ def _refuse_conflicts(
 ) -> None:
     if (differs := _disagreeing(rows, keys, tolerance)).any():
         ((one, row), (other, other_row)), about = _first_conflict(parts, rows, differs, keys)
-        remedy = f", or set {one.setting('sheet')}" if one.name != other.name else ""
+        remedy = (
+            tr(", or set {setting}", setting=one.setting("sheet")) if one.name != other.name else ""
+        )
         if one is other and one.across is not None and one.across[row] != one.across[other_row]:
             raise InputError(
-                f'{one.name}: columns "{one.across[row]}" and "{one.across[other_row]}" give '
-                f"different values for {about}. Remove one, or list it in {one.setting('ignore')}."
+                tr(
+                    '{name}: columns "{across}" and "{across2}" give different values for '
+                    "{about}. Remove one, or list it in {setting}.",
+                    name=one.name,
+                    across=one.across[row],
+                    across2=one.across[other_row],
+                    about=about,
+                    setting=one.setting("ignore"),
+                )
             )
         raise InputError(
-            f"{one.place(row)} and {other.place(other_row)} give different values for {about}. "
-            f"Keep one{remedy}."
+            tr(
+                "{one} and {other} give different values for {about}. Keep one{remedy}.",
+                one=one.place(row),
+                other=other.place(other_row),
+                about=about,
+                remedy=remedy,
+            )
         )
 
 

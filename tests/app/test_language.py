@@ -9,16 +9,26 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+import typer
 
 import rsloss
+from rsloss.app.cli import app
 from rsloss.app.language import Language, catalogue
+from rsloss.app.spoken_commands import help_texts
 from rsloss.notices import Notice
 
 PACKAGE = Path(rsloss.__file__).parent
-MARKERS = {"Notice", "phrase", "t", "c.t", "self.t"}
+MARKERS = {"Notice", "phrase", "t", "c.t", "self.t", "tr", "Refusal"}
 # These pass on text that `phrase` or `Notice` has marked where it was written.
 RELAYS = {
     ("app/columns.py", "t(text)"),
+    ("app/spoken_commands.py", "tr(words)"),
+    ("app/stages/job.py", "tr(error.template, **error.values)"),
+    ("imagery/geotiffs.py", "tr(style.description)"),
+    ("imagery/stored_values.py", "tr(_LAYER_NAMES[band.layer])"),
+    ("sources/downloads/earthdata.py", "tr(_HOW_TO_LOG_IN)"),
+    ("sources/tables/sheets.py", "tr(self.counted_as)"),
+    ("speech.py", "tr(value.template, **value.values)"),
     ("app/columns.py", "t(TERMS[key])"),
     ("app/language.py", "self(notice.template, **notice.values)"),
 }
@@ -29,8 +39,8 @@ EN, PT = Language("en"), Language("pt")
 def marked_calls():
     """Every call that marks or translates text, with its file."""
     calls = []
-    for path in sorted(PACKAGE.rglob("*.py")):
-        name = path.relative_to(PACKAGE).as_posix()
+    for path in sorted([*PACKAGE.rglob("*.py"), *PACKAGE.with_name("portfolio").rglob("*.py")]):
+        name = path.relative_to(PACKAGE.parent).as_posix().removeprefix("rsloss/")
         markers = MARKERS | {"self"} if name == "app/language.py" else MARKERS
         calls += [
             (name, node)
@@ -59,6 +69,8 @@ def test_every_template_is_a_literal():
 
 def test_the_catalogue_holds_exactly_the_templates():
     templates = {literal(call): name for name, call in marked_calls() if literal(call)}
+    commands = help_texts(typer.main.get_command(app))
+    templates |= {getattr(owner, key): "app/cli.py" for owner, key in commands}
     known = catalogue("pt")
     faults = [f"missing ({name}): {text}" for text, name in templates.items() if text not in known]
     faults += [f"stale: {text}" for text in known if text not in templates]

@@ -60,9 +60,15 @@ def fit_hierarchical(
     if not scope or not candidates:
         raise Refusal("Give at least one municipality and one candidate model.")
     if chains < 1 or draws < LEAST_DRAWS or seed < 0:
-        raise Refusal(f"Use at least one chain, {LEAST_DRAWS} draws and a seed of zero or more.")
+        raise Refusal(
+            "Use at least one chain, {least_draws} draws and a seed of zero or more.",
+            least_draws=LEAST_DRAWS,
+        )
     if intercept_sd_kg_ha is not None and not 0 < intercept_sd_kg_ha < np.inf:
-        raise Refusal(f"The intercept's prior sd must be positive, not {intercept_sd_kg_ha}.")
+        raise Refusal(
+            "The intercept's prior sd must be positive, not {intercept_sd_kg_ha}.",
+            intercept_sd_kg_ha=intercept_sd_kg_ha,
+        )
     panel = build_panel(checked(history, season=season), scope, neighbours, rain)
     rivals, skipped = _supported(panel, candidates)
     sampler = Sampler(panel, intercept_sd_kg_ha, any(rival.lag for rival in rivals))
@@ -103,7 +109,8 @@ def _supported(
     rivals = [candidate for candidate, obstacle in obstacles.items() if obstacle is None]
     if not rivals:
         raise Refusal(
-            f"No candidate model can be fitted. {REMEDIES[str(obstacles[candidates[0]])]}"
+            "No candidate model can be fitted. {remedies}",
+            remedies=REMEDIES[str(obstacles[candidates[0]])],
         )
     skipped = [(candidate.name, why) for candidate, why in obstacles.items() if why]
     return rivals, pd.DataFrame(skipped, columns=["model", "reason"])

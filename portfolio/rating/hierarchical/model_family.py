@@ -34,9 +34,17 @@ class Candidate:
 
     def __post_init__(self) -> None:
         if self.intercept is None or not set(self.terms.values()) <= set(get_args(Variation)):
-            raise Refusal(f"Each term is one of {get_args(Variation)}, not as in {self}.")
+            raise Refusal(
+                "Each term is one of {variation}, not as in {value}.",
+                variation=get_args(Variation),
+                value=self,
+            )
         if self.seasons not in (None, *get_args(SeasonEffect)):
-            raise Refusal(f"Seasons are one of {get_args(SeasonEffect)}, not {self.seasons!r}.")
+            raise Refusal(
+                "Seasons are one of {seasoneffect}, not {seasons!r}.",
+                seasoneffect=get_args(SeasonEffect),
+                seasons=self.seasons,
+            )
 
     @property
     def terms(self) -> dict[str, Variation]:

@@ -86,7 +86,9 @@ def _bounds(season: int, window: tuple[str, str]) -> tuple[np.datetime64, np.dat
         opens = date.fromisoformat(f"{season - (window[0] > window[1])}-{window[0]}")
         closes = date.fromisoformat(f"{season}-{window[1]}")
     except ValueError:
-        raise Refusal(f"The rain window is two 'MM-DD' of every year, not {window}.") from None
+        raise Refusal(
+            "The rain window is two 'MM-DD' of every year, not {window}.", window=window
+        ) from None
     return np.datetime64(opens), np.datetime64(closes) + DAY
 
 
@@ -95,5 +97,7 @@ def _refuse_overlaps(repeated: pd.DataFrame) -> None:
         row = repeated.iloc[0]
         place = row["station"] if pd.isna(row["ibge_code"]) else int(row["ibge_code"])
         raise Refusal(
-            f"The rain of {place} on {row['first']:%Y-%m-%d} is given twice. Keep one record."
+            "The rain of {place} on {first:%Y-%m-%d} is given twice. Keep one record.",
+            place=place,
+            first=row["first"],
         )

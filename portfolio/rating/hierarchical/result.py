@@ -72,7 +72,7 @@ class HierarchicalFit:
         the farm spread's together. The contract settles that as it does any normal spread.
         """
         if not 0 < level < 1:
-            raise Refusal(f"The interval's level must be between 0 and 1, not {level}.")
+            raise Refusal("The interval's level must be between 0 and 1, not {level}.", level=level)
         unit_spread, rows = replace(contract, farm_spread=1.0), []
         for i, (code, expected) in enumerate(self.margins(expected_kg_ha).expected_kg_ha.items()):
             sds = np.hypot(self.normals.sds[..., i], contract.farm_spread * expected)

@@ -36,12 +36,21 @@ class Copula:
 
     def __post_init__(self) -> None:
         if (self.family, self.rotation) not in VARIANTS.values():
-            raise Refusal(f"A copula is one of {', '.join(VARIANTS)}, not {self.name!r}.")
+            raise Refusal(
+                "A copula is one of {names}, not {name!r}.",
+                names=", ".join(VARIANTS),
+                name=self.name,
+            )
         bounds = FAMILIES[self.family].bounds
         if len(self.parameters) != len(bounds) or not all(
             low <= value <= high for value, (low, high) in zip(self.parameters, bounds, strict=True)
         ):
-            raise Refusal(f"{self.family} takes parameters in {bounds}, not {self.parameters}.")
+            raise Refusal(
+                "{family} takes parameters in {bounds}, not {parameters}.",
+                family=self.family,
+                bounds=bounds,
+                parameters=self.parameters,
+            )
 
     @property
     def name(self) -> str:
@@ -92,7 +101,9 @@ def fit_copulas(u: Floats, v: Floats) -> list[CopulaFit]:
 def choose(fits: list[CopulaFit], wanted: str) -> Copula:
     """The first of `fits` that answers to one of `COPULAS`."""
     if wanted not in COPULAS:
-        raise Refusal(f"The copula is one of {', '.join(COPULAS)}, not {wanted!r}.")
+        raise Refusal(
+            "The copula is one of {names}, not {wanted!r}.", names=", ".join(COPULAS), wanted=wanted
+        )
     copulas = (fit.copula for fit in fits)
     return next(one for one in copulas if wanted in ("best_aic", one.family, one.name))
 

@@ -34,7 +34,8 @@ def yield_index(restated: pd.DataFrame, *, weights: pd.Series | None = None) -> 
     weight = weights.reindex(scores.columns, fill_value=0.0)
     if not weight.sum() > 0:
         raise Refusal(
-            f"Revenue cover needs an insured municipality with {LEAST_SEASONS} seasons of yield."
+            "Revenue cover needs an insured municipality with {least_seasons} seasons of yield.",
+            least_seasons=LEAST_SEASONS,
         )
     present = scores.notna() @ weight
     index = (scores.fillna(0) @ weight / present)[present >= LEAST_SHARE * weight.sum()]

@@ -41,7 +41,10 @@ def price_changes(
     _check_months(sowing_months, harvest_months)
     currencies = sorted(prices["currency"].dropna().unique())
     if len(currencies) != 1:
-        raise Refusal(f"Prices must be in one currency, not {currencies}. Give one series.")
+        raise Refusal(
+            "Prices must be in one currency, not {currencies}. Give one series.",
+            currencies=currencies,
+        )
     series, currency = {"price": prices.set_index("date")["price_per_t"]}, str(currencies[0])
     if currency == "USD" and exchange_rates is not None:
         series["exchange_rate"], currency = exchange_rates.set_index("date")["brl_per_usd"], "BRL"
@@ -57,7 +60,9 @@ def _check_months(sowing_months: Sequence[int], harvest_months: Sequence[int]) -
     if not (sowing_months and harvest_months and set(months) <= set(range(1, 13))):
         raise Refusal("Give at least one sowing month and one harvest month, from 1 to 12.")
     if len(set(months)) < len(months):
-        raise Refusal(f"No month may be given twice for sowing and harvest, as in {months}.")
+        raise Refusal(
+            "No month may be given twice for sowing and harvest, as in {months}.", months=months
+        )
     first, last = min(harvest_months), max(harvest_months)
     if last - first > 6 or any(first < month < last for month in sowing_months):
         raise Refusal("Harvest months must lie together in one calendar year, after sowing.")
@@ -70,7 +75,11 @@ def _ratios(
     dates = pd.DatetimeIndex(quotes.index)
     wrong = dates[(quotes <= 0) | np.isinf(quotes)]
     if len(wrong):
-        raise Refusal(f"The {name} of {wrong[0]:%Y-%m-%d} is not a positive number. Remove it.")
+        raise Refusal(
+            "The {name} of {wrong:%Y-%m-%d} is not a positive number. Remove it.",
+            name=name,
+            wrong=wrong[0],
+        )
     sown_the_year_before = dates.month.isin(sowing) & (dates.month > min(harvest))
     season = dates.year.astype("int64") + sown_the_year_before
     monthly = quotes.groupby([season, dates.month]).mean().unstack()

@@ -60,7 +60,7 @@ def fit_prices(
     average as it has. With "none" it is struck at the expected harvest price, as a future is.
     """
     if drift not in ("history", "none"):
-        raise Refusal(f"The price drift is 'history' or 'none', not {drift!r}.")
+        raise Refusal("The price drift is 'history' or 'none', not {drift!r}.", drift=drift)
     ratios = changes.ratios[changes.ratios.index.isin(index.scores.index)]
     logs = _checked_logs(ratios)
     rank = index.scores[ratios.index].rank() / (len(ratios) + 1)
@@ -91,19 +91,26 @@ def fit_prices(
 def _checked_logs(ratios: pd.DataFrame) -> pd.DataFrame:
     if len(ratios) < LEAST_SEASONS:
         raise Refusal(
-            f"Only {len(ratios)} seasons have a yield and quotes at both sowing and harvest; "
-            f"revenue cover needs {LEAST_SEASONS}. Give longer series."
+            "Only {count} seasons have a yield and quotes at both sowing and harvest; "
+            "revenue cover needs {least_seasons}. Give longer series.",
+            count=len(ratios),
+            least_seasons=LEAST_SEASONS,
         )
     logs = np.log(ratios)
     for name, log in logs.items():
         season = log.abs().idxmax()
         if abs(log[season]) > np.log(LARGEST_MOVE):
             raise Refusal(
-                f"In season {season} the {name} at harvest is {np.exp(log[season]):.3g} times "
-                "that at sowing. Check its unit and currency, or start the series later."
+                "In season {season} the {name} at harvest is {np:.3g} times that at "
+                "sowing. Check its unit and currency, or start the series later.",
+                season=season,
+                name=name,
+                np=np.exp(log[season]),
             )
         if log.std() < 1e-9:
-            raise Refusal(f"The {name} changes alike in every season. Give market quotes.")
+            raise Refusal(
+                "The {name} changes alike in every season. Give market quotes.", name=name
+            )
     return logs
 
 

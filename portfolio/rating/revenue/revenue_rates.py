@@ -34,7 +34,10 @@ def revenue_rates(
     link = correlations.reindex(margins.codes).astype(float)
     unlinked = link.index[~(link.abs() <= 1 + 1e-9)]
     if len(unlinked):
-        raise Refusal(f"{unlinked[0]} needs a correlation with the yield index, from -1 to 1.")
+        raise Refusal(
+            "{unlinked} needs a correlation with the yield index, from -1 to 1.",
+            unlinked=unlinked[0],
+        )
     tables = _payment_tables(contract, model)
     relative = margins.quantiles_kg_ha / margins.expected_kg_ha.to_numpy()[:, None]
     means = [_expect(tables, *place) for place in zip(relative, link.clip(-1, 1), strict=True)]

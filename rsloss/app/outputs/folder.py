@@ -18,6 +18,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from rsloss.errors import InputError
+from rsloss.speech import cause_of, tr
 
 WORK = ".rsloss-work"
 LOCK = ".rsloss-lock"
@@ -77,8 +78,11 @@ class OutputFolder:
 
     def _not_ours(self, name: str) -> InputError:
         return InputError(
-            f"{self.path / name} is an input, or was not written by rsloss, and this run would "
-            "replace it. Move it, or choose another folder with --out."
+            tr(
+                "{path} is an input, or was not written by rsloss, and this run would "
+                "replace it. Move it, or choose another folder with --out.",
+                path=self.path / name,
+            )
         )
 
     def _copy_aside(self, name: str) -> Path:
@@ -112,7 +116,9 @@ class OutputFolder:
 def claim_folder(path: Path, *, manifest: str) -> Iterator[OutputFolder]:
     """Hold an output folder against other runs. Leaving without publishing changes nothing."""
     if path.is_file():
-        raise InputError(f"{path} is a file, not a folder. Choose a folder with --out.")
+        raise InputError(
+            tr("{path} is a file, not a folder. Choose a folder with --out.", path=path)
+        )
     folder = OutputFolder(path, manifest)
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -125,14 +131,21 @@ def claim_folder(path: Path, *, manifest: str) -> Iterator[OutputFolder]:
                 folder.restore()
     except Timeout as error:
         raise InputError(
-            f"{path}: another run is writing here. Wait for it, or choose another folder with "
-            "--out."
+            tr(
+                "{path}: another run is writing here. Wait for it, or choose another folder "
+                "with --out.",
+                path=path,
+            )
         ) from error
     except OSError as error:
         raise InputError(
-            f"{error.filename or path}: {error.strerror or error}. Close the file if it is open, "
-            "check free space and permissions, or choose another folder with --out. "
-            "Earlier results are unchanged."
+            tr(
+                "{filename}: {error}. Close the file if it is open, check free space and "
+                "permissions, or choose another folder with --out. Earlier results are "
+                "unchanged.",
+                filename=error.filename or path,
+                error=cause_of(error),
+            )
         ) from error
 
 

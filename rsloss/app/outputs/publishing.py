@@ -17,6 +17,7 @@ from rsloss.app.report import render_report
 from rsloss.app.results import ALL, Results
 from rsloss.app.stages.job import Job
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 FORMAT_VERSION = 1
 
@@ -25,7 +26,7 @@ def publish(job: Job, results: Results, folder: OutputFolder) -> Results:
     study, found = results.study, results.findings
     t = Language(study.study.language, study.study.currency)
     exports = found.measured.exports if found and found.measured else {}
-    with job.stage("Writing"):
+    with job.stage(tr("Writing")):
         tables = {name: _labelled(results, table) for name, table in results.tables.items()}
         for name, table in (tables | exports).items():
             write_csv(table, job.draft / f"{name}.csv")

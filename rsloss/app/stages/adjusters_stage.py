@@ -24,6 +24,7 @@ from rsloss.app.stages.stage_result import (
 from rsloss.app.study.sections import AdjustersSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 LOSSES = ["loss_share", "loss_cost"]
 BACKLOG = {
@@ -71,7 +72,7 @@ def plan_visits(
             )
         )
     rates = settings.model_dump(exclude={"coverage", "bases", "head_count"}, exclude_none=True)
-    with job.stage("Adjusters"):
+    with job.stage(tr("Adjusters")):
         assumptions = Assumptions(**_own_farms(insured.policies) | rates)
         sites = job.inputs.sites.assign(municipality=job.inputs.names)
         for scenario, shares in _scenarios(job, losses, season, coverage).items():
@@ -122,8 +123,10 @@ def _scenarios(
     central = central.set_index("ibge_code")[LOSSES].dropna()
     if losses.outlook is None and central.empty:
         raise InputError(
-            "[adjusters] needs the share of farms in loss. Add a loss_share column to "
-            "inputs.loss_shares."
+            tr(
+                "[adjusters] needs the share of farms in loss. Add a loss_share column to "
+                "inputs.loss_shares."
+            )
         )
     if season is None:
         return {"p50": central}

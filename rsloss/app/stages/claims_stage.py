@@ -23,6 +23,7 @@ from rsloss.errors import InputError
 from rsloss.losses import Backtest
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 DRAWS = 20_000
 PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
@@ -81,8 +82,13 @@ def score_claims(job: Job, contract: Contract, replayed: Backtest | None) -> Cla
     if not (records or replayed or job.study.rating):
         causes = " ".join(str(reason) for reason, _ in left)
         raise InputError(
-            f"{job.study.path}: nothing in inputs.claims can be compared. {causes} Give "
-            "inputs.yields for the claims' seasons and the five before, or check study.scope."
+            tr(
+                "{path}: nothing in inputs.claims can be compared. {causes} Give "
+                "inputs.yields for the claims' seasons and the five before, or check "
+                "study.scope.",
+                path=job.study.path,
+                causes=causes,
+            )
         )
     table = pd.DataFrame(records, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[3:], float))
     table = table.astype({"season": int, "state": "str", "as_of": "datetime64[s]"})

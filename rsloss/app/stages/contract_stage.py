@@ -14,6 +14,7 @@ from rsloss.app.stages.stage_result import Fact, StageResult
 from rsloss.app.study.sections import RatingSection
 from rsloss.errors import InputError
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,8 +48,12 @@ def expected_yields(
     known = inputs.all_history.loc[first : season - study.study.yield_lag]
     if known.empty:
         raise InputError(
-            f"{study.path}: inputs.yields has no season before {season_label(season)} to give "
-            "an expected yield. Add earlier seasons, or check study.season and rating.history."
+            tr(
+                "{path}: inputs.yields has no season before {season} to give an expected "
+                "yield. Add earlier seasons, or check study.season and rating.history.",
+                path=study.path,
+                season=season_label(season),
+            )
         )
     chosen = basis or study.contract.expected_yield
     return expected_yield(known, season=season, basis=chosen, trend=rating.trend)

@@ -14,6 +14,7 @@ from rsloss.errors import InputError
 from rsloss.imagery.calendar import Period, last_day, season_window
 from rsloss.losses.composites import composite_period
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 PUBLISHED_WITHIN = dt.timedelta(16)
 """How long after its last day a composite, or a month of weather, may take to arrive."""
@@ -109,11 +110,18 @@ def _before_any_data(
     """Data that a finished season should have had by `day` are a mistake, not an early date."""
     due = window[0] + min(record.step for record in records.values()) + PUBLISHED_WITHIN
     if due < day and window[1] < today():
-        keys = " and ".join(f"inputs.{key}" for key in records)
-        kind = "composite" if list(records) == ["ndvi"] else "data"
+        keys = tr(" and ").join(f"inputs.{key}" for key in records)
+        kind = tr("composite") if list(records) == ["ndvi"] else tr("data")
         raise InputError(
-            f"{inputs.study.path}: there is no {kind} from {window[0]} to {min(window[1], day)} "
-            f"in {keys}. Check study.season, losses.window and losses.as_of, or run rsloss fetch."
+            tr(
+                "{path}: there is no {kind} from {window} to {window2} in {keys}. Check "
+                "study.season, losses.window and losses.as_of, or run rsloss fetch.",
+                path=inputs.study.path,
+                kind=kind,
+                window=window[0],
+                window2=min(window[1], day),
+                keys=keys,
+            )
         )
     yield Notice(
         "This is the pre-season figure, not a forecast: on {date} no data yet tell of the crop's "

@@ -17,6 +17,7 @@ from rsloss.app.stages.stage_result import (
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 IMPLAUSIBLE = 20
 """A return period this many times the record's length has a 5% chance of being in the record."""
@@ -51,15 +52,20 @@ def replay_history(
     except Refusal:
         return PastSeasons(notices=[TOO_LITTLE])
     table, scenarios, notices = history.table(simulations), [], []
-    with job.stage("Past seasons"):
+    with job.stage(tr("Past seasons")):
         worst = int(table.groupby("season")["loss"].sum().idxmax())
         for season in seasons or (worst,):
             if season not in history.yields_kg_ha.index:
                 known = history.yields_kg_ha.index
                 raise InputError(
-                    f"simulation.scenarios: {season_label(season)} is not among the rated seasons, "
-                    f"{season_label(known[0])} to {season_label(known[-1])}. Choose one of them, "
-                    "or set a later study.season."
+                    tr(
+                        "simulation.scenarios: {season} is not among the rated seasons, "
+                        "{season2} to {season3}. Choose one of them, or set a later "
+                        "study.season.",
+                        season=season_label(season),
+                        season2=season_label(known[0]),
+                        season3=season_label(known[-1]),
+                    )
                 )
             renamed = {"yield_kg_ha": "revenue_as_kg_ha"} if prices else {}
             scenarios.append(history.scenario(season).rename(columns=renamed))

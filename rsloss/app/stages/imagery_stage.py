@@ -21,6 +21,7 @@ from rsloss.app.study.sections import LossesSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 CLOUD_DIP = 0.25
 CACHE = ".rsloss-cache"
@@ -48,7 +49,7 @@ def observe_season(job: Job, losses: LossesSection, insured: Insured | None) -> 
     if archive is None:
         return _from_table(job)
     season, exposure = job.study.study.season, insured.policies if insured else None
-    with job.stage(f"Imagery, {season_label(season)}"):
+    with job.stage(tr("Imagery, {season}", season=season_label(season))):
         mapper = _mapper(job, archive, losses)
         measure = _measurer(job, archive, losses, mapper)
         located = exposure is not None and {"lon", "geometry"} & set(exposure.columns)
@@ -92,8 +93,12 @@ def observe_past(job: Job, losses: LossesSection, *, last: int) -> Observed:
     notices += getattr(mapper, "notices", ())
     if not series:
         raise InputError(
-            f"{job.study.path}: inputs.ndvi has no usable season up to {season_label(last)}. "
-            "Add earlier imagery, or change backtest.seasons."
+            tr(
+                "{path}: inputs.ndvi has no usable season up to {season}. Add earlier "
+                "imagery, or change backtest.seasons.",
+                path=job.study.path,
+                season=season_label(last),
+            )
         )
     if job.study.imagery.soy_map == "this_season" or job.study.inputs.soy_mask:
         notices.append(
@@ -169,8 +174,11 @@ def _mapper(job: Job, archive: imagery.Archive, losses: LossesSection) -> Any:
     thresholds = study.imagery.thresholds.model_dump(exclude_none=True)
     if study.crop != "soy" and study.imagery.soy_map != "none" and not thresholds:
         raise InputError(
-            "The default thresholds map soy. For another crop, give inputs.soy_mask with "
-            'imagery.soy_classes, or [imagery.thresholds], or set imagery.soy_map = "none".'
+            tr(
+                "The default thresholds map soy. For another crop, give inputs.soy_mask with "
+                "imagery.soy_classes, or [imagery.thresholds], or set imagery.soy_map = "
+                '"none".'
+            )
         )
     return imagery.Thresholds(**thresholds)
 
@@ -179,7 +187,7 @@ def _series(
     job: Job, measure: partial[Any], seasons: Iterable[int]
 ) -> tuple[list[pd.DataFrame], list[Notice]]:
     series, notices = [], []
-    with job.stage("Imagery, earlier seasons"):
+    with job.stage(tr("Imagery, earlier seasons")):
         for season in seasons:
             try:
                 found = measure(season=season)

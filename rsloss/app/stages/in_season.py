@@ -15,6 +15,7 @@ from rsloss.app.stages.policies import own_premiums, usual_yields
 from rsloss.app.stages.season_outlook import Outlook
 from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.study.sections import SimulationSection
+from rsloss.speech import tr
 
 
 def settle_policies(
@@ -34,7 +35,7 @@ def settle_policies(
     if outlook is None or not on_soy["sum_insured"].sum() > 0:
         return settled
     usual, premiums = usual_yields(job), settled.premiums
-    with job.stage("This season's range"):
+    with job.stage(tr("This season's range")):
         book, simulation = outlook.book(on_soy, contract, usual), None
         by_policy = _by_policy(outlook, book, policies)
         paid = by_policy.groupby(["ibge_code", "coverage"], dropna=False)["indemnity"].sum()

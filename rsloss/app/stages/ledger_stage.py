@@ -15,6 +15,7 @@ from rsloss.notices import Notice
 from rsloss.sources import Ledger
 from rsloss.sources.book.ledger import Amount, Step
 from rsloss.sources.book.terms_against_yields import checked_terms
+from rsloss.speech import tr
 
 OUTSIDE = Notice("Outside the study's scope.")
 UNPLACED = Notice("The exposure file does not place it in any municipality.")
@@ -50,8 +51,11 @@ def open_book(inputs: Inputs) -> Insured | None:
     ledger = replace(ledger, table=ledger.table.astype({"ibge_code": "int64"}))
     if not ledger.table["sum_insured"].sum() > 0:
         raise InputError(
-            f"{inputs.study.path}: inputs.exposure has no sum insured inside study.scope. "
-            "Widen the scope, or check the file with rsloss read exposure."
+            tr(
+                "{path}: inputs.exposure has no sum insured inside study.scope. Widen the "
+                "scope, or check the file with rsloss read exposure.",
+                path=inputs.study.path,
+            )
         )
     gone = read.table.drop(inside).groupby("ibge_code", dropna=False)["sum_insured"].sum()
     policies, notices = checked_terms(ledger.table, _usual_yields(inputs, ledger.table))

@@ -22,6 +22,7 @@ from rsloss.losses import Forecast, crop_share
 from rsloss.losses.field_signal import shrink_pixels
 from rsloss.losses.shares import NO_EXPECTED
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 COLUMNS = ["ibge_code", "coverage", "soy_share", "loss_share", "loss_share_municipal", "loss_cost"]
 
@@ -49,10 +50,12 @@ def estimate_losses(
     codes = pd.Index(forecast.table["ibge_code"])
     if job.inputs.within_scope(outlook.margins.codes.to_frame(name="ibge_code")).empty:
         raise InputError(
-            "No municipality has both a forecast and an expected yield. Give inputs.yields "
-            "for at least three recent seasons before this one."
+            tr(
+                "No municipality has both a forecast and an expected yield. Give "
+                "inputs.yields for at least three recent seasons before this one."
+            )
         )
-    with job.stage("Loss shares"):
+    with job.stage(tr("Loss shares")):
         if imagery:
             stated = "farm_spread" in job.study.contract.model_fields_set
             farm_sd = contract.farm_spread * expected if stated else None
@@ -82,7 +85,7 @@ def estimate_losses(
 def losses_without_pixels(
     job: Job, outlook: Outlook, contract: Contract, insured: Insured | None
 ) -> SeasonLosses:
-    with job.stage("Loss shares"):
+    with job.stage(tr("Loss shares")):
         table = job.inputs.within_scope(_shares(outlook, contract, insured, _planted_share(job)))
     notices = list(_caveats(outlook, contract, insured, priced=False))
     return SeasonLosses(table=table, loss_shares=table, outlook=outlook, notices=notices)
@@ -150,8 +153,10 @@ def given_losses(job: Job, contract: Contract) -> SeasonLosses:
     if contract.settlement == "total":
         if table[["loss_share", "loss_share_municipal"]].isna().all(axis=None):
             raise InputError(
-                f"{job.inputs.files('loss_shares')[0]}: total settlement pays the share in loss. "
-                "Add a loss_share column."
+                tr(
+                    "{inputs}: total settlement pays the share in loss. Add a loss_share column.",
+                    inputs=job.inputs.files("loss_shares")[0],
+                )
             )
         if table["loss_cost"].notna().any():
             notices.append(
@@ -163,8 +168,11 @@ def given_losses(job: Job, contract: Contract) -> SeasonLosses:
         table["loss_cost"] = table["loss_share"] * contract.payout(0, 1)
     elif table["loss_cost"].isna().all():
         raise InputError(
-            f"{job.inputs.files('loss_shares')[0]}: no loss_cost column. Shares do not say how "
-            'deep the losses are: add the column, or set contract.settlement = "total".'
+            tr(
+                "{inputs}: no loss_cost column. Shares do not say how deep the losses "
+                'are: add the column, or set contract.settlement = "total".',
+                inputs=job.inputs.files("loss_shares")[0],
+            )
         )
     elif contract.deductible:
         notices.append(

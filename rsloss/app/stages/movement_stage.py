@@ -31,6 +31,7 @@ from rsloss.app.stages.stage_result import StageResult, Table
 from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 CAUSES = ["book", "data", "settings"]
 _NO_BEARING = ("inputs", "layout", "pooling", "revenue", "reinsurance", "adjusters", "backtest")
@@ -181,7 +182,7 @@ def _on_earlier_data(job: Job, earlier: Earlier) -> pd.Series | None:
         insured = open_book(job.inputs if is_read else Inputs(study))
     except (InputError, ValidationError):
         return None
-    with job.stage("Movement"):
+    with job.stage(tr("Movement")):
         return earlier.basis.settle(insured) if earlier.basis and insured else None
 
 

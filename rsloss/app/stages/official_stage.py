@@ -12,6 +12,7 @@ from rsloss.app.stages.stage_result import Fact, StageResult, Table, leaving
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 NO_OFFICIAL = Notice("No official yield for this season.")
 
@@ -29,9 +30,13 @@ def season_yields(inputs: Inputs) -> pd.Series:
     yields = history.reindex([season], columns=inputs.in_scope(history.columns)).iloc[0].dropna()
     if yields.empty:
         raise InputError(
-            f'{inputs.study.path}: losses.method = "official" needs the yields of '
-            f"{season_label(season)} itself, and inputs.yields has none in study.scope. Add them, "
-            'or set losses.method = "panel" to forecast them.'
+            tr(
+                '{path}: losses.method = "official" needs the yields of {season} itself, and '
+                "inputs.yields has none in study.scope. Add them, or set losses.method = "
+                '"panel" to forecast them.',
+                path=inputs.study.path,
+                season=season_label(season),
+            )
         )
     return yields
 
@@ -41,8 +46,13 @@ def official_season(job: Job, expected: pd.Series) -> Official:
     usable = yields.index[expected.reindex(yields.index) > 0]
     if usable.empty:
         raise InputError(
-            f"{job.study.path}: no municipality has both an official yield for {season} and an "
-            "expected yield. Give inputs.yields for at least three recent seasons before it."
+            tr(
+                "{path}: no municipality has both an official yield for {season} and an "
+                "expected yield. Give inputs.yields for at least three recent seasons before "
+                "it.",
+                path=job.study.path,
+                season=season,
+            )
         )
     table = pd.DataFrame({"yield_kg_ha": yields[usable], "expected_kg_ha": expected[usable]})
     reasons = dict.fromkeys(job.inputs.wanted.difference(yields.index), NO_OFFICIAL)

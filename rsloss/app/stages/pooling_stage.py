@@ -16,6 +16,7 @@ from rsloss.app.stages.stage_result import (
 )
 from rsloss.app.study.sections import PoolingSection
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +41,14 @@ def pool_yields(job: Job, settings: PoolingSection) -> Pooled:
     history = history[job.inputs.in_scope(history.columns)]
     if (history.count() >= settings.min_seasons).sum() < 2:
         raise InputError(
-            f"{job.study.path}: [pooling] needs two municipalities with {settings.min_seasons} "
-            "seasons. Widen study.scope or pooling.history, or lower pooling.min_seasons."
+            tr(
+                "{path}: [pooling] needs two municipalities with {min_seasons} seasons. "
+                "Widen study.scope or pooling.history, or lower pooling.min_seasons.",
+                path=job.study.path,
+                min_seasons=settings.min_seasons,
+            )
         )
-    with job.stage("Pooling"):
+    with job.stage(tr("Pooling")):
         pooling = pool(
             history,
             job.inputs.sites,

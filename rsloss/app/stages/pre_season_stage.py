@@ -14,6 +14,7 @@ from rsloss.app.stages.season_outlook import Outlook
 from rsloss.app.stages.stage_result import StageResult, leaving
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,14 +28,17 @@ def expect_any_season(job: Job, rated: Rated, insured: Insured | None) -> PreSea
     placed = margins.codes if sites is None else margins.codes.intersection(sites.index)
     if placed.empty:
         raise InputError(
-            f"{job.study.path}: inputs.municipalities has none of the municipalities that have "
-            "yields. Check that the two files cover the same places."
+            tr(
+                "{path}: inputs.municipalities has none of the municipalities that have "
+                "yields. Check that the two files cover the same places.",
+                path=job.study.path,
+            )
         )
     book = placed.intersection(insured.sum_insured.loc[lambda s: s > 0].index if insured else [])
     restated = rated.rating.restated
     dependence: Dependence = SeasonWide(1.0)
     if len(book) > 1 and sites is not None:
-        with job.stage("Dependence"):
+        with job.stage(tr("Dependence")):
             least = min(10, len(restated))
             dependence = fit_heavy_tail(restated, sites, around=book, min_seasons=least)
     elif len(book) > 1:

@@ -26,6 +26,7 @@ from rsloss.app.study.sections import RatingSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 REASONS = {
     "no_history": Notice("No official yields."),
@@ -86,15 +87,22 @@ def fit_rating(job: Job, settings: RatingSection, contract: Contract) -> Rated:
     codes = inputs.in_scope(history.columns).union(inputs.wanted)
     if codes.empty:
         raise InputError(
-            f"{job.study.path}: inputs.yields has no municipality of study.scope. Check the scope."
+            tr(
+                "{path}: inputs.yields has no municipality of study.scope. Check the scope.",
+                path=job.study.path,
+            )
         )
     if season - history.index[-1] > RECENT_SEASONS:
         raise InputError(
-            f"{job.study.path}: the yields to rate on end in {season_label(history.index[-1])}, "
-            f"over {RECENT_SEASONS} seasons before study.season. Add later ones, or check "
-            "rating.history."
+            tr(
+                "{path}: the yields to rate on end in {season}, over {recent_seasons} "
+                "seasons before study.season. Add later ones, or check rating.history.",
+                path=job.study.path,
+                season=season_label(history.index[-1]),
+                recent_seasons=RECENT_SEASONS,
+            )
         )
-    with job.stage("Rates"):
+    with job.stage(tr("Rates")):
         expected, posterior = expected_yields(inputs, season), None
         if settings.model == "hierarchical":
             rating, posterior = rate_hierarchically(
@@ -108,8 +116,12 @@ def fit_rating(job: Job, settings: RatingSection, contract: Contract) -> Rated:
     left_out = rating.left_out.set_index("ibge_code")["reason"].map(REASONS)
     if rating.table.empty:
         raise InputError(
-            f"{job.study.path}: no municipality could be rated. {left_out.iloc[0]} Give more "
-            "seasons in inputs.yields, widen rating.history or lower rating.min_seasons."
+            tr(
+                "{path}: no municipality could be rated. {left_out} Give more seasons in "
+                "inputs.yields, widen rating.history or lower rating.min_seasons.",
+                path=job.study.path,
+                left_out=left_out.iloc[0],
+            )
         )
     suspects = inputs.within_scope(rating.suspects)
     return Rated(
@@ -141,8 +153,13 @@ def known_history(
     known = season_label(job.inputs.last_known)
     if history.empty:
         raise InputError(
-            f"{job.study.path}: inputs.yields has no season within {key} and up to {known}. "
-            "Check those, study.season and study.yield_lag."
+            tr(
+                "{path}: inputs.yields has no season within {key} and up to {known}. Check "
+                "those, study.season and study.yield_lag.",
+                path=job.study.path,
+                key=key,
+                known=known,
+            )
         )
     if last is None or last <= job.inputs.last_known:
         return history, []
@@ -161,7 +178,7 @@ def given_rates(job: Job) -> Priced:
 def price(job: Job, settings: RatingSection, rated: Rated, insured: Insured | None) -> Priced:
     rating, codes = rated.rating, rated.rating.margins.codes
     fitted = not rating.table["borrowed"].all()
-    with job.stage("Rate intervals and diagnostics"):
+    with job.stage(tr("Rate intervals and diagnostics")):
         table = rating.table.merge(_intervals(job, settings, rated), how="left")
         evidence = RateEvidence(
             diagnostics=rates.diagnostics(rating),

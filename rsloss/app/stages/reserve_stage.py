@@ -16,6 +16,7 @@ from rsloss.app.stages.policies import deductible_factors
 from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.stages.stage_result import StageResult, Table
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 _NO_CLAIMS = pd.DataFrame(
@@ -51,7 +52,7 @@ def set_reserve(job: Job, contract: Contract, insured: Insured, settled: Settled
     matched = match_claims(job.inputs, insured) if job.study.inputs.claims_to_date else None
     claims = matched.claims if matched else _NO_CLAIMS
     claimed = forecast[forecast.index.isin(claims["ibge_code"])]
-    with job.stage("Reserve"):
+    with job.stage(tr("Reserve")):
         tables = _policy_payments(contract, insured, settled, claimed, level)
         reserve = reserve_book(
             claims,

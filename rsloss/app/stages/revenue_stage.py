@@ -16,6 +16,7 @@ from rsloss.app.stages.stage_result import (
 from rsloss.app.study.sections import RatingSection, RevenueSection
 from rsloss.notices import Notice
 from rsloss.sources.crops import CROP_TABLE
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,7 @@ def fit_revenue(
     crop = CROP_TABLE[study.crop]
     sowing, harvest = crop.sowing_months, crop.harvest_months
     exchange = job.inputs.table("exchange_rates") if study.inputs.exchange_rates else None
-    with job.stage("Revenue cover"):
+    with job.stage(tr("Revenue cover")):
         changes = price_changes(
             job.inputs.table("prices"),
             exchange,
@@ -87,7 +88,7 @@ def price_revenue(
     correlations = revenue.correlations
     if simulated is not None:
         correlations = simulated.combine_first(correlations)
-    with job.stage("Revenue rates"):
+    with job.stage(tr("Revenue rates")):
         model = revenue.prices.model
         table = revenue_rates(rating.margins, rating.contract, model, correlations=correlations)
     settings = job.study.rating or RatingSection()

@@ -38,6 +38,7 @@ from rsloss.app.stages.revenue_stage import Revenue
 from rsloss.app.stages.stage_result import LeftOut, StageResult, Table, stacked
 from rsloss.app.study.sections import SimulationSection
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 Refit = Callable[[pd.DataFrame], Dependence]
 
@@ -83,7 +84,7 @@ class AnySeason(StageResult):
 
 def book_at_risk(job: Job, rating: Rating, insured: Insured) -> AtRisk:
     rated, sites = rating.margins.codes, job.inputs.sites
-    with job.stage("Payments"):
+    with job.stage(tr("Payments")):
         placed = rating.margins.select(rated.intersection(sites.index))
         book = Book.build(insured.policies, placed, rating.contract, usual_kg_ha=usual_yields(job))
     return AtRisk(
@@ -129,10 +130,10 @@ def simulate_book(
     job: Job, settings: SimulationSection, risk: AtRisk, revenue: Revenue | None
 ) -> AnySeason:
     book = risk.book
-    with job.stage("Dependence"):
+    with job.stage(tr("Dependence")):
         gaussian, correlated, refit = _dependence(settings, risk)
         heavy_tail = refit(risk.restated)
-    with job.stage("Simulation"):
+    with job.stage(tr("Simulation")):
         draw = partial(
             simulate,
             book,
@@ -144,7 +145,7 @@ def simulate_book(
         if settings.precision and len(headline.losses) < LEAST_SEASONS <= settings.seasons:
             headline = draw(heavy_tail, seasons=LEAST_SEASONS, seed=settings.seed)
         simulations = [draw(gaussian, seasons=len(headline.losses), seed=settings.seed), headline]
-    with job.stage("Concentration"):
+    with job.stage(tr("Concentration")):
         contributions = tvar_contributions(simulations[-1], map_tasks=job.map)
         spreads = [
             efficacy_by_spread(
@@ -219,7 +220,7 @@ def _tail_intervals(
     simulation: Simulation,
     refit: Refit,
 ) -> TailRange:
-    with job.stage("Parameter uncertainty"):
+    with job.stage(tr("Parameter uncertainty")):
         try:
             intervals = tail_intervals(
                 simulation,

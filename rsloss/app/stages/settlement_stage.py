@@ -19,6 +19,7 @@ from rsloss.app.stages.stage_result import (
 )
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 NO_RATE = Notice("No premium rate at one or more coverage levels.")
 NO_LOSS = Notice("No loss estimate at one or more coverage levels.")
@@ -62,14 +63,18 @@ def settle_season(
     premiums = (rates["rate"] * rates["ibge_code"].map(insured)).groupby(rates["coverage"]).sum()
     table = net_results(insured, rates, losses)
     if table.empty:
-        remedy = "Check that the inputs cover the same municipalities."
+        remedy = tr("Check that the inputs cover the same municipalities.")
         if job.study.contract.loss_area == "municipality":
-            remedy = (
+            remedy = tr(
                 'loss_area = "municipality" needs a soy_share: give rasters, planted areas '
                 "in inputs.yields, or that column."
             )
         raise InputError(
-            f"{job.study.path}: no insured municipality has a loss estimate and a rate. {remedy}"
+            tr(
+                "{path}: no insured municipality has a loss estimate and a rate. {remedy}",
+                path=job.study.path,
+                remedy=remedy,
+            )
         )
     unpriced = [] if name == "net_results" else ["premium", "net_result", "rate", "net_loss_ratio"]
     rated = rates.dropna(subset="rate").groupby("ibge_code").size() == len(contract.coverage)

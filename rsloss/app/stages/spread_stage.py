@@ -14,6 +14,7 @@ from rsloss.app.stages.stage_result import StageResult, Table
 from rsloss.app.study.sections import RatingSection
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 NO_YIELD = Notice("Its claims have no official yield to compare with.")
 NO_OUTCOME = Notice("The claims file gives neither money nor a count of claims.")
@@ -41,7 +42,7 @@ class SpreadFit(StageResult):
 
 def fit_spread(job: Job, contract: Contract) -> SpreadFit:
     terms, inputs = job.study.contract, job.inputs
-    with job.stage("Farm spread"):
+    with job.stage(tr("Farm spread")):
         claims, notices = past_claims(inputs)
         fit = calibrate_spread(
             claims,

@@ -17,6 +17,7 @@ from rsloss.app.stages.stage_result import Detail, StageResult, Table, stacked
 from rsloss.app.study import Study
 from rsloss.app.study.treaties import TreatySection
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,7 @@ def measure_book(job: Job, subjects: Sequence[Subject], past: pd.DataFrame | Non
     """The whole book, before and after its treaties. `past` holds its losses in past seasons."""
     curves, shares, layers, positions = [], [], [], []
     pricing = technical_pricing(job.study)
-    with job.stage("Risk measures"):
+    with job.stage(tr("Risk measures")):
         gross, exports = measure_gross(subjects), {}
         treaties = [_treaty(section) for section in job.study.reinsurance]
         for subject in subjects:

@@ -8,6 +8,7 @@ import pandas as pd
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.ledger_stage import Reconciled
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 BY_CROP = ("exposure", "yields", "claims", "claims_to_date")
 
@@ -21,7 +22,7 @@ def refuse_shared_rows(crops: Sequence[Inputs]) -> None:
         ]
         if not (shared := files[0] & files[1]):
             continue
-        path, names = min(shared), f"{first.study.crop} and {second.study.crop}"
+        path, names = min(shared), tr(" and ").join((first.study.crop, second.study.crop))
         tables = [inputs.table(key) for inputs in (first, second)]
         twice = len(tables[0]) and tables[0].equals(tables[1])
         if key == "exposure":
@@ -30,13 +31,22 @@ def refuse_shared_rows(crops: Sequence[Inputs]) -> None:
             twice = twice and tables[0]["policy_id"].hasnans
         if twice:
             raise InputError(
-                f"{path}: its rows would count for both {names}. Add a crop column, or give each "
-                f"crop its own file as {key} under [crops.<crop>.inputs]."
+                tr(
+                    "{path}: its rows would count for both {names}. Add a crop column, or "
+                    "give each crop its own file as {key} under [crops.<crop>.inputs].",
+                    path=path,
+                    names=names,
+                    key=key,
+                )
             )
         if key == "exposure" and files[0] != files[1]:
             raise InputError(
-                f"{path}: {names} share this book but not their others, so they cannot be "
-                "reconciled. List every book under inputs.exposure."
+                tr(
+                    "{path}: {names} share this book but not their others, so they cannot be "
+                    "reconciled. List every book under inputs.exposure.",
+                    path=path,
+                    names=names,
+                )
             )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from rsloss.app.study.whole_study import Study
+from rsloss.speech import tr
 
 SHARED_SECTIONS = ("simulation", "reinsurance", "crops", "fetch", "path")
 OWN_STUDY_KEYS = ("season", "scope", "yield_lag", "yield_per")
@@ -14,7 +15,10 @@ def misplaced(study: Study) -> Iterator[str]:
     """Keys under `[crops]` that name no crop of the study, or that cannot differ by crop."""
     for crop, own in study.by_crop.items():
         if crop not in study.crops:
-            yield f"[crops.{crop}] names no crop of study.crop. Add the crop there, or remove it."
+            yield tr(
+                "[crops.{crop}] names no crop of study.crop. Add the crop there, or remove it.",
+                crop=crop,
+            )
         shared = [section for section in own if section in SHARED_SECTIONS]
         for section, keys in own.items():
             for key in keys if isinstance(keys, dict) else ():
@@ -22,7 +26,11 @@ def misplaced(study: Study) -> Iterator[str]:
                 if of_study or key in SHARED_KEYS.get(section, ()):
                     shared.append(f"{section}.{key}")
         for key in shared:
-            yield f"crops.{crop}.{key} is the same for the whole book. Move it out of [crops]."
+            yield tr(
+                "crops.{crop}.{key} is the same for the whole book. Move it out of [crops].",
+                crop=crop,
+                key=key,
+            )
 
 
 def disagreements(study: Study, crops: Sequence[Study]) -> Iterator[str]:
@@ -31,13 +39,17 @@ def disagreements(study: Study, crops: Sequence[Study]) -> Iterator[str]:
         return
     for key in OF_ONE_CROP:
         if getattr(study.inputs, key):
-            yield f"inputs.{key} is of one crop. Give it under [crops.<crop>.inputs]."
+            yield tr("inputs.{key} is of one crop. Give it under [crops.<crop>.inputs].", key=key)
     if {len(crop.contract.coverage) for crop in crops} != {len(study.contract.coverage)}:
         yield (
-            "Each crop needs as many coverage levels as contract.coverage, since the book's totals "
-            "add them in order. Add or remove levels."
+            tr(
+                "Each crop needs as many coverage levels as contract.coverage, since the book's "
+                "totals add them in order. Add or remove levels."
+            )
         )
     if study.simulation and any(crop.revenue for crop in crops):
-        yield "[revenue] is simulated for one crop at a time. Give it a study of its own."
+        yield tr("[revenue] is simulated for one crop at a time. Give it a study of its own.")
     if not study.simulation and any(crop.losses and crop.inputs.exposure for crop in crops):
-        yield "[losses] for several crops needs a [simulation] section. Add one; it may be empty."
+        yield tr(
+            "[losses] for several crops needs a [simulation] section. Add one; it may be empty."
+        )

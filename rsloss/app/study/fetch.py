@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from rsloss.app.study.setting_types import Positive, Season, Section, as_list
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 LOOPBACK = ("127.0.0.1", "::1", "localhost")
 RECEIVE_LOGIN = ("earthdata_login", "earthdata_files")
@@ -37,8 +38,12 @@ class Addresses(Section):
             # Studies are passed around, and one must not be able to collect its reader's login.
             if key in RECEIVE_LOGIN and not (host.endswith(".nasa.gov") or host in LOOPBACK):
                 raise ValueError(
-                    f"{key} receives your login, so a study may only point it at nasa.gov. "
-                    f"For another host, set {_variable(key)} yourself"
+                    tr(
+                        "{key} receives your login, so a study may only point it at "
+                        "nasa.gov. For another host, set {key2} yourself",
+                        key=key,
+                        key2=_variable(key),
+                    )
                 )
         return self
 
@@ -46,7 +51,9 @@ class Addresses(Section):
         """The address in force, without a closing slash; empty if there is none."""
         if address := os.environ.get(_variable(key), "").strip():
             if fault := _fault(key, address):
-                raise InputError(f"The environment variable {_variable(key)} {fault}.")
+                raise InputError(
+                    tr("The environment variable {key} {fault}.", key=_variable(key), fault=fault)
+                )
             return address.rstrip("/")
         if key == "stac_tokens" and not self.stac_tokens and self.url("stac") == Addresses().stac:
             return "https://planetarycomputer.microsoft.com/api/sas/v1/token"
@@ -64,11 +71,11 @@ def _fault(key: str, address: str) -> str | None:
     except ValueError:
         whole = False
     if not whole:
-        return "must be an address that starts with https:// or http://"
+        return tr("must be an address that starts with https:// or http://")
     if "@" in parts.netloc or parts.query or parts.fragment:
-        return "must not hold a login, a key or a query, since addresses are recorded"
+        return tr("must not hold a login, a key or a query, since addresses are recorded")
     if key in RECEIVE_LOGIN and parts.scheme != "https" and parts.hostname not in LOOPBACK:
-        return "receives your login, so it must start with https://"
+        return tr("receives your login, so it must start with https://")
     return None
 
 

@@ -15,7 +15,7 @@ from rsloss.app.study.crop_rules import disagreements, misplaced
 from rsloss.app.study.fault_words import remedy_for
 from rsloss.app.study.whole_study import Study
 from rsloss.errors import InputError
-from rsloss.speech import spoken, tr
+from rsloss.speech import cause_of, spoken, tr
 
 MAX_STUDY_BYTES = 1_000_000
 
@@ -33,12 +33,16 @@ def parse_study(path: Path, *, as_of: dt.date | None = None) -> tuple[Study | No
     document = _read_toml(path)
     faults = []
     if "path" in document:
-        faults.append(f"{path}, path: unknown key. Remove it; files go under [inputs].")
+        faults.append(
+            tr("{path}, path: unknown key. Remove it; files go under [inputs].", path=path)
+        )
     forecasts = [own["losses"] for own in _scopes(document) if isinstance(own.get("losses"), dict)]
     for losses in forecasts if as_of else ():
         losses["as_of"] = as_of
     if as_of and not forecasts:
-        faults.append(f"{path}: --as-of needs a [losses] section. Add one or drop the option.")
+        faults.append(
+            tr("{path}: --as-of needs a [losses] section. Add one or drop the option.", path=path)
+        )
     document["path"] = path
     (code, insisted), stated = spoken(), document.get("study")
     if isinstance(stated, dict) and (insisted or ("language" not in stated and code != "en")):
@@ -86,19 +90,29 @@ def _read_toml(path: Path) -> dict[str, Any]:
             raw = file.read(MAX_STUDY_BYTES + 1)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot read the study ({error.strerror}). Give the path of a .toml file, "
-            "or start one with rsloss init."
+            tr(
+                "{path}: cannot read the study ({error}). Give the path of a .toml file, or "
+                "start one with rsloss init.",
+                path=path,
+                error=cause_of(error),
+            )
         ) from error
     if len(raw) > MAX_STUDY_BYTES:
-        raise InputError(f"{path}: over 1 MB, so not a study. Give the path of a .toml file.")
+        raise InputError(
+            tr("{path}: over 1 MB, so not a study. Give the path of a .toml file.", path=path)
+        )
     try:
         return tomllib.loads(_decode(raw))
     except tomllib.TOMLDecodeError as error:
         place = " ".join(re.findall(r"line (\d+)", str(error)))
         fault = error if spoken().code == "en" else tr("line {row}", row=place or "?")
         raise InputError(
-            f"{path}: not valid TOML: {fault}. Put text in quotes, write numbers with a decimal "
-            "point, and write paths with / rather than \\."
+            tr(
+                "{path}: not valid TOML: {fault}. Put text in quotes, write numbers with a "
+                "decimal point, and write paths with / rather than \\.",
+                path=path,
+                fault=fault,
+            )
         ) from error
 
 
@@ -128,10 +142,14 @@ def _word(fault: ErrorDetails, document: dict[str, Any]) -> str:
     keys = _keys(fault, document)
     place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
     if fault["type"] == "extra_forbidden":
-        return f"{place}: unknown key. {_suggestion(keys)}"
+        return tr("{place}: unknown key. {keys}", place=place, keys=_suggestion(keys))
     if fault["type"] == "missing":
         short = isinstance(fault["loc"][-1], int)
-        return f"{place}: {'give two values, first and last' if short else 'missing. Add it'}."
+        return (
+            tr("{place}: give two values, first and last.", place=place)
+            if short
+            else tr("{place}: missing. Add it.", place=place)
+        )
     remedy = remedy_for(fault)
     value = "" if isinstance(fault["input"], dict) else f" = {fault['input']!r}"
     return f"{place}{value}: {remedy}."
@@ -146,10 +164,10 @@ def _suggestion(keys: tuple[str | int, ...]) -> str:
     for name, field in Study.model_fields.items():
         section = _section_in(field.annotation)
         if section and section is not model and keys[-1] in section.model_fields:
-            return f"It belongs under [{name}]."
+            return tr("It belongs under [{name}].", name=name)
     if nearest := difflib.get_close_matches(str(keys[-1]).lower(), known, n=1):
-        return f'Did you mean "{nearest[0]}"?'
-    return f"The keys here are: {', '.join(known)}."
+        return tr('Did you mean "{nearest}"?', nearest=nearest[0])
+    return tr("The keys here are: {names}.", names=", ".join(known))
 
 
 def _section_in(annotation: Any) -> type[BaseModel] | None:

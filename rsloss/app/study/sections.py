@@ -21,6 +21,7 @@ from rsloss.app.study.setting_types import (
 from rsloss.sources.crops import CROPS, parts_of
 from rsloss.sources.places.states import State, find_state
 from rsloss.sources.tables.limits import MAX_SIMULATED_SEASONS
+from rsloss.speech import tr
 
 SimulatedSeasons = Annotated[int, Field(ge=1000, le=MAX_SIMULATED_SEASONS)]
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)]
@@ -53,10 +54,12 @@ def _crops(value: Any) -> str | tuple[str, ...]:
     """One crop, or several in a tuple."""
     named = as_list(value)
     if not named or any(crop not in CROPS for crop in named):
-        raise ValueError(f"it should be one of {', '.join(CROPS)}, or a list of them")
+        raise ValueError(
+            tr("it should be one of {names}, or a list of them", names=", ".join(CROPS))
+        )
     crops = tuple(dict.fromkeys(named))
     if any(part in crops for crop in crops for part in parts_of(crop)[1:]):
-        raise ValueError("maize takes in both its harvests, so list it or them, not both")
+        raise ValueError(tr("maize takes in both its harvests, so list it or them, not both"))
     return crops[0] if len(crops) == 1 else crops
 
 
@@ -178,11 +181,11 @@ class LossesSection(Section):
     def _line_goes_with_given(self) -> Self:
         line = (self.intercept, self.slope)
         if self.method == "given" and None in line:
-            raise ValueError('method = "given" needs both intercept and slope')
+            raise ValueError(tr('method = "given" needs both intercept and slope'))
         if self.method != "given" and line != (None, None):
-            raise ValueError('intercept and slope apply only with method = "given"')
+            raise ValueError(tr('intercept and slope apply only with method = "given"'))
         if self.method != "panel" and "weather" in (self.signals or ()):
-            raise ValueError('the signal "weather" applies only with method = "panel"')
+            raise ValueError(tr('the signal "weather" applies only with method = "panel"'))
         return self
 
 
@@ -207,7 +210,7 @@ class RatingSection(Section):
     @model_validator(mode="after")
     def _loads_leave_a_premium(self) -> Self:
         if self.expense_load + self.tax_load >= 1:
-            raise ValueError("expense_load and tax_load must add up to less than 1")
+            raise ValueError(tr("expense_load and tax_load must add up to less than 1"))
         return self
 
 

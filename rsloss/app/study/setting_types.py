@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from rsloss.sources import parse_fraction, parse_season
+from rsloss.speech import tr
 
 
 class Section(BaseModel):
@@ -22,12 +23,12 @@ def as_list(value: Any) -> Any:
 def _percent_text(value: Any) -> Any:
     """A bare 4.5 could be a share or a percentage, so only text may spell a percentage."""
     if isinstance(value, bool):
-        raise ValueError("write a number")
+        raise ValueError(tr("write a number"))
     if isinstance(value, str):
         try:
             number = float(value.replace(",", ".").rstrip("% "))
         except ValueError as error:
-            raise ValueError("write a number") from error
+            raise ValueError(tr("write a number")) from error
         return number / 100 if "%" in value else number
     return value
 
@@ -35,19 +36,27 @@ def _percent_text(value: Any) -> Any:
 def _ratio(largest_bare: float, value: Any) -> Any:
     """Past `largest_bare`, a number is more likely a percentage that lost its sign."""
     if isinstance(value, int | float) and value > largest_bare:
-        raise ValueError(f'write a ratio such as {value / 100:g}, or text such as "{value:g}%"')
+        raise ValueError(
+            tr(
+                'write a ratio such as {value:g}, or text such as "{value2:g}%"',
+                value=value / 100,
+                value2=value,
+            )
+        )
     return _percent_text(value)
 
 
 def _below_one(value: float) -> float:
     if not 0 <= value < 1:
-        raise ValueError('write a fraction from 0 to under 1, such as 0.1, or text such as "10%"')
+        raise ValueError(
+            tr('write a fraction from 0 to under 1, such as 0.1, or text such as "10%"')
+        )
     return value
 
 
 def _in_order(span: tuple[int, int]) -> tuple[int, int]:
     if span[0] > span[1]:
-        raise ValueError("the first season comes after the last; swap them")
+        raise ValueError(tr("the first season comes after the last; swap them"))
     return span
 
 
@@ -58,13 +67,13 @@ def _month_day(value: str) -> str:
             return value
     except ValueError:
         pass
-    raise ValueError('write a day as "MM-DD", such as "12-03" for 3 December')
+    raise ValueError(tr('write a day as "MM-DD", such as "12-03" for 3 December'))
 
 
 def _iso_date(value: Any) -> Any:
     if isinstance(value, str | dt.date):
         return value
-    raise ValueError("write a date as 2022-02-02")
+    raise ValueError(tr("write a date as 2022-02-02"))
 
 
 Season = Annotated[int, BeforeValidator(parse_season)]

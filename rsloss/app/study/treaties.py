@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from rsloss.app.study.setting_types import Ratio, Section, Share
+from rsloss.speech import tr
 
 Placed = Annotated[Ratio, Field(gt=0, le=1)]
 Size = Annotated[float, Field(ge=0)]
@@ -50,8 +51,12 @@ class TreatySection(Section):
             needed, allowed = {"layers"}, {"basis"}
         if not needed <= self.model_fields_set - {"type"} <= needed | allowed:
             raise ValueError(
-                f"a {self.type} takes {' and '.join(sorted(needed))}, optionally "
-                f"{', '.join(sorted(allowed))}, and no more"
+                tr(
+                    "a {type} takes {names}, optionally {names2}, and no more",
+                    type=self.type,
+                    names=tr(" and ").join(sorted(needed)),
+                    names2=", ".join(sorted(allowed)),
+                )
             )
         return self
 
@@ -65,14 +70,22 @@ def _sized(table: Any, *, amounts: bool) -> Any:
         value = table[key]
         if amounts and isinstance(value, int | float) and 0 < value < _LEAST_AMOUNT:
             raise ValueError(
-                f'{key} = {value} is too small for basis = "amount". Write the amount in full, '
-                "or remove basis for a loss ratio"
+                tr(
+                    '{key} = {value} is too small for basis = "amount". Write the amount in '
+                    "full, or remove basis for a loss ratio",
+                    key=key,
+                    value=value,
+                )
             )
         try:
             table[key] = value if amounts else _RATIO.validate_python(value)
         except ValidationError as error:
             raise ValueError(
-                f"{key} = {value!r}: write a ratio such as 1.2 for 120% of the premium, or give "
-                'attachments, limits and prices in money with basis = "amount"'
+                tr(
+                    "{key} = {value!r}: write a ratio such as 1.2 for 120% of the premium, "
+                    'or give attachments, limits and prices in money with basis = "amount"',
+                    key=key,
+                    value=value,
+                )
             ) from error
     return table

@@ -11,6 +11,7 @@ from rsloss.sources.book.book_words import currency_named
 from rsloss.sources.book.row_meanings import BOOK_CHOICES, Choices, meanings
 from rsloss.sources.reading import Part
 from rsloss.sources.tables.table import Table
+from rsloss.speech import tr
 
 # The official files' amounts, whose headers start with VL, are in reais.
 _MARKS = {"BRL": r"R\$|BRL|reais|^VL_?(custeio|limite)", "USD": r"US\$|USD|d[oó]lar"}
@@ -31,15 +32,23 @@ def refuse_other_currency(
     table.refuse(
         (found != "") & (found != ours),
         "currency",
-        f"is another currency than {ours}. Nothing is converted: change the amounts, or "
-        "study.currency (--currency of rsloss read).",
+        tr(
+            "is another currency than {ours}. Nothing is converted: change the amounts, or "
+            "study.currency (--currency of rsloss read).",
+            ours=ours,
+        ),
     )
     for name in amounts:
         if currency and name in table and (others := _marked(table, name, ours) - {ours}):
             raise InputError(
-                f'{table.name}, column "{table.headers[name]}" has amounts in {min(others)}, but '
-                f"study.currency is {currency}. Nothing is converted: change the setting, or the "
-                "amounts."
+                tr(
+                    '{name}, column "{headers}" has amounts in {others}, but study.currency '
+                    "is {currency}. Nothing is converted: change the setting, or the amounts.",
+                    name=table.name,
+                    headers=table.headers[name],
+                    others=min(others),
+                    currency=currency,
+                )
             )
 
 

@@ -35,6 +35,7 @@ from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.sheets import Sheet, read_sheets
 from rsloss.sources.tables.stated_units import money_multiples
 from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.speech import tr
 
 _VERSIONS = ("endorsement", "endorsement_type", "endorsed_on")
 
@@ -169,7 +170,7 @@ def _rows(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd.DataFrame:
         void = _void_rows(table.where(is_void), crop).set_axis(np.flatnonzero(is_void))
         frame = pd.concat([frame, void]).sort_index() if len(frame) else void
     tab = f" ({table.sheet.tab})" if table.sheet.tab else ""
-    start = f"{table.title}{tab}, {table.sheet.counted_as} "
+    start = f"{table.title}{tab}, {table.sheet.counted_in_words} "
     return frame.assign(
         **marks,
         **{name: table.text(name) for name in ("insurer", "item") if name in table},
@@ -204,8 +205,13 @@ def _refuse_several_sheets(tables: Sequence[Table]) -> None:
         tabs = [table.sheet.tab for table in tables if table.sheet.file == file]
         if len(tabs) > 1 and not all(map(crop_named, tabs)):
             raise InputError(
-                f"{file} has sums insured in several sheets: {listed(tabs)}. "
-                f"Choose one with {tables[0].setting('sheet')}."
+                tr(
+                    "{file} has sums insured in several sheets: {names}. Choose one with "
+                    "{setting}.",
+                    file=file,
+                    names=listed(tabs),
+                    setting=tables[0].setting("sheet"),
+                )
             )
 
 
@@ -220,8 +226,12 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
         if (shared := marks.isin(seen.index) & ~is_numbered).any():
             other, row = seen.loc[[marks[shared.argmax()]]].iloc[0]
             raise InputError(
-                f"{table.place(shared.argmax())} repeats {tables[other].place(row)}, so it would "
-                "count twice. Give files that do not overlap."
+                tr(
+                    "{table} repeats {tables}, so it would count twice. Give files that do "
+                    "not overlap.",
+                    table=table.place(shared.argmax()),
+                    tables=tables[other].place(row),
+                )
             )
         is_judged = (table.text("policy_id") != "") & _is_own_list(table)
         if (repeated := marks.duplicated() & ~is_judged).any():

@@ -24,6 +24,7 @@ from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.sheets import read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import parse_season
+from rsloss.speech import tr
 
 _NAMING = ("policy_id", "claim_id", "ibge_code", "municipality")
 _COLUMNS = {
@@ -79,8 +80,12 @@ def _refuse_several_sheets(tables: Sequence[Table]) -> None:
         tabs = [table.sheet.tab for table in tables if table.sheet.file == file and len(table)]
         if len(tabs) > 1 and not all(map(crop_named, tabs)):
             raise InputError(
-                f"{file} has claims in several sheets: {listed(tabs)}. "
-                f"Choose one with {tables[0].setting('sheet')}."
+                tr(
+                    "{file} has claims in several sheets: {names}. Choose one with {setting}.",
+                    file=file,
+                    names=listed(tabs),
+                    setting=tables[0].setting("sheet"),
+                )
             )
 
 
@@ -99,7 +104,9 @@ def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     # A policy's number places its claim, so only the other rows must name a known place.
     is_numbered = (policy != "").to_numpy()
     if "ibge_code" not in table and "municipality" not in table:
-        table.refuse(~is_numbered, "policy_id", "names no policy. Fill it in or remove the row.")
+        table.refuse(
+            ~is_numbered, "policy_id", tr("names no policy. Fill it in or remove the row.")
+        )
     elif not is_numbered.any():
         rows = locate(table, gazetteer)
     else:
@@ -116,7 +123,7 @@ def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
         outstanding=outstanding,
         closed=status == "closed",
         set_aside=np.where((status == "withdrawn") & (paid == 0), "withdrawn", ""),
-        source=[f"{table.title}{tab}, {table.sheet.counted_as} {row}" for row in table.rows],
+        source=[f"{table.title}{tab}, {table.sheet.counted_in_words} {row}" for row in table.rows],
     )
 
 
@@ -182,8 +189,12 @@ def _repeats(claims: pd.DataFrame) -> Iterator[Notice]:
     if (is_copy & is_numbered).any():
         copy = claims[is_copy & is_numbered].iloc[0]
         raise InputError(
-            f'{copy["source"]} repeats claim "{copy["claim_id"][:60]}" with the same amounts, '
-            "which would count twice. Remove the repeat, or add the two up in one row."
+            tr(
+                '{source} repeats claim "{claim_id}" with the same amounts, which would '
+                "count twice. Remove the repeat, or add the two up in one row.",
+                source=copy["source"],
+                claim_id=copy["claim_id"][:60],
+            )
         )
     if (is_again := is_copy | is_numbered & claims.duplicated(same[:4])).any():
         yield Notice(

@@ -16,6 +16,7 @@ from rsloss.sources.crops import crop_named
 from rsloss.sources.tables.dates import parse_date
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold, header_key, parse_season
+from rsloss.speech import tr
 
 OF = "(d[aeo])?"
 NUMBER = f"(n|no|nr|nro|num|numero|id|cod|codigo|seq)?{OF}"
@@ -72,9 +73,17 @@ def role_of(table: Table, column: Column) -> str | None:
 def _unsettled(table: Table, column: Column, name: str) -> InputError:
     beside = f', beside "{table.headers[name]}"' if name in table else ""
     return InputError(
-        f'{table.name}: column "{column.header}" looks as if it gives each policy\'s {name}{beside}'
-        f', which would change the result. Set {table.setting("columns")}.{name} = "'
-        f'{column.header}" to read it, or {table.setting("ignore")} = ["{column.header}"] not to.'
+        tr(
+            '{name}: column "{header}" looks as if it gives each policy\'s {name2}{beside}, '
+            'which would change the result. Set {setting}.{name2} = "{header}" to read it, '
+            'or {setting2} = ["{header}"] not to.',
+            name=table.name,
+            header=column.header,
+            name2=name,
+            beside=beside,
+            setting=table.setting("columns"),
+            setting2=table.setting("ignore"),
+        )
     )
 
 
@@ -181,9 +190,14 @@ def _as_season(table: Table, column: Column) -> str | None:
         days = [day for text in column.values if (day := parse_date(text, "day_first"))]
         if days and pd.Timestamp(max(days)) - pd.Timestamp(min(days)) > pd.Timedelta(days=365):
             raise InputError(
-                f'{table.name}: the dates of "{column.header}" span more than a year, and no '
-                f'column gives the season. Add one headed "Safra", or set '
-                f'{table.setting("ignore")} = ["{column.header}"] if all are of one season.'
+                tr(
+                    '{name}: the dates of "{header}" span more than a year, and no column '
+                    'gives the season. Add one headed "Safra", or set {setting} = '
+                    '["{header}"] if all are of one season.',
+                    name=table.name,
+                    header=column.header,
+                    setting=table.setting("ignore"),
+                )
             )
     return None
 

@@ -6,6 +6,7 @@ import pandas as pd
 from rsloss.notices import Notice
 from rsloss.sources.places.gazetteer import listed
 from rsloss.sources.tables.table import Table
+from rsloss.speech import tr
 
 # The details that decide what a policy pays.
 _TERMS = ("coverage", "guaranteed_kg_ha", "deductible", "coinsurance")
@@ -40,7 +41,11 @@ def emptied(
     is_given = ~np.isnan(values) & (values != 0)
     bad, given = int((is_bad & is_given).sum()), int(is_given.sum())
     if remedy and "proposed" not in table and (1 < bad == given or bad >= max(_MANY, given / 2)):
-        table.refuse(is_bad & is_given, name, f"cannot be right, like most of the column. {remedy}")
+        table.refuse(
+            is_bad & is_given,
+            name,
+            tr("cannot be right, like most of the column. {remedy}", remedy=remedy),
+        )
     if is_bad.any():
         table.notices.append(
             Notice(

@@ -19,6 +19,7 @@ from rsloss.sources.reading import Part, Reading, placed
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.typed_values import season_label
+from rsloss.speech import tr
 
 _ACCOUNT = ["rows", "source"]
 _ALWAYS = ["ibge_code", "municipality", "sum_insured"]
@@ -94,7 +95,10 @@ def read_ledger(
     ledger = book.in_force(ledger)
     if ledger.table.empty or not (partial or ledger.table["sum_insured"].any()):
         raise InputError(
-            f"{files} has no sum insured above zero in force. Check the column, or the file."
+            tr(
+                "{files} has no sum insured above zero in force. Check the column, or the file.",
+                files=files,
+            )
         )
     parts = [Part(book.priced[n].table, rows) for n, rows in _by_part(book, ledger.table)]
     for part in parts:
@@ -129,13 +133,20 @@ def _refuse_partial(parts: Sequence[Part]) -> None:
     for part in parts:
         if is_by_state(part.table):
             raise InputError(
-                f"{part.table.name} holds Sicor's totals by state, not by municipality. "
-                "Download CusteioMunicipioProduto instead, or run rsloss fetch."
+                tr(
+                    "{name} holds Sicor's totals by state, not by municipality. Download "
+                    "CusteioMunicipioProduto instead, or run rsloss fetch.",
+                    name=part.table.name,
+                )
             )
     if not any("sum_insured" in part.table for part in parts):
         raise InputError(
-            f"{parts[0].table.name} holds {len(parts[0].table)} outlines but no sum insured. Add a "
-            "sum_insured column, or list beside it a table of policies with the same numbers."
+            tr(
+                "{name} holds {count} outlines but no sum insured. Add a sum_insured column, "
+                "or list beside it a table of policies with the same numbers.",
+                name=parts[0].table.name,
+                count=len(parts[0].table),
+            )
         )
 
 
@@ -185,8 +196,11 @@ def _with_outlines(
     is_used = fields["policy_id"].isin(ids[ids != ""])
     if "geometry" not in fields or not is_used.any():
         raise InputError(
-            f"{parts[0].table.name} has no sum insured, and none of its outlines has the number "
-            "of a policy. Use the same policy numbers in both files."
+            tr(
+                "{name} has no sum insured, and none of its outlines has the number of a "
+                "policy. Use the same policy numbers in both files.",
+                name=parts[0].table.name,
+            )
         )
     if not is_used.all():
         notices.append(
@@ -222,8 +236,13 @@ def _is_other_season(
         return pd.Series(False, rows.index)
     if season not in held:
         raise InputError(
-            f"{files} holds {listed(map(season_label, held), most=20)} but not "
-            f"{season_label(season)}. Check study.season, or give a file of one season."
+            tr(
+                "{files} holds {names} but not {season}. Check study.season, or give a file "
+                "of one season.",
+                files=files,
+                names=listed(map(season_label, held), most=20),
+                season=season_label(season),
+            )
         )
     is_other = rows["season"].notna() & (rows["season"] != season)
     notices.append(

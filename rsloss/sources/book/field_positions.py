@@ -12,6 +12,7 @@ from rsloss.sources.places.gazetteer import Gazetteer, listed, locate
 from rsloss.sources.tables.numerals import parse_number
 from rsloss.sources.tables.quantities import is_swapped, parse_shape
 from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.speech import tr
 
 _KM_PER_DEGREE = 111.2
 # Farms straddle borders, and outlines of municipalities are simplified.
@@ -59,16 +60,20 @@ def _fields(table: Table) -> np.ndarray:
         is_given = each_distinct(table.cells["geometry"], lambda cell: cell not in ("", "-"), bool)
         is_given &= ~shapely.is_empty(found)
         in_degrees = (np.abs(shapely.bounds(found)) <= [180, 90, 180, 90]).all(axis=1)
-        remedy = "Export the outlines as WKT in degrees (EPSG:4326), or as a GeoPackage."
+        remedy = tr("Export the outlines as WKT in degrees (EPSG:4326), or as a GeoPackage.")
         if is_given.any() and not in_degrees.any():
-            table.refuse(is_given, "geometry", f"is not WKT, or not in degrees. {remedy}")
+            table.refuse(
+                is_given, "geometry", tr("is not WKT, or not in degrees. {remedy}", remedy=remedy)
+            )
         emptied(table, "geometry", np.where(is_given, 1.0, np.nan), in_degrees, remedy)
         found[~in_degrees] = None
     if ("lon" in table) != ("lat" in table):
-        raise InputError(f"{table.name} has only one of longitude and latitude. Add the other.")
+        raise InputError(
+            tr("{name} has only one of longitude and latitude. Add the other.", name=table.name)
+        )
     if "lon" in table:
         lon, lat = angles(table, "lon"), angles(table, "lat")
-        remedy = "Give longitude and latitude in decimal degrees."
+        remedy = tr("Give longitude and latitude in decimal degrees.")
         lon, lat = (
             emptied(table, "lon", lon, (np.abs(lon) <= 180) & (lon != 0) & ~np.isnan(lat), remedy),
             emptied(table, "lat", lat, (np.abs(lat) <= 90) & ~np.isnan(lon), remedy),

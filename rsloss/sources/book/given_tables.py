@@ -12,6 +12,7 @@ from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.quantities import coverages, shares, yields_kg_ha
 from rsloss.sources.tables.table import Table
 from rsloss.sources.tables.unit_names import YIELD_UNIT
+from rsloss.speech import tr
 
 _PERCENT = "(em|in)?(pct|percent|percentual)?"
 _LOSS_SHARES = {
@@ -87,7 +88,10 @@ def _by_coverage(tables: list[Table], gazetteer: Gazetteer) -> Reading:
             table.refuse(
                 frame["loss_cost"] > frame["loss_share"] + 0.005,
                 "loss_cost",
-                "is above the loss share, which cannot be. Give the mean payment over all farms.",
+                tr(
+                    "is above the loss share, which cannot be. Give the mean payment over "
+                    "all farms."
+                ),
             )
         if "rate" in frame and "model" not in frame:
             _refuse_doubtful_rates(table, frame["rate"])
@@ -100,7 +104,13 @@ def _refuse_doubtful_rates(table: Table, rates: pd.Series) -> None:
     is_bare = rates.to_numpy() == table.numbers("rate")
     if is_bare.all() and rates.median() > _HIGHEST_USUAL_RATE:
         raise InputError(
-            f'{table.name}, column "{table.headers["rate"]}": the typical rate would be '
-            f'{rates.median():.0%}. If these are percentages, set {table.setting("unit")} = "%"; '
-            'if not, write them with a percent sign, as "30%".'
+            tr(
+                '{name}, column "{rate}": the typical rate would be {rates:.0%}. If these '
+                'are percentages, set {setting} = "%"; if not, write them with a percent '
+                'sign, as "30%".',
+                name=table.name,
+                rate=table.headers["rate"],
+                rates=rates.median(),
+                setting=table.setting("unit"),
+            )
         )

@@ -19,6 +19,7 @@ from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.stated_units import money_multiples
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import season_label
+from rsloss.speech import tr
 
 _SUMS = ["sum_insured", "indemnity", "policies", "policies_counted", "policies_paid"]
 _TERMS = ["policy_id", "coverage", "expected_kg_ha", "guaranteed_kg_ha", "deductible"]
@@ -107,7 +108,12 @@ def _claims(part: Part) -> pd.DataFrame:
     for name in ("sum_insured", "season"):
         if name not in rows or rows[name].isna().all():
             raise InputError(
-                f"{table.name} gives no {name}. Add it, or set {table.setting('columns')}.{name}."
+                tr(
+                    "{name} gives no {name2}. Add it, or set {setting}.{name2}.",
+                    name=table.name,
+                    name2=name,
+                    setting=table.setting("columns"),
+                )
             )
     is_policy = "policies" not in rows and (
         rows.columns.isin(_OF_ONE_FARM).any() or _is_flagged(table)
@@ -120,8 +126,12 @@ def _claims(part: Part) -> pd.DataFrame:
     rows["indemnity"] = _indemnities(table, rows)
     if rows[["indemnity", "policies_paid"]].isna().all(axis=None):
         raise InputError(
-            f"{table.name} gives no indemnity, and no count of policies paid. Add either, or set "
-            f"{table.setting('columns')}.indemnity or {table.setting('columns')}.policies_paid."
+            tr(
+                "{name} gives no indemnity, and no count of policies paid. Add either, or "
+                "set {setting}.indemnity or {setting}.policies_paid.",
+                name=table.name,
+                setting=table.setting("columns"),
+            )
         )
     return rows
 
@@ -135,7 +145,7 @@ def _is_flagged(table: Table) -> bool:
 def _counts(table: Table, policies: np.ndarray) -> tuple[pd.Series, pd.Series]:
     """The policies counted and those of them that were paid, for each row of the table."""
     counted, paid = policies, np.full(len(table), np.nan)
-    remedy = "" if "indemnity" in table else "Give the policies paid, out of those counted."
+    remedy = "" if "indemnity" in table else tr("Give the policies paid, out of those counted.")
     if "policies_counted" in table:
         counted = table.figures("policies_counted")
         counted = emptied(table, "policies_counted", counted, counted >= 0, remedy)

@@ -23,6 +23,7 @@ from rsloss.sources.tables.stated_units import money_multiples
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import is_bare_year
 from rsloss.sources.tables.unit_names import AREA_UNIT, CURRENCY
+from rsloss.speech import tr
 
 _TOTAL = "(total)?"
 _FIELDS: Fields = {
@@ -105,22 +106,28 @@ def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
             & ~is_reversed
             & (not table.sheet.layout.endorsements),
             "policy_id",
-            "is repeated with the same place and sum insured, which would count twice. "
-            f"Remove the repeat, name the item column in {table.setting('columns')}.item, or set "
-            f'{table.setting("endorsements")} to "replace" to count one row or "add" to count all.',
+            tr(
+                "is repeated with the same place and sum insured, which would count twice. "
+                "Remove the repeat, name the item column in {setting}.item, or set "
+                '{setting2} to "replace" to count one row or "add" to count all.',
+                setting=table.setting("columns"),
+                setting2=table.setting("endorsements"),
+            ),
         )
     elif "coverage" in frame and is_again.mean() >= 0.5:
         table.refuse(
             is_again & ~rows.assign(coverage=frame["coverage"]).duplicated(),
             "sum_insured",
-            "is repeated at another coverage level, and would count twice. Keep one level, "
-            "or add a policy_id column.",
+            tr(
+                "is repeated at another coverage level, and would count twice. Keep one "
+                "level, or add a policy_id column."
+            ),
         )
     elif {"maize", "maize_first"} <= set(crops) or {"maize", "maize_second"} <= set(crops):
         table.refuse(
             crops == "maize",
             "crop",
-            "may be the total of the file's other maize. Keep one or the other.",
+            tr("may be the total of the file's other maize. Keep one or the other."),
         )
 
 

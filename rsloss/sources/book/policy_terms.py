@@ -21,6 +21,7 @@ from rsloss.sources.tables.stated_units import MASSES_KG, hectares_per_unit, mon
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import header_key
 from rsloss.sources.tables.unit_names import CURRENCY, PER_AREA, PERCENT, YIELD_UNIT
+from rsloss.speech import tr
 
 _PERCENT_OF = f"({PERCENT}(d[aeo])?)?"
 _IN_PERCENT = f"((em|in)?{PERCENT})?"
@@ -95,7 +96,10 @@ def read_terms(table: Table, sum_insured: np.ndarray, crop: str | None) -> pd.Da
     if "coverage" in table:
         levels = as_coverages(table, table.figures("coverage", typical=(0, 100)))
         is_possible = (levels >= LEAST_COVERAGE) & (levels <= 1)
-        remedy = f"Write it as 0.7 or 70%, or list the column in {table.setting('ignore')}."
+        remedy = tr(
+            "Write it as 0.7 or 70%, or list the column in {setting}.",
+            setting=table.setting("ignore"),
+        )
         terms["coverage"] = emptied(table, "coverage", levels, is_possible, remedy)
     coverage = terms["coverage"].to_numpy() if "coverage" in terms else np.full(len(table), np.nan)
     for name in (name for name in YIELDS if name in table):
@@ -111,7 +115,11 @@ def read_terms(table: Table, sum_insured: np.ndarray, crop: str | None) -> pd.Da
 
 
 def _remedy(table: Table, name: str) -> str:
-    return f"Correct it, or set {table.setting('columns')}.{name} to another column."
+    return tr(
+        "Correct it, or set {setting}.{name} to another column.",
+        setting=table.setting("columns"),
+        name=name,
+    )
 
 
 def _amounts(table: Table, name: str, sum_insured: np.ndarray) -> np.ndarray:
@@ -128,9 +136,14 @@ def _amounts(table: Table, name: str, sum_insured: np.ndarray) -> np.ndarray:
             if amounts is not values:
                 if (values > written * of_sums)[is_given].all():
                     raise InputError(
-                        f'{table.name}: "{table.headers[name]}" is stated in a larger unit than '
-                        "the sums insured, and would exceed them. Set "
-                        f"{table.setting('money_unit')} to 1000 if both are in thousands, or to 1."
+                        tr(
+                            '{name}: "{headers}" is stated in a larger unit than the sums '
+                            "insured, and would exceed them. Set {setting} to 1000 if both "
+                            "are in thousands, or to 1.",
+                            name=table.name,
+                            headers=table.headers[name],
+                            setting=table.setting("money_unit"),
+                        )
                     )
                 table.notices.append(
                     Notice(
@@ -175,10 +188,14 @@ def _yields(table: Table, name: str, crop: str | None, *, is_only_term: np.ndarr
             )
         )
     is_possible |= is_mended
-    remedy = 'Correct it, or put a unit such as "sc/ha" or "sc/alqueire" in the header.'
+    remedy = tr('Correct it, or put a unit such as "sc/ha" or "sc/alqueire" in the header.')
     if name == "guaranteed_kg_ha" and "proposed" not in table:
         is_in_other_unit = ~is_possible & (values > 0) & (values < _LEAST_YIELD_KG_HA)
-        table.refuse(is_in_other_unit & is_only_term, name, f"is too small for a yield. {remedy}")
+        table.refuse(
+            is_in_other_unit & is_only_term,
+            name,
+            tr("is too small for a yield. {remedy}", remedy=remedy),
+        )
     return emptied(table, name, values, is_possible, remedy)
 
 
@@ -197,7 +214,7 @@ def _agreeing_guarantees(
             )
         )
     is_possible = differs | ~((level > 1 + 1e-9) | (level < LEAST_COVERAGE))
-    remedy = "It must be a part of the expected yield. Check the two headers and their units."
+    remedy = tr("It must be a part of the expected yield. Check the two headers and their units.")
     mended = np.where(differs, np.round(coverage * expected, 9), guaranteed)
     return emptied(table, "guaranteed_kg_ha", mended, is_possible, remedy)
 
@@ -222,7 +239,9 @@ def _deductibles(table: Table, name: str, sum_insured: np.ndarray) -> np.ndarray
                 serious=True,
             )
         )
-    remedy = f"Write it as 0.2 or 20%, or list the column in {table.setting('ignore')}."
+    remedy = tr(
+        "Write it as 0.2 or 20%, or list the column in {setting}.", setting=table.setting("ignore")
+    )
     shares = emptied(table, name, shares, (shares >= 0) & (shares < 1), remedy)
     if (shares > 0).any():
         table.notices.append(
@@ -248,7 +267,11 @@ def _is_money(table: Table, name: str, values: np.ndarray, is_percent: np.ndarra
         return is_amount & (has_symbol | (values >= 1) | (bare.max() < 1))
     if bare.max() >= 1 and (money_multiples(table, "sum_insured") > 1).any():
         raise InputError(
-            f'{table.name}: "{table.headers[name]}" could be a percentage, or money in the unit of '
-            'the sums insured. Put "%" or that unit in its header.'
+            tr(
+                '{name}: "{headers}" could be a percentage, or money in the unit of the sums '
+                'insured. Put "%" or that unit in its header.',
+                name=table.name,
+                headers=table.headers[name],
+            )
         )
     return is_amount & has_symbol

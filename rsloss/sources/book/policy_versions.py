@@ -14,6 +14,7 @@ from rsloss.notices import Notice
 from rsloss.sources.book.ledger import Step
 from rsloss.sources.tables.table import each_distinct
 from rsloss.sources.tables.typed_values import header_key
+from rsloss.speech import tr
 
 _TERMS = ["coverage", "expected_kg_ha", "guaranteed_kg_ha", "deductible"]
 _DETAILS = [*_TERMS, "area_ha", "premium", "indemnity", "lon", "lat", "geometry"]
@@ -42,9 +43,16 @@ class _Verdicts:
 
     def question(self, earlier: Row, later: Row, doubt: str) -> InputError:
         return InputError(
-            f'{later.source} gives policy "{later.policy_id}" again, after {earlier.source}, '
-            f'{doubt}. Set {self.setting} to "replace" if a policy\'s last row or file states it '
-            'in full, or to "add" if each row counts by itself.'
+            tr(
+                '{source} gives policy "{policy_id}" again, after {source2}, {doubt}. Set '
+                '{setting} to "replace" if a policy\'s last row or file states it in full, or '
+                'to "add" if each row counts by itself.',
+                source=later.source,
+                policy_id=later.policy_id,
+                source2=earlier.source,
+                doubt=doubt,
+                setting=self.setting,
+            )
         )
 
 
@@ -57,8 +65,11 @@ def settle_versions(
     is_stray = (policy < 0) & (rows["status"] == "active") & (is_negative | (rows["version"] > 0))
     if is_stray.any():
         raise InputError(
-            f"{rows['source'][is_stray].iloc[0]} is an endorsement or has a sum insured below 0, "
-            "but has no policy number. Add the number, or correct the row."
+            tr(
+                "{source} is an endorsement or has a sum insured below 0, but has no policy "
+                "number. Add the number, or correct the row.",
+                source=rows["source"][is_stray].iloc[0],
+            )
         )
     is_involved = (policy >= 0) & (policy.duplicated(keep=False) | is_negative)
     sizes = rows["sum_insured"].abs().groupby([policy, rows["sum_insured"].abs()]).transform("size")
@@ -143,7 +154,9 @@ def _without_copies(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
         elif verdicts.rule == "add":
             kept += copy
         else:
-            raise verdicts.question(copy[0], last[0], "with other values, so it may count twice")
+            raise verdicts.question(
+                copy[0], last[0], tr("with other values, so it may count twice")
+            )
     return kept + last
 
 
@@ -175,7 +188,9 @@ def _not_cancelled(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
             live.append(row)
             continue
         elif verdicts.rule is None and (is_later or is_whole or same or row.cents < 0):
-            raise verdicts.question(live[-1], row, "as cancelled, which may end all of it or not")
+            raise verdicts.question(
+                live[-1], row, tr("as cancelled, which may end all of it or not")
+            )
         else:
             continue
         verdicts.book(ended, "cancelled")
@@ -202,8 +217,12 @@ def _add(rows: list[Row], verdicts: _Verdicts) -> None:
     for group in _grouped(rows, lambda row: _place(row if row.status == "active" else rows[0])):
         if _total(group) < 0:
             raise InputError(
-                f'{group[-1].source}: the sum insured of policy "{group[-1].policy_id}" is below '
-                "0. Add the row that it reverses, or correct it."
+                tr(
+                    '{source}: the sum insured of policy "{policy_id}" is below 0. Add the '
+                    "row that it reverses, or correct it.",
+                    source=group[-1].source,
+                    policy_id=group[-1].policy_id,
+                )
             )
         if _total(group) == 0:
             verdicts.book(group, "cancelled")
@@ -226,7 +245,9 @@ def _endorse(rows: list[Row], verdicts: _Verdicts) -> None:
         return
     for before, after in pairwise(versions):
         if verdicts.rule is None and not _restates(before, after, verdicts):
-            raise verdicts.question(before[0], after[0], "with its new total or only the change")
+            raise verdicts.question(
+                before[0], after[0], tr("with its new total or only the change")
+            )
         verdicts.book(before, "superseded")
 
 

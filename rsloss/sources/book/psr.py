@@ -14,6 +14,7 @@ from rsloss.sources.crops import row_of
 from rsloss.sources.places.gazetteer import Gazetteer, locate
 from rsloss.sources.tables.headers import Format
 from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.speech import tr
 
 _HEADERS = {
     "ibge_code": "cdgeocmu",
@@ -141,5 +142,5 @@ def _seasons(table: Table) -> np.ndarray:
         [by_cover, by_start],
         by_proposal,
     ).astype(float)
-    table.refuse(np.isnan(seasons), "proposed", "is not a date. Write it as 28/02/2022.")
+    table.refuse(np.isnan(seasons), "proposed", tr("is not a date. Write it as 28/02/2022."))
     return seasons.astype(np.int64)

@@ -14,6 +14,7 @@ from rsloss.sources.book.column_roles import season_in
 from rsloss.sources.crops import CROPS, crop_mentioned, species
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold
+from rsloss.speech import tr
 
 Choices = Mapping[str, Sequence[str] | None]
 """The columns whose words a layout may explain, and what those words can mean."""
@@ -34,9 +35,18 @@ def _stated(table: Table, name: str, allowed: Choices = BOOK_CHOICES) -> dict[st
     for column, meanings in table.sheet.layout.values.items():
         key = f"{table.setting('values')}.{column}"
         if column not in allowed:
-            raise InputError(f"{key} is unknown. Use one of: {', '.join(allowed)}.")
+            raise InputError(
+                tr("{key} is unknown. Use one of: {names}.", key=key, names=", ".join(allowed))
+            )
         if (choices := allowed[column]) and (wrong := set(meanings.values()) - set(choices)):
-            raise InputError(f'{key} has "{min(wrong)}". Use one of: {", ".join(choices)}.')
+            raise InputError(
+                tr(
+                    '{key} has "{wrong}". Use one of: {names}.',
+                    key=key,
+                    wrong=min(wrong),
+                    names=", ".join(choices),
+                )
+            )
     return {fold(word): to for word, to in table.sheet.layout.values.get(name, {}).items()}
 
 
@@ -47,12 +57,19 @@ def meanings(
     stated, texts = _stated(table, name, allowed), table.text(name)
     found = each_distinct(texts, lambda text: stated.get(fold(text)) or (text and known(text)))
     if (unknown := pd.isna(found)).any():
-        choices = " or ".join(f'"{choice}"' for choice in allowed[name] or ["BRL"])
+        choices = tr(" or ").join(f'"{choice}"' for choice in allowed[name] or ["BRL"])
         raise table.error(
             index := int(unknown.argmax()),
             name,
-            f'is no {name} that rsloss knows. Set {table.setting("values")}.{name}."'
-            f'{texts[index][:60]}" to {choices}, or list the column in {table.setting("ignore")}.',
+            tr(
+                'is no {name} that rsloss knows. Set {setting}.{name}."{texts}" to '
+                "{choices}, or list the column in {setting2}.",
+                name=name,
+                setting=table.setting("values"),
+                texts=texts[index][:60],
+                choices=choices,
+                setting2=table.setting("ignore"),
+            ),
         )
     return found
 

@@ -8,6 +8,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.doubtful_cells import policy_labels
 from rsloss.sources.places.gazetteer import listed
+from rsloss.speech import tr
 
 # As multiples of the municipality's expected yield. Among 10,411 real soy policies, 98% expect
 # 0.75 to 1.49 times its five-year mean and guarantee 0.44 to 1.07 times it. A yield per alqueire
@@ -90,7 +91,13 @@ def _unbelievable(policies: pd.DataFrame, level: float) -> InputError:
     first = policies.iloc[0]
     where = listed(filter(None, [first.get("source"), policy_labels(policies).iloc[0]]))
     return InputError(
-        f"{where}: a guarantee of {first['guaranteed_kg_ha']:,.0f} kg/ha is {level:.0%} of the "
-        f"expected yield of {first['municipality'] or first['ibge_code']}. Correct it, put a unit "
-        'such as "sc/ha" or "sc/alqueire" in its header, or add the policy\'s coverage level.'
+        tr(
+            "{where}: a guarantee of {guaranteed_kg_ha:,.0f} kg/ha is {level:.0%} of the "
+            'expected yield of {municipality}. Correct it, put a unit such as "sc/ha" or '
+            '"sc/alqueire" in its header, or add the policy\'s coverage level.',
+            where=where,
+            guaranteed_kg_ha=first["guaranteed_kg_ha"],
+            level=level,
+            municipality=first["municipality"] or first["ibge_code"],
+        )
     )

@@ -14,6 +14,7 @@ from rasterio import Affine, windows
 from rasterio.windows import Window
 
 from rsloss.earth import SINUSOIDAL, STRAIGHT_DEGREES, TILE_M
+from rsloss.speech import tr
 
 MARGIN_M = 500
 
@@ -76,5 +77,5 @@ def window_over(bounds: Bounds, transform: Affine, shape: tuple[int, ...]) -> Wi
     bottom = min(math.ceil(exact.row_off + exact.height), shape[0])
     right = min(math.ceil(exact.col_off + exact.width), shape[1])
     if bottom <= top or right <= left:
-        raise ValueError("it does not cover the tile that its name gives")
+        raise ValueError(tr("it does not cover the tile that its name gives"))
     return Window(left, top, right - left, bottom - top)

@@ -15,12 +15,14 @@ from uuid import uuid4
 import httpx
 
 from rsloss.errors import InputError
+from rsloss.notices import phrase
 from rsloss.sources.downloads.clipping import Bounds, Layer
 from rsloss.sources.downloads.granules import Granule, Product, newest_granules
 from rsloss.sources.downloads.web import BadReply, DownloadError, Web, bare
+from rsloss.speech import tr
 
 PAGE_SIZE = 2000
-_HOW_TO_LOG_IN = (
+_HOW_TO_LOG_IN = phrase(
     "Set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD, or put the login in "
     "your .netrc file. An account is free at https://urs.earthdata.nasa.gov."
 )
@@ -61,8 +63,13 @@ class EarthdataArchive:
         ours = [link for link in links if link.startswith(f"{self._files_url}/")]
         if links and not ours:
             raise DownloadError(
-                f"NASA's catalogue lists {bare(links[0])}, and your login is sent only to "
-                f"{self._files_url}. If the files have moved, set fetch.addresses.earthdata_files."
+                tr(
+                    "NASA's catalogue lists {links}, and your login is sent only to "
+                    "{files_url}. If the files have moved, set "
+                    "fetch.addresses.earthdata_files.",
+                    links=bare(links[0]),
+                    files_url=self._files_url,
+                )
             )
         found = ((link.rsplit("/", 1)[1], dict.fromkeys(product.layers, link)) for link in ours)
         return newest_granules(product, found)
@@ -77,7 +84,9 @@ class EarthdataArchive:
             if len(entries) >= hits:
                 return entries
             if not (page and after):
-                raise BadReply(f"only {len(entries)} of {hits} granules listed")
+                raise BadReply(
+                    tr("only {count} of {hits} granules listed", count=len(entries), hits=hits)
+                )
             headers = {"CMR-Search-After": after}
 
     def read(self, granule: Granule, bounds: Bounds, scratch: Path) -> Iterator[Layer]:
@@ -93,7 +102,7 @@ class EarthdataArchive:
                     layers = self._read_layers(whole, granule.product.layers)
                 return [layer.clip(bounds) for layer in layers]
             except ValueError:
-                raise BadReply("a file that is damaged or not this granule") from None
+                raise BadReply(tr("a file that is damaged or not this granule")) from None
             finally:
                 with suppress(PermissionError):
                     whole.unlink()
@@ -106,7 +115,7 @@ class EarthdataArchive:
 
 def _page(reply: Any, headers: httpx.Headers) -> tuple[list[list[str]], int, str]:
     if "true" in (headers.get("CMR-Time-Out"), headers.get("CMR-Timed-Out")):
-        raise BadReply("a search that timed out part-way")
+        raise BadReply(tr("a search that timed out part-way"))
     links = [[link["href"] for link in entry.get("links", [])] for entry in reply["feed"]["entry"]]
     return links, int(headers["CMR-Hits"]), headers.get("CMR-Search-After", "")
 
@@ -131,7 +140,12 @@ def _token(web: Web, login_url: str) -> str:
         except DownloadError as error:
             raise _as_login_fault(error, url) from None
     if not re.fullmatch(r"[!-~]+", token):
-        raise InputError(f"The Earthdata token holds spaces or accents. {_HOW_TO_LOG_IN}")
+        raise InputError(
+            tr(
+                "The Earthdata token holds spaces or accents. {how_to_log_in}",
+                how_to_log_in=tr(_HOW_TO_LOG_IN),
+            )
+        )
     return token
 
 
@@ -148,17 +162,33 @@ def _login(host: str) -> tuple[str, str]:
             entry = netrc.netrc(path).hosts.get(host)
         except (netrc.NetrcParseError, OSError, UnicodeError):
             # The parser's message can quote a password.
-            raise InputError(f"{path} cannot be read as a netrc file. {_HOW_TO_LOG_IN}") from None
+            raise InputError(
+                tr(
+                    "{path} cannot be read as a netrc file. {how_to_log_in}",
+                    path=path,
+                    how_to_log_in=tr(_HOW_TO_LOG_IN),
+                )
+            ) from None
         if entry and entry[2]:
             return entry[0], entry[2]
-    raise InputError(f"Downloads from NASA Earthdata need your login. {_HOW_TO_LOG_IN}")
+    raise InputError(
+        tr(
+            "Downloads from NASA Earthdata need your login. {how_to_log_in}",
+            how_to_log_in=tr(_HOW_TO_LOG_IN),
+        )
+    )
 
 
 def _as_login_fault(error: DownloadError, url: str) -> DownloadError:
     if error.status not in (401, 403):
         return error
     return DownloadError(
-        f"{bare(url)}: your Earthdata login was refused (HTTP {error.status}). It may be wrong or "
-        f"expired, or the account may not have accepted the data's terms. {_HOW_TO_LOG_IN}",
+        tr(
+            "{url}: your Earthdata login was refused (HTTP {status}). It may be wrong or "
+            "expired, or the account may not have accepted the data's terms. {how_to_log_in}",
+            url=bare(url),
+            status=error.status,
+            how_to_log_in=tr(_HOW_TO_LOG_IN),
+        ),
         status=error.status,
     )

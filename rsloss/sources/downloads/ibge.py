@@ -6,6 +6,7 @@ from typing import Any
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import Web
 from rsloss.sources.places.states import State
+from rsloss.speech import tr
 
 BOUNDARIES = "municipalities.geojson"
 
@@ -14,7 +15,7 @@ def fetch_boundaries(web: Web, store: Store, *, states: Sequence[State], ibge_ur
     """Save the states' municipalities, with codes and names, as one GeoJSON file."""
     request = "municipalities of " + ",".join(state.abbreviation for state in states)
     if store.has(BOUNDARIES, request):
-        web.say(f"{BOUNDARIES} is up to date.")
+        web.say(tr("{boundaries} is up to date.", boundaries=BOUNDARIES))
         return
     features, sources = [], []
     for state in states:
@@ -26,10 +27,19 @@ def fetch_boundaries(web: Web, store: Store, *, states: Sequence[State], ibge_ur
         names = municipality_names(web, state, ibge_url=ibge_url)
         sources += [outlines_url, _names_url(ibge_url, state)]
         if missing := [names[code] for code in names if code not in outlines]:
-            web.say(f"IBGE has no outline yet for {', '.join(missing)} ({state.abbreviation}).")
+            web.say(
+                tr(
+                    "IBGE has no outline yet for {names} ({abbreviation}).",
+                    names=", ".join(missing),
+                    abbreviation=state.abbreviation,
+                )
+            )
         if unnamed := [str(code) for code in outlines if code not in names]:
             web.say(
-                f"Outlines that IBGE lists as no municipality are left out: {', '.join(unnamed)}."
+                tr(
+                    "Outlines that IBGE lists as no municipality are left out: {names}.",
+                    names=", ".join(unnamed),
+                )
             )
         features += [
             {
@@ -46,7 +56,13 @@ def fetch_boundaries(web: Web, store: Store, *, states: Sequence[State], ibge_ur
         ]
     collection = {"type": "FeatureCollection", "features": features}
     store.save_json(BOUNDARIES, collection, publisher="IBGE", sources=sources, request=request)
-    web.say(f"{BOUNDARIES}: {len(features)} municipalities from IBGE.")
+    web.say(
+        tr(
+            "{boundaries}: {count} municipalities from IBGE.",
+            boundaries=BOUNDARIES,
+            count=len(features),
+        )
+    )
 
 
 def municipality_names(web: Web, state: State, *, ibge_url: str) -> dict[int, str]:

@@ -14,6 +14,7 @@ from rsloss.sources.downloads.batches import download_each
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
 from rsloss.sources.series.weather_credits import POWER_PREFIX
+from rsloss.speech import tr
 
 WEATHER_FOLDER = "weather"
 FIRST_DAY = dt.date(1981, 1, 1)
@@ -66,17 +67,27 @@ def fetch_weather(
     cells = sorted({Cell.around(float(lon), float(lat)) for lon, lat in points} | _held(store))
     if edited := [cell for cell in cells if store.belongs_to_user(cell.file)]:
         web.say(
-            "These files are your own or were edited, so they get no new days: "
-            f"{', '.join(cell.file for cell in edited)}. Move them away to download fresh ones."
+            tr(
+                "These files are your own or were edited, so they get no new days: {names}. "
+                "Move them away to download fresh ones.",
+                names=", ".join((cell.file for cell in edited)),
+            )
         )
     due = [cell for cell in cells if cell not in edited and not store.has(cell.file, _REQUEST)]
     if not due:
-        web.say(f"{WEATHER_FOLDER}/ is up to date.")
+        web.say(tr("{weather_folder}/ is up to date.", weather_folder=WEATHER_FOLDER))
         return
     new = sum(store.entry(cell.file) is None for cell in due)
     web.say(
-        f"{WEATHER_FOLDER}/: NASA POWER, {new} grid cells from {FIRST_DAY.year} (about "
-        f"{new * CELL_MB:,.0f} MB), and the new and revised days of {len(due) - new}."
+        tr(
+            "{weather_folder}/: NASA POWER, {new} grid cells from {year} (about {new2:,.0f} "
+            "MB), and the new and revised days of {count}.",
+            weather_folder=WEATHER_FOLDER,
+            new=new,
+            year=FIRST_DAY.year,
+            new2=new * CELL_MB,
+            count=len(due) - new,
+        )
     )
     last_days: list[dt.date] = []
     download_each(
@@ -86,7 +97,13 @@ def fetch_weather(
         connections=min(connections, 4),
         progress=f"{WEATHER_FOLDER}/: {{done}} of {{total}} cells.",
     )
-    web.say(f"{WEATHER_FOLDER}/: daily rain and temperature to {min(last_days)}.")
+    web.say(
+        tr(
+            "{weather_folder}/: daily rain and temperature to {last_days}.",
+            weather_folder=WEATHER_FOLDER,
+            last_days=min(last_days),
+        )
+    )
 
 
 def _held(store: Store) -> set[Cell]:
@@ -112,8 +129,13 @@ def _renew(web: Web, store: Store, cell: Cell, power_url: str) -> dt.date:
     days = web.json(url, partial(_days, start=start))
     if days.empty:
         raise DownloadError(
-            f"NASA POWER has only missing values for the cell at {cell.lon}, {cell.lat} from "
-            f"{start}. Fetch again later, or name your own file in inputs.weather."
+            tr(
+                "NASA POWER has only missing values for the cell at {lon}, {lat} from "
+                "{start}. Fetch again later, or name your own file in inputs.weather.",
+                lon=cell.lon,
+                lat=cell.lat,
+                start=start,
+            )
         )
     if known is not None:
         days = days.combine_first(known)

@@ -15,6 +15,7 @@ from rsloss.sources.downloads.clipping import Bounds, Layer, tile_bounds
 from rsloss.sources.downloads.granules import Granule, Product
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web, bare
+from rsloss.speech import tr
 
 NDVI_FOLDER = "ndvi"
 COMPOSITE_DAYS = 16
@@ -64,18 +65,34 @@ def fetch_ndvi(
     """
     if not dates:
         raise DownloadError(
-            f"{product.name}, which starts on {product.first_date}, has no composite for these "
-            "seasons. Check study.season and fetch.product."
+            tr(
+                "{name}, which starts on {first_date}, has no composite for these seasons. "
+                "Check study.season and fetch.product.",
+                name=product.name,
+                first_date=product.first_date,
+            )
         )
     folder = _Folder(web, store, outlines, connections)
     slots = [(d, tile) for d in dates if _age(d) >= COMPOSITE_DAYS for tile in folder.tiles]
     if not slots:
         first_end = dates[0] + dt.timedelta(COMPOSITE_DAYS)
-        web.say(f"{NDVI_FOLDER}/: no composite is over yet. The first ends on {first_end}.")
+        web.say(
+            tr(
+                "{ndvi_folder}/: no composite is over yet. The first ends on {first_end}.",
+                ndvi_folder=NDVI_FOLDER,
+                first_end=first_end,
+            )
+        )
         return
     wanted = [slot for slot in slots if not folder.has(product, slot)]
     if not wanted:
-        web.say(f"{NDVI_FOLDER}/ is up to date, to the composite of {slots[-1][0]}.")
+        web.say(
+            tr(
+                "{ndvi_folder}/ is up to date, to the composite of {slots}.",
+                ndvi_folder=NDVI_FOLDER,
+                slots=slots[-1][0],
+            )
+        )
         return
     listed = folder.search(archive, product, wanted)
     failure = None
@@ -86,18 +103,38 @@ def fetch_ndvi(
     absent = [slot for slot in wanted if slot not in listed]
     gaps = [slot for slot in absent if _age(slot[0]) >= COMPOSITE_DAYS + PUBLISHING_DAYS]
     if awaited := set(absent) - set(gaps):
-        web.say(f"Not published yet: {_named(awaited)}. Fetch again in a few days.")
+        web.say(
+            tr("Not published yet: {awaited}. Fetch again in a few days.", awaited=_named(awaited))
+        )
     if gaps:
-        web.say(f"{archive.name} has a gap in {product.name}: {_named(gaps)}.")
+        web.say(
+            tr(
+                "{name} has a gap in {name2}: {gaps}.",
+                name=archive.name,
+                name2=product.name,
+                gaps=_named(gaps),
+            )
+        )
         present = [slot for slot in slots if slot not in absent]
         if gaps := _fill(folder, gaps, product, present, stand_ins):
-            web.say(f"No source filled the gap of {_named(gaps)}. {advice}".strip())
+            web.say(
+                tr(
+                    "No source filled the gap of {gaps}. {advice}", gaps=_named(gaps), advice=advice
+                ).strip()
+            )
     if failure:
         raise failure
     if len(gaps) == len(slots):
         raise DownloadError(
-            f"{archive.name}: no {product.name} granule from {slots[0][0]} to {slots[-1][0]} for "
-            f"tiles {', '.join(folder.tiles)}. Check fetch.product, or try the other fetch.service."
+            tr(
+                "{name}: no {name2} granule from {slots} to {slots2} for tiles {names}. "
+                "Check fetch.product, or try the other fetch.service.",
+                name=archive.name,
+                name2=product.name,
+                slots=slots[0][0],
+                slots2=slots[-1][0],
+                names=", ".join(folder.tiles),
+            )
         )
 
 
@@ -116,11 +153,15 @@ def _fill(
         try:
             filled = _fill_from(folder, archive, product, gaps, () if product == own else present)
         except InputError as error:
-            folder.web.say(f"{archive.name} could not fill the gap. {error}")
+            folder.web.say(
+                tr("{name} could not fill the gap. {error}", name=archive.name, error=error)
+            )
             failed.append(archive)
             filled = list(_matched(gaps, product, folder.held(product, _beside(gaps, product))))
         if filled:
-            folder.web.say(f"Filled with {product.name}: {_named(filled)}.")
+            folder.web.say(
+                tr("Filled with {name}: {filled}.", name=product.name, filled=_named(filled))
+            )
         gaps = [gap for gap in gaps if gap not in filled]
     return gaps
 
@@ -214,9 +255,15 @@ class _Folder:
         megabytes = sum(self._bytes(archive, granule) for granule in granules) / 1e6
         size = f"{megabytes / 1000:.1f} GB" if megabytes >= 1000 else f"{max(megabytes, 1):.0f} MB"
         self.web.say(
-            f"{NDVI_FOLDER}/: about {size} to download, in {len(granules)} "
-            f"{granules[0].product.name} granules from {archive.name}. Ctrl-C stops, and what has "
-            "arrived is kept."
+            tr(
+                "{ndvi_folder}/: about {size} to download, in {count} {name} granules from "
+                "{name2}. Ctrl-C stops, and what has arrived is kept.",
+                ndvi_folder=NDVI_FOLDER,
+                size=size,
+                count=len(granules),
+                name=granules[0].product.name,
+                name2=archive.name,
+            )
         )
         download_each(
             self.web,

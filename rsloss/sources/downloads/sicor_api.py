@@ -12,6 +12,7 @@ from rsloss.sources.downloads.batches import download_each
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
 from rsloss.sources.places.states import State
+from rsloss.speech import tr
 
 CREDIT = "credit.json"
 FIRST_YEAR = 2013
@@ -83,8 +84,12 @@ def fetch_credit_by_crop(
     first, last = min(m[0] for m in signed.values()), max(m[-1] for m in signed.values())
     if first.year < FIRST_YEAR:
         raise DownloadError(
-            f"Sicor starts in {FIRST_YEAR}, and this season's credit was signed from "
-            f"{first.year}. Name your own book in inputs.exposure."
+            tr(
+                "Sicor starts in {first_year}, and this season's credit was signed from "
+                "{year}. Name your own book in inputs.exposure.",
+                first_year=FIRST_YEAR,
+                year=first.year,
+            )
         )
     where = ",".join(state.abbreviation for state in states)
     requests = {
@@ -92,7 +97,7 @@ def fetch_credit_by_crop(
     }
     request = "; ".join(requests.values())
     if store.has(CREDIT, request):
-        web.say(f"{CREDIT} is up to date.")
+        web.say(tr("{credit} is up to date.", credit=CREDIT))
         return
 
     queries = [
@@ -116,8 +121,11 @@ def fetch_credit_by_crop(
         if not any(rows for query, rows in replies.items() if query.product == product):
             store.drop_pieces(CREDIT)
             raise DownloadError(
-                f"Sicor has no {asked}. Check study.season, fetch again later, or name your own "
-                "book in inputs.exposure."
+                tr(
+                    "Sicor has no {asked}. Check study.season, fetch again later, or name "
+                    "your own book in inputs.exposure.",
+                    asked=asked,
+                )
             )
     rows = [row for query in queries for row in replies[query]]
     settled = (today() - last).days > LATE_ENTRY_DAYS
@@ -129,12 +137,25 @@ def fetch_credit_by_crop(
         request=request,
         settled=settled,
     )
-    growing = "" if settled else " It may still grow; a fetch on another day renews it."
-    web.say(f"{CREDIT}: {len(rows):,} rows from Sicor, {first:%Y-%m} to {last:%Y-%m}.{growing}")
+    growing = "" if settled else tr(" It may still grow; a fetch on another day renews it.")
+    web.say(
+        tr(
+            "{credit}: {count:,} rows from Sicor, {first:%Y-%m} to {last:%Y-%m}.{growing}",
+            credit=CREDIT,
+            count=len(rows),
+            first=first,
+            last=last,
+            growing=growing,
+        )
+    )
     if empty := [str(query) for query in queries if not replies[query]]:
         web.say(
-            f"Sicor gave no loans for {', '.join(empty)}. If there should be some, delete "
-            f"{CREDIT} and fetch again."
+            tr(
+                "Sicor gave no loans for {names}. If there should be some, delete {credit} "
+                "and fetch again.",
+                names=", ".join(empty),
+                credit=CREDIT,
+            )
         )
 
 
@@ -145,8 +166,11 @@ def _month(web: Web, store: Store, query: _Query, sicor_url: str) -> list[Row]:
         rows = web.json(url, lambda reply, _: _rows(reply), wait_factor=WAIT_FACTOR)
         if len(rows) >= ROWS_ASKED:
             raise DownloadError(
-                f"Sicor filled all {ROWS_ASKED:,} rows asked for, so some may be missing. "
-                "Download the credit by hand and name it in inputs.exposure."
+                tr(
+                    "Sicor filled all {rows_asked:,} rows asked for, so some may be missing. "
+                    "Download the credit by hand and name it in inputs.exposure.",
+                    rows_asked=ROWS_ASKED,
+                )
             )
         _check_state(rows, query.state)
         return rows
@@ -174,6 +198,10 @@ def _check_state(rows: Sequence[Row], state: State) -> None:
     codes = [str(row["codIbge"]) for row in rows if row.get("codIbge")]
     if codes and not any(code.startswith(str(state.code)) for code in codes):
         raise DownloadError(
-            f"Asked for {state.name}, Sicor answered with other municipalities, such as "
-            f"{codes[0]}. Download the credit by hand and name it in inputs.exposure."
+            tr(
+                "Asked for {name}, Sicor answered with other municipalities, such as "
+                "{codes}. Download the credit by hand and name it in inputs.exposure.",
+                name=state.name,
+                codes=codes[0],
+            )
         )

@@ -11,6 +11,7 @@ from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
 from rsloss.sources.places.states import State
 from rsloss.sources.tables.typed_values import fold
+from rsloss.speech import tr
 
 YIELDS = "yields.json"
 VALUE_LIMIT = 50_000
@@ -66,7 +67,7 @@ def fetch_yields(
     where = ",".join(state.abbreviation for state in states)
     request = "; ".join(f"{c} yields of {where}, {years[c][0]}-{years[c][-1]}" for c in crops)
     if store.has(YIELDS, request):
-        web.say(f"{YIELDS} is up to date.")
+        web.say(tr("{yields} is up to date.", yields=YIELDS))
         return
 
     places = {state: len(municipality_names(web, state, ibge_url=ibge_url)) for state in states}
@@ -83,15 +84,19 @@ def fetch_yields(
         if found:
             gaps += [f"{year} ({of})" for year in wanted if year not in found]
         else:
-            gaps.append(f"any season ({of})")
+            gaps.append(tr("any season ({of})", of=of))
             barren.append(crop)
         replies |= answered
     for crop in crops:
         if barren.count(crop) == len(states):
             store.drop_pieces(YIELDS)
             raise DownloadError(
-                f"SIDRA has no {crop} yields for {', '.join(state.name for state in states)}. "
-                "Check study.crop and study.scope, or name your own file in inputs.yields."
+                tr(
+                    "SIDRA has no {crop} yields for {names}. Check study.crop and "
+                    "study.scope, or name your own file in inputs.yields.",
+                    crop=crop,
+                    names=", ".join((state.name for state in states)),
+                )
             )
     rows = [row for reply in replies.values() for row in reply[1:]]
     header = next(reply[0] for reply in replies.values() if reply[1:])
@@ -104,9 +109,22 @@ def fetch_yields(
         settled=not gaps,
     )
     seasons = sorted({row["D3C"] for row in rows})
-    web.say(f"{YIELDS}: {len(rows):,} values from IBGE, {seasons[0]} to {seasons[-1]}.")
+    web.say(
+        tr(
+            "{yields}: {count:,} values from IBGE, {seasons} to {seasons2}.",
+            yields=YIELDS,
+            count=len(rows),
+            seasons=seasons[0],
+            seasons2=seasons[-1],
+        )
+    )
     if gaps:
-        web.say(f"IBGE gave nothing for {', '.join(gaps)}. A fetch on another day asks again.")
+        web.say(
+            tr(
+                "IBGE gave nothing for {names}. A fetch on another day asks again.",
+                names=", ".join(gaps),
+            )
+        )
 
 
 @dataclass
@@ -125,7 +143,12 @@ class _Survey:
         if years := [year for year in published if year >= first]:
             return years
         raise DownloadError(
-            f"{url}: IBGE lists no season from {first} on. Set an earlier fetch.first_yield_season."
+            tr(
+                "{url}: IBGE lists no season from {first} on. Set an earlier "
+                "fetch.first_yield_season.",
+                url=url,
+                first=first,
+            )
         )
 
     def ask(self, series: Series, state: State, years: Sequence[int]) -> dict[str, list[Row]]:
@@ -144,12 +167,23 @@ class _Survey:
                 half = len(years) // 2
                 return self.ask(series, state, years[:half]) | self.ask(series, state, years[half:])
             if self.sidra_fault:
-                raise DownloadError(f"{self.sidra_fault} So did the other API: {error}") from None
-            cause = f"HTTP {error.status}" if error.status else "no usable reply"
+                raise DownloadError(
+                    tr(
+                        "{sidra_fault} So did the other API: {error}",
+                        sidra_fault=self.sidra_fault,
+                        error=error,
+                    )
+                ) from None
+            cause = f"HTTP {error.status}" if error.status else tr("no usable reply")
             if error.status == 403:
-                cause += ", a challenge that it sometimes puts to programs"
-            self.sidra_fault = f"SIDRA failed ({cause})."
-            self.web.say(f"{self.sidra_fault} Asking IBGE's aggregates API for the same table.")
+                cause += tr(", a challenge that it sometimes puts to programs")
+            self.sidra_fault = tr("SIDRA failed ({cause}).", cause=cause)
+            self.web.say(
+                tr(
+                    "{sidra_fault} Asking IBGE's aggregates API for the same table.",
+                    sidra_fault=self.sidra_fault,
+                )
+            )
             return self.ask(series, state, years)
 
 

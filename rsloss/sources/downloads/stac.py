@@ -17,6 +17,7 @@ from rasterio.windows import Window
 from rsloss.sources.downloads.clipping import Bounds, Layer, window_over
 from rsloss.sources.downloads.granules import Granule, Product, newest_granules
 from rsloss.sources.downloads.web import BadReply, DownloadError, Web, bare
+from rsloss.speech import tr
 
 PAGE_SIZE = 250
 HEADER_BYTES = 65_536
@@ -40,7 +41,9 @@ class _PatientIO(StacApiIO):
     ) -> str:
         request = json.dumps([href, parameters])
         if request in self._asked:
-            raise DownloadError(f"{bare(href)}: its pages go round in a circle. Try again later.")
+            raise DownloadError(
+                tr("{href}: its pages go round in a circle. Try again later.", href=bare(href))
+            )
         self._asked.add(request)
         method = method or "GET"
         body = parameters if method == "POST" else None
@@ -80,8 +83,14 @@ class StacArchive:
         for layer in granule.product.layers:
             if layer not in granule.links:
                 raise DownloadError(
-                    f"{self._url}: the item for {granule.tile} on {granule.date} has no asset "
-                    f'{layer}. Check fetch.stac_collection, or set fetch.service = "earthdata".'
+                    tr(
+                        "{url}: the item for {tile} on {date} has no asset {layer}. Check "
+                        'fetch.stac_collection, or set fetch.service = "earthdata".',
+                        url=self._url,
+                        tile=granule.tile,
+                        date=granule.date,
+                        layer=layer,
+                    )
                 )
             yield self._read_layer(granule.links[layer], bounds, scratch)
 
@@ -110,7 +119,7 @@ class StacArchive:
                     values = raster.read(1, window=window)
                     return Layer(values, raster.window_transform(window), raster.nodata)
             except (RasterioError, ValueError):
-                raise BadReply("a file that is damaged or not this tile's GeoTIFF") from None
+                raise BadReply(tr("a file that is damaged or not this tile's GeoTIFF")) from None
 
         return self._web.retry(url, attempt)
 

@@ -21,6 +21,7 @@ from filelock import FileLock, Timeout
 
 from rsloss.clock import today
 from rsloss.errors import InputError
+from rsloss.speech import cause_of, tr
 
 RECORD = "sources.jsonl"
 PARTS = ".rsloss-parts"
@@ -57,8 +58,11 @@ class Store:
                     self._entries[entry.file].append(entry)
             if not self._entries and not all(b'{"file"'.startswith(x[:7]) for x in lines):
                 raise InputError(
-                    f"{folder / RECORD} was not written by rsloss, which keeps its record of "
-                    "downloads under that name. Move it, or choose another fetch.folder."
+                    tr(
+                        "{folder} was not written by rsloss, which keeps its record of "
+                        "downloads under that name. Move it, or choose another fetch.folder.",
+                        folder=folder / RECORD,
+                    )
                 )
 
     def entry(self, name: str) -> Entry | None:
@@ -129,8 +133,11 @@ class Store:
         target = self.folder / name
         if self.belongs_to_user(name):
             raise InputError(
-                f"{target} is your own file or was edited, so it is not replaced. "
-                "Move it away to download a fresh one."
+                tr(
+                    "{target} is your own file or was edited, so it is not replaced. Move it "
+                    "away to download a fresh one.",
+                    target=target,
+                )
             )
         entry = Entry(name, publisher, sources, _now(), _sha256(draft), request, settled)
         with self._writing, (self.folder / RECORD).open("ab+") as record:
@@ -154,11 +161,17 @@ def open_store(folder: Path) -> Iterator[Store]:
             yield Store(folder)
             shutil.rmtree(folder / PARTS, ignore_errors=True)
     except Timeout as error:
-        raise InputError(f"{folder}: another fetch is writing here. Wait for it.") from error
+        raise InputError(
+            tr("{folder}: another fetch is writing here. Wait for it.", folder=folder)
+        ) from error
     except OSError as error:
         raise InputError(
-            f"{error.filename or folder}: {error.strerror or error}. Close the file if it is "
-            "open, check free space and permissions, and fetch again."
+            tr(
+                "{filename}: {error}. Close the file if it is open, check free space and "
+                "permissions, and fetch again.",
+                filename=error.filename or folder,
+                error=cause_of(error),
+            )
         ) from error
 
 

@@ -16,6 +16,7 @@ import httpx
 
 from rsloss import __version__
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 T = TypeVar("T")
 
@@ -116,8 +117,8 @@ class Web:
             try:
                 return parse(json.loads(_decoded(content)), reply.headers)
             except (ValueError, LookupError, TypeError, AttributeError):
-                cause = "a reply that is cut short or not in the documented form"
-                raise BadReply(cause if content else "an empty reply") from None
+                cause = tr("a reply that is cut short or not in the documented form")
+                raise BadReply(cause if content else tr("an empty reply")) from None
 
         return self.retry(url, attempt, wait_factor=wait_factor)
 
@@ -132,7 +133,7 @@ class Web:
         offset, size = _extent(reply)
         size = size or len(content)
         if not content or offset > start or offset + len(content) < min(stop, size):
-            raise BadReply("a reply that is cut short")
+            raise BadReply(tr("a reply that is cut short"))
         return offset, bytes(content), size
 
     def append_rest(self, url: str, path: Path, *, headers: Mapping[str, str]) -> None:
@@ -142,7 +143,7 @@ class Web:
             def receiver(reply: httpx.Response) -> Callable[[bytes], object]:
                 offset = _extent(reply)[0]
                 if offset > file.tell():
-                    raise BadReply("the wrong part of the file")
+                    raise BadReply(tr("the wrong part of the file"))
                 file.truncate(file.seek(offset))
                 return file.write
 
@@ -155,7 +156,7 @@ class Web:
                     return
                 raise
             if file.tell() < (_extent(reply)[1] or 1):
-                raise BadReply("a reply that is cut short")
+                raise BadReply(tr("a reply that is cut short"))
 
     def retry(self, url: str, attempt: Callable[[], T], *, wait_factor: float = 1) -> T:
         """Repeat `attempt` with back-off while its failure looks passing."""
@@ -170,17 +171,29 @@ class Web:
             except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
                 cause, most = _connection_fault(error), min(most, UNREACHABLE_ATTEMPTS)
             except httpx.TimeoutException:
-                cause = f"no answer in {self.patience.timeout_s:g} s"
+                cause = tr("no answer in {timeout_s:g} s", timeout_s=self.patience.timeout_s)
             except (httpx.HTTPError, httpx.InvalidURL) as error:
                 # Only the kind of error is quoted, since its text can repeat a header.
-                cause = f"a broken or cut reply ({type(error).__name__})"
+                cause = tr("a broken or cut reply ({name})", name=type(error).__name__)
             if tries >= most:
                 raise DownloadError(
-                    f"{bare(url)}: {cause}, after {tries} tries. Check the connection and the "
-                    "address, then fetch again: what has arrived is kept."
+                    tr(
+                        "{url}: {cause}, after {tries} tries. Check the connection and the "
+                        "address, then fetch again: what has arrived is kept.",
+                        url=bare(url),
+                        cause=cause,
+                        tries=tries,
+                    )
                 )
             wait_s = min(wait_s, LONGEST_WAIT_S)
-            self.say(f"{bare(url)}: {cause}; trying again in {wait_s:.0f} s.")
+            self.say(
+                tr(
+                    "{url}: {cause}; trying again in {wait_s:.0f} s.",
+                    url=bare(url),
+                    cause=cause,
+                    wait_s=wait_s,
+                )
+            )
             self._stopping.wait(wait_s)
 
     def _send(
@@ -203,8 +216,13 @@ class Web:
                 private = {"authorization", "range"} & {name.lower() for name in headers or ()}
                 words = "" if private else _first_words(reply)
                 raise DownloadError(
-                    f"{bare(url)}: refused with HTTP {status}{words}. Check the service's "
-                    "address in [fetch.addresses], or download the file by hand.",
+                    tr(
+                        "{url}: refused with HTTP {status}{words}. Check the service's "
+                        "address in [fetch.addresses], or download the file by hand.",
+                        url=bare(url),
+                        status=status,
+                        words=words,
+                    ),
                     status=status,
                 )
             write, received = receiver(reply), 0
@@ -213,15 +231,19 @@ class Web:
                 received += len(chunk)
                 if max(received, _extent(reply)[1]) > limit:
                     raise DownloadError(
-                        f"{bare(url)}: the reply is over {limit / 1e6:,.0f} MB, more than this "
-                        "service should send. Check its address in [fetch.addresses]."
+                        tr(
+                            "{url}: the reply is over {limit:,.0f} MB, more than this "
+                            "service should send. Check its address in [fetch.addresses].",
+                            url=bare(url),
+                            limit=limit / 1000000.0,
+                        )
                     )
                 write(chunk)
         return reply
 
     def _heed_stop(self) -> None:
         if self._stopping.is_set():
-            raise DownloadError("The download was stopped. Fetch again to resume it.")
+            raise DownloadError(tr("The download was stopped. Fetch again to resume it."))
 
 
 def _decoded(content: bytearray) -> str:
@@ -259,5 +281,5 @@ def _first_words(reply: httpx.Response) -> str:
 
 def _connection_fault(error: Exception) -> str:
     if "CERTIFICATE" in str(error):
-        return "an untrusted certificate (behind a company proxy, set SSL_CERT_FILE)"
-    return "no connection"
+        return tr("an untrusted certificate (behind a company proxy, set SSL_CERT_FILE)")
+    return tr("no connection")

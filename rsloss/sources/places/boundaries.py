@@ -13,6 +13,7 @@ from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.quantities import shapes
 from rsloss.sources.tables.table import Table
+from rsloss.speech import tr
 
 _FORMAT = Format(
     {**NAMED_PLACE, **POSITION, "ibge_code": (*NAMED_PLACE["ibge_code"], "id", "featureid")},
@@ -37,7 +38,11 @@ def read_municipalities(
     codes = sorted(code for code in outlines if home is None or state_of(code) == home)
     if not codes:
         raise InputError(
-            f"{tables[0].name} has no municipality of {state}. Give that state's file."
+            tr(
+                "{name} has no municipality of {state}. Give that state's file.",
+                name=tables[0].name,
+                state=state,
+            )
         )
     geometry = np.array([_joined(outlines[code]) for code in codes], object)
     centres = shapely.centroid(geometry)
@@ -62,21 +67,29 @@ def _gather(
     table: Table, outlines: dict[int, list[shapely.Geometry]], names: dict[int, str]
 ) -> None:
     """Add a table's shapes. A municipality may come in several features, such as its islands."""
-    table.refuse(table.text("ibge_code") == "", "ibge_code", "is no IBGE code. Fill it in.")
+    table.refuse(table.text("ibge_code") == "", "ibge_code", tr("is no IBGE code. Fill it in."))
     places = locate(table, Gazetteer())
     rows = zip(places["ibge_code"], places["municipality"], shapes(table), strict=True)
     for index, (code, name, shape) in enumerate(rows):
         if shape is None or shapely.get_dimensions(shape) == 1:
             raise InputError(
-                f"{table.place(index)}: {name or code} has no outline or position. "
-                "Give it one, or remove it."
+                tr(
+                    "{table}: {name} has no outline or position. Give it one, or remove it.",
+                    table=table.place(index),
+                    name=name or code,
+                )
             )
         earlier = outlines.setdefault(code, [])
         is_other = name and names.get(code) not in (None, "", name)
         if is_other or (earlier and shape.area == earlier[0].area == 0 and shape != earlier[0]):
             raise InputError(
-                f"{table.place(index)}: {code} is also the code of another place, "
-                f"{names[code]}. Correct one of them."
+                tr(
+                    "{table}: {code} is also the code of another place, {names}. Correct one "
+                    "of them.",
+                    table=table.place(index),
+                    code=code,
+                    names=names[code],
+                )
             )
         earlier.append(shape)
         names[code] = name or names.get(code, "")

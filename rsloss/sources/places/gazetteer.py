@@ -17,6 +17,7 @@ from rsloss.sources.places.place_names import other_names, spelling_key, split_s
 from rsloss.sources.places.states import State, find_state, state_of, with_check_digit
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, fold
+from rsloss.speech import tr
 
 UNPLACED = 0
 _NOT_A_CODE = -1
@@ -51,7 +52,9 @@ class Gazetteer:
         if self.state is None or isinstance(self.state, State):
             return self.state
         if (state := find_state(self.state)) is None:
-            raise InputError(f'"{self.state}" is not a state. Give its abbreviation, such as PR.')
+            raise InputError(
+                tr('"{state}" is not a state. Give its abbreviation, such as PR.', state=self.state)
+            )
         return state
 
     @cached_property
@@ -128,9 +131,13 @@ def locate(table: Table, gazetteer: Gazetteer, *, lenient: bool = False) -> pd.D
             table.refuse(
                 codes < 0,
                 "ibge_code",
-                "is not an IBGE code of 6 or 7 digits. "
-                f"Correct it, or set {table.setting('columns')}.ibge_code to another column. To go "
-                f"by names instead, list this one in {table.setting('ignore')}.",
+                tr(
+                    "is not an IBGE code of 6 or 7 digits. Correct it, or set "
+                    "{setting}.ibge_code to another column. To go by names instead, list "
+                    "this one in {setting2}.",
+                    setting=table.setting("columns"),
+                    setting2=table.setting("ignore"),
+                ),
             )
     mentions = pd.DataFrame(
         {
@@ -174,7 +181,7 @@ def _mention(table: Table, known: Gazetteer, index: int, code: int, text: str, u
         code, text = code or known.code_in(coded[1]), coded[2] or ""
     name, state = split_state(text)
     if state is None and uf and (state := find_state(uf)) is None and not code:
-        raise table.error(index, "state", "is not a state. Give its abbreviation, such as PR.")
+        raise table.error(index, "state", tr("is not a state. Give its abbreviation, such as PR."))
     matches = known.matches(name, state or state_of(code)) if name else []
     return _Mention(index, code, name, state, tuple(matches))
 
@@ -213,8 +220,14 @@ def _settled(table: Table, known: Gazetteer, named: list[_Mention]) -> list[_Men
 def _in_several_states(table: Table, mention: _Mention) -> InputError:
     states = sorted(s.abbreviation if (s := state_of(c)) else str(c) for c in mention.matches)
     return InputError(
-        f'{table.place(mention.index)}: "{mention.name}" is in {"both " * (len(states) == 2)}'
-        f"{' and '.join(states)}. Add a code or state column, or set study.scope to the state."
+        tr(
+            '{table}: "{name}" is in {value}{names}. Add a code or state column, or set '
+            "study.scope to the state.",
+            table=table.place(mention.index),
+            name=mention.name,
+            value=tr("both ") * (len(states) == 2),
+            names=tr(" and ").join(states),
+        )
     )
 
 
@@ -256,21 +269,36 @@ def _refuse_mendable(
     for mention in unplaced:
         place = table.place(mention.index)
         if not mention.name:
-            raise InputError(f"{place} names no municipality. Fill it in or remove the row.")
+            raise InputError(
+                tr("{place} names no municipality. Fill it in or remove the row.", place=place)
+            )
         if known.places is None and taken == {UNPLACED}:
             raise InputError(
-                f'{place}: "{mention.name[:60]}" has no IBGE code. Add a code column, or give the '
-                "municipalities (inputs.municipalities, or --municipalities)."
+                tr(
+                    '{place}: "{name}" has no IBGE code. Add a code column, or give the '
+                    "municipalities (inputs.municipalities, or --municipalities).",
+                    place=place,
+                    name=mention.name[:60],
+                )
             )
         # Where other rows have codes, the file's author could not find one for this place.
         may_be_typo = "ibge_code" not in table and _may_be_known(mention, known)
         if may_be_typo and (near := known.nearest(mention.name, taken)):
             raise InputError(
-                f'{place}: "{mention.name[:60]}" is not a known municipality. '
-                f'If it is "{near}", write that; otherwise give its IBGE code.'
+                tr(
+                    '{place}: "{name}" is not a known municipality. If it is "{near}", write '
+                    "that; otherwise give its IBGE code.",
+                    place=place,
+                    name=mention.name[:60],
+                    near=near,
+                )
             )
     if unplaced and taken == {UNPLACED}:
         raise InputError(
-            f"{table.name}: none of its places ({listed(m.name for m in unplaced)}) is among the "
-            "municipalities. Check that both files are of the same state."
+            tr(
+                "{name}: none of its places ({names}) is among the municipalities. Check "
+                "that both files are of the same state.",
+                name=table.name,
+                names=listed((m.name for m in unplaced)),
+            )
         )

@@ -23,6 +23,7 @@ from rsloss.sources.tables.quantities import positions
 from rsloss.sources.tables.sheets import read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold
+from rsloss.speech import tr
 
 _REGIONS = Format(
     {
@@ -60,7 +61,7 @@ def read_regions(
     spellings: dict[str, str] = {}
     for table in read_tables(paths, _REGIONS, kind="regions", layout=layout):
         regions = each_distinct(table.text("region"), lambda r: spellings.setdefault(fold(r), r))
-        table.refuse(regions == "", "region", "names no region. Fill it in or remove the row.")
+        table.refuse(regions == "", "region", tr("names no region. Fill it in or remove the row."))
         parts.append(Part(table, placed(locate(table, gazetteer).assign(region=regions))))
     reading = combine(parts, ["ibge_code"])
     return replace(reading, table=reading.table[["ibge_code", "region"]])
@@ -116,7 +117,10 @@ def _bases(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     is_lost = frame["lon"].isna() & (codes.isna() | (gazetteer.places is not None))
     if is_lost.any():
         raise InputError(
-            f"{table.place(is_lost.argmax())}: the base is in none of the municipalities. "
-            "Give its longitude and latitude."
+            tr(
+                "{table}: the base is in none of the municipalities. Give its longitude and "
+                "latitude.",
+                table=table.place(is_lost.argmax()),
+            )
         )
     return frame.assign(adjusters=table.numbers("adjusters")) if "adjusters" in table else frame

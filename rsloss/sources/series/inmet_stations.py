@@ -14,6 +14,7 @@ from rsloss.sources.tables.headers import DATE, NAMES_A_PLACE, PLACE, Format, fi
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, fold
+from rsloss.speech import tr
 
 _PERIOD = "(horari[ao]|diari[ao]|mensal|nahoraant)?(aut)?"
 _TEMPERATURE = "(t|tem|temp|temperatura)"
@@ -73,8 +74,12 @@ def inmet_table(sheet: Sheet) -> Table | None:
         return None
     if "rain_mm" not in header.positions:
         raise InputError(
-            f'{sheet.name} has no rain. Download it again with "Precipitação total", or set '
-            f'layout.{sheet.kind}.columns.rain_mm = "<header>".'
+            tr(
+                '{name} has no rain. Download it again with "Precipitação total", or set '
+                'layout.{kind}.columns.rain_mm = "<header>".',
+                name=sheet.name,
+                kind=sheet.kind,
+            )
         )
     return read_table(sheet, header)
 
@@ -124,7 +129,9 @@ def station_periods(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     table.refuse(
         np.full(len(table), "horari" in step),
         "date",
-        f"has no hour, in a file of hours. Set {table.setting('columns')}.hour.",
+        tr(
+            "has no hour, in a file of hours. Set {setting}.hour.", setting=table.setting("columns")
+        ),
     )
     are_months = dates.nunique() > 1 and (dates.is_month_end.all() or dates.is_month_start.all())
     if "mensal" in step or (are_months and "diari" not in step):
@@ -157,8 +164,13 @@ def _position(table: Table, said: dict[str, str]) -> dict[str, np.ndarray | floa
     lon, lat = float(said["lon"]), float(said["lat"])
     if abs(lon) > 180 or abs(lat) > 90:
         raise InputError(
-            f"{table.name}: latitude {said['lat']} and longitude {said['lon']} are not degrees. "
-            "A spreadsheet may have dropped their decimal marks: put them back."
+            tr(
+                "{name}: latitude {lat} and longitude {lon} are not degrees. A spreadsheet "
+                "may have dropped their decimal marks: put them back.",
+                name=table.name,
+                lat=said["lat"],
+                lon=said["lon"],
+            )
         )
     return {"lon": lon, "lat": lat}
 
@@ -179,7 +191,7 @@ def _hours(table: Table) -> np.ndarray:
         return int(match[1]) if match and int(match[1]) <= _HOURS else -1
 
     hours: np.ndarray = each_distinct(table.cells["hour"], hour, int)
-    table.refuse(hours < 0, "hour", "is not a whole hour. Write it as 1300 or 13:00.")
+    table.refuse(hours < 0, "hour", tr("is not a whole hour. Write it as 1300 or 13:00."))
     return hours
 
 
@@ -188,7 +200,9 @@ def _days(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
     keys = ["ibge_code", "station", "start"]
     rows = rows.drop_duplicates()
     is_again = rows.duplicated([*keys, "hour"]).reindex(range(len(table)), fill_value=False)
-    table.refuse(is_again, "hour", "is given twice for its day, with other values. Keep one row.")
+    table.refuse(
+        is_again, "hour", tr("is given twice for its day, with other values. Keep one row.")
+    )
     # A manned station is read up to three times a day, and its one figure for rain is the day's.
     is_manned = rows["hour"].nunique() <= _MANNED_READINGS and "horari" not in table.key("rain_mm")
     is_manned = is_manned and "horari" not in fold(_above(table.sheet).get("step", ""))

@@ -49,6 +49,7 @@ from rsloss.sources.tables.sheets import Sheet, read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold, header_key
 from rsloss.sources.tables.wide import read_wide, split_place
+from rsloss.speech import tr
 
 _STATISTIC = "(mean|media|medio|median|mediana|avg)"
 _NDVI = {
@@ -110,7 +111,13 @@ def read_ndvi_table(
     of_ndvi = [table for table in map(_ndvi_rows, tables) if len(table)]
     if not of_ndvi:
         held = (text for t in tables for text in (*descriptions(t), *_titles(t)) if _is_other(text))
-        raise InputError(f"{tables[0].name} holds {quoted(held)}, not NDVI. Export the NDVI band.")
+        raise InputError(
+            tr(
+                "{name} holds {held}, not NDVI. Export the NDVI band.",
+                name=tables[0].name,
+                held=quoted(held),
+            )
+        )
     parts = [
         Part(table, placed(locate(table, gazetteer).assign(date=_dates(table), ndvi=_means(table))))
         for table in of_ndvi
@@ -163,7 +170,7 @@ def _dates(table: Table) -> np.ndarray:
     if table.key("date") not in ("systemindex", "imageid"):
         return table.dates("date")
     found = each_distinct(table.text("date"), lambda text: (split_date(text) or [""])[0])
-    table.refuse(found == "", "date", 'holds no date. Export a "date" column too.')
+    table.refuse(found == "", "date", tr('holds no date. Export a "date" column too.'))
     return replace(table, cells={**table.cells, "date": found}, whole=None).dates("date")
 
 
@@ -193,7 +200,7 @@ def _ndvi(table: Table, *, most: float = 1.0) -> np.ndarray:
         len(positive) and np.median(positive) > 300 and positive.max() > _LEAST_PEAK * _MODIS_SCALE
     ):
         table.refuse(
-            (values > 0) & (values < 1), "ndvi", "is not scaled like the rest. Correct it."
+            (values > 0) & (values < 1), "ndvi", tr("is not scaled like the rest. Correct it.")
         )
         values = values / _MODIS_SCALE
         table.notices.append(Notice("{file}: NDVI was divided by 10,000.", {"file": table.title}))
@@ -201,12 +208,16 @@ def _ndvi(table: Table, *, most: float = 1.0) -> np.ndarray:
         table.refuse(
             values == positive.max(),
             "ndvi",
-            f"is not an NDVI from -1 to 1, nor one times 10,000. Set {table.setting('scale')} to "
-            "what makes it one, such as 0.001 for thousandths or 10000 if it was scaled twice, "
-            f"and {table.setting('offset')} to what is then added.",
+            tr(
+                "is not an NDVI from -1 to 1, nor one times 10,000. Set {setting} to "
+                "what makes it one, such as 0.001 for thousandths or 10000 if it was "
+                "scaled twice, and {setting2} to what is then added.",
+                setting=table.setting("scale"),
+                setting2=table.setting("offset"),
+            ),
         )
     table.refuse(
-        np.abs(values) > most, "ndvi", "is not an NDVI from -1 to 1. Correct it or its scale."
+        np.abs(values) > most, "ndvi", tr("is not an NDVI from -1 to 1. Correct it or its scale.")
     )
     return values
 
@@ -234,7 +245,10 @@ def read_soy_samples(paths: Paths, *, layout: Layout | None = None) -> Reading:
     rows = rows.assign(sample_id=(given if keeps_ids else numbers).astype(np.int64))
     if "ndvi" in rows and rows.duplicated(["sample_id", "date"]).any():
         raise InputError(
-            f"{tables[0].name}: a sample has a date twice. Give each its own sample_id."
+            tr(
+                "{name}: a sample has a date twice. Give each its own sample_id.",
+                name=tables[0].name,
+            )
         )
     return Reading(
         rows.drop(columns="file").reset_index(drop=True),
@@ -247,10 +261,13 @@ def _samples(table: Table) -> pd.DataFrame:
     points = shapely.point_on_surface(shapes(table))
     if (lacking := shapely.is_missing(points)).any():
         raise InputError(
-            f"{table.place(lacking.argmax())} has no position. Give it one or remove it."
+            tr(
+                "{table} has no position. Give it one or remove it.",
+                table=table.place(lacking.argmax()),
+            )
         )
     labels = table.text("label")
-    table.refuse(labels == "", "label", "is no label. Fill it in or remove the row.")
+    table.refuse(labels == "", "label", tr("is no label. Fill it in or remove the row."))
     frame = pd.DataFrame(
         {
             "sample_id": table.text("sample_id"),
@@ -279,5 +296,5 @@ def read_band_dates(path: Paths, *, layout: Layout | None = None) -> Reading:
     table = first_fit(sheet, _BAND_DATES)
     (table,) = with_rows([bare_list(sheet, "date") if table is None else table])
     dates = pd.Series(table.dates("date"))
-    table.refuse(dates.duplicated(), "date", "is listed twice. Give each band its own date.")
+    table.refuse(dates.duplicated(), "date", tr("is listed twice. Give each band its own date."))
     return Reading(pd.DataFrame({"date": dates}), tuple(table.notices), columns_of([table]))

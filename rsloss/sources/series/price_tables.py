@@ -33,6 +33,7 @@ from rsloss.sources.tables.sheets import read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import header_key, header_words
 from rsloss.sources.tables.unit_names import unit_in
+from rsloss.speech import tr
 
 _WHEN = {"date": (*DATE["date"], "mes|month|mesano|anomes|datahoracotacao", "unnamed")}
 _PER_TONNE = {"t|mt|ton|tonne|tonelada": 1.0, "(sc|saca|bag)(de)?(60kg)?": 1000 / BAG_KG, "kg": 1e3}
@@ -95,9 +96,11 @@ def read_prices(
         raise _of_other_crops(tables[0], [name for table in tables for name in crops_held(table)])
     reading = combine(parts, ["date", "currency"])
     if reading.table["currency"].nunique() > 1:
-        raise InputError(f"{tables[-1].name}: the prices are in two currencies. Give only one.")
+        raise InputError(
+            tr("{name}: the prices are in two currencies. Give only one.", name=tables[-1].name)
+        )
     return _with_values(
-        reading, ["date", "price_per_t", "currency"], tables[0], f"prices of {crop}"
+        reading, ["date", "price_per_t", "currency"], tables[0], tr("prices of {crop}", crop=crop)
     )
 
 
@@ -106,7 +109,11 @@ def _price_rows(table: Table) -> Table:
     is_other = each_distinct(table.text("variable"), _is_no_price, bool)
     if is_other.all():
         raise InputError(
-            f'{table.name} holds "{table.text("variable")[0]}", not prices. Give a table of prices.'
+            tr(
+                '{name} holds "{table}", not prices. Give a table of prices.',
+                name=table.name,
+                table=table.text("variable")[0],
+            )
         )
     return with_described_crops(without_other_variables(table, is_other))
 
@@ -138,7 +145,9 @@ def _prices(table: Table, crop: str | None, currency: str) -> Part:
         table.refuse(
             (prices > 0) & (not low <= np.nanmedian(prices) <= high),
             column,
-            f"is not a likely price in its unit. Check {table.setting('unit')}.",
+            tr(
+                "is not a likely price in its unit. Check {setting}.", setting=table.setting("unit")
+            ),
         )
     dates = table.dates("date", usual="day_first" if is_cepea else None)
     return Part(table, pd.DataFrame({"date": dates, "price_per_t": prices, "currency": currencies}))
@@ -159,8 +168,12 @@ def _price_column(table: Table, crop: str | None, currency: str) -> str:
 
 def _of_other_crops(table: Table, crops: list[str]) -> InputError:
     return InputError(
-        f"{table.name} holds prices of {' and '.join(crops[:10])}. "
-        "Choose the crop with study.crop or --crop, or give another file."
+        tr(
+            "{name} holds prices of {names}. Choose the crop with study.crop or --crop, or "
+            "give another file.",
+            name=table.name,
+            names=tr(" and ").join(crops[:10]),
+        )
     )
 
 
@@ -173,7 +186,9 @@ def _stated_unit(table: Table, column: str) -> str:
         words = (header_words(text or "") for text in set(texts))
         said = {m[0].replace(" ", "") for text in words for m in _UNIT_IN_TEXT.finditer(text)}
         if len(said) > 1:
-            raise InputError(f"{table.name} gives prices in several units. Keep those of one.")
+            raise InputError(
+                tr("{name} gives prices in several units. Keep those of one.", name=table.name)
+            )
         if said:
             return header + said.pop()
     return header
@@ -186,15 +201,22 @@ def _currencies(table: Table, column: str, unit: str) -> np.ndarray:
         raise _no_unit(table, column)
     currencies = each_distinct(table.text("currency"), lambda text: header_key(text).upper())
     table.refuse(
-        ~np.isin(currencies, list(_PRICE_PER_T)), "currency", "is neither BRL nor USD. Convert it."
+        ~np.isin(currencies, list(_PRICE_PER_T)),
+        "currency",
+        tr("is neither BRL nor USD. Convert it."),
     )
     return currencies
 
 
 def _no_unit(table: Table, column: str) -> InputError:
     return InputError(
-        f'{table.name}: column "{table.headers[column]}" does not give its currency and unit. '
-        f'Set {table.setting("unit")} to one such as "BRL/bag" or "USD/t".'
+        tr(
+            '{name}: column "{headers}" does not give its currency and unit. Set {setting} '
+            'to one such as "BRL/bag" or "USD/t".',
+            name=table.name,
+            headers=table.headers[column],
+            setting=table.setting("unit"),
+        )
     )
 
 
@@ -221,7 +243,11 @@ def _of_the_dollar(table: Table) -> Table:
     is_other = each_distinct(said, lambda text: _OTHER_CURRENCY.match(header_words(text)), bool)
     if is_other.all():
         raise InputError(
-            f'{table.name} holds "{said[0].strip()[:80]}", not the dollar. Give reais per dollar.'
+            tr(
+                '{name} holds "{said}", not the dollar. Give reais per dollar.',
+                name=table.name,
+                said=said[0].strip()[:80],
+            )
         )
     return without_other_variables(table, is_other)
 
@@ -229,5 +255,11 @@ def _of_the_dollar(table: Table) -> Table:
 def _with_values(reading: Reading, columns: list[str], table: Table, what: str) -> Reading:
     rows = reading.table[columns].dropna(ignore_index=True)
     if rows.empty:
-        raise InputError(f"{table.name} has no {what}. Check study.crop, or give another file.")
+        raise InputError(
+            tr(
+                "{name} has no {what}. Check study.crop, or give another file.",
+                name=table.name,
+                what=what,
+            )
+        )
     return replace(reading, table=rows)

@@ -33,6 +33,7 @@ from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.sheets import Sheet, read_sheets
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, header_key
+from rsloss.speech import tr
 
 _DAYS = [f"day{day:02d}" for day in range(1, 32)]
 _STATION = {"station": ("estacaocodigo|(cod|codigo)?(da)?estacao|station(id|code)?|cell|celula",)}
@@ -134,8 +135,12 @@ def _table(sheet: Sheet) -> Table | None:
 def _frame(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     if other := _OTHER_UNIT.search(" ".join(table.titles)):
         raise InputError(
-            f'{table.name} says "{other[0]}". Convert rain to mm and temperatures to °C, and '
-            "correct the title."
+            tr(
+                '{name} says "{other}". Convert rain to mm and temperatures to °C, and '
+                "correct the title.",
+                name=table.name,
+                other=other[0],
+            )
         )
     if is_inmet(table.sheet):
         return station_periods(table, gazetteer)
@@ -148,8 +153,13 @@ def _refuse_overlaps(rows: pd.DataFrame, name: str) -> None:
     if (overlaps := (following - rows["start"]).dt.days < rows["days"]).any():
         first = rows[overlaps].iloc[0]
         raise InputError(
-            f"{name}: the period from {first['start']:%Y-%m-%d} at "
-            f"{first['station'] or first['ibge_code']} overlaps the next. Give days or months."
+            tr(
+                "{name}: the period from {start:%Y-%m-%d} at {station} overlaps the next. "
+                "Give days or months.",
+                name=name,
+                start=first["start"],
+                station=first["station"] or first["ibge_code"],
+            )
         )
 
 
@@ -157,7 +167,9 @@ def _hidroweb(table: Table) -> pd.DataFrame:
     """A row for each day, from the most checked version of each month."""
     dates = pd.DatetimeIndex(table.dates("date", usual="day_first"))
     table.refuse(
-        dates.day != 1, "date", f"is not a month's first day. Set {table.setting('date_order')}."
+        dates.day != 1,
+        "date",
+        tr("is not a month's first day. Set {setting}.", setting=table.setting("date_order")),
     )
     months = pd.DataFrame({"station": table.text("station"), "start": dates})
     level = pd.Series(table.numbers("level")).fillna(1)
@@ -209,7 +221,9 @@ def _periods(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     )
     if "hot_days" in frame:
         table.refuse(
-            frame["hot_days"] > frame["days"], "hot_days", "is more than its period. Correct it."
+            frame["hot_days"] > frame["days"],
+            "hot_days",
+            tr("is more than its period. Correct it."),
         )
     return frame[(codes != UNPLACED) | ~is_municipal]
 
@@ -223,8 +237,12 @@ def _with_titles(table: Table) -> Table:
     stated = {name: match[1].replace(",", ".") for name, match in found.items() if match}
     if "station" not in stated and len(stated) < 2:
         raise InputError(
-            f"{table.name} has no column for ibge_code or municipality or station, nor lon and "
-            f'lat. Add one, or set {table.setting("columns")}.ibge_code = "<header>".'
+            tr(
+                "{name} has no column for ibge_code or municipality or station, nor lon and "
+                'lat. Add one, or set {setting}.ibge_code = "<header>".',
+                name=table.name,
+                setting=table.setting("columns"),
+            )
         )
     cells = {
         name: np.full(len(table), float(text.rstrip(".")) if name in _POINT else text, object)
@@ -249,7 +267,9 @@ def _dated_at_month_ends(table: Table, dates: pd.DatetimeIndex) -> bool:
 def _starts(table: Table) -> pd.DatetimeIndex:
     if "day_of_year" in table and "date" not in table:
         if "year" not in table:
-            raise InputError(f'{table.name} has days of the year but no year. Add a "year" column.')
+            raise InputError(
+                tr('{name} has days of the year but no year. Add a "year" column.', name=table.name)
+            )
         years = table.numbers("year", within=(1800, 2200), required=True).astype(int)
         days = table.numbers("day_of_year", within=(1, 366), required=True).astype(int)
         new_years = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]")
@@ -268,7 +288,9 @@ def _starts(table: Table) -> pd.DatetimeIndex:
     starts = pd.to_datetime(
         pd.DataFrame({"year": years, "month": months, "day": days}), errors="coerce"
     )
-    table.refuse(starts.isna(), "month", "does not make a date with its year and day. Correct it.")
+    table.refuse(
+        starts.isna(), "month", tr("does not make a date with its year and day. Correct it.")
+    )
     return pd.DatetimeIndex(starts).as_unit("ns")
 
 
@@ -281,7 +303,10 @@ def _lengths(table: Table, starts: pd.DatetimeIndex) -> np.ndarray:
     steps = np.diff(starts.unique().sort_values()).astype("timedelta64[D]").astype(int)
     if len(steps) and steps.min() > 1:
         raise InputError(
-            f"{table.name}: its dates are neither consecutive days nor first days of months. "
-            'Add a "days" column with the length of each period.'
+            tr(
+                "{name}: its dates are neither consecutive days nor first days of months. "
+                'Add a "days" column with the length of each period.',
+                name=table.name,
+            )
         )
     return np.ones(len(table), np.int64)

@@ -17,6 +17,7 @@ from rsloss.sources.tables.sheets import Row, Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text
 from rsloss.sources.tables.unit_remarks import is_unit_remark, units_around
+from rsloss.speech import tr
 
 _CHUNK_CELLS = 400_000
 _NOTE = re.compile(
@@ -47,7 +48,7 @@ class _Oddities:
 
 def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = None) -> Table:
     """The header's known columns, and any `extra` ones. No other cell is kept."""
-    limits.refuse_past(limits.MAX_COLUMNS, len(header.cells), name=sheet.name, what="columns")
+    limits.refuse_past(limits.MAX_COLUMNS, len(header.cells), name=sheet.name, what=tr("columns"))
     positions = {**header.positions, **(extra or {})}
     first = next((i for i, cell in enumerate(header.cells) if cell), 0)
     oddities = _Oddities()
@@ -101,8 +102,14 @@ def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities
                 oddities.prose.add(number)
             elif any(map(cell_text, row[width:])):
                 raise InputError(
-                    f"{sheet.name}, row {number} has more cells than the header's {width}. Put "
-                    "quotes round any value that holds the separator, or give each column a header."
+                    tr(
+                        "{name}, row {number} has more cells than the header's {width}. "
+                        "Put quotes round any value that holds the separator, or give "
+                        "each column a header.",
+                        name=sheet.name,
+                        number=number,
+                        width=width,
+                    )
                 )
             if len(row) < width:
                 oddities.short.append(number)
@@ -172,8 +179,13 @@ def _check_short_rows(table: Table, header: Header, short: list[int]) -> None:
         return
     if header.has_personal_data or (rows[0] == table.rows[-1] and len(table) > 1):
         raise InputError(
-            f"{table.name}, row {rows[0]} has fewer cells than the header's {len(header.cells)}. "
-            "The file may be cut short: download it again, or complete or remove the row."
+            tr(
+                "{name}, row {rows} has fewer cells than the header's {count}. The file may "
+                "be cut short: download it again, or complete or remove the row.",
+                name=table.name,
+                rows=rows[0],
+                count=len(header.cells),
+            )
         )
     table.notices.append(
         Notice(
@@ -190,7 +202,12 @@ def bare_list(sheet: Sheet, name: str) -> Table:
     filled = [(n, cells) for n, row in rows if (cells := [c for c in row if cell_text(c)])]
     if several := [number for number, cells in filled if len(cells) > 1]:
         raise InputError(
-            f'{sheet.name}, row {several[0]} has several cells but no header. Head one "{name}".'
+            tr(
+                '{name}, row {several} has several cells but no header. Head one "{name2}".',
+                name=sheet.name,
+                several=several[0],
+                name2=name,
+            )
         )
     values = np.array([cells[0] for _, cells in filled], object)
     table = Table(sheet, {name: "1"}, {name: values}, np.array([n for n, _ in filled], np.int64))

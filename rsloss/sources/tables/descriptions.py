@@ -14,6 +14,7 @@ from rsloss.sources.tables.periods import quoted
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, header_key
+from rsloss.speech import tr
 
 VARIABLE: Fields = {
     "variable": (
@@ -89,8 +90,13 @@ def spread_variables(table: Table, fields: Fields, *, needs: str) -> Table:
             is_other &= ~rows
     if needs not in cells and len(table):
         raise InputError(
-            f"{table.name} holds {quoted(table.text('variable'))}, and no {needs}. If one of them "
-            f'is, write "{needs}" for it, with no other unit.'
+            tr(
+                '{name} holds {table}, and no {needs}. If one of them is, write "{needs}" '
+                "for it, with no other unit.",
+                name=table.name,
+                table=quoted(table.text("variable")),
+                needs=needs,
+            )
         )
     headers = dict.fromkeys(cells.keys() & fields.keys(), table.headers["value"]) | {
         **table.headers

@@ -9,6 +9,7 @@ from rsloss.sources.tables.agreeing_columns import agreed_column
 from rsloss.sources.tables.cut_names import completions, is_cut, is_twin
 from rsloss.sources.tables.sheets import Row, Sheet
 from rsloss.sources.tables.typed_values import cell_text, header_key
+from rsloss.speech import tr
 
 # Our column names, each with patterns for `header_key`, from the most to the least telling.
 Fields = Mapping[str, Sequence[str]]
@@ -154,20 +155,41 @@ def _header(sheet: Sheet, index: int, found: Mapping[str, list[int]], form: Form
         text, key = cells[fits[0]], f"layout.{sheet.kind}"
         if name not in sheet.layout.columns and _is_unclear(text, name, form):
             raise InputError(
-                f'{sheet.name}: "{text}" was cut to ten letters, and could be '
-                f"{' or '.join(_may_be(text, form))}. Say which, as in {key}.columns.{name} = "
-                f'"{text}", or set {key}.ignore = ["{text}"].'
+                tr(
+                    '{name}: "{text}" was cut to ten letters, and could be {names}. Say '
+                    'which, as in {key}.columns.{name2} = "{text}", or set {key}.ignore = '
+                    '["{text}"].',
+                    name=sheet.name,
+                    text=text,
+                    names=tr(" or ").join(_may_be(text, form)),
+                    key=key,
+                    name2=name,
+                )
             )
         if (position := agreed_column(sheet, index, name, fits)) is None:
             raise InputError(
-                f'{sheet.name}, row {index + 1}: both "{text}" and "{cells[fits[1]]}" could be '
-                f"{name}, and they differ. Rename one, or set {key}.columns.{name}."
+                tr(
+                    '{name}, row {index}: both "{text}" and "{cells}" could be {name2}, and '
+                    "they differ. Rename one, or set {key}.columns.{name2}.",
+                    name=sheet.name,
+                    index=index + 1,
+                    text=text,
+                    cells=cells[fits[1]],
+                    name2=name,
+                    key=key,
+                )
             )
         positions[name] = position
         if is_personal(cells[fits[0]]):
             raise InputError(
-                f'{sheet.name}: "{cells[fits[0]]}" holds personal data, which rsloss never reads. '
-                f"Set layout.{sheet.kind}.columns.{name} to another column."
+                tr(
+                    '{name}: "{cells}" holds personal data, which rsloss never reads. Set '
+                    "layout.{kind}.columns.{name2} to another column.",
+                    name=sheet.name,
+                    cells=cells[fits[0]],
+                    kind=sheet.kind,
+                    name2=name,
+                )
             )
     return Header(index, cells[:width], positions)
 
@@ -181,21 +203,44 @@ def no_header(sheets: Sequence[Sheet], form: Format) -> InputError:
     """Say which column a file lacks. Only a likely header is quoted: data may be personal."""
     rows = [(sheet, row, _candidates(sheet, row, form)) for sheet in sheets for row in sheet.head]
     if not any(cell_text(cell) for _, row, _ in rows for cell in row):
-        return InputError(f"{sheets[0].file} has no rows. Download or save it again.")
+        return InputError(tr("{file} has no rows. Download or save it again.", file=sheets[0].file))
     sheet, row, found = max(rows, key=lambda candidate: len(candidate[2]))
     cells = [text for cell in row if (text := cell_text(cell))]
     is_header = found and not any(re.fullmatch(r"[-\d.,/* ]{5,}", text) for text in cells)
-    seen = f" Its headers are: {', '.join(c[:40] for c in cells[:40])}." if is_header else ""
+    seen = (
+        tr(" Its headers are: {names}.", names=", ".join((c[:40] for c in cells[:40])))
+        if is_header
+        else ""
+    )
     key = f"layout.{sheet.kind}.columns"
     for name, theirs in sheet.layout.columns.items():
         if name in form.fields and name not in found:
-            return InputError(f'{sheet.name} has no column "{theirs}".{seen} Correct {key}.{name}.')
+            return InputError(
+                tr(
+                    '{name} has no column "{theirs}".{seen} Correct {key}.{name2}.',
+                    name=sheet.name,
+                    theirs=theirs,
+                    seen=seen,
+                    key=key,
+                    name2=name,
+                )
+            )
     lacking = _lacking(found, form)
-    wanted = "; ".join(" or ".join(group) for group in lacking)
-    by_name = f" For a column of names, set {key}.municipality." * ("municipality" in lacking[0])
+    wanted = "; ".join(tr(" or ").join(group) for group in lacking)
+    by_name = tr(" For a column of names, set {key}.municipality.", key=key) * (
+        "municipality" in lacking[0]
+    )
     return InputError(
-        f"{sheet.name} has no column for {wanted}.{seen} "
-        f'Rename the header, add the column, or set {key}.{lacking[0][0]} = "<header>".{by_name}'
+        tr(
+            "{name} has no column for {wanted}.{seen} Rename the header, add the column, or "
+            'set {key}.{lacking} = "<header>".{by_name}',
+            name=sheet.name,
+            wanted=wanted,
+            seen=seen,
+            key=key,
+            lacking=lacking[0][0],
+            by_name=by_name,
+        )
     )
 
 
@@ -204,6 +249,10 @@ def check_layout(sheet: Sheet, *forms: Format) -> None:
     known = dict.fromkeys(name for form in forms for name in form.fields)
     for name in sheet.layout.columns.keys() - known.keys():
         raise InputError(
-            f"layout.{sheet.kind}.columns.{name} is not a column of {sheet.kind}. "
-            f"Use one of: {', '.join(known)}."
+            tr(
+                "layout.{kind}.columns.{name} is not a column of {kind}. Use one of: {names}.",
+                kind=sheet.kind,
+                name=name,
+                names=", ".join(known),
+            )
         )

@@ -13,6 +13,7 @@ from rsloss.errors import InputError
 from rsloss.sources.tables.markup_tables import html_rows
 from rsloss.sources.tables.records import Row, record_rows
 from rsloss.sources.tables.xml_documents import texts
+from rsloss.speech import tr
 
 _NUMERIC_TYPES = {"float", "double"}
 
@@ -31,7 +32,14 @@ def placemark_rows(root: Element, name: str) -> list[Row]:
         if folders.get(placemark):
             record["folder"] = folders[placemark]
         record |= _attributes(placemark, numeric) or _described(placemark, name)
-        records.append(record | {"geometry": _shape(placemark, f"{name}, placemark {number}")})
+        records.append(
+            record
+            | {
+                "geometry": _shape(
+                    placemark, tr("{name}, placemark {number}", name=name, number=number)
+                )
+            }
+        )
     return record_rows(records) if records else []
 
 
@@ -74,7 +82,9 @@ def _shape(placemark: Element, place: str) -> bytes | None:
     except InputError:
         raise
     except (ValueError, shapely.errors.ShapelyError):
-        raise InputError(f"{place}: its coordinates make no outline. Draw it again.") from None
+        raise InputError(
+            tr("{place}: its coordinates make no outline. Draw it again.", place=place)
+        ) from None
     shapes = [s for s in shapes if isinstance(s, shapely.Polygon)] or shapes
     if len(shapes) > 1:
         shapes = [shapely.union_all(shapely.make_valid(shapes))]
@@ -88,7 +98,9 @@ def _lines(element: Element, path: str, place: str) -> Iterator[np.ndarray]:
             raise ValueError(text)
         points = np.array([point[:2] for point in tuples], float)
         if not (np.abs(points) <= [180, 90]).all():
-            raise InputError(f"{place}: the coordinates are not degrees. Export it in EPSG:4326.")
+            raise InputError(
+                tr("{place}: the coordinates are not degrees. Export it in EPSG:4326.", place=place)
+            )
         yield points
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from rsloss.errors import InputError
 from rsloss.sources.tables.typed_values import header_key
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,27 @@ class Layout:
 
     def __post_init__(self) -> None:
         if self.endorsements not in (None, "replace", "add"):
-            raise InputError(f'endorsements is "{self.endorsements}". Use "replace" or "add".')
+            raise InputError(
+                tr(
+                    'endorsements is "{endorsements}". Use "replace" or "add".',
+                    endorsements=self.endorsements,
+                )
+            )
         if self.decimal not in (None, ".", ","):
-            raise InputError(f'decimal is "{self.decimal}". Use "." or ",".')
+            raise InputError(tr('decimal is "{decimal}". Use "." or ",".', decimal=self.decimal))
         if self.date_order not in (None, "day_first", "month_first"):
             raise InputError(
-                f'date_order is "{self.date_order}". Use "day_first" or "month_first".'
+                tr(
+                    'date_order is "{date_order}". Use "day_first" or "month_first".',
+                    date_order=self.date_order,
+                )
             )
         try:
             "".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
             raise InputError(
-                f'encoding "{self.encoding}" is unknown. Use one such as "utf-8" or "cp1252".'
+                tr(
+                    'encoding "{encoding}" is unknown. Use one such as "utf-8" or "cp1252".',
+                    encoding=self.encoding,
+                )
             ) from None

@@ -1,6 +1,7 @@
 """Sizes past which input is refused at once. Each is well above national use."""
 
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 MAX_FILE_BYTES = 2_000_000_000
 MAX_UNPACKED_BYTES = 4_000_000_000
@@ -18,6 +19,11 @@ def refuse_past(limit: int, size: int, *, name: str, what: str) -> None:
     """Stop if `size`, counted in `what`, is past `limit`."""
     if size > limit:
         raise InputError(
-            f"{name} is past the limit of {limit:,} {what}. "
-            "Check that it is the right file, or split it by state or season."
+            tr(
+                "{name} is past the limit of {limit:,} {what}. Check that it is the right "
+                "file, or split it by state or season.",
+                name=name,
+                limit=limit,
+                what=what,
+            )
         )

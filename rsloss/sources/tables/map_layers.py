@@ -14,6 +14,7 @@ from rsloss.errors import InputError
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Source
 from rsloss.sources.tables.records import Row, choose_tabs, record_rows
+from rsloss.speech import tr
 
 
 def layer_rows(source: Source, kind: str, layout: Layout) -> dict[str, list[Row]]:
@@ -27,8 +28,14 @@ def layer_rows(source: Source, kind: str, layout: Layout) -> dict[str, list[Row]
             frames = {tab: gpd.read_file(path, layer=tab, **options) for tab in tabs}
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError):
         is_shapefile = PurePath(path).suffix.lower() == ".shp"
-        remedy = "Keep its .shp, .shx, .dbf and .prj together" if is_shapefile else "Save it again"
-        raise InputError(f"{source.name} cannot be read as a map layer. {remedy}.") from None
+        remedy = (
+            tr("Keep its .shp, .shx, .dbf and .prj together")
+            if is_shapefile
+            else tr("Save it again")
+        )
+        raise InputError(
+            tr("{name} cannot be read as a map layer. {remedy}.", name=source.name, remedy=remedy)
+        ) from None
     return {
         tab: _rows(
             frame.drop(columns=frame.geometry.name).to_dict("records") or [{}] * len(frame),
@@ -58,7 +65,7 @@ def geojson_rows(document: dict[str, Any], name: str) -> list[Row]:
         pyproj.exceptions.CRSError,
         shapely.errors.ShapelyError,
     ):
-        raise InputError(f"{name} is not valid GeoJSON. Export it again.") from None
+        raise InputError(tr("{name} is not valid GeoJSON. Export it again.", name=name)) from None
     return _rows(records, series, name)
 
 
@@ -68,12 +75,20 @@ def _rows(records: list[dict[str, Any]], shapes: gpd.GeoSeries, name: str) -> li
             shapes = shapes.to_crs(4326)
         except pyproj.exceptions.ProjError:
             raise InputError(
-                f"{name} is in a coordinate system with no place on Earth. Assign it the right one."
+                tr(
+                    "{name} is in a coordinate system with no place on Earth. Assign it the "
+                    "right one.",
+                    name=name,
+                )
             ) from None
     if (np.abs(shapes.bounds.to_numpy()) > [180, 90, 180, 90]).any():
         raise InputError(
-            f"{name}: the coordinates are not degrees, and the file does not say what they are. "
-            "Add its .prj file, or assign its coordinate system in a GIS and save it again."
+            tr(
+                "{name}: the coordinates are not degrees, and the file does not say what "
+                "they are. Add its .prj file, or assign its coordinate system in a GIS and "
+                "save it again.",
+                name=name,
+            )
         )
     outlines = shapely.to_wkb(shapes.to_numpy())
     return record_rows([{**r, "geometry": g} for r, g in zip(records, outlines, strict=True)])

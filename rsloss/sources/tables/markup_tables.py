@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 from rsloss.errors import InputError
 from rsloss.sources.tables import limits
 from rsloss.sources.tables.records import Row
+from rsloss.speech import tr
 
 _BREAKS = {"br", "p", "div", "li", "caption", "h1", "h2", "h3", "h4", "h5", "h6"}
 _UNSHOWN = {"script", "style", "title", "xml"}
@@ -28,7 +29,7 @@ class _Grid:
 
     def start_row(self, number: int = 0) -> None:
         self.end_row()
-        limits.refuse_past(limits.MAX_ROWS, number, name=self.name, what="rows")
+        limits.refuse_past(limits.MAX_ROWS, number, name=self.name, what=tr("rows"))
         self.rows += [[] for _ in range(max(number - len(self.rows), 1))]
 
     def end_row(self) -> None:
@@ -53,9 +54,9 @@ class _Grid:
     def _pad(self, width: int) -> None:
         row = self.rows[-1]
         self.size += max(width - len(row), 0)
-        limits.refuse_past(limits.MAX_COLUMNS, width, name=self.name, what="columns")
+        limits.refuse_past(limits.MAX_COLUMNS, width, name=self.name, what=tr("columns"))
         limits.refuse_past(
-            limits.MAX_SHEET_CELLS, self.size, name=self.name, what="cells in a sheet"
+            limits.MAX_SHEET_CELLS, self.size, name=self.name, what=tr("cells in a sheet")
         )
         row += [self.below.get(c, (0, ""))[1] for c in range(len(row), width)]
 
@@ -63,7 +64,9 @@ class _Grid:
         self.end_row()
         width = max(map(len, self.rows), default=0)
         cells = width * len(self.rows)
-        limits.refuse_past(limits.MAX_SHEET_CELLS, cells, name=self.name, what="cells in a sheet")
+        limits.refuse_past(
+            limits.MAX_SHEET_CELLS, cells, name=self.name, what=tr("cells in a sheet")
+        )
         return [row + [""] * (width - len(row)) for row in self.rows]
 
 
@@ -149,7 +152,7 @@ def xml_sheets(workbook: Element, name: str, *, hidden: bool) -> dict[str, list[
                 )
         sheets[sheet.get("Name", str(len(sheets) + 1))] = grid.rectangle()
     if not sheets:
-        raise InputError(f"{name} has no rows. Download or save it again.")
+        raise InputError(tr("{name} has no rows. Download or save it again.", name=name))
     return sheets
 
 

@@ -16,6 +16,7 @@ from typing import IO, cast
 
 from rsloss.errors import InputError
 from rsloss.sources.tables import limits
+from rsloss.speech import cause_of, tr
 
 Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -73,7 +74,9 @@ class Source:
         data = bytearray()
         for block in self.blocks():
             data += block
-            limits.refuse_past(limits.MAX_DOCUMENT_BYTES, len(data), name=self.name, what="bytes")
+            limits.refuse_past(
+                limits.MAX_DOCUMENT_BYTES, len(data), name=self.name, what=tr("bytes")
+            )
         return bytes(data)
 
 
@@ -81,16 +84,16 @@ def sources(paths: Paths) -> Iterator[Source]:
     """Each file once, with gzip and zip unpacked."""
     listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     if not listed:
-        raise InputError("No file was given. Name at least one.")
+        raise InputError(tr("No file was given. Name at least one."))
     for path in {Path(p).resolve(): Path(p) for p in listed}.values():
         yield from _unpacked(path)
 
 
 def _unpacked(path: Path) -> Iterator[Source]:
     if not path.is_file():
-        problem = "is not a file" if path.exists() else "does not exist"
-        raise InputError(f"{path} {problem}. Check the path.")
-    limits.refuse_past(limits.MAX_FILE_BYTES, path.stat().st_size, name=str(path), what="bytes")
+        problem = tr("is not a file") if path.exists() else tr("does not exist")
+        raise InputError(tr("{path} {problem}. Check the path.", path=path, problem=problem))
+    limits.refuse_past(limits.MAX_FILE_BYTES, path.stat().st_size, name=str(path), what=tr("bytes"))
     plain = Source(path, lambda: path.open("rb"))
     start = plain.start(4)
     if start.startswith(b"\x1f\x8b"):
@@ -111,7 +114,7 @@ def _refuse_swollen_gzip(packed: Source) -> None:
         while block := unpacked.read(_BLOCK_BYTES):
             size += len(block)
             limit = limits.MAX_UNPACKED_BYTES
-            limits.refuse_past(limit, size, name=packed.name, what="bytes unpacked")
+            limits.refuse_past(limit, size, name=packed.name, what=tr("bytes unpacked"))
 
 
 def _members(archive: Source) -> list[Source]:
@@ -128,7 +131,10 @@ def _members(archive: Source) -> list[Source]:
             ]
             return list(_with_kmz_unpacked(members))
     raise InputError(
-        f"{archive.name} holds no table, shapefile or KML. Unzip it and name the file."
+        tr(
+            "{name} holds no table, shapefile or KML. Unzip it and name the file.",
+            name=archive.name,
+        )
     )
 
 
@@ -148,7 +154,7 @@ def _with_kmz_unpacked(members: list[Source]) -> Iterator[Source]:
         with zipfile.ZipFile(packed) as kmz:
             size += sum(kmz.getinfo(n).file_size for n in names)
         limit = limits.MAX_DOCUMENT_BYTES
-        limits.refuse_past(limit, size, name=str(member.path), what="bytes unpacked")
+        limits.refuse_past(limit, size, name=str(member.path), what=tr("bytes unpacked"))
         for name in names:
             yield Source(
                 member.path, partial(_open_member, packed, name), f"{member.member}/{name}"
@@ -159,14 +165,14 @@ def checked_names(stream: IO[bytes], name: str) -> list[str]:
     """The members of a zip, once their number and size are known to be within limits."""
     with _explained(name), zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
-    limits.refuse_past(limits.MAX_ARCHIVE_MEMBERS, len(members), name=name, what="files")
+    limits.refuse_past(limits.MAX_ARCHIVE_MEMBERS, len(members), name=name, what=tr("files"))
     size = sum(member.file_size for member in members)
     names = sorted(member.filename for member in members)
     is_document = _WORKBOOK_PARTS & set(names) or ".kml" in map(_suffix, names)
     limit = limits.MAX_DOCUMENT_BYTES if is_document else limits.MAX_UNPACKED_BYTES
-    limits.refuse_past(limit, size, name=name, what="bytes unpacked")
+    limits.refuse_past(limit, size, name=name, what=tr("bytes unpacked"))
     if any(member.flag_bits & 1 for member in members):
-        raise InputError(f"{name} has a password. Unzip it and name the file inside.")
+        raise InputError(tr("{name} has a password. Unzip it and name the file inside.", name=name))
     return names
 
 
@@ -180,10 +186,16 @@ def _explained(name: str) -> Iterator[None]:
     try:
         yield
     except UNPACKING_ERRORS:
-        raise InputError(f"{name} is damaged or cut short. Download or save it again.") from None
+        raise InputError(
+            tr("{name} is damaged or cut short. Download or save it again.", name=name)
+        ) from None
     except OSError as error:
         raise InputError(
-            f"{name} cannot be read: {error.strerror}. Close it in other programs and try again."
+            tr(
+                "{name} cannot be read: {error}. Close it in other programs and try again.",
+                name=name,
+                error=cause_of(error),
+            )
         ) from None
 
 
@@ -194,7 +206,9 @@ def text_encoding(source: Source, stated: str | None) -> str:
     if marked is None and start.count(0) > len(start) / 4:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     if re.search(r"[\x00-\x08]", start.decode(marked or "latin-1", "ignore")):
-        raise InputError(f"{source.name} is not a table. Give a CSV, JSON or Excel file.")
+        raise InputError(
+            tr("{name} is not a table. Give a CSV, JSON or Excel file.", name=source.name)
+        )
     has_utf8, sample = _scan(source)
     if marked or stated:
         return marked or str(stated)
@@ -219,15 +233,17 @@ def _scan(source: Source) -> tuple[bool, bytes]:
         breaks = block.count(b"\n") or block.count(b"\r")
         lines += breaks
         unbroken = 0 if breaks else unbroken + len(block)
-        limits.refuse_past(limits.MAX_UNPACKED_BYTES, size, name=source.name, what="bytes unpacked")
-        limits.refuse_past(limits.MAX_ROWS, lines, name=source.name, what="rows")
+        limits.refuse_past(
+            limits.MAX_UNPACKED_BYTES, size, name=source.name, what=tr("bytes unpacked")
+        )
+        limits.refuse_past(limits.MAX_ROWS, lines, name=source.name, what=tr("rows"))
         if size == len(block):
             is_document = block.lstrip(codecs.BOM_UTF8 + b" \r\n\t")[:1] in (b"[", b"{", b"<")
         if is_document:
-            limits.refuse_past(limits.MAX_DOCUMENT_BYTES, size, name=source.name, what="bytes")
+            limits.refuse_past(limits.MAX_DOCUMENT_BYTES, size, name=source.name, what=tr("bytes"))
         else:
             longest = limits.MAX_LINE_BYTES
-            limits.refuse_past(longest, unbroken, name=source.name, what="bytes in a line")
+            limits.refuse_past(longest, unbroken, name=source.name, what=tr("bytes in a line"))
         has_utf8 = has_utf8 or bool(_UTF8_ACCENT.search(block))
         if not sample:
             try:
@@ -248,8 +264,13 @@ def open_text(source: Source, encoding: str, *, kind: str) -> Iterator[IO[str]]:
             yield text
     except UnicodeError:
         raise InputError(
-            f"{source.name} is not all {encoding} text. "
-            f"Save it as UTF-8, or set layout.{kind}.encoding."
+            tr(
+                "{name} is not all {encoding} text. Save it as UTF-8, or set "
+                "layout.{kind}.encoding.",
+                name=source.name,
+                encoding=encoding,
+                kind=kind,
+            )
         ) from None
 
 

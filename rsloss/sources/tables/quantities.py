@@ -17,6 +17,7 @@ from rsloss.sources.tables.stated_units import (
 )
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text
+from rsloss.speech import tr
 
 MAX_YIELD_KG_HA = 30_000
 _UNIT_NAMES = {kg: str(YieldUnit(kg)) for kg in MASSES_KG.values()}
@@ -42,7 +43,7 @@ def shares(table: Table, name: str, *, required: bool = False) -> np.ndarray:
     table.refuse(
         ~is_percent & (values > 1 + 1e-9),
         name,
-        'is above 1 in a column of fractions. Correct it, or put "%" in the header.',
+        tr('is above 1 in a column of fractions. Correct it, or put "%" in the header.'),
     )
     return np.where(is_percent, np.round(values / 100, 14), np.minimum(values, 1))
 
@@ -51,8 +52,13 @@ def _refuse_fractions_under_percent(table: Table, name: str, bare: np.ndarray) -
     """A spreadsheet stores 4.5% as 0.045, so a "%" header over small numbers proves nothing."""
     if len(bare) and bare.max() <= 1 and table.sheet.layout.unit != "%":
         raise InputError(
-            f'{table.name}: column "{table.headers[name]}" says percent, but no value is above 1. '
-            f'If they are fractions, rename the header; if not, set {table.setting("unit")} = "%".'
+            tr(
+                '{name}: column "{headers}" says percent, but no value is above 1. If they '
+                'are fractions, rename the header; if not, set {setting} = "%".',
+                name=table.name,
+                headers=table.headers[name],
+                setting=table.setting("unit"),
+            )
         )
 
 
@@ -63,7 +69,7 @@ def has_percent_sign(table: Table, name: str) -> np.ndarray:
 def coverages(table: Table, *, required: bool = False) -> np.ndarray:
     """Coverage levels, all of which must be possible."""
     levels = as_coverages(table, table.numbers("coverage", within=(0, 100), required=required))
-    table.refuse(levels < 0.1, "coverage", "is not a coverage level. Write it as 0.7 or 70%.")
+    table.refuse(levels < 0.1, "coverage", tr("is not a coverage level. Write it as 0.7 or 70%."))
     return levels
 
 
@@ -81,16 +87,21 @@ def money(table: Table, name: str, *, required: bool = False) -> np.ndarray:
 def yields_kg_ha(table: Table, name: str, *, crop: str | None) -> np.ndarray:
     """Yields in kg/ha, all of which must be possible."""
     written, factors = yields_as_written(table, name, crop=crop)
-    table.refuse(np.isinf(written), name, "is not a number. Correct it, or leave the cell empty.")
-    table.refuse(written < 0, name, "is below 0. Correct it.")
+    table.refuse(
+        np.isinf(written), name, tr("is not a number. Correct it, or leave the cell empty.")
+    )
+    table.refuse(written < 0, name, tr("is below 0. Correct it."))
     values = np.round(written * factors, 9)
     for factor in np.unique(factors[values > 0]):
         rows = (factors == factor) & (values > 0)
         table.refuse(
             rows & ((values > MAX_YIELD_KG_HA) | (np.median(values[rows]) < 100)),
             name,
-            f"cannot be a yield in {_UNIT_NAMES.get(factor, 'its unit')}. Correct it, or set "
-            f"{table.setting('unit')}.",
+            tr(
+                "cannot be a yield in {unit_names}. Correct it, or set {setting}.",
+                unit_names=_UNIT_NAMES.get(factor, tr("its unit")),
+                setting=table.setting("unit"),
+            ),
         )
     return values
 
@@ -128,9 +139,15 @@ def _evident_yield_unit(
         fits = [YieldUnit(1, 1)]
     if len(fits) != 1:
         raise InputError(
-            f'{table.place(0)}, column "{table.headers.get(name, name)}": the file gives no unit '
-            f"for its yields, and their median of {median:g} does not show it. Set "
-            f'{table.setting("unit")} to "kg/ha", "t/ha", "bags/ha" or "bags/alqueire".'
+            tr(
+                '{table}, column "{headers}": the file gives no unit for its yields, and '
+                'their median of {median:g} does not show it. Set {setting} to "kg/ha", '
+                '"t/ha", "bags/ha" or "bags/alqueire".',
+                table=table.place(0),
+                headers=table.headers.get(name, name),
+                median=median,
+                setting=table.setting("unit"),
+            )
         )
     table.notices.append(
         Notice(
@@ -152,10 +169,14 @@ def positions(table: Table) -> tuple[np.ndarray, np.ndarray]:
     lon = table.numbers("lon", within=(-180, 180))
     lat = table.numbers("lat", within=(-90, 90))
     if ("lon" in table) != ("lat" in table):
-        raise InputError(f"{table.name} has only one of longitude and latitude. Add the other.")
+        raise InputError(
+            tr("{name} has only one of longitude and latitude. Add the other.", name=table.name)
+        )
     if "lon" in table:
-        table.refuse(np.isnan(lon) != np.isnan(lat), "lon", "is half a position. Give both.")
-        table.refuse(is_swapped(lon, lat), "lon", "looks like a latitude. Swap the two columns.")
+        table.refuse(np.isnan(lon) != np.isnan(lat), "lon", tr("is half a position. Give both."))
+        table.refuse(
+            is_swapped(lon, lat), "lon", tr("looks like a latitude. Swap the two columns.")
+        )
     return lon, lat
 
 
@@ -167,12 +188,18 @@ def shapes(table: Table) -> np.ndarray:
         given = each_distinct(table.cells["geometry"], lambda cell: cell not in ("", "-"), bool)
         if (bad := given & shapely.is_missing(found)).any():
             raise InputError(
-                f"{table.place(bad.argmax())}: the outline is not WKT. Export it again."
+                tr(
+                    "{table}: the outline is not WKT. Export it again.",
+                    table=table.place(bad.argmax()),
+                )
             )
         if (bad := (np.abs(shapely.bounds(found)) > [180, 90, 180, 90]).any(axis=1)).any():
             raise InputError(
-                f"{table.place(bad.argmax())}: the outline is not in degrees. "
-                "Export it in EPSG:4326, or as a GeoPackage."
+                tr(
+                    "{table}: the outline is not in degrees. Export it in EPSG:4326, or as a "
+                    "GeoPackage.",
+                    table=table.place(bad.argmax()),
+                )
             )
         found[shapely.is_empty(found)] = None
     if (lacking := shapely.is_missing(found)).any():

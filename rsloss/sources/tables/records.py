@@ -6,6 +6,7 @@ from typing import Any
 
 from rsloss.errors import InputError
 from rsloss.sources.tables.typed_values import fold
+from rsloss.speech import tr
 
 Row = Sequence[Any]
 
@@ -15,8 +16,14 @@ def choose_tabs(tabs: Sequence[str], wanted: str | None, path: Path, kind: str) 
     chosen = [tab for tab in tabs if wanted is None or fold(tab) == fold(wanted)]
     if not chosen:
         raise InputError(
-            f'{path} has no sheet or layer "{wanted}". '
-            f"Set layout.{kind}.sheet to one of: {', '.join(tabs)}."
+            tr(
+                '{path} has no sheet or layer "{wanted}". Set layout.{kind}.sheet to one of: '
+                "{names}.",
+                path=path,
+                wanted=wanted,
+                kind=kind,
+                names=", ".join(tabs),
+            )
         )
     return chosen
 

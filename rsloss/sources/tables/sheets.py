@@ -12,6 +12,7 @@ from itertools import groupby, islice
 from typing import Any
 
 from rsloss.errors import InputError
+from rsloss.notices import phrase
 from rsloss.sources.tables import limits, workbooks
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.markup_tables import archived_page, html_rows, xml_sheets
@@ -19,6 +20,7 @@ from rsloss.sources.tables.opening import Paths, Source, open_text, sources, tex
 from rsloss.sources.tables.records import Row, choose_tabs, record_rows
 from rsloss.sources.tables.typed_values import header_key
 from rsloss.sources.tables.xml_documents import parse_xml
+from rsloss.speech import tr
 
 _HEAD_ROWS = 60
 _VECTOR_SIGNATURES = (b"SQLite format 3", b"\x00\x00\x27\x0a")
@@ -39,7 +41,11 @@ class Sheet:
     rows: Callable[[], Iterator[Row]]
     tab: str | None = None
     # Records have no header row of their own, so they are counted from the second row.
-    counted_as: str = "row"
+    counted_as: str = phrase("row")
+
+    @property
+    def counted_in_words(self) -> str:
+        return tr(self.counted_as)
 
     @cached_property
     def head(self) -> list[Row]:
@@ -56,8 +62,11 @@ def read_sheets(paths: Paths, *, kind: str, layout: Layout | None) -> list[Sheet
         found = [sheet for source in of_file for sheet in _sheets(source, kind, layout)]
         if not found:
             raise InputError(
-                f"{of_file[0].path} has no placemark. If it only links to a map, open it in "
-                "Google Earth and save the places themselves."
+                tr(
+                    "{path} has no placemark. If it only links to a map, open it in Google "
+                    "Earth and save the places themselves.",
+                    path=of_file[0].path,
+                )
             )
         sheets += found
     return _with_own_columns(sheets) if layout.columns and len(sheets) > 1 else sheets
@@ -89,7 +98,10 @@ def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:
 
         return [
             sheet(
-                f'{source.name}, layer "{tab}"', rows=rows.__iter__, tab=tab, counted_as="feature"
+                tr('{name}, layer "{tab}"', name=source.name, tab=tab),
+                rows=rows.__iter__,
+                tab=tab,
+                counted_as=phrase("feature"),
             )
             for tab, rows in layer_rows(source, kind, layout).items()
         ]
@@ -107,7 +119,7 @@ def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:
 
 def _tabs(tabs: dict[str, list[Row]], source: Source, sheet: Callable[..., Sheet]) -> list[Sheet]:
     return [
-        sheet(f'{source.name}, sheet "{tab}"', rows=rows.__iter__, tab=tab)
+        sheet(tr('{name}, sheet "{tab}"', name=source.name, tab=tab), rows=rows.__iter__, tab=tab)
         for tab, rows in tabs.items()
     ]
 
@@ -115,7 +127,7 @@ def _tabs(tabs: dict[str, list[Row]], source: Source, sheet: Callable[..., Sheet
 def _document(text: Callable[[], Any], name: str) -> str:
     with text() as stream:
         document: str = stream.read(limits.MAX_DOCUMENT_BYTES + 1)
-    limits.refuse_past(limits.MAX_DOCUMENT_BYTES, len(document), name=name, what="bytes")
+    limits.refuse_past(limits.MAX_DOCUMENT_BYTES, len(document), name=name, what=tr("bytes"))
     return document
 
 
@@ -137,20 +149,25 @@ def _markup(
         from rsloss.sources.tables.kml_outlines import placemark_rows
 
         rows = placemark_rows(root, name)
-        return [sheet(name, rows=rows.__iter__, counted_as="placemark")] if rows else []
+        return [sheet(name, rows=rows.__iter__, counted_as=phrase("placemark"))] if rows else []
     rows, has_table = html_rows(document, name)
     if not has_table:
         raise InputError(
-            f"{name} is a web page or XML with no table. Download it again, or save it as CSV."
+            tr(
+                "{name} is a web page or XML with no table. Download it again, or save it as CSV.",
+                name=name,
+            )
         )
     return [sheet(name, rows=rows.__iter__)]
 
 
 def _refuse_non_table(sample: str, name: str) -> None:
     if not sample.strip():
-        raise InputError(f"{name} is empty. Download or save it again.")
+        raise InputError(tr("{name} is empty. Download or save it again.", name=name))
     if sample.lstrip().startswith("%PDF"):
-        raise InputError(f"{name} is a PDF, not a table. Download it as CSV or Excel.")
+        raise InputError(
+            tr("{name} is a PDF, not a table. Download it as CSV or Excel.", name=name)
+        )
 
 
 def _delimiter(sample: str) -> str:
@@ -179,12 +196,18 @@ def _text_rows(text: Callable[[], Any], delimiter: str, name: str) -> Iterator[R
         try:
             for row in reader:
                 if reader.line_num > line + 1:
-                    _refuse_swallowed_rows(row, delimiter, f"{name}, line {line + 1}")
+                    _refuse_swallowed_rows(
+                        row, delimiter, tr("{name}, line {line}", name=name, line=line + 1)
+                    )
                 line = reader.line_num
                 yield row
         except csv.Error:
             raise InputError(
-                f"{name}, line {line + 1}: a quotation mark is never closed. Remove it."
+                tr(
+                    "{name}, line {line}: a quotation mark is never closed. Remove it.",
+                    name=name,
+                    line=line + 1,
+                )
             ) from None
 
 
@@ -196,7 +219,9 @@ def _refuse_swallowed_rows(row: Row, delimiter: str, place: str) -> None:
             re.search(rf"\d\s*{re.escape(delimiter)}\S|{re.escape(delimiter)}\d", line)
             for line in later_lines
         ):
-            raise InputError(f"{place}: a quotation mark is not closed on its line. Remove it.")
+            raise InputError(
+                tr("{place}: a quotation mark is not closed on its line. Remove it.", place=place)
+            )
 
 
 def _json_rows(text: str, name: str) -> tuple[list[Row], str]:
@@ -204,17 +229,25 @@ def _json_rows(text: str, name: str) -> tuple[list[Row], str]:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{name}, line {getattr(error, 'lineno', 1)}: the JSON is damaged or cut short. "
-            "Download or save it again."
+            tr(
+                "{name}, line {error}: the JSON is damaged or cut short. Download or save it "
+                "again.",
+                name=name,
+                error=getattr(error, "lineno", 1),
+            )
         ) from None
     if isinstance(document, dict) and document.get("type") in ("FeatureCollection", "Feature"):
         from rsloss.sources.tables.map_layers import geojson_rows
 
-        return geojson_rows(document, name), "feature"
+        return geojson_rows(document, name), phrase("feature")
     if isinstance(document, dict):
         if "@odata.nextLink" in document:
-            raise InputError(f"{name} is one page of a longer reply. Download it month by month.")
+            raise InputError(
+                tr("{name} is one page of a longer reply. Download it month by month.", name=name)
+            )
         document = document.get("value", document.get("data"))
     if not isinstance(document, list) or not all(isinstance(item, dict) for item in document):
-        raise InputError(f"{name} is JSON, but not a list of records. Give a table or GeoJSON.")
-    return record_rows(document), "record"
+        raise InputError(
+            tr("{name} is JSON, but not a list of records. Give a table or GeoJSON.", name=name)
+        )
+    return record_rows(document), phrase("record")

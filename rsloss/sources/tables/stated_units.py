@@ -18,6 +18,7 @@ from rsloss.sources.tables import unit_names as names
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import header_key, header_words
 from rsloss.sources.tables.unit_names import is_unit, unit_in
+from rsloss.speech import tr
 
 MASSES_KG = {names.KILOGRAM: 1.0, names.TONNE: 1000.0, names.BAG: BAG_KG}
 _MASS = f"(em|in)?({'|'.join(MASSES_KG)})"
@@ -54,7 +55,7 @@ def money_multiples(table: Table, name: str) -> np.ndarray:
     found = _by_row(table, ("currency", "unit"), _multiple_in_cell)
     if (lacking := np.isnan(found)).any():
         if "unit" in table and (found > 1).any():
-            table.refuse(lacking, "unit", 'is no unit of money. Write "R$" or "R$ mil".')
+            table.refuse(lacking, "unit", tr('is no unit of money. Write "R$" or "R$ mil".'))
         found[lacking] = _multiple_in_remarks(table, name)
     return found
 
@@ -105,8 +106,14 @@ def _multiple_in_remarks(table: Table, name: str) -> float:
     if is_plain or len(said) > 1:
         other = table.headers[name] if is_plain else said[min(said)]
         raise InputError(
-            f'{table.name} says "{said[multiple][:80]}" but also "{other[:80]}". Set '
-            f"{table.setting('money_unit')} to 1000 for amounts in thousands, or to 1."
+            tr(
+                '{name} says "{said}" but also "{other}". Set {setting} to 1000 for amounts '
+                "in thousands, or to 1.",
+                name=table.name,
+                said=said[multiple][:80],
+                other=other[:80],
+                setting=table.setting("money_unit"),
+            )
         )
     table.notices.append(
         Notice(
@@ -149,7 +156,7 @@ def hectares_per_unit(table: Table, name: str) -> np.ndarray:
     if (lacking := np.isnan(found)).any():
         if "area_unit" in table:
             is_other = lacking & (table.text("area_unit") != "")
-            table.refuse(is_other, "area_unit", 'is no unit of area. Write "ha" or "alqueire".')
+            table.refuse(is_other, "area_unit", tr('is no unit of area. Write "ha" or "alqueire".'))
         found[lacking] = _area_in_remarks(table) or 1.0
     return found
 
@@ -177,10 +184,13 @@ def _alqueire_ha(table: Table, key: str) -> float:
         if len(sizes := {size for text in keys for size in _named_alqueires(text)}) == 1:
             return sizes.pop()
     raise InputError(
-        f"{table.name} measures in alqueires, and does not say which. Set "
-        f"{table.setting('alqueire_ha')} to 2.42 for the alqueire paulista, as in Paraná, or to "
-        '4.84 for that of Goiás and Minas Gerais. If a column is in hectares, put "ha" in its '
-        "header."
+        tr(
+            "{name} measures in alqueires, and does not say which. Set {setting} to 2.42 for "
+            "the alqueire paulista, as in Paraná, or to 4.84 for that of Goiás and Minas "
+            'Gerais. If a column is in hectares, put "ha" in its header.',
+            name=table.name,
+            setting=table.setting("alqueire_ha"),
+        )
     )
 
 
@@ -231,17 +241,25 @@ def _yield_unit_in_remarks(table: Table) -> YieldUnit:
     said = {_yield_unit(table, unit) for _, _, unit in _statements(table, names.YIELD_IN_TEXT)}
     if len(said) > 1:
         raise InputError(
-            f"{table.name} names several units of yield in its titles and notes. Put the unit in "
-            f"the header, or set {table.setting('unit')}."
+            tr(
+                "{name} names several units of yield in its titles and notes. Put the unit "
+                "in the header, or set {setting}.",
+                name=table.name,
+                setting=table.setting("unit"),
+            )
         )
     return said.pop() if said else YieldUnit()
 
 
 def _yield_unit(table: Table, key: str) -> YieldUnit:
     if re.search("acre|bushel|buac", key):
-        raise InputError(f"{table.name}: the yields are not per hectare. Convert them to kg/ha.")
+        raise InputError(
+            tr("{name}: the yields are not per hectare. Convert them to kg/ha.", name=table.name)
+        )
     if "arroba" in key:
-        raise InputError(f"{table.name}: the yields are in arrobas. Convert them to kg/ha.")
+        raise InputError(
+            tr("{name}: the yields are in arrobas. Convert them to kg/ha.", name=table.name)
+        )
     ha = _area_in(table, key)
     mass = re.sub(f"{names.PER_AREA}$", "", key)
     # Without an area after it, a last "t" is more likely the end of an abbreviation.
@@ -261,7 +279,10 @@ def area_unit_of_table(table: Table) -> float:
     sizes = pd.unique(np.where(sizes >= 1000, sizes / 1000, sizes))
     if len(sizes) > 1:
         raise InputError(
-            f"{table.name} has areas in several units, and yields that do not say which they are "
-            'counted by. Put a unit such as "sc/ha" in their header.'
+            tr(
+                "{name} has areas in several units, and yields that do not say which they "
+                'are counted by. Put a unit such as "sc/ha" in their header.',
+                name=table.name,
+            )
         )
     return float(sizes[0])

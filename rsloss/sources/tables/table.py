@@ -29,6 +29,7 @@ from rsloss.sources.tables.periods import (
 )
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.typed_values import cell_text, header_key, season_label
+from rsloss.speech import tr
 
 Range = tuple[float, float]
 
@@ -113,7 +114,7 @@ class Table:
         )
 
     def place(self, index: int) -> str:
-        return f"{self.name}, {self.sheet.counted_as} {self.rows[index]}"
+        return f"{self.name}, {self.sheet.counted_in_words} {self.rows[index]}"
 
     def error(self, index: int, name: str, problem: str) -> InputError:
         """An error about one cell. `problem` follows the quoted value and ends with the remedy."""
@@ -121,7 +122,7 @@ class Table:
         if self.across is not None and name not in self.headers:
             header = self.across[index]
         text = cell_text(self.cells[name][index])
-        value = f'"{text[:60]}"' if text else "an empty cell"
+        value = f'"{text[:60]}"' if text else tr("an empty cell")
         return InputError(f'{self.place(index)}, column "{header}": {value} {problem}')
 
     def refuse(self, bad: Any, name: str, problem: str) -> None:
@@ -147,13 +148,23 @@ class Table:
         if name not in self:
             return np.full(len(self), np.nan)
         values = self.figures(name, typical=typical or within)
-        self.refuse(np.isinf(values) & required, name, "is not a number. Correct it.")
-        self.refuse(np.isinf(values), name, "is not a number. Correct it, or leave the cell empty.")
+        self.refuse(np.isinf(values) & required, name, tr("is not a number. Correct it."))
+        self.refuse(
+            np.isinf(values), name, tr("is not a number. Correct it, or leave the cell empty.")
+        )
         low, high = within
-        bounds = f"below {low:g}" if high == math.inf else f"outside {low:g} to {high:g}"
-        self.refuse((values < low) | (values > high), name, f"is {bounds}. Correct it.")
+        bounds = (
+            tr("below {low:g}", low=low)
+            if high == math.inf
+            else tr("outside {low:g} to {high:g}", low=low, high=high)
+        )
+        self.refuse(
+            (values < low) | (values > high), name, tr("is {bounds}. Correct it.", bounds=bounds)
+        )
         if required:
-            self.refuse(np.isnan(values), name, "gives no number. Fill it in or remove the row.")
+            self.refuse(
+                np.isnan(values), name, tr("gives no number. Fill it in or remove the row.")
+            )
         return values
 
     def figures(self, name: str, *, typical: Range = (0, math.inf)) -> np.ndarray:
@@ -167,10 +178,15 @@ class Table:
 
     def _other_mark(self, mark: str) -> str:
         if self.sheet.layout.decimal:
-            return (
-                f'does not have "{mark}" as decimal mark. Correct it or {self.setting("decimal")}.'
+            return tr(
+                'does not have "{mark}" as decimal mark. Correct it or {setting}.',
+                mark=mark,
+                setting=self.setting("decimal"),
             )
-        return f'does not use the decimal mark "{mark}" of the rest. Use one mark in the column.'
+        return tr(
+            'does not use the decimal mark "{mark}" of the rest. Use one mark in the column.',
+            mark=mark,
+        )
 
     def _decimal_mark(self, name: str, typical: Range) -> str:
         """The mark that the column proves, or that its size or the other columns leave open."""
@@ -199,8 +215,13 @@ class Table:
         raise self.error(
             index,
             name,
-            f"could be {small:g} or {large:g}, and nothing in the file says which. "
-            f'Set {self.setting("decimal")} to "," or ".".',
+            tr(
+                "could be {small:g} or {large:g}, and nothing in the file says which. Set "
+                '{setting} to "," or ".".',
+                small=small,
+                large=large,
+                setting=self.setting("decimal"),
+            ),
         )
 
     def seasons(self, name: str = "season") -> np.ndarray:
@@ -226,7 +247,7 @@ class Table:
                 )
             )
         years = each_distinct(self.cells[name], lambda cell: found[cell] or 0, np.int64)
-        self.refuse(years == 0, name, "is not a season. Write it as 2021/22 or 2022.")
+        self.refuse(years == 0, name, tr("is not a season. Write it as 2021/22 or 2022."))
         return years
 
     def dates(self, name: str, *, usual: str | None = None, required: bool = True) -> np.ndarray:
@@ -236,7 +257,7 @@ class Table:
         order = self.sheet.layout.date_order or self._date_order(name, usual)
         dates = _dates(self.cells[name], order)
         if required:
-            self.refuse(np.isnat(dates), name, "is not a date. Write it as 2022-02-28.")
+            self.refuse(np.isnat(dates), name, tr("is not a date. Write it as 2022-02-28."))
         return dates
 
     def _date_order(self, name: str, usual: str | None) -> str:
@@ -251,13 +272,16 @@ class Table:
             self.refuse(
                 differ & (self.sheet.kind == "dates"),
                 name,
-                "could have the day or the month first. Write dates as 2022-02-28.",
+                tr("could have the day or the month first. Write dates as 2022-02-28."),
             )
             self.refuse(
                 differ,
                 name,
-                "could have the day or the month first. Write dates as 2022-02-28, or set "
-                f'{self.setting("date_order")} to "day_first" or "month_first".',
+                tr(
+                    "could have the day or the month first. Write dates as 2022-02-28, or "
+                    'set {setting} to "day_first" or "month_first".',
+                    setting=self.setting("date_order"),
+                ),
             )
         return usual or ORDERS[0]
 

@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 _SEASON = re.compile(r"(?:safra|season)?\s*(\d{4}|\d{2})\s*[/\-–—_\\]\s*(\d{4}|\d{2})", re.I)
 _FIRST_YEAR, _LAST_YEAR = 1930, 2099
@@ -91,7 +92,9 @@ def parse_season(value: object) -> int:
     else:
         year = None
     if year is None or not _FIRST_YEAR <= year <= _LAST_YEAR:
-        raise InputError(f'"{text[:60]}" is not a season. Write it as 2021/22 or 2022.')
+        raise InputError(
+            tr('"{text}" is not a season. Write it as 2021/22 or 2022.', text=text[:60])
+        )
     return year
 
 
@@ -130,5 +133,5 @@ def parse_fraction(value: object) -> float:
     text = cell_text(value)
     match = re.fullmatch(r"((?:\d+[.,]?\d*|[.,]\d+)(?:e-\d+)?)\s*(%?)", text)
     if match is None or (number := float(match[1].replace(",", "."))) > 100:
-        raise InputError(f'"{text[:60]}" is not a share. Write it as 0.7 or 70%.')
+        raise InputError(tr('"{text}" is not a share. Write it as 0.7 or 70%.', text=text[:60]))
     return round(number / 100, 14) if match[2] or number > 1 else number

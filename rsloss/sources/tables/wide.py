@@ -25,6 +25,7 @@ from rsloss.sources.tables.periods import (
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, fold, header_key
+from rsloss.speech import tr
 
 Splitter = Callable[[str], Labelled | None]
 
@@ -96,7 +97,10 @@ def _with_sections(wide: Table, spread: Iterable[str], describes: Callable[[str]
     wide.refuse(
         wide.text(stub) == wide.headers[stub],
         stub,
-        "starts another table, with other columns. Put each table in a sheet or file of its own.",
+        tr(
+            "starts another table, with other columns. Put each table in a sheet or file of "
+            "its own."
+        ),
     )
     is_bare = np.all([each_distinct(wide.cells[name], cell_text) == "" for name in spread], 0)
     texts = np.array([wide.text(name) for name in wide.cells if name not in spread])
@@ -203,8 +207,15 @@ def _unread(sheet: Sheet, header: Header, columns: list[int], across: str) -> li
             continue
         if parse_date(text, "day_first") or re.fullmatch(r"[\W_]*\d[\W\d_]*", text):
             raise InputError(
-                f'{sheet.name}, row {header.index + 1}: the header "{text}" is no {across}. '
-                f'Correct it, or set layout.{sheet.kind}.ignore = ["{text}"].'
+                tr(
+                    '{name}, row {header}: the header "{text}" is no {across}. Correct it, '
+                    'or set layout.{kind}.ignore = ["{text}"].',
+                    name=sheet.name,
+                    header=header.index + 1,
+                    text=text,
+                    across=across,
+                    kind=sheet.kind,
+                )
             )
         if not text.startswith("system:") and (text or i > min(header.positions.values())):
             names.append(text or f"#{i + 1}")

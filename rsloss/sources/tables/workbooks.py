@@ -13,6 +13,7 @@ from rsloss.sources.tables import limits
 from rsloss.sources.tables.opening import UNPACKING_ERRORS, Source, checked_names
 from rsloss.sources.tables.records import Row, choose_tabs
 from rsloss.sources.tables.xml_documents import refuse_entities
+from rsloss.speech import tr
 
 # A zip, a compound file, and the bare streams of Excel 2 to 95 that report writers still emit.
 SIGNATURES = (
@@ -29,8 +30,11 @@ def workbook_sheets(source: Source, kind: str, wanted: str | None) -> dict[str, 
     read = _zipped_sheets if data.startswith(b"PK") else _old_sheets
     if (sheets := read(data, source, kind, wanted)) is None:
         raise InputError(
-            f"{source.name} is damaged, has a password, or is not a workbook. "
-            "Open it in a spreadsheet and save it again as .xlsx."
+            tr(
+                "{name} is damaged, has a password, or is not a workbook. Open it in a "
+                "spreadsheet and save it again as .xlsx.",
+                name=source.name,
+            )
         )
     return sheets
 
@@ -69,7 +73,7 @@ def _refuse_vast_sheet(start: bytes, name: str) -> None:
     if corner := re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', start):
         width = sum((c - 64) * 26**n for n, c in enumerate(reversed(corner[1])))
         cells = width * int(corner[2])
-        limits.refuse_past(limits.MAX_SHEET_CELLS, cells, name=name, what="cells in a sheet")
+        limits.refuse_past(limits.MAX_SHEET_CELLS, cells, name=name, what=tr("cells in a sheet"))
 
 
 def _old_sheets(

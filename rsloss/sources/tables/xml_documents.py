@@ -7,6 +7,7 @@ from xml.etree import ElementTree
 from xml.parsers import expat
 
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 _BLOCK_BYTES = 1 << 14
 _LONGEST_PROLOGUE = 1 << 20
@@ -21,8 +22,11 @@ def refuse_entities(stream: IO[bytes], name: str) -> None:
 
     def declared(*_: object) -> None:
         raise InputError(
-            f"{name} declares XML entities, which can expand without limit, and is not read. "
-            "Export it again from the program that made it."
+            tr(
+                "{name} declares XML entities, which can expand without limit, and is not "
+                "read. Export it again from the program that made it.",
+                name=name,
+            )
         )
 
     def started(*_: object) -> None:
@@ -43,7 +47,9 @@ def refuse_entities(stream: IO[bytes], name: str) -> None:
             declared()
         return
     if len(start) >= _LONGEST_PROLOGUE:
-        raise InputError(f"{name} has no XML element in its first megabyte. Export it again.")
+        raise InputError(
+            tr("{name} has no XML element in its first megabyte. Export it again.", name=name)
+        )
 
 
 def parse_xml(text: str, name: str) -> ElementTree.Element:
@@ -63,8 +69,12 @@ def parse_xml(text: str, name: str) -> ElementTree.Element:
         parser.Parse(data, True)
     except expat.ExpatError as error:
         raise InputError(
-            f"{name}, line {error.lineno}: the XML is damaged or cut short. "
-            "Download or export it again."
+            tr(
+                "{name}, line {lineno}: the XML is damaged or cut short. Download or export "
+                "it again.",
+                name=name,
+                lineno=error.lineno,
+            )
         ) from None
     return builder.close()
 

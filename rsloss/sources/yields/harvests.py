@@ -8,6 +8,7 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.sources.crops import MAIZE_CROPS
 from rsloss.sources.reading import Part, Reading, combine
+from rsloss.speech import tr
 
 AMOUNTS = ["planted_ha", "harvested_ha", "production_t"]
 _KEYS = ["ibge_code", "season"]
@@ -48,8 +49,11 @@ def _both_harvests(rows: pd.DataFrame) -> pd.DataFrame:
     area = parts["harvested_ha"].fillna(parts["planted_ha"])
     if (unweighted := area.isna() & parts.index.duplicated(keep=False)).any():
         raise InputError(
-            f"{parts['municipality'][unweighted].iloc[0]} has yields of both maize crops but no "
-            "areas to join them by. Add them, or set study.crop to maize_first or maize_second."
+            tr(
+                "{municipality} has yields of both maize crops but no areas to join them by. "
+                "Add them, or set study.crop to maize_first or maize_second.",
+                municipality=parts["municipality"][unweighted].iloc[0],
+            )
         )
     weight = area.fillna(1).clip(lower=1e-9)
     groups = parts.assign(weight=weight, mass=weight * parts["yield_kg_ha"]).groupby(_KEYS)

@@ -18,6 +18,7 @@ from rsloss.sources.tables.headers import CROP, Format, Header, find_header
 from rsloss.sources.tables.sheets import Row, Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, fold, header_key
+from rsloss.speech import tr
 
 _VARIABLES = {
     "yield": "rendimentomedio.*",
@@ -208,8 +209,11 @@ def municipal_rows(table: Table) -> Table:
     levels = fold(" ".join(set(table.text("territory"))))
     if "municipio" in levels and re.search("rregiao|imediata|intermediaria", levels):
         raise InputError(
-            f"{table.name} mixes municipalities with regions of the same names. "
-            'Download it again with "Exibir códigos de territórios" ticked.'
+            tr(
+                "{name} mixes municipalities with regions of the same names. Download it "
+                'again with "Exibir códigos de territórios" ticked.',
+                name=table.name,
+            )
         )
     has_state = each_distinct(table.text("municipality"), lambda n: bool(split_state(n)[1]), bool)
     return table.where(has_state & ("municipio" in levels))

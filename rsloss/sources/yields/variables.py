@@ -16,6 +16,7 @@ from rsloss.sources.tables.periods import quoted
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, header_words
 from rsloss.sources.yields.sidra import without_grouping
+from rsloss.speech import tr
 
 OTHER = "other"
 TONNES = {
@@ -105,8 +106,13 @@ def with_a_column_each(table: Table) -> Table:
     is_titled = kinds == ""
     if is_titled.any() and not titled and source == "value":
         raise InputError(
-            f'{table.name} does not say what "{table.headers[source]}" holds. If it is the yield, '
-            f'set {table.setting("columns")}.yield = "{table.headers[source]}".'
+            tr(
+                '{name} does not say what "{headers}" holds. If it is the yield, set '
+                '{setting}.yield = "{headers}".',
+                name=table.name,
+                headers=table.headers[source],
+                setting=table.setting("columns"),
+            )
         )
     kinds[is_titled] = titled or "yield"
     # A title's unit of yield is found with the table's other remarks.
@@ -147,8 +153,11 @@ def _units_of(table: Table, name: str, rows: np.ndarray, title: str) -> np.ndarr
         table.refuse(
             rows & (given != "") & (found == ""),
             "unit",
-            f'is no unit of {name.partition("_")[0]} that rsloss knows. Write one such as "kg/ha", '
-            '"sc/ha", "ha" or "t".',
+            tr(
+                'is no unit of {name} that rsloss knows. Write one such as "kg/ha", "sc/ha", '
+                '"ha" or "t".',
+                name=name.partition("_")[0],
+            ),
         )
     titles = [] if name == "yield" else [title, *table.titles]
     in_title = next(filter(None, (_unit(name, text) for text in titles)), "")

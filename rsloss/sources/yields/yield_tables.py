@@ -35,6 +35,7 @@ from rsloss.sources.tables.unit_names import unit_in
 from rsloss.sources.yields import sidra, variables
 from rsloss.sources.yields.harvests import AMOUNTS, combine_harvests
 from rsloss.sources.yields.yield_layouts import LONG, STACKED, yield_table
+from rsloss.speech import tr
 
 # No farmer harvests less, so a smaller yield is tonnes or bags in a column of kilograms.
 _LEAST_HARVEST_KG_HA = 20
@@ -109,8 +110,11 @@ def _refuse_impossible(rows: pd.DataFrame, tables: Sequence[Table]) -> None:
     yields = rows["yield_kg_ha"]
     if (yields > MAX_YIELD_KG_HA).any() or yields[yields > 0].median() < _LEAST_HARVEST_KG_HA:
         raise InputError(
-            f"{listed(table.sheet.file for table in tables)}: production over area is no possible "
-            'yield. Put their units in the titles or headers, such as "mil t" and "ha".'
+            tr(
+                "{names}: production over area is no possible yield. Put their units in the "
+                'titles or headers, such as "mil t" and "ha".',
+                names=listed((table.sheet.file for table in tables)),
+            )
         )
 
 
@@ -148,18 +152,34 @@ def _may_hold(table: Table, crop: str) -> bool:
 
 def _no_yields(tables: Sequence[Table], crop: str | None) -> InputError:
     files = listed(table.sheet.file for table in tables)
-    wanted = f"no municipal yields{f' of {crop}' if crop else ''}"
+    wanted = tr("no municipal yields{value}", value=tr(" of {crop}", crop=crop) if crop else "")
     if from_sidra := [table for table in tables if sidra.is_sidra(table)]:
         return InputError(
-            f"{files} has {wanted}: it holds {sidra.contents(from_sidra)}. From SIDRA's table "
-            '5457, download "Rendimento médio da produção" by "Município" for the crop.'
+            tr(
+                "{files} has {wanted}: it holds {sidra}. From SIDRA's table 5457, download "
+                '"Rendimento médio da produção" by "Município" for the crop.',
+                files=files,
+                wanted=wanted,
+                sidra=sidra.contents(from_sidra),
+            )
         )
     if held := listed(filter(None, map(variables.held, tables))):
         return InputError(
-            f"{files} has {wanted}: it holds {held}, not yields. Give a table of yields, or of "
-            "production and area. If that name is wrong, correct it in the file."
+            tr(
+                "{files} has {wanted}: it holds {held}, not yields. Give a table of yields, "
+                "or of production and area. If that name is wrong, correct it in the file.",
+                files=files,
+                wanted=wanted,
+                held=held,
+            )
         )
-    return InputError(f"{files} has {wanted}. Give a yield column, or production and area.")
+    return InputError(
+        tr(
+            "{files} has {wanted}. Give a yield column, or production and area.",
+            files=files,
+            wanted=wanted,
+        )
+    )
 
 
 def _identity(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
@@ -205,7 +225,7 @@ def _plain_parts(table: Table, crop: str | None, gazetteer: Gazetteer) -> list[P
     table.refuse(
         is_derived & ((derived > MAX_YIELD_KG_HA) | (derived[is_derived].median() < _POOR_KG_HA)),
         "production_t",
-        "over its area is no possible yield. Correct it, or put its unit in the header.",
+        tr("over its area is no possible yield. Correct it, or put its unit in the header."),
     )
     _review_small_yields(table, frame, is_confirmed=derived < _POOR_KG_HA)
     frame["yield_kg_ha"] = frame["yield_kg_ha"].fillna(derived)
@@ -229,7 +249,7 @@ def _tonnes_per_unit(table: Table) -> np.ndarray | float:
         float,
     )
     if column == "unit":
-        table.refuse(factors == 0, "unit", "is not a unit of production. Use t, kg or sc.")
+        table.refuse(factors == 0, "unit", tr("is not a unit of production. Use t, kg or sc."))
     return np.where(factors > 0, factors, in_header)
 
 
@@ -239,7 +259,9 @@ def _review_small_yields(table: Table, frame: pd.DataFrame, *, is_confirmed: pd.
     table.refuse(
         (yields > 0) & (yields < _LEAST_HARVEST_KG_HA) & ~is_confirmed,
         "yield",
-        "is too small beside the other yields. Write it in their unit, or as 0 if all was lost.",
+        tr(
+            "is too small beside the other yields. Write it in their unit, or as 0 if all was lost."
+        ),
     )
     has_area = frame[["planted_ha", "harvested_ha"]].notna().any(axis=1)
     is_doubtful = ((yields == 0) & ~has_area) | (
