@@ -13,7 +13,7 @@ from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from rsloss.notices import Notice, Wording
+from rsloss.notices import Wording
 
 LANGUAGES = ("en", "pt")
 SWAP_MARKS = str.maketrans(",.", ".,")
@@ -44,7 +44,7 @@ class _Message(Wording):
     """Only amounts with thousands change their marks: other numbers may be there to be typed."""
 
     def format_field(self, value: Any, format_spec: str) -> str:
-        if isinstance(value, Notice):
+        if hasattr(value, "template"):  # A notice, or a refusal from `portfolio`.
             return tr(value.template, **value.values)
         text = super().format_field(value, format_spec)
         is_amount = isinstance(value, Real) and re.fullmatch(r",.*|\.\d%", format_spec)

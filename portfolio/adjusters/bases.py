@@ -45,16 +45,13 @@ def checked_bases(bases: pd.DataFrame) -> pd.DataFrame:
     table = bases.reindex(columns=["base", "lon", "lat", "adjusters"])
     table = table.astype({"base": str, "lon": float, "lat": float, "adjusters": float})
     count = table["adjusters"].fillna(0)
-    faults = {
-        "is listed twice": table["base"].duplicated(),
-        "needs lon and lat in degrees": ~(
-            table["lon"].between(-180, 180) & table["lat"].between(-90, 90)
-        ),
-        "needs a whole number of adjusters, zero or more": (count < 0) | (count % 1 != 0),
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            raise Refusal(
-                "The base {table!r} {fault}.", table=table.loc[rows, "base"].iloc[0], fault=fault
-            )
+    placed = table["lon"].between(-180, 180) & table["lat"].between(-90, 90)
+    for base in table.loc[table["base"].duplicated(), "base"]:
+        raise Refusal("The base {base!r} is listed twice.", base=base)
+    for base in table.loc[~placed, "base"]:
+        raise Refusal("The base {base!r} needs lon and lat in degrees.", base=base)
+    for base in table.loc[(count < 0) | (count % 1 != 0), "base"]:
+        raise Refusal(
+            "The base {base!r} needs a whole number of adjusters, zero or more.", base=base
+        )
     return table.sort_values("base", ignore_index=True)

@@ -98,10 +98,11 @@ def backtest_tail(
     """
     place = partial(_place, crops, fits, coverage, draws, seed)
     results = dict(zip(seasons, (map_tasks or map_on_threads)(place, seasons), strict=True))
-    skipped = {season: why for season, why in results.items() if isinstance(why, str)}
-    tables = [table for table in results.values() if not isinstance(table, str)]
+    skipped = {season: str(why) for season, why in results.items() if isinstance(why, Refusal)}
+    tables = [table for table in results.values() if not isinstance(table, Refusal)]
     if not tables:
-        raise Refusal(" ".join(["No season can be tested.", *dict.fromkeys(skipped.values())]))
+        last = next(reversed(results.values()), "")
+        raise Refusal("No season can be tested. {cause}", cause=last)
     return TailBacktest(pd.concat(tables, ignore_index=True), skipped)
 
 
@@ -133,7 +134,7 @@ def _place(
     draws: int,
     seed: int,
     season: int,
-) -> pd.DataFrame | str:
+) -> pd.DataFrame | Refusal:
     """One season's rows, or why it has none."""
     try:
         books, records, yields = zip(*(crop.before(season) for crop in crops), strict=True)
@@ -142,7 +143,7 @@ def _place(
         least = min(10, len(restated))
         models = [fit(restated, sites, around=book.codes, min_seasons=least) for fit in fits]
     except Refusal as refusal:
-        return str(refusal)
+        return refusal
     realised = book.payments(keyed(yields).to_numpy(float)[:, None]).sum(axis=0)[:, 0]
     rows = []
     for model in models:

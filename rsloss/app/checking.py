@@ -15,6 +15,7 @@ from rsloss.app.study.unused import unused_settings
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import Reading, season_label
+from rsloss.speech import tr
 
 
 def check_study(
@@ -67,11 +68,14 @@ def _mismatches(study: Study, inputs: Inputs) -> Iterator[str]:
     season = study.study.season
     if study.inputs.yields and inputs.history.empty:
         yield (
-            f"inputs.yields has nothing up to {season_label(inputs.last_known)}. "
-            "Add earlier seasons, or check study.season."
+            tr(
+                "inputs.yields has nothing up to {season}. Add earlier seasons, or check "
+                "study.season.",
+                season=season_label(inputs.last_known),
+            )
         )
     elif study.inputs.yields and inputs.in_scope(inputs.history.columns).empty:
-        yield "inputs.yields has no municipality of study.scope. Check the scope."
+        yield tr("inputs.yields has no municipality of study.scope. Check the scope.")
     if study.losses:
         try:
             if study.losses.method == "official":
@@ -82,6 +86,9 @@ def _mismatches(study: Study, inputs: Inputs) -> Iterator[str]:
             yield str(error).removeprefix(f"{study.path}: ")
         if study.losses.method == "single_season" and season not in inputs.all_history.index:
             yield (
-                f"single_season needs the yields of {season_label(season)} itself. "
-                'Add them, or set losses.method = "panel".'
+                tr(
+                    "single_season needs the yields of {season} itself. Add them, or set "
+                    'losses.method = "panel".',
+                    season=season_label(season),
+                )
             )

@@ -85,9 +85,14 @@ def demo(
     """Write a simulated region as input files, and run it."""
     from rsloss.app.demo import write_demo
 
-    _say(f"Writing a simulated region to {out}")
+    _say(tr("Writing a simulated region to {out}", out=out))
     run(write_demo(out), out=out / "results", threads=threads)
-    _say(f"For a book of policies with fields and terms: rsloss run {out / 'policies.toml'}")
+    _say(
+        tr(
+            "For a book of policies with fields and terms: rsloss run {out}",
+            out=out / "policies.toml",
+        )
+    )
 
 
 @app.command()
@@ -179,7 +184,7 @@ def read(
         ),
     )
     for notice in notices:
-        _say(f"Note: {notice}")
+        _say(tr("Note: {notice}", notice=notice))
     sys.stdout.buffer.write(text.encode())
 
 
@@ -223,7 +228,7 @@ def init(
         imagery=imagery,
         say=print,
     )
-    print(f"Wrote {path}. Next: rsloss fetch {path}")
+    print(tr("Wrote {path}. Next: rsloss fetch {path}", path=path))
 
 
 @app.command()
@@ -246,10 +251,12 @@ def check(
 
     problems, notices = check_study(study, rehearse=not quick, progress=True)
     for notice in notices:
-        _say(f"Note: {notice}")
+        _say(tr("Note: {notice}", notice=notice))
     if problems:
-        raise InputError("\n".join([f"{len(problems)} to mend", *(f"- {p}" for p in problems)]))
-    print(f"{study}: no problems found.")
+        raise InputError(
+            "\n".join([tr("{count} to mend", count=len(problems)), *(f"- {p}" for p in problems)])
+        )
+    print(tr("{study}: no problems found.", study=study))
 
 
 def _say(text: str) -> None:

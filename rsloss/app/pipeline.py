@@ -19,7 +19,7 @@ from rsloss.app.study import Study, load_study
 from rsloss.app.terminal import progress_bars
 from rsloss.app.workers import open_workers
 from rsloss.errors import InputError
-from rsloss.speech import speaking, study_language
+from rsloss.speech import speaking, study_language, tr
 
 P = ParamSpec("P")
 MANIFESTS = {"run": "run.json", "backtest": "backtest.json"}
@@ -61,8 +61,11 @@ def require_stage(study: Study) -> None:
         for own in map(study.for_crop, study.crops)
     ):
         raise InputError(
-            f"{study.path}: nothing to run. Add a [losses], [rating], [pooling] or "
-            "[simulation] section."
+            tr(
+                "{path}: nothing to run. Add a [losses], [rating], [pooling] or [simulation] "
+                "section.",
+                path=study.path,
+            )
         )
 
 
@@ -79,7 +82,9 @@ def backtest_study(
     study = load_study(path)
     crops = [study.for_crop(crop) for crop in study.crops]
     if any(own.inputs.claims and not own.inputs.yields for own in crops):
-        raise InputError(f"{path}: inputs.claims needs inputs.yields. Add its path under [inputs].")
+        raise InputError(
+            tr("{path}: inputs.claims needs inputs.yields. Add its path under [inputs].", path=path)
+        )
     if not any(
         own.rating
         or own.simulation
@@ -88,8 +93,11 @@ def backtest_study(
         for own in crops
     ):
         raise InputError(
-            f"{path}: nothing to back-test. Add a [rating] section, [simulation], inputs.claims, "
-            'or [losses] with method = "panel".'
+            tr(
+                "{path}: nothing to back-test. Add a [rating] section, [simulation], "
+                'inputs.claims, or [losses] with method = "panel".',
+                path=path,
+            )
         )
     return _execute(study, "backtest", out, threads, scheduler, progress)
 

@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from rsloss import imagery, sources
 from rsloss.app.outputs.spreadsheets import csv_text
+from rsloss.app.study.fault_words import remedy_for
 from rsloss.app.study.sections import ImagerySection, LayoutSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
@@ -127,7 +128,7 @@ def _layout(settings: Sequence[str], layout: sources.Layout) -> sources.Layout:
             tr(
                 "--layout {loc}: {msg}. The keys are {names}.",
                 loc=problem["loc"][0],
-                msg=problem["msg"],
+                msg=remedy_for(problem),
                 names=", ".join(LayoutSection.model_fields),
             )
         ) from None

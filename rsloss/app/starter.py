@@ -14,6 +14,7 @@ from rsloss.imagery import season_window
 from rsloss.sources import season_label
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.sources.downloads.granules import PRODUCTS, products_covering
+from rsloss.speech import cause_of, tr
 
 FIRST_CREDIT_SEASON = 2014
 """Sicor starts with the loans of 2013."""
@@ -42,18 +43,24 @@ def write_starter(
     in for it, and the signal is imagery unless that is turned off.
     """
     if language not in ("en", "pt"):
-        raise InputError(f'--language "{language}" is not known. Give en or pt.')
+        raise InputError(
+            tr('--language "{language}" is not known. Give en or pt.', language=language)
+        )
     path = folder / "study.toml"
     if path.exists():
-        raise InputError(f"{path} already exists. Edit it, or give another folder.")
+        raise InputError(tr("{path} already exists. Edit it, or give another folder.", path=path))
     t, chosen = Language(language), choose(books, as_list(state), as_list(crop), season)
     _require_sources(chosen, credit=not books)
     imagery = not books if imagery is None else imagery
     offer = _imagery_for(chosen)
     if imagery and offer is None:
         raise InputError(
-            f"No one satellite covers {season_label(chosen.season)} and the {LEAST_EARLIER} "
-            "seasons before it. Use --no-imagery, for a forecast from weather."
+            tr(
+                "No one satellite covers {season} and the {least_earlier} seasons before it. "
+                "Use --no-imagery, for a forecast from weather.",
+                season=season_label(chosen.season),
+                least_earlier=LEAST_EARLIER,
+            )
         )
     named = [_from(folder, book) for book in books]
     starter = Starter(t, chosen, named, bool(books) or not imagery, imagery, offer)
@@ -63,7 +70,11 @@ def write_starter(
             file.write(starter.text())
     except OSError as error:
         raise InputError(
-            f"{path}: cannot write it ({error.strerror}). Give another folder."
+            tr(
+                "{path}: cannot write it ({error}). Give another folder.",
+                path=path,
+                error=cause_of(error),
+            )
         ) from error
     for line in (starter.name, *map(t.notice, chosen.notices), starter.downloads):
         say(line)
@@ -76,9 +87,14 @@ def _require_sources(chosen: Choices, *, credit: bool) -> None:
     first, last = FIRST_CREDIT_SEASON if credit else first, today().year + 1
     if not first <= chosen.season <= last:
         raise InputError(
-            f"The season is {season_label(chosen.season)}, but the public sources cover "
-            f"{season_label(first)} to {season_label(last)}. Give one of those as --season; for "
-            "another, edit the study afterwards and bring your own files."
+            tr(
+                "The season is {season}, but the public sources cover {season2} to "
+                "{season3}. Give one of those as --season; for another, edit the study "
+                "afterwards and bring your own files.",
+                season=season_label(chosen.season),
+                season2=season_label(first),
+                season3=season_label(last),
+            )
         )
 
 

@@ -13,6 +13,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources import STATES, State, find_state, parse_season, season_label, survey_book
 from rsloss.sources.crops import CROP_TABLE, parts_of
+from rsloss.speech import tr
 
 NOTHING = pd.DataFrame(columns=["crop", "season", "state", "sum_insured"])
 
@@ -36,7 +37,7 @@ def choose(
     held = _survey(books, needed=not (places and crops and harvest))
     name, notices = ", ".join(book.name for book in books), []
     if len(crops) > 1 and (not books or held["crop"].hasnans):
-        raise InputError("Several crops need a --book with a crop column. Give one --crop.")
+        raise InputError(tr("Several crops need a --book with a crop column. Give one --crop."))
     wanted = {
         "crop": [c for c in CROP_TABLE if any(set(parts_of(c)) & set(parts_of(k)) for k in crops)],
         "state": [state.abbreviation for state in places],
@@ -47,8 +48,12 @@ def choose(
         rows = rows[rows[key].isin(values) | rows[key].isna()] if values else rows
     if len(held) and rows.empty:
         raise InputError(
-            f"{name} has nothing in force for these flags. It holds {_listed(held)}. Change or "
-            "drop --crop, --state and --season."
+            tr(
+                "{name} has nothing in force for these flags. It holds {held}. Change or "
+                "drop --crop, --state and --season.",
+                name=name,
+                held=_listed(held),
+            )
         )
     if harvest is None and rows["season"].notna().any():
         harvest = _likeliest_season(rows.dropna(subset="season"))
@@ -69,8 +74,11 @@ def choose(
     places = places or tuple(map(_state, _largest_first(rows, "state")))
     if not places:
         raise InputError(
-            f"{name} has no IBGE codes and no states, and a name alone does not tell the state. "
-            "Add --state PR or the like, once for each state."
+            tr(
+                "{name} has no IBGE codes and no states, and a name alone does not tell the "
+                "state. Add --state PR or the like, once for each state.",
+                name=name,
+            )
         )
     if not states and (unsaid := rows.loc[rows["state"].isna(), "sum_insured"].sum()):
         notices.append(
@@ -94,14 +102,19 @@ def _survey(books: Sequence[Path], *, needed: bool) -> pd.DataFrame:
     """A book that needs `[layout.exposure]` can still be named, if the flags say the rest."""
     for book in books:
         if not book.is_file():
-            raise InputError(f"--book {book}: there is no such file. Give your spreadsheet's path.")
+            raise InputError(
+                tr("--book {book}: there is no such file. Give your spreadsheet's path.", book=book)
+            )
     try:
         return survey_book(books).query("sum_insured > 0") if books else NOTHING
     except InputError as error:
         if needed:
             raise InputError(
-                f"{error}\nTo write the study first and mend this there, give --state, --crop "
-                "and --season too."
+                tr(
+                    "{error}\nTo write the study first and mend this there, give --state, "
+                    "--crop and --season too.",
+                    error=error,
+                )
             ) from error
         return NOTHING
 
@@ -109,16 +122,30 @@ def _survey(books: Sequence[Path], *, needed: bool) -> pd.DataFrame:
 def _state(name: str) -> State:
     if (state := find_state(name)) is None:
         known = ", ".join(sorted(each.abbreviation for each in STATES))
-        raise InputError(f'--state "{name}" is not a state of Brazil. Give one of {known}.')
+        raise InputError(
+            tr(
+                '--state "{name}" is not a state of Brazil. Give one of {known}.',
+                name=name,
+                known=known,
+            )
+        )
     return state
 
 
 def _checked_crops(crops: Sequence[str]) -> tuple[str, ...]:
     for crop in crops:
         if crop not in CROP_TABLE:
-            raise InputError(f'--crop "{crop}" is not known. Give one of {", ".join(CROP_TABLE)}.')
+            raise InputError(
+                tr(
+                    '--crop "{crop}" is not known. Give one of {names}.',
+                    crop=crop,
+                    names=", ".join(CROP_TABLE),
+                )
+            )
         if set(crops) & set(parts_of(crop)[1:]):
-            raise InputError(f"--crop {crop} takes in both its harvests. Give it or them.")
+            raise InputError(
+                tr("--crop {crop} takes in both its harvests. Give it or them.", crop=crop)
+            )
     return tuple(dict.fromkeys(crops))
 
 

@@ -11,6 +11,7 @@ from rsloss.imagery.measured_season import named, some
 from rsloss.imagery.soy_map import REMEDY, MapYear, SoyMap, missing_text
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 
 def unsupported(year: MapYear, shortfall: Shortfall, places: pd.DataFrame) -> InputError:
@@ -19,14 +20,25 @@ def unsupported(year: MapYear, shortfall: Shortfall, places: pd.DataFrame) -> In
     absent = [day for day in year.absent if day <= last]
     cause = missing_text(absent) if absent else ""
     if len(absent) < 2:
-        cause += (", and " if absent else "") + "clouds or missing tiles hide much of the land"
+        cause += (tr(", and ") if absent else "") + tr(
+            "clouds or missing tiles hide much of the land"
+        )
     worst = places.iloc[np.argsort(-shortfall.doubtful)[: max(shortfall.unsure.sum(), 1)]]
     share = shortfall.doubtful.sum() / (shortfall.doubtful.sum() + shortfall.soy.sum())
     return InputError(
-        f"inputs.ndvi: the soy map of {season_label(year.season)} cannot be drawn, because the "
-        f"imagery has a gap between sowing and the peak ({first} to {last}): {cause}. Up to "
-        f"{share:.0%} of the soy would be left off it, most of all in "
-        f"{some(worst['municipality'].tolist())}, and no other season shows it. {REMEDY}"
+        tr(
+            "inputs.ndvi: the soy map of {season} cannot be drawn, because the imagery has a "
+            "gap between sowing and the peak ({first} to {last}): {cause}. Up to {share:.0%} "
+            "of the soy would be left off it, most of all in {municipality}, and no other "
+            "season shows it. {remedy}",
+            season=season_label(year.season),
+            first=first,
+            last=last,
+            cause=cause,
+            share=share,
+            municipality=some(worst["municipality"].tolist()),
+            remedy=tr(REMEDY),
+        )
     )
 
 

@@ -32,6 +32,7 @@ from rsloss.imagery.totals import Totals, add_up, ratio
 from rsloss.imagery.window_tasks import MapTasks, map_on_threads
 from rsloss.imagery.zonal import Shapes
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 # No crop's best municipal mean stays below this; values that do have been scaled twice.
 _LOWEST_PEAK_NDVI = 0.1
@@ -147,21 +148,34 @@ def _season_stack(
     """The composites in and about the window, and the window as far as `as_of` allows."""
     (first, last), days = period, usable.sensor.period_days
     if not usable.between(first - timedelta(days - 1), last).bands:
-        ending = f" and ends by {as_of}" if as_of else ""
+        ending = tr(" and ends by {as_of}", as_of=as_of) if as_of else ""
         raise InputError(
-            f"inputs.ndvi: no composite falls between {first} and {last}{ending}. Check "
-            "study.season, losses.window and losses.as_of, or add the imagery."
+            tr(
+                "inputs.ndvi: no composite falls between {first} and {last}{ending}. Check "
+                "study.season, losses.window and losses.as_of, or add the imagery.",
+                first=first,
+                last=last,
+                ending=ending,
+            )
         )
     stack = usable.between(first - timedelta(REACH_DAYS), last + timedelta(REACH_DAYS))
     if len(stack.dates) > MAX_COMPOSITES:
         raise InputError(
-            f"inputs.ndvi: {len(stack.dates)} dates fall about the window {first} to {last}, more "
-            f"than the limit of {MAX_COMPOSITES}. Use composites of 8 days or more."
+            tr(
+                "inputs.ndvi: {count} dates fall about the window {first} to {last}, more "
+                "than the limit of {max_composites}. Use composites of 8 days or more.",
+                count=len(stack.dates),
+                first=first,
+                last=last,
+                max_composites=MAX_COMPOSITES,
+            )
         )
     if as_of is not None and as_of < last:
         last = last_day(stack.dates[-1], days)
         if last == first:
-            raise InputError(f"losses.as_of: by {as_of} the window has only begun. Set it later.")
+            raise InputError(
+                tr("losses.as_of: by {as_of} the window has only begun. Set it later.", as_of=as_of)
+            )
     notices = []
     layers = [{band.layer for band in stack.between(day, day).bands} for day in stack.dates]
     if 0 < sum("day" in held for held in layers) < len(layers):
@@ -206,8 +220,16 @@ def _measure(
     if not windows:
         west, south, east, north = survey.grid.lon_lat_bounds
         raise InputError(
-            f"{example}: the imagery (longitude {west:.2f} to {east:.2f}, latitude {south:.2f} to "
-            f"{north:.2f}) touches no municipality. Check its tiles and inputs.municipalities."
+            tr(
+                "{example}: the imagery (longitude {west:.2f} to {east:.2f}, latitude "
+                "{south:.2f} to {north:.2f}) touches no municipality. Check its tiles and "
+                "inputs.municipalities.",
+                example=example,
+                west=west,
+                east=east,
+                south=south,
+                north=north,
+            )
         )
     return add_up(survey, windows, field_zone=field_zone, maps_dir=maps_dir, map_tasks=map_tasks)
 
@@ -218,20 +240,34 @@ def _check_measured(survey: Survey, totals: Totals) -> None:
     for year in survey.soy_map.years[:1]:
         if not green and year.until < year.mapper.needs(year.season)[1][1]:
             raise InputError(
-                f"inputs.ndvi: by {year.until} no green soy has reached its peak, so this season's "
-                "imagery cannot yet give a soy map. Add the previous season's imagery and set "
-                'imagery.soy_map = "previous_season", or give inputs.soy_mask.'
+                tr(
+                    "inputs.ndvi: by {until} no green soy has reached its peak, so this "
+                    "season's imagery cannot yet give a soy map. Add the previous season's "
+                    'imagery and set imagery.soy_map = "previous_season", or give '
+                    "inputs.soy_mask.",
+                    until=year.until,
+                )
             )
     if not green:
         raise InputError(
-            f"{example}: no green soy was found in any municipality from {survey.period[0]} to "
-            f"{survey.period[1]}. Check that the imagery covers them, imagery.scale and offset, "
-            "and the soy map: its thresholds, or that inputs.soy_mask covers them and holds "
-            "imagery.soy_classes."
+            tr(
+                "{example}: no green soy was found in any municipality from {period} to "
+                "{period2}. Check that the imagery covers them, imagery.scale and offset, "
+                "and the soy map: its thresholds, or that inputs.soy_mask covers them and "
+                "holds imagery.soy_classes.",
+                example=example,
+                period=survey.period[0],
+                period2=survey.period[1],
+            )
         )
     if not totals.biomass_sums.any():
         raise InputError(
-            f"inputs.ndvi: too little of {survey.period[0]} to {survey.period[1]} was seen to "
-            f"measure any municipality; {len(survey.missing)} composites are missing. Add them, "
-            "or set losses.as_of if the season is under way."
+            tr(
+                "inputs.ndvi: too little of {period} to {period2} was seen to measure any "
+                "municipality; {count} composites are missing. Add them, or set losses.as_of "
+                "if the season is under way.",
+                period=survey.period[0],
+                period2=survey.period[1],
+                count=len(survey.missing),
+            )
         )

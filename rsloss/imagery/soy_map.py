@@ -17,14 +17,15 @@ from rsloss.imagery.grid import Grid
 from rsloss.imagery.land_cover import SoyMask
 from rsloss.imagery.map_gaps import CLASS, DOUBT, gap_bits
 from rsloss.imagery.thresholds import UNKNOWN, Thresholds
-from rsloss.notices import Notice
+from rsloss.notices import Notice, phrase
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 Drawer = Thresholds | SoyClassifier
 Mapper = Drawer | SoyMask
 MapChoice = Literal["previous_season", "this_season", "none"]
 
-REMEDY = (
+REMEDY = phrase(
     "Add that imagery, from another sensor if need be, or add an earlier season's. Or give "
     'inputs.soy_mask, or set imagery.soy_map = "none".'
 )
@@ -113,7 +114,13 @@ def choose_soy_map(
 ) -> SoyMap:
     """Settle on the season wanted, or else an earlier one, or else the season being measured."""
     if choice not in get_args(MapChoice):
-        raise InputError(f'imagery.soy_map: "{choice}" is not one of {get_args(MapChoice)}.')
+        raise InputError(
+            tr(
+                'imagery.soy_map: "{choice}" is not one of {mapchoice}.',
+                choice=choice,
+                mapchoice=get_args(MapChoice),
+            )
+        )
     if choice == "none":
         notice = Notice(
             "No soy map is used: every pixel counts as crop, forest and towns included."
@@ -134,11 +141,23 @@ def choose_soy_map(
         years.append(own)
     years = [year for year in years if year.drawable]
     if not years:
-        periods = " and ".join(f"{first} to {last}" for first, last in mapper.needs(wanted))
-        gap = f" The imagery has a gap: {missing_text(asked.absent)}." if asked.absent else ""
+        periods = tr(" and ").join(
+            tr("{first} to {last}", first=first, last=last) for first, last in mapper.needs(wanted)
+        )
+        gap = (
+            tr(" The imagery has a gap: {absent}.", absent=missing_text(asked.absent))
+            if asked.absent
+            else ""
+        )
         raise InputError(
-            f"inputs.ndvi: the soy map of {wanted} needs usable composites from sowing and the "
-            f"peak, {periods}.{gap} {REMEDY}"
+            tr(
+                "inputs.ndvi: the soy map of {wanted} needs usable composites from sowing "
+                "and the peak, {periods}.{gap} {remedy}",
+                wanted=wanted,
+                periods=periods,
+                gap=gap,
+                remedy=tr(REMEDY),
+            )
         )
     first = years[0].prepared()
     notices = (*([_fell_back(season)] if first.season > wanted else []), *_unfinished(first))
@@ -148,8 +167,13 @@ def choose_soy_map(
 
 def missing_text(dates: Sequence[date]) -> str:
     if len(dates) == 1:
-        return f"the composite of {dates[0]} is missing"
-    return f"{len(dates)} composites from {dates[0]} to {dates[-1]} are missing"
+        return tr("the composite of {dates} is missing", dates=dates[0])
+    return tr(
+        "{count} composites from {dates} to {dates2} are missing",
+        count=len(dates),
+        dates=dates[0],
+        dates2=dates[-1],
+    )
 
 
 def _from_mask(mask: SoyMask, choice: MapChoice, wanted: int, season: int) -> SoyMap:

@@ -105,7 +105,7 @@ def _region_points(
 
 
 def _check_points(points: pd.DataFrame, season: int, by_region: bool) -> None:
-    units = "regions" if by_region else "municipalities"
+    units = tr("regions") if by_region else tr("municipalities")
     if len(points) < FEWEST_TO_FIT:
         remedy = tr("remove inputs.regions to calibrate by municipality, ") if by_region else ""
         raise InputError(

@@ -28,6 +28,8 @@ RELAYS = {
     ("imagery/stored_values.py", "tr(_LAYER_NAMES[band.layer])"),
     ("sources/downloads/earthdata.py", "tr(_HOW_TO_LOG_IN)"),
     ("sources/tables/sheets.py", "tr(self.counted_as)"),
+    ("imagery/map_support.py", "tr(REMEDY)"),
+    ("imagery/soy_map.py", "tr(REMEDY)"),
     ("speech.py", "tr(value.template, **value.values)"),
     ("app/columns.py", "t(TERMS[key])"),
     ("app/language.py", "self(notice.template, **notice.values)"),

@@ -21,9 +21,11 @@ from portfolio.tasks import MapTasks, map_on_threads
 LEAST_DRAWS = 20
 RANKING, SAMPLING, FORECASTING = range(3)
 REMEDIES = {
-    "no_rain": "Rain is unknown for most yields: give rain for these places and seasons.",
-    "too_few_seasons": "There are too few seasons of yield: lengthen the history.",
-    "too_few_municipalities": "Too few municipalities have yields to lend: widen the scope.",
+    "no_rain": Refusal("Rain is unknown for most yields: give rain for these places and seasons."),
+    "too_few_seasons": Refusal("There are too few seasons of yield: lengthen the history."),
+    "too_few_municipalities": Refusal(
+        "Too few municipalities have yields to lend: widen the scope."
+    ),
 }
 
 

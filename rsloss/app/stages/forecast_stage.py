@@ -34,6 +34,7 @@ from rsloss.losses import (
 from rsloss.losses.combination import compare_signals
 from rsloss.losses.replay import forecast_path
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 SKILL_SEASONS = 12
 DROUGHT_RATIO = 0.9
@@ -73,23 +74,31 @@ def forecast_season(
 ) -> Forecasted:
     """Raises `NoSeasonData` if no signal has anything of the season by `as_of`."""
     season = job.study.study.season
-    with job.stage("Yield forecast"):
+    with job.stage(tr("Yield forecast")):
         signal = study_signal(job, losses, observed)
         now = Combined([_for_now(each, losses, observed) for each in signal.signals])
         forecast = now.forecast(season, losses.as_of)
     table = job.inputs.within_scope(forecast.table)
     if table.empty:
         raise InputError(
-            f"{job.study.path}: inputs.ndvi gives a forecast for no municipality in study.scope. "
-            "Check the scope, and the imagery with rsloss read ndvi."
+            tr(
+                "{path}: inputs.ndvi gives a forecast for no municipality in study.scope. "
+                "Check the scope, and the imagery with rsloss read ndvi.",
+                path=job.study.path,
+            )
         )
     table = table.copy()
     table.insert(6, "expected_kg_ha", table["ibge_code"].map(expected))
     ratio = (table["yield_kg_ha"] / table["expected_kg_ha"]).median()
     if losses.method == "given" and (ratio < 0.1 or ratio > 2):
         raise InputError(
-            f"{job.study.path}: losses.intercept and losses.slope give {ratio:.0%} of the expected "
-            "yield. Give them in kg/ha, and kg/ha per NDVI-day over the whole losses.window."
+            tr(
+                "{path}: losses.intercept and losses.slope give {ratio:.0%} of the expected "
+                "yield. Give them in kg/ha, and kg/ha per NDVI-day over the whole "
+                "losses.window.",
+                path=job.study.path,
+                ratio=ratio,
+            )
         )
     unseen = job.inputs.wanted.difference(forecast.table["ibge_code"])
     reason = NO_RECORD if "weather" in forecast.signals else NO_NDVI
@@ -176,7 +185,7 @@ def _caveats(
 
 
 def _trace(job: Job, signal: Signal, now: Forecast, as_of: dt.date | None) -> Traced:
-    with job.stage("Forecast by date"):
+    with job.stage(tr("Forecast by date")):
         steps = forecast_path(signal, now.season, as_of)
     if not steps or steps[-1].last_day < now.last_day:
         steps = (*steps, now)
@@ -188,7 +197,7 @@ def _trace(job: Job, signal: Signal, now: Forecast, as_of: dt.date | None) -> Tr
         for step in steps
     )
     last = job.inputs.last_known
-    with job.stage("Forecast skill"):
+    with job.stage(tr("Forecast skill")):
         try:
             replayed = _replay(job, signal, (last - SKILL_SEASONS + 1, last))
         except InputError:

@@ -15,6 +15,7 @@ from rsloss.sources.reading import crops_held
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.table import Table
+from rsloss.speech import tr
 
 
 def survey_book(
@@ -29,7 +30,13 @@ def survey_book(
     names = {n for t in tables for n in crops_held(t)}
     held = [crop for crop in CROPS if crop in set(map(insured_crop, names))]
     if not held and any("crop" in table for table in tables):
-        raise InputError(f"{tables[0].name} has no rows of {', '.join(CROPS)}. Give another file.")
+        raise InputError(
+            tr(
+                "{name} has no rows of {names}. Give another file.",
+                name=tables[0].name,
+                names=", ".join(CROPS),
+            )
+        )
     # Maize of no stated harvest is read with both of its harvests.
     crops = [c for c in held if not any(c != whole and c in parts_of(whole) for whole in held)]
     places = _stand_ins(tables) if places is None else places

@@ -71,7 +71,7 @@ def role_of(table: Table, column: Column) -> str | None:
 
 
 def _unsettled(table: Table, column: Column, name: str) -> InputError:
-    beside = f', beside "{table.headers[name]}"' if name in table else ""
+    beside = tr(', beside "{headers}"', headers=table.headers[name]) if name in table else ""
     return InputError(
         tr(
             '{name}: column "{header}" looks as if it gives each policy\'s {name2}{beside}, '

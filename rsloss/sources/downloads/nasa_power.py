@@ -70,7 +70,7 @@ def fetch_weather(
             tr(
                 "These files are your own or were edited, so they get no new days: {names}. "
                 "Move them away to download fresh ones.",
-                names=", ".join((cell.file for cell in edited)),
+                names=", ".join(cell.file for cell in edited),
             )
         )
     due = [cell for cell in cells if cell not in edited and not store.has(cell.file, _REQUEST)]

@@ -221,7 +221,9 @@ def _age(date: dt.date) -> int:
 def _named(slots: Iterable[Slot]) -> str:
     dates = [str(date) for date in sorted({date for date, _ in slots})]
     shown = dates if len(dates) <= 24 else [*dates[:4], "…", *dates[-20:]]
-    return f"{len(dates)} composite{'s' * (len(dates) > 1)} ({', '.join(shown)})"
+    return tr(
+        "{count} {count:composite|composites} ({dates})", count=len(dates), dates=", ".join(shown)
+    )
 
 
 class _Folder:

@@ -95,7 +95,7 @@ def fetch_yields(
                     "SIDRA has no {crop} yields for {names}. Check study.crop and "
                     "study.scope, or name your own file in inputs.yields.",
                     crop=crop,
-                    names=", ".join((state.name for state in states)),
+                    names=", ".join(state.name for state in states),
                 )
             )
     rows = [row for reply in replies.values() for row in reply[1:]]

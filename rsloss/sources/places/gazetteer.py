@@ -299,6 +299,6 @@ def _refuse_mendable(
                 "{name}: none of its places ({names}) is among the municipalities. Check "
                 "that both files are of the same state.",
                 name=table.name,
-                names=listed((m.name for m in unplaced)),
+                names=listed(m.name for m in unplaced),
             )
         )

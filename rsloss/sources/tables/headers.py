@@ -208,7 +208,7 @@ def no_header(sheets: Sequence[Sheet], form: Format) -> InputError:
     cells = [text for cell in row if (text := cell_text(cell))]
     is_header = found and not any(re.fullmatch(r"[-\d.,/* ]{5,}", text) for text in cells)
     seen = (
-        tr(" Its headers are: {names}.", names=", ".join((c[:40] for c in cells[:40])))
+        tr(" Its headers are: {names}.", names=", ".join(c[:40] for c in cells[:40]))
         if is_header
         else ""
     )

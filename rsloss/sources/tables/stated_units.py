@@ -73,7 +73,11 @@ def _multiple_by_layout(table: Table) -> float | None:
         return layout.money_unit
     if not re.fullmatch(names.CURRENCY, key := header_key(layout.unit)):
         raise InputError(
-            f'{table.setting("unit")} is "{layout.unit}". Use "thousands" or "millions".'
+            tr(
+                '{setting} is "{unit}". Use "thousands" or "millions".',
+                setting=table.setting("unit"),
+                unit=layout.unit,
+            )
         )
     return unit_in(key, names.MULTIPLES) or 1.0
 
@@ -216,7 +220,11 @@ def yield_units(table: Table, name: str) -> Iterator[tuple[np.ndarray, YieldUnit
         return
     if stated and name == "yield":
         raise InputError(
-            f'{table.setting("unit")} is "{stated}". Use "kg/ha", "t/ha" or "bags/ha".'
+            tr(
+                '{setting} is "{stated}". Use "kg/ha", "t/ha" or "bags/ha".',
+                setting=table.setting("unit"),
+                stated=stated,
+            )
         )
     in_header = _yield_unit(table, table.key(name))
     labels = table.text("yield_unit" if "yield_unit" in table else "unit")

@@ -123,7 +123,15 @@ class Table:
             header = self.across[index]
         text = cell_text(self.cells[name][index])
         value = f'"{text[:60]}"' if text else tr("an empty cell")
-        return InputError(f'{self.place(index)}, column "{header}": {value} {problem}')
+        return InputError(
+            tr(
+                '{value}, column "{header}": {value2} {problem}',
+                value=self.place(index),
+                header=header,
+                value2=value,
+                problem=problem,
+            )
+        )
 
     def refuse(self, bad: Any, name: str, problem: str) -> None:
         """Stop at the first row under the mask `bad`."""

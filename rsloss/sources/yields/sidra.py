@@ -198,7 +198,12 @@ def contents(tables: Sequence[Table]) -> str:
             (text for t in tables for text in dict.fromkeys(t.text(name)) if text), most=9
         )
 
-    return f"{held('variable')} of {held('crop') or 'one crop'}, by {held('territory')}"
+    return tr(
+        "{variable} of {crop}, by {territory}",
+        variable=held("variable"),
+        crop=held("crop") or tr("one crop"),
+        territory=held("territory"),
+    )
 
 
 def municipal_rows(table: Table) -> Table:

@@ -113,7 +113,7 @@ def _refuse_impossible(rows: pd.DataFrame, tables: Sequence[Table]) -> None:
             tr(
                 "{names}: production over area is no possible yield. Put their units in the "
                 'titles or headers, such as "mil t" and "ha".',
-                names=listed((table.sheet.file for table in tables)),
+                names=listed(table.sheet.file for table in tables),
             )
         )
 
