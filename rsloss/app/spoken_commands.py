@@ -107,6 +107,7 @@ def _translate(group: Any) -> None:
 
 def _in_other_words(text: str) -> str:
     """The parser wraps its lines, so any space in a phrase may have become a line break."""
+    text = re.sub("Input should .*", tr("it is not of the kind that this takes."), text)
     for words in PARSER_WORDS:
         text = re.sub(r"\s+".join(map(re.escape, words.split())), tr(words), text)
     return text

@@ -30,6 +30,7 @@ RELAYS = {
     ("sources/tables/sheets.py", "tr(self.counted_as)"),
     ("imagery/map_support.py", "tr(REMEDY)"),
     ("imagery/soy_map.py", "tr(REMEDY)"),
+    ("sources/downloads/batches.py", "tr(progress, done=done, total=len(tasks))"),
     ("speech.py", "tr(value.template, **value.values)"),
     ("app/columns.py", "t(TERMS[key])"),
     ("app/language.py", "self(notice.template, **notice.values)"),

@@ -6,6 +6,7 @@ from threading import Event, Lock
 from typing import TypeVar
 
 from rsloss.sources.downloads.web import DownloadError, Web
+from rsloss.speech import tr
 
 T = TypeVar("T")
 
@@ -45,7 +46,7 @@ def download_each(
         for done, task in enumerate(as_completed(tasks), start=1):
             task.result()
             if progress and done % 10 == 0 and not down.is_set():
-                web.say(progress.format(done=done, total=len(tasks)))
+                web.say(tr(progress, done=done, total=len(tasks)))
     except BaseException:
         web.stop()
         raise

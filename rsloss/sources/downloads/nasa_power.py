@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rsloss.clock import today
+from rsloss.notices import phrase
 from rsloss.sources.downloads.batches import download_each
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
@@ -95,7 +96,7 @@ def fetch_weather(
         lambda cell: last_days.append(_renew(web, store, cell, power_url)),
         due,
         connections=min(connections, 4),
-        progress=f"{WEATHER_FOLDER}/: {{done}} of {{total}} cells.",
+        progress=phrase("{done} of {total} weather cells."),
     )
     web.say(
         tr(

@@ -10,6 +10,7 @@ import geopandas as gpd
 from rsloss.clock import today
 from rsloss.earth import TILE_M
 from rsloss.errors import InputError
+from rsloss.notices import phrase
 from rsloss.sources.downloads.batches import download_each
 from rsloss.sources.downloads.clipping import Bounds, Layer, tile_bounds
 from rsloss.sources.downloads.granules import Granule, Product
@@ -272,7 +273,7 @@ class _Folder:
             lambda granule: self._save(archive, granule),
             granules,
             connections=self._connections,
-            progress=f"{NDVI_FOLDER}/: {{done}} of {{total}} granules.",
+            progress=phrase("{done} of {total} granules."),
         )
 
     def _bytes(self, archive: Archive, granule: Granule) -> float:
