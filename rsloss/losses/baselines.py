@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from rsloss.errors import InputError
+from rsloss.speech import tr
 
 Floats = NDArray[np.float64]
 
@@ -23,8 +24,10 @@ PRIOR_SEASONS = 1.0
 def refuse_repeats(yields: pd.DataFrame) -> None:
     if yields.duplicated(["ibge_code", "season"]).any():
         raise InputError(
-            "inputs.yields: a municipality has two yields for one season. Keep one crop and one "
-            "row for each."
+            tr(
+                "inputs.yields: a municipality has two yields for one season. Keep one crop "
+                "and one row for each."
+            )
         )
 
 

@@ -18,6 +18,7 @@ from rsloss.losses.panel import panel_estimate
 from rsloss.losses.ridge_family import CANDIDATES, STRAIGHT_LINE
 from rsloss.losses.unseen import imagery_notices, left_out
 from rsloss.losses.yield_forecast import Forecast, predictive_quantiles
+from rsloss.speech import tr
 
 Method = Literal["panel", "single_season", "given"]
 Model = Literal["blend", "straight_line"]
@@ -82,7 +83,12 @@ def forecast_yields(
         _require_whole_window(season_window(season, window)[1], as_of, composites.last_day)
         estimate = given_line(kept["biomass"], intercept=intercept, slope=slope)
     elif yields is None:
-        raise InputError(f'The "{method}" calibration needs official yields. Set inputs.yields.')
+        raise InputError(
+            tr(
+                'The "{method}" calibration needs official yields. Set inputs.yields.',
+                method=method,
+            )
+        )
     elif method == "single_season":
         estimate = single_season_line(kept, yields, season=season, by_region=regions is not None)
     elif method == "panel" and model in MODELS:
@@ -91,12 +97,23 @@ def forecast_yields(
         )
     else:
         raise InputError(
-            f'Unknown method "{method}" or model "{model}". Methods are panel, single_season and '
-            f"given; models are {' and '.join(MODELS)}."
+            tr(
+                'Unknown method "{method}" or model "{model}". Methods are '
+                "panel, single_season and given; models are {names}.",
+                method=method,
+                model=model,
+                names=tr(" and ").join(MODELS),
+            )
         )
     if kept.empty:
         reason = next(iter(excluded.values()))
-        raise InputError(f"inputs.ndvi: no municipality can be forecast for {season}. {reason}")
+        raise InputError(
+            tr(
+                "inputs.ndvi: no municipality can be forecast for {season}. {reason}",
+                season=season,
+                reason=reason,
+            )
+        )
     estimate = replace(estimate, table=estimate.table.loc[kept.index])
     low, high = predictive_quantiles(estimate, [0.1, 0.9]).T
     table = kept[["municipality", "biomass"]].assign(
@@ -127,9 +144,14 @@ def _require_whole_window(end: date, as_of: date | None, last_day: date) -> None
     """Part of a window holds part of the biomass, which a fixed line would read as a loss."""
     if as_of is not None and as_of < end:
         raise InputError(
-            f"A given line needs the biomass of the whole window, to {end}, but on {as_of} the "
-            f"imagery reaches only {last_day}. Set a later losses.as_of, give a line made for a "
-            'shorter losses.window, or set losses.method to "panel".'
+            tr(
+                "A given line needs the biomass of the whole window, to {end}, but on "
+                "{as_of} the imagery reaches only {last_day}. Set a later losses.as_of, give "
+                'a line made for a shorter losses.window, or set losses.method to "panel".',
+                end=end,
+                as_of=as_of,
+                last_day=last_day,
+            )
         )
 
 

@@ -15,6 +15,7 @@ from rsloss.losses.forecast_errors import fit_errors, shortfall
 from rsloss.losses.gaps import Filled
 from rsloss.losses.ridge_family import STRAIGHT_LINE, Candidate, Family, terms
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 FEWEST_TO_FIT = 4
 LEAST_SEEN = 0.5
@@ -89,10 +90,16 @@ def _training(
     if usable.sum() < FEWEST_TO_FIT:
         found = ", ".join(map(str, composites.seasons[usable])) or "none"
         raise InputError(
-            f'The "panel" calibration needs {FEWEST_TO_FIT} seasons before {season} with both NDVI '
-            f"in the window and known official yields, and finds {usable.sum()} ({found}). Add "
-            "earlier seasons to inputs.ndvi and inputs.yields, or set losses.method to "
-            '"single_season" (for a finished season) or "given".'
+            tr(
+                'The "panel" calibration needs {fewest_to_fit} seasons before {season} with '
+                "both NDVI in the window and known official yields, and finds {usable} "
+                "({found}). Add earlier seasons to inputs.ndvi and inputs.yields, or set "
+                'losses.method to "single_season" (for a finished season) or "given".',
+                fewest_to_fit=FEWEST_TO_FIT,
+                season=season,
+                usable=usable.sum(),
+                found=found,
+            )
         )
     history = history.loc[min(season - TREND_SEASONS, composites.seasons[usable][0]) :]
     return Training(
@@ -125,8 +132,10 @@ def _slopes(blend: Blend, composites: Composites, filled: Filled) -> Floats:
     sd = np.sqrt(np.mean(biomass**2))
     if sd < 1e-9:
         raise InputError(
-            "inputs.ndvi: biomass is the same in every season, so there is nothing to fit the "
-            "calibration on. Check the NDVI and its scale."
+            tr(
+                "inputs.ndvi: biomass is the same in every season, so there is nothing to "
+                "fit the calibration on. Check the NDVI and its scale."
+            )
         )
     step = biomass @ anomaly / (len(biomass) * sd)
     return _response(blend, composites, filled, step) / sd

@@ -17,6 +17,7 @@ from rsloss.losses.composites import Window
 from rsloss.losses.monthly_weather import MonthlyWeather, month_end, month_number
 from rsloss.losses.weather_terms import LEAD_MONTHS, weather_terms
 from rsloss.notices import Notice
+from rsloss.speech import tr
 
 RECORD_SEASONS = 45
 LONG_RECORD = 20
@@ -150,10 +151,17 @@ class SeasonWeather:
         months = season_months(season, self.window, self.sowing_month)
         before = np.arange(months[0] - 12 * RECORD_SEASONS, months[0])
         known = before[self._known("rain_mm", before).any(axis=1)]
-        held = f"ends on {month_end(known[-1])}" if len(known) else "is missing too"
-        return (
-            f"inputs.weather has no whole month in study.scope from {month_end(months[0]):%Y-%m} "
-            f"to {month_end(months[-1]):%Y-%m} that is over by {as_of or today()}. Its earlier "
-            f"record {held}. Bring the weather up to date, or check study.season, losses.window "
-            "and losses.as_of."
+        held = (
+            tr("ends on {known}", known=month_end(known[-1]))
+            if len(known)
+            else tr("is missing too")
+        )
+        return tr(
+            "inputs.weather has no whole month in study.scope from {months:%Y-%m} to "
+            "{months2:%Y-%m} that is over by {as_of}. Its earlier record {held}. Bring the "
+            "weather up to date, or check study.season, losses.window and losses.as_of.",
+            months=month_end(months[0]),
+            months2=month_end(months[-1]),
+            as_of=as_of or today(),
+            held=held,
         )

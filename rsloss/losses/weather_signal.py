@@ -17,6 +17,7 @@ from rsloss.losses.weather_ridge import weather_regression
 from rsloss.losses.yield_forecast import Forecast, yield_table
 from rsloss.notices import Notice
 from rsloss.sources import season_label
+from rsloss.speech import tr
 
 NEARNESS_KM = 100.0
 UNPLACED_KM = 200.0
@@ -90,9 +91,14 @@ class WeatherSignal:
             needed = FEWEST_TO_FIT + FEWEST_HELD_OUT + self._lag - 1
             found = paired.loc[:, self.weather.wanted].notna().any(axis=1).sum()
             raise InputError(
-                f"inputs.weather: a forecast needs {needed} seasons before {season_label(season)} "
-                f"with both weather and known official yields in study.scope, and finds {found}. "
-                "Add earlier years to inputs.weather and inputs.yields."
+                tr(
+                    "inputs.weather: a forecast needs {needed} seasons before {season} with "
+                    "both weather and known official yields in study.scope, and finds "
+                    "{found}. Add earlier years to inputs.weather and inputs.yields.",
+                    needed=needed,
+                    season=season_label(season),
+                    found=found,
+                )
             )
         records = paired.count().to_numpy()
         doubt = np.where(records < THIN_RECORD, usual[kept].std() / np.sqrt(records + 1), 0)

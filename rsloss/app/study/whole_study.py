@@ -14,6 +14,7 @@ from rsloss.app.study.setting_types import Section
 from rsloss.app.study.treaties import TreatySection
 from rsloss.errors import InputError
 from rsloss.sources.crops import CROP_TABLE
+from rsloss.speech import tr
 
 TableKind = Literal[
     "municipalities",
@@ -104,8 +105,14 @@ class Study(Section):
             matches = self._matches(pattern)
             if not matches:
                 raise InputError(
-                    f'{self.path}, {key}: no file matches "{pattern}". Paths are relative to the '
-                    "study file. Correct the path, or download public inputs with rsloss fetch."
+                    tr(
+                        '{path}, {key}: no file matches "{pattern}". Paths are relative to '
+                        "the study file. Correct the path, or download public inputs with "
+                        "rsloss fetch.",
+                        path=self.path,
+                        key=key,
+                        pattern=pattern,
+                    )
                 )
             found += matches
         return list(dict.fromkeys(found))
@@ -152,34 +159,50 @@ class Study(Section):
         for asker, asked, keys in needs:
             for key in keys:
                 if asked and not getattr(inputs, key):
-                    yield f"{asker} needs inputs.{key}. Add its path under [inputs]."
+                    yield tr(
+                        "{asker} needs inputs.{key}. Add its path under [inputs].",
+                        asker=asker,
+                        key=key,
+                    )
         own_months = CROP_TABLE[self.crop].sown_in_harvest_year
         if losses and own_months and self.signals and "window" not in losses.model_fields_set:
             months = json.dumps(CROP_TABLE[self.crop].window)
-            yield f"The default losses.window is soy's. Set it to this crop's, such as {months}."
+            yield tr(
+                "The default losses.window is soy's. Set it to this crop's, such as {months}.",
+                months=months,
+            )
         if losses and own_months and self.signals and "08" <= losses.window[0] < losses.window[1]:
             yield (
-                "A losses.window that opens from August on lies in the year before the harvest, "
-                'and this crop is sown in its harvest year. Open the window by "07-31".'
+                tr(
+                    "A losses.window that opens from August on lies in the year before the "
+                    "harvest, and this crop is sown in its harvest year. Open the window by "
+                    '"07-31".'
+                )
             )
         if rating and rating.cost_of_capital is not None and not self.simulation:
-            yield "rating.cost_of_capital needs a [simulation] section. Add one; it may be empty."
+            yield tr(
+                "rating.cost_of_capital needs a [simulation] section. Add one; it may be empty."
+            )
         if losses and losses.method == "panel" and not self.signals:
-            yield "[losses] needs inputs.ndvi or inputs.weather. Add a path under [inputs]."
+            yield tr("[losses] needs inputs.ndvi or inputs.weather. Add a path under [inputs].")
         if losses and inputs.loss_shares:
-            yield "[losses] computes what inputs.loss_shares already gives. Keep one of them."
+            yield tr("[losses] computes what inputs.loss_shares already gives. Keep one of them.")
         if rating and inputs.rates:
-            yield "[rating] computes what inputs.rates already gives. Keep one of them."
+            yield tr("[rating] computes what inputs.rates already gives. Keep one of them.")
         if self.revenue and rating and rating.cost_of_capital is not None:
-            yield "rating.cost_of_capital prices yield cover only. Remove it, or [revenue]."
+            yield tr("rating.cost_of_capital prices yield cover only. Remove it, or [revenue].")
         if self.revenue and not rating:
-            yield "[revenue] needs a [rating] section. Add one; it may be empty."
+            yield tr("[revenue] needs a [rating] section. Add one; it may be empty.")
         if self.reinsurance and not self.simulation:
-            yield "[[reinsurance]] needs a [simulation] section. Add one; it may be empty."
+            yield tr("[[reinsurance]] needs a [simulation] section. Add one; it may be empty.")
         if self.adjusters and not (losses or inputs.loss_shares):
-            yield "[adjusters] needs a [losses] section or inputs.loss_shares. Add one."
+            yield tr("[adjusters] needs a [losses] section or inputs.loss_shares. Add one.")
         if self.adjusters and self.adjusters.coverage not in (None, *self.contract.coverage):
             yield (
-                f"adjusters.coverage = {self.adjusters.coverage} is not in contract.coverage. "
-                f"Choose one of {list(self.contract.coverage)}."
+                tr(
+                    "adjusters.coverage = {coverage} is not in contract.coverage. Choose one of "
+                    "{coverage2}.",
+                    coverage=self.adjusters.coverage,
+                    coverage2=list(self.contract.coverage),
+                )
             )
