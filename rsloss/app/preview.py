@@ -12,7 +12,7 @@ import pandas as pd
 from pydantic import ValidationError
 
 from rsloss import imagery, sources
-from rsloss.app.outputs.spreadsheets import csv_text
+from rsloss.app.outputs.csv_files import csv_text
 from rsloss.app.study.fault_words import remedy_for
 from rsloss.app.study.sections import ImagerySection, LayoutSection
 from rsloss.errors import InputError

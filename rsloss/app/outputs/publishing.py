@@ -10,9 +10,10 @@ import pandas as pd
 
 from rsloss import __version__
 from rsloss.app.language import Language
+from rsloss.app.outputs.csv_files import write_csv
 from rsloss.app.outputs.folder import OutputFolder
 from rsloss.app.outputs.gis_layers import label_as_simulated, write_municipalities, write_visits
-from rsloss.app.outputs.spreadsheets import write_csv, write_workbook
+from rsloss.app.outputs.workbook import write_workbook
 from rsloss.app.report import render_report
 from rsloss.app.results import ALL, Results
 from rsloss.app.stages.job import Job

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 Spec = dict[str, Any]
@@ -29,13 +30,19 @@ def plain(text: object) -> str:
 
 def values(numbers: Iterable[Any], digits: int = 5) -> list[Any]:
     """JSON values, rounded to what a chart can show."""
+    if isinstance(numbers, np.ndarray) and numbers.dtype.kind in "fiu":
+        return _rounded(numbers.tolist(), digits)
     column = pd.Series(list(numbers))
     if pd.api.types.infer_dtype(column) in ("date", "datetime", "datetime64"):
         return [f"{day:%Y-%m-%d}" for day in column]
     if not pd.api.types.is_numeric_dtype(column):
         return [plain(text) for text in column]
-    rounded = (float(f"{x:.{digits}g}") for x in column.astype(float))
-    return [None if not math.isfinite(x) else int(x) if x.is_integer() else x for x in rounded]
+    return _rounded(column.astype(float).tolist(), digits)
+
+
+def _rounded(numbers: list[float], digits: int) -> list[float | None]:
+    rounded = map(float, (f"%.{digits}g " * len(numbers) % tuple(numbers)).split())
+    return [int(x) if x.is_integer() else x if math.isfinite(x) else None for x in rounded]
 
 
 def _trace(x: Iterable[Any], y: Iterable[Any], name: str, **style: Any) -> Spec:

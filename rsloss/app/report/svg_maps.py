@@ -12,14 +12,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
-from matplotlib.image import imsave
-from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from rsloss.app.columns import Kind, format_column, heading, kind_of
 from rsloss.app.language import Language
+from rsloss.app.report.colour_scales import colours, round_limits
 from rsloss.app.report.page_blocks import Map, Picture
 
 WIDTH = 1000
@@ -61,14 +58,8 @@ class Atlas:
 
 def _path(shape: shapely.Geometry) -> str:
     rings = shapely.get_rings(shapely.get_parts(shape.simplify(0.5)))
-    return "".join(
-        "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in ring.coords[:-1]) + "Z" for ring in rings
-    )
-
-
-def colours(palette: str, count: int) -> list[str]:
-    """Steps along one of Matplotlib's colour-blind-safe scales."""
-    return [to_hex(colour) for colour in colormaps[palette](np.linspace(0.06, 0.94, count))]
+    corners = (shapely.get_coordinates(ring)[:-1].tolist() for ring in rings)
+    return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in ring) + "Z" for ring in corners)
 
 
 def class_edges(numbers: pd.Series, *, diverging: bool = False) -> NDArray[np.float64]:
@@ -80,9 +71,7 @@ def class_edges(numbers: pd.Series, *, diverging: bool = False) -> NDArray[np.fl
         low = -high
     if high - low < 1e-9:
         high = low + max(abs(low), 0.01)
-    return np.asarray(
-        MaxNLocator(10 if diverging else 6, symmetric=diverging).tick_values(low, high), dtype=float
-    )
+    return round_limits(low, high, 10 if diverging else 6)
 
 
 def choropleth(
@@ -148,6 +137,8 @@ def picture(
     coverage: float | None = None,
 ) -> Picture:
     """A classed raster in geographic coordinates. Classes outside `key` are transparent."""
+    from matplotlib.image import imsave
+
     pixels = np.zeros((*classes.shape, 4), np.uint8)
     for value, (colour, _) in key.items():
         pixels[classes == value] = (*bytes.fromhex(colour[1:]), 255)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rsloss.app.report import charts
@@ -82,7 +83,7 @@ def _municipality(c: Context) -> Iterator[Block]:
             charts.line(trend.index, [], t("Trend"), charts.RED),
         ],
         choices={
-            name: [{"y": charts.values(table[code], 4)} for table in (history, trend)]
+            name: [{"y": charts.values(table[code].to_numpy(), 4)} for table in (history, trend)]
             for code, name in names.items()
         },
         layout=charts.axes(
@@ -96,7 +97,11 @@ def _municipality(c: Context) -> Iterator[Block]:
     )
     densities = evidence.densities
     models = list(densities["model"].unique())
-    curves = dict(iter(densities.groupby(["ibge_code", "model"])))
+    grid, heights = densities["yield_kg_ha"].to_numpy(), densities["density"].to_numpy()
+    curves = {
+        key: _curve(grid[rows], heights[rows])
+        for key, rows in densities.groupby(["ibge_code", "model"]).indices.items()
+    }
     styles = [
         charts.line([], [], model, colour, width=1.2 if place else 3.5)
         for place, (model, colour) in enumerate(zip(models, charts.SERIES, strict=False))
@@ -107,8 +112,8 @@ def _municipality(c: Context) -> Iterator[Block]:
         traces=[*styles, past],
         choices={
             name: [
-                *(_curve(curves.get((code, model))) for model in models),
-                _rug(evidence.restated[code]),
+                *(curves.get((code, model), {"visible": False}) for model in models),
+                _rug(evidence.restated[code].to_numpy()),
             ]
             for code, name in names.items()
         },
@@ -136,16 +141,13 @@ def _choices(c: Context) -> pd.Series:
     )
 
 
-def _curve(rows: pd.DataFrame | None) -> dict[str, Any]:
-    if rows is None:
-        return {"visible": False}
-    grid = rows["yield_kg_ha"].to_numpy()
-    heights = charts.values((1e4 * rows["density"]).round(2))
+def _curve(grid: np.ndarray, density: np.ndarray) -> dict[str, Any]:
+    heights = charts.values((1e4 * density).round(2))
     return {"x": None, "x0": round(grid[0]), "dx": round(grid[1] - grid[0], 1), "y": heights}
 
 
-def _rug(restated: pd.Series) -> dict[str, Any]:
-    known = restated.dropna()
+def _rug(restated: np.ndarray) -> dict[str, Any]:
+    known = restated[~np.isnan(restated)]
     return {"x": charts.values(known, 3), "y": [0] * len(known)}
 
 
