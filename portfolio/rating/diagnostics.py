@@ -2,13 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import chdtrc
 
 from portfolio.contracts import Floats
+from portfolio.rating.normality import lilliefors, shapiro_wilk
 from portfolio.rating.rates import Rating
 from portfolio.rating.yield_history import varies
 
 MIN_SEASONS = 8
+MOST_LAGS = 10
 TESTS = (
     "ljung_box_p",
     "ljung_box_squares_p",
@@ -39,41 +41,45 @@ def diagnostics(rating: Rating) -> pd.DataFrame:
     )
     every_season = restated.reindex(range(restated.index[0], restated.index[-1] + 1))
     testable = codes[(restated.count() >= MIN_SEASONS) & varies(restated)]
-    p_values = [_p_values(every_season[code].to_numpy()) for code in testable]
+    p_values = _p_values(np.ascontiguousarray(every_season[testable].to_numpy(float).T))
     tests = pd.DataFrame(p_values, index=testable, columns=TESTS, dtype=float)
     return table.join(tests).rename_axis("ibge_code").reset_index()
 
 
-def ljung_box(series: Floats) -> float:
-    """The p-value over min(10, n/5) lags. A gap drops its pairs; it does not close up."""
+def ljung_box(series: Floats) -> Floats:
+    """Each row's p-value over min(10, n/5) lags. A gap drops its pairs; it does not close up."""
     known = np.isfinite(series)
-    count = known.sum()
-    centred = np.nan_to_num(series - np.nanmean(series))
-    lags = range(1, max(1, min(10, count // 5)) + 1)
-    pairs = np.array([(known[lag:] & known[:-lag]).sum() for lag in lags])
-    products = np.array([centred[lag:] @ centred[:-lag] for lag in lags])
-    correlation = products[pairs > 0] / (centred @ centred)
-    statistic = count * (count + 2) * (correlation**2 / pairs[pairs > 0]).sum()
-    return float(stats.chi2.sf(statistic, len(correlation)))
+    count, centred = known.sum(axis=1), np.nan_to_num(_centred(series))
+    terms, lags = np.zeros((2, len(series)))
+    for lag in range(1, MOST_LAGS + 1):
+        pairs = (known[:, lag:] & known[:, :-lag]).sum(axis=1)
+        used = (pairs > 0) & (lag <= np.maximum(1, count // 5))
+        correlation = (centred[:, lag:] * centred[:, :-lag]).sum(axis=1) / (centred**2).sum(axis=1)
+        terms += np.where(used, correlation**2 / pairs, 0)
+        lags += used
+    return np.where(lags > 0, chdtrc(lags, count * (count + 2) * terms), np.nan)
 
 
-def breusch_pagan(series: Floats) -> float:
-    """Koenker's form: n R² of the squared deviations on time."""
-    time = np.flatnonzero(np.isfinite(series))
-    squares = (series[time] - series[time].mean()) ** 2
-    return float(stats.chi2.sf(len(time) * np.corrcoef(time, squares)[0, 1] ** 2, 1))
+def breusch_pagan(series: Floats) -> Floats:
+    """Koenker's form, for each row: n R² of the squared deviations on time."""
+    known = np.isfinite(series)
+    time = _centred(np.where(known, np.arange(series.shape[1]), np.nan))
+    squares = _centred(_centred(series) ** 2)
+    both, of_time, of_squares = np.nansum([time * squares, time**2, squares**2], axis=2)
+    return chdtrc(1, known.sum(axis=1) * both**2 / (of_time * of_squares))
 
 
-def _p_values(series: Floats) -> tuple[float, ...]:
-    from statsmodels.stats.diagnostic import lilliefors
+def _centred(series: Floats) -> Floats:
+    return series - np.nanmean(series, axis=1, keepdims=True)
 
-    known = series[np.isfinite(series)]
+
+def _p_values(series: Floats) -> Floats:
+    known, normality = np.isfinite(series), np.empty((len(series), 2))
+    counts = known.sum(axis=1)
+    for count in np.unique(counts):
+        rows = counts == count
+        samples = series[rows][known[rows]].reshape(-1, count)
+        normality[rows] = np.column_stack([shapiro_wilk(samples), lilliefors(samples)])
     with np.errstate(invalid="ignore", divide="ignore"):
-        return (
-            ljung_box(series),
-            ljung_box((series - known.mean()) ** 2),
-            breusch_pagan(series),
-            stats.shapiro(known).pvalue,
-            # The mean and sd are estimated, which the plain test's p-value would ignore.
-            lilliefors(known)[1],
-        )
+        over_time = ljung_box(series), ljung_box(_centred(series) ** 2), breusch_pagan(series)
+    return np.column_stack([*over_time, normality])

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import chdtrc
 
 from portfolio.margins import CELLS, PROBABILITIES, WEIGHTS, Margins
 from portfolio.rating.families import Gumbel
@@ -13,6 +13,7 @@ from portfolio.rating.models import CRITERIA
 from portfolio.rating.rates import Rating
 
 LEADING = ["ibge_code", "family"]
+SPARE_CELLS = 8
 
 
 def candidates(rating: Rating) -> pd.DataFrame:
@@ -48,7 +49,7 @@ def gumbel_test(rating: Rating) -> pd.DataFrame:
     gumbel = fit_family(Gumbel(), rating.evidence.restated[gev.quality.index])
     gain = (gev.quality["log_likelihood"] - gumbel.quality["log_likelihood"]).clip(lower=0)
     statistic = 2 * gain * (1 - 2.8 / gev.quality["seasons"])
-    p_value = stats.chi2.sf(statistic, 1)
+    p_value = chdtrc(1, statistic.to_numpy())
     table = gev.parameters[["xi"]].assign(
         statistic=statistic, p_value=p_value, gumbel_rejected=p_value < 0.05
     )
@@ -64,26 +65,43 @@ def densities(
     Each municipality has the rating's own model and every family that converged, on one grid.
     """
     margins = rating.margins if codes is None else rating.margins.select(codes)
-    best_season = rating.evidence.restated.max()
-    curves = []
-    for code, quantiles in zip(margins.codes, margins.quantiles_kg_ha, strict=True):
-        top = 1.1 * np.fmax(best_season[code], np.interp(0.99, PROBABILITIES, quantiles))
-        edges = np.linspace(0, top, points + 1)
-        grid = (edges[1:] + edges[:-1]) / 2
-        below = np.append(0, np.interp(edges[1:], quantiles, PROBABILITIES))
-        by_model = {rating.model: np.diff(below) / np.diff(edges)}
-        for name, fit in rating.fits.items():
-            if fit.quality["converged"].get(code, False):
-                by_model[name] = fit.density(code, grid)
-        curves += [(code, name, grid, density) for name, density in by_model.items()]
-    table = pd.DataFrame(curves, columns=["ibge_code", "model", "yield_kg_ha", "density"])
-    table = table.explode(["yield_kg_ha", "density"], ignore_index=True)
-    return table.astype({"yield_kg_ha": float, "density": float})
+    best_season = rating.evidence.restated.max()[margins.codes].to_numpy()
+    high = [np.interp(0.99, PROBABILITIES, row) for row in margins.quantiles_kg_ha]
+    edges = np.linspace(0, 1.1 * np.fmax(best_season, high), points + 1, axis=1)
+    grid, below = (edges[:, 1:] + edges[:, :-1]) / 2, np.zeros_like(edges)
+    for row, quantiles in enumerate(margins.quantiles_kg_ha):
+        below[row, 1:] = np.interp(edges[row, 1:], quantiles, PROBABILITIES)
+    models = list(dict.fromkeys([rating.model, *rating.fits]))
+    curves = np.empty((len(grid), len(models), points))
+    drawn = np.zeros(curves.shape[:2], bool)
+    curves[:, 0], drawn[:, 0] = np.diff(below) / np.diff(edges), True
+    for name, fit in rating.fits.items():
+        rows = margins.codes.isin(fit.quality.index[fit.quality["converged"]])
+        curves[rows, models.index(name)] = fit.density(margins.codes[rows], grid[rows])
+        drawn[rows, models.index(name)] = True
+    place, model = np.nonzero(drawn)
+    return pd.DataFrame(
+        {
+            "ibge_code": margins.codes.to_numpy()[place].repeat(points),
+            "model": pd.Index(models)[model].repeat(points),
+            "yield_kg_ha": grid[place].ravel(),
+            "density": curves[drawn].ravel(),
+        }
+    )
 
 
 def _highest_rate(fit: Fit, rating: Rating) -> pd.Series:
     codes = fit.quality.index[fit.quality["converged"]]
-    quantiles = np.reshape([fit.quantiles(code) for code in codes], (-1, CELLS))
+    coverage, contract = max(rating.contract.coverage), rating.contract
+    cells = np.full(len(codes), CELLS)
+    if not contract.farm_spread:  # Nothing is paid above the guarantee, so stop just past it.
+        guaranteed = coverage * rating.margins.expected_kg_ha[codes].to_numpy()
+        chance = fit.cdf(codes, guaranteed[:, None])[:, 0]
+        cells = np.minimum(np.searchsorted(PROBABILITIES, chance) + SPARE_CELLS, CELLS)
+    quantiles = np.empty((len(codes), CELLS))
+    for row, code, count in zip(quantiles, codes, cells, strict=True):
+        row[:count] = fit.quantiles(code, PROBABILITIES[:count])
+        row[count:] = row[count - 1]
     margins = Margins(np.maximum(quantiles, 0), rating.margins.expected_kg_ha[codes])
-    costs = margins.loss_costs(rating.contract, max(rating.contract.coverage))
+    costs = margins.loss_costs(contract, coverage)
     return pd.Series(costs @ WEIGHTS, index=codes)

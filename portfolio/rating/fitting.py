@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -27,13 +28,26 @@ class Fit:
     parameters: pd.DataFrame
     quality: pd.DataFrame
 
-    def quantiles(self, code: int) -> Floats:
-        location, scale, *shape = self.parameters.loc[code]
-        return location + scale * self.family.quantile(PROBABILITIES, *shape)
+    def quantiles(self, code: int, probabilities: Floats = PROBABILITIES) -> Floats:
+        location, scale, *shape = self._values[self.parameters.index.get_loc(code)].tolist()
+        return location + scale * self.family.quantile(probabilities, *shape)
 
-    def density(self, code: int, yield_kg_ha: Floats) -> Floats:
-        location, scale, *shape = self.parameters.loc[code]
+    def density(self, code: int | pd.Index, yield_kg_ha: Floats) -> Floats:
+        """With several codes, `yield_kg_ha` has a row for each; likewise in `cdf`."""
+        location, scale, *shape = self._of(code)
         return np.exp(self.family.log_density((yield_kg_ha - location) / scale, *shape)) / scale
+
+    def cdf(self, code: int | pd.Index, yield_kg_ha: Floats) -> Floats:
+        location, scale, *shape = self._of(code)
+        return self.family.cdf((yield_kg_ha - location) / scale, *shape)
+
+    @cached_property
+    def _values(self) -> Floats:
+        return self.parameters.to_numpy(float)
+
+    def _of(self, code: int | pd.Index) -> Floats:
+        values = self.parameters.loc[code].to_numpy(float)
+        return values.T[..., None] if values.ndim == 2 else values
 
 
 def fit_family(family: Family, restated: pd.DataFrame) -> Fit:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.stats import binom
+from scipy.special import bdtrc
 
 from portfolio.contracts import Contract
 from portfolio.rating.backtesting import Rater
@@ -121,7 +121,7 @@ def count_passes(table: pd.DataFrame) -> pd.DataFrame:
                 {"model": model, "coverage": coverage, "return_period": period, "seasons": n}
                 | {"passes": passes, "pass_frequency": passes / n, "nominal_frequency": nominal}
                 | {"pass_frequency_se": np.sqrt(nominal * (1 - nominal) / n)}
-                | {"p_value": binom.sf(passes - 1, n, nominal)}
+                | {"p_value": bdtrc(passes - 1, n, nominal)}
                 | {"paid_to_charged": cases["realised"].sum() / (cases["expected"].sum() or np.nan)}
             )
     return pd.DataFrame(rows)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy.stats import t as student
+from scipy.special import betaln
 
 from rsloss.losses.baselines import Floats
 from rsloss.losses.calibration import Estimate, HeldOut
@@ -70,5 +70,6 @@ def _student(scores: Floats) -> tuple[float, float]:
     for _ in range(12):
         weights = (freedom + 1) / (freedom + (scores / scale) ** 2)
         scale = np.sqrt((weights * scores**2).mean(axis=1, keepdims=True) + 1e-12)
-    best = student.logpdf(scores, freedom, scale=scale).sum(axis=1).argmax()
+    kernel = -(freedom + 1) / 2 * np.log1p((scores / scale) ** 2 / freedom)
+    best = (kernel - betaln(freedom / 2, 0.5) - np.log(scale * freedom**0.5)).sum(axis=1).argmax()
     return TAILS[best], float(scale[best, 0])

@@ -6,7 +6,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from scipy.special import ndtr
-from scipy.stats import kendalltau
 
 from portfolio.contracts import Floats
 from portfolio.rating.revenue.copulas import Copula, choose, fit_copulas
@@ -116,6 +115,8 @@ def _checked_logs(ratios: pd.DataFrame) -> pd.DataFrame:
 
 def _fit_pair(pair: str, u: Floats, v: Floats, wanted: str) -> tuple[Copula, pd.DataFrame]:
     fits = fit_copulas(u, v)
+    from scipy.stats import kendalltau
+
     chosen, tau = choose(fits, wanted), kendalltau(u, v).statistic
     rows = [
         {
