@@ -207,7 +207,7 @@ def _calibration(c: Context) -> Iterator[Block]:
         traces.append(
             charts.points(
                 now["biomass"],
-                now["yield_kg_ha"],
+                now["ndvi_kg_ha"],
                 t("This season's forecasts"),
                 charts.RED,
                 labels=now["municipality"],
