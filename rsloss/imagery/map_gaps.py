@@ -12,9 +12,10 @@ from rsloss.imagery.cube import Cube
 from rsloss.imagery.thresholds import SOY, UNKNOWN, Thresholds, clear_extremes
 from rsloss.imagery.zonal import Cover
 
-# Bits that join a pixel's class: sowing or the peak went unseen; it may be soy that was missed.
-CLASS, GAP, DOUBT = 3, 4, 8
-CODES = 16
+# Bits that join a pixel's class: sowing or the peak went unseen; it may be soy that was missed;
+# it peaks and falls as soy does, and lacks only the bare soil that a gap hides.
+CLASS, GAP, DOUBT, LIKELY = 3, 4, 8, 16
+CODES = 32
 # A map may lose this share of its soy to gaps.
 TOLERANCE = 0.1
 
@@ -54,7 +55,7 @@ def gap_bits(
     period_days: int,
     until: date,
 ) -> np.ndarray:
-    """GAP and DOUBT for each pixel. One in doubt is not mapped as soy, yet nothing rules it out.
+    """The bits of each pixel. One in doubt is not mapped as soy, yet nothing rules it out.
 
     A `learned` map follows no thresholds, so they rule nothing out for it.
     """
@@ -79,8 +80,10 @@ def gap_bits(
     else:
         cropped = (peaked & fell) | ((high >= weak) & ((after <= bare) | no_harvest))
         possible = (sowing.long | (low <= bare)) & (no_peak | cropped)
-    doubt = (gap & possible) | (peaked & fell & (low > bare)) | (classes == UNKNOWN)
-    return bits | (doubt & unsettled).view(np.uint8) * np.uint8(DOUBT)
+    like_soy = unsettled & peaked & fell & (low > bare)
+    doubt = like_soy | (gap & possible & unsettled) | (classes == UNKNOWN)
+    likely = like_soy & sowing.long
+    return bits | doubt.view(np.uint8) * np.uint8(DOUBT) | likely.view(np.uint8) * np.uint8(LIKELY)
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ class Shortfall:
 
     @classmethod
     def of(cls, areas: np.ndarray) -> "Shortfall":
-        """From areas by code. Land in a gap is taken to be as rich in soy as the rest."""
+        """From areas by code. Land in a gap is taken to be at least as rich in soy as the rest."""
         code = np.arange(CODES)
         is_soy, in_gap = code & CLASS == SOY, code & GAP > 0
         well_seen, hidden = areas @ (~in_gap & (code != UNKNOWN)), areas @ in_gap
@@ -103,7 +106,9 @@ class Shortfall:
             share * hidden - areas @ (is_soy & in_gap),
             np.inf,
         )
-        likely = np.clip(expected, 0, areas @ (in_gap & (code & DOUBT > 0)))
+        likely = np.clip(
+            expected, areas @ (code & LIKELY > 0), areas @ (in_gap & (code & DOUBT > 0))
+        )
         return cls(areas @ is_soy, areas @ (code & DOUBT > 0), likely)
 
     @property

@@ -74,7 +74,7 @@ def _fitted(sensor: Sensor, pairs: dict[date, np.ndarray], level: Link) -> Compa
     if sloped:
         gain = round(float(spreads[1] / spreads[0]), 4)
     link = Link(sensor, gain, round(float(means[1] - gain * means[0]), 4))
-    scatter = float(np.sqrt(max(cov @ (gain, -1) @ (gain, -1), 0)))
+    scatter = max(float(cov @ (gain, -1) @ (gain, -1)), 0.0) ** 0.5
     difference = float(means[0] - means[1])
     return Comparison(link, level.sensor.name, tuple(pairs), difference, scatter, sloped)
 

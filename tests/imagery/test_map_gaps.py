@@ -89,6 +89,17 @@ def test_a_gap_too_small_to_refuse_is_named(scene):
     assert "may lack up to 20% of the soy in 1 municipality (East)" in serious(found)
 
 
+def test_clouds_that_lie_on_soy_alone_are_refused(scene):
+    cloudy = np.zeros((15, 12, 20), bool)
+    cloudy[:4, :1] = cloudy[:4, 1, ::2] = True
+    ndvi = early(scene)
+    ndvi[:, 3:] = 0.82
+    ndvi[:, 3] = scene.soy[:, np.newaxis]
+    scene.write(ndvi, cloudy)
+    with pytest.raises(InputError, match=r"clouds or missing tiles.*Up to 3[78]% of the soy"):
+        scene.measure()
+
+
 def test_a_season_past_its_peak_can_complete_the_map_of_the_one_before(scene):
     scene.write(early(scene))
     scene.write(season=2023)
