@@ -10,8 +10,9 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.optimize import minimize
+from scipy.optimize import least_squares
 from scipy.sparse import csr_array
+from scipy.special import kl_div
 
 from portfolio.blas import one_blas_thread
 from portfolio.contracts import Floats
@@ -160,21 +161,15 @@ def _fit(
         skew, noise, reach = model(x)
         return joint_classes(CUTS, np.exp(-km / reach), skew=skew, noise=noise)
 
-    def deviance(x: Floats) -> float:
-        return -np.sum(counts * np.log(np.maximum(expected(x), 1e-9))) / counts.sum()
+    def residuals(x: Floats) -> Floats:
+        """Their squares add up to the deviance, so least squares maximises the likelihood."""
+        fitted = np.maximum(expected(x), 1e-9) * shares.sum(axis=(1, 2), keepdims=True)
+        return (np.sign(shares - fitted) * np.sqrt(2 * np.abs(kl_div(shares, fitted)))).ravel()
 
-    # The likelihood is flat near independence, and a long first step would stay there.
-    free = 2 if range_km else 3
-    bounds = [(0, MAX_SKEW), np.log([MIN_NOISE, MAX_NOISE]), np.log(RANGE_LIMITS_KM)]
+    free, shares = 2 if range_km else 3, counts / counts.sum()
+    bounds = np.array([(0, MAX_SKEW), np.log([MIN_NOISE, MAX_NOISE]), np.log(RANGE_LIMITS_KM)])
     start = np.array([0.2, 0, np.log(400)][:free])
-    base = deviance(start)
-    best = minimize(
-        lambda x: 20 * (deviance(x) - base),
-        start,
-        bounds=bounds[:free],
-        method="L-BFGS-B",
-        options={"ftol": 1e-9, "gtol": 1e-5},
-    ).x
+    best = least_squares(residuals, start, bounds=bounds[:free].T, ftol=1e-5, xtol=1e-4).x
     fitted = _tails(expected(best)).add_suffix("_fitted")
     binned = pd.DataFrame({"distance_km": km, "pairs": pairs.counts}).join([_tails(counts), fitted])
     shared = _trend_error_share(history.count().median())
@@ -198,16 +193,13 @@ def _class_counts(history: pd.DataFrame, pairs: Pairs) -> Floats:
     among the classes that these overlap.
     """
     rank = history.rank(method="first").to_numpy().T[..., None]
-    edges = history.count().to_numpy()[:, None, None] * np.concatenate([[0], CUTS, [1]])
+    edges = np.isfinite(rank).sum(axis=1, keepdims=True) * np.concatenate([[0], CUTS, [1]])
     shares = np.nan_to_num(np.diff(np.clip(edges - (rank - 1), 0, 1)))
-    n, classes = len(shares), shares.shape[-1]
-    counts = []
-    for distance in range(len(pairs.counts)):
-        here = pairs.bin == distance
-        linked = csr_array((np.ones(here.sum()), (pairs.first[here], pairs.second[here])), (n, n))
-        partners = linked @ shares.reshape(n, -1)
-        counts.append(shares.reshape(-1, classes).T @ partners.reshape(-1, classes))
-    return np.array(counts)
+    n, classes, bins = len(shares), shares.shape[-1], len(pairs.counts)
+    links = (np.ones(len(pairs.bin)), (pairs.bin * n + pairs.first, pairs.second))
+    linked, own = csr_array(links, (bins * n, n)), shares.reshape(-1, classes).T
+    by_distance = (linked[n * k : n * (k + 1)] @ shares.reshape(n, -1) for k in range(bins))
+    return np.array([own @ partners.reshape(-1, classes) for partners in by_distance])
 
 
 def _tails(joint: Floats) -> pd.DataFrame:

@@ -15,6 +15,7 @@ BINS = 16
 MAX_PAIRS = 80_000
 NEIGHBOURHOOD = 150
 """A small book borrows its nearest neighbours' history until it has this many municipalities."""
+_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,12 @@ def usable(
     history: pd.DataFrame, sites: pd.DataFrame, *, min_seasons: int, around: pd.Index | None = None
 ) -> pd.DataFrame:
     """The columns that have a place, enough seasons and some variation, near `around` if given."""
-    varied = (history.count() >= max(min_seasons, 3)) & (history.max() > history.min())
-    kept = history.loc[:, varied & history.columns.isin(sites.dropna(subset=["lon", "lat"]).index)]
-    kept = kept.sort_index(axis=1).astype(float)
+    values = history.to_numpy(float)
+    lowest, highest = (end.reduce(values, axis=0, initial=np.nan) for end in (np.fmin, np.fmax))
+    varied = (np.isfinite(values).sum(axis=0) >= max(min_seasons, 3)) & (highest > lowest)
+    placed = sites.index[np.isfinite(sites["lon"].to_numpy(float) + sites["lat"].to_numpy(float))]
+    use = varied & history.columns.isin(placed)
+    kept = pd.DataFrame(values[:, use], history.index, history.columns[use]).sort_index(axis=1)
     if around is None or kept.shape[1] <= NEIGHBOURHOOD:
         return kept
     km = KDTree(positions_km(sites, pd.Index(around))).query(positions_km(sites, kept.columns))[0]
@@ -57,8 +61,8 @@ def pair_up(history: pd.DataFrame, sites: pd.DataFrame, *, min_seasons: int) -> 
         rng = np.random.default_rng(0)
         first = rng.integers(n, size=MAX_PAIRS)
         second = (first + rng.integers(1, n, size=MAX_PAIRS)) % n
-    known = history.notna().to_numpy(bool).T
-    shared = (known[first] & known[second]).sum(axis=1) >= max(min_seasons, 3)
+    known = np.packbits(history.notna().to_numpy(bool).T, axis=1)
+    shared = _ONES[known[first] & known[second]].sum(axis=1) >= max(min_seasons, 3)
     if not shared.any():
         raise Refusal(
             "Dependence is fitted from municipalities that share {min_seasons} seasons "
@@ -67,7 +71,7 @@ def pair_up(history: pd.DataFrame, sites: pd.DataFrame, *, min_seasons: int) -> 
         )
     first, second = first[shared], second[shared]
     points = positions_km(sites, history.columns)
-    km = np.linalg.norm(points[first] - points[second], axis=1)
+    km = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T))
     # Classes widen with distance: correlation changes fastest between neighbours.
     classes = np.minimum(BINS * np.sqrt(km / (km.max() or 1)), BINS - 1).astype(int)
-    return Pairs(first, second, km, np.unique(classes, return_inverse=True)[1])
+    return Pairs(first, second, km, (np.bincount(classes) > 0).cumsum()[classes] - 1)

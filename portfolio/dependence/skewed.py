@@ -5,7 +5,7 @@ side until it drowns the noise, and squeezes its good side, where the noise then
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import Self
 
 import numpy as np
@@ -62,12 +62,17 @@ def joint_classes(cuts: Floats, correlations: Floats, *, skew: float, noise: flo
 
     Given R the two places are independent, so Mehler's formula gives a power series.
     """
+    terms = _class_terms(tuple(cuts), skew, noise)
+    return (np.vander(correlations, _TERMS, increasing=True)[:, None] * terms) @ terms.T
+
+
+@lru_cache(maxsize=16)
+def _class_terms(cuts: tuple[float, ...], skew: float, noise: float) -> Floats:
     nodes = 481
     values, scores = _normal_scores(np.linspace(-2.5, 2, 24), skew, noise, nodes)
     thresholds = PchipInterpolator(scores, values)(ndtri(cuts))
     below = ndtr((thresholds[:, None] - skewed(_quadrature(nodes)[0], skew)) / noise)
-    terms = np.diff(below, axis=0, prepend=0, append=1) @ _hermite_weights(nodes).T
-    return (correlations[:, None, None] ** np.arange(_TERMS) * terms) @ terms.T
+    return np.diff(below, axis=0, prepend=0, append=1) @ _hermite_weights(nodes).T
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,15 @@ from a mixture of every nearby season, lightly smoothed. docs/methods/rates.md g
 and how the constants were chosen.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 import pandas as pd
 from scipy import fft
 
 from portfolio.contracts import Floats
+from portfolio.interpolation import invert_rows
 from portfolio.margins import CELLS, PROBABILITIES
 from portfolio.rating.evidence import Evidence
 from portfolio.rating.nearness import distances_km
@@ -48,20 +52,44 @@ KNOTS = STEP * (np.arange(512) - 100)
 MAX_RATIO = 3.0
 MAX_BANDWIDTH = 0.3
 BLOCK = 512
+MOST_PAIRS_KEPT = 4_000_000
+
+
+@dataclass(frozen=True)
+class _Block:
+    """All that some municipalities' mixtures take from anything but the restated seasons."""
+
+    rows: np.ndarray
+    level: Floats
+    damping: Floats
+    rings: tuple[Floats, ...]
+
+    @classmethod
+    def of(cls, evidence: Evidence, codes: pd.Index) -> Self:
+        distance = _distances(evidence, codes)
+        level, doubt = _levels(evidence, codes, distance)
+        bandwidth = np.minimum(np.sqrt(BANDWIDTH**2 + doubt), MAX_BANDWIDTH)
+        return cls(
+            rows=evidence.history.columns.get_indexer(codes),
+            level=np.where(level > 0, level, np.nan),
+            damping=np.exp(-2 * (np.pi * bandwidth[:, None] * fft.rfftfreq(len(KNOTS), STEP)) ** 2),
+            rings=tuple(np.exp(-distance / km) for km in (NEAR_KM, FAR_KM)),
+        )
 
 
 def auto_quantiles(evidence: Evidence, codes: pd.Index) -> Floats:
     """One row of yield quantiles a municipality; NaN where there is nothing to borrow."""
     counts = _ratio_counts(evidence)
-    quantiles = np.full((len(codes), CELLS), np.nan)
+    quantiles = np.empty((len(codes), CELLS))
     for start in range(0, len(codes), BLOCK):
-        block = codes[start : start + BLOCK]
-        distance = _distances(evidence, block)
-        level, doubt = _levels(evidence, block, distance)
-        mass = _mixture(counts, evidence.history.columns.get_indexer(block), distance)
-        rows = np.flatnonzero((level > 0) & np.isfinite(mass[:, 0]))
-        bandwidth = np.minimum(np.sqrt(BANDWIDTH**2 + doubt[rows]), MAX_BANDWIDTH)
-        quantiles[start + rows] = level[rows, None] * _ratio_quantiles(mass[rows], bandwidth)
+        part = codes[start : start + BLOCK]
+        block = evidence.prepared.get(key := tuple(part)) or _Block.of(evidence, part)
+        if len(codes) * evidence.history.shape[1] <= MOST_PAIRS_KEPT:
+            evidence.prepared[key] = block
+        mass = _mixture(counts, block)
+        level = np.where(np.isfinite(mass[:, 0]), block.level, np.nan)
+        ratios = _ratio_quantiles(np.nan_to_num(mass, copy=False), block.damping)
+        np.multiply(level[:, None], ratios, out=quantiles[start : start + BLOCK])
     return quantiles
 
 
@@ -112,39 +140,38 @@ def _levels(evidence: Evidence, codes: pd.Index, distance: Floats) -> tuple[Floa
 
 def _ratio_counts(evidence: Evidence) -> Floats:
     """Municipalities × `KNOTS`: each season's ratio to trend, split between its two knots."""
-    ratios = (evidence.restated / evidence.trend.level_kg_ha).to_numpy().T
-    donors = evidence.history.count().to_numpy() >= MIN_DONOR_SEASONS
+    ratios = (evidence.restated.to_numpy() / evidence.trend.level_kg_ha.to_numpy()).T
+    donors = np.isfinite(evidence.history.to_numpy()).sum(axis=0) >= MIN_DONOR_SEASONS
     rows, seasons = np.nonzero(np.isfinite(ratios) & donors[:, None])
     above, knot = np.modf((np.minimum(ratios[rows, seasons], MAX_RATIO) - KNOTS[0]) / STEP)
-    counts = np.zeros((len(ratios), len(KNOTS)))
-    np.add.at(counts, (rows, knot.astype(int)), 1 - above)
-    np.add.at(counts, (rows, knot.astype(int) + 1), above)
-    return counts
+    cells, size = rows * len(KNOTS) + knot.astype(int), len(ratios) * len(KNOTS)
+    counts = np.bincount(np.r_[cells, cells + 1], np.r_[1 - above, above], size)
+    return counts.astype(float, copy=False).reshape(len(ratios), len(KNOTS))
 
 
-def _mixture(counts: Floats, rows: np.ndarray, distance: Floats) -> Floats:
+def _mixture(counts: Floats, block: _Block) -> Floats:
     """The probability at each knot: own, near and far seasons, each trusted as far as it goes."""
-    seasons = counts.sum(axis=1)
-    weights = np.zeros_like(distance)
+    seasons, rows = counts.sum(axis=1), block.rows
+    weights = np.zeros_like(block.rings[0])
     weights[np.arange(len(rows)), rows] = OWN_SHARE / (seasons[rows] + OWN_HALF_SEASONS)
-    for share, range_km in ((NEAR_SHARE, NEAR_KM), (FAR_SHARE, FAR_KM)):
-        ring = np.exp(-distance / range_km) * (seasons > 0)
-        support = ring.sum(axis=1)
-        weights += (
-            ring * _ratio(share * support / (support + HALF_SUPPORT), ring @ seasons)[:, None]
-        )
-    mass = weights @ counts
-    with np.errstate(invalid="ignore"):
-        return mass / mass.sum(axis=1, keepdims=True)
+    for share, ring in zip((NEAR_SHARE, FAR_SHARE), block.rings, strict=True):
+        support = ring @ (seasons > 0).astype(float)
+        trust = _ratio(share * support / (support + HALF_SUPPORT), ring @ seasons)
+        weights += ring * trust[:, None]
+    mass, used = np.zeros((len(rows), len(KNOTS))), np.flatnonzero(counts.any(axis=0))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        weights /= (weights @ seasons)[:, None]
+    mass[:, used] = weights @ counts[:, used]
+    mass[~np.isfinite(weights[:, 0])] = np.nan
+    return mass
 
 
-def _ratio_quantiles(mass: Floats, bandwidth: Floats) -> Floats:
+def _ratio_quantiles(mass: Floats, damping: Floats) -> Floats:
     """Smooth each row with its own Gaussian, add the unseen disaster, and invert."""
-    damping = np.exp(-2 * (np.pi * bandwidth[:, None] * fft.rfftfreq(len(KNOTS), STEP)) ** 2)
     smooth = np.maximum(fft.irfft(fft.rfft(mass) * damping), 0)
     edges = KNOTS + STEP / 2
     cdf = (1 - UNSEEN_SHARE) * smooth.cumsum(axis=1) + UNSEEN_SHARE * edges.clip(0, 1)
-    return np.reshape([np.interp(PROBABILITIES, row, edges) for row in cdf], (-1, CELLS))
+    return invert_rows(cdf, edges, PROBABILITIES)
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

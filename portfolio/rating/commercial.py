@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Contract, Floats
+from portfolio.interpolation import read_between
 from portfolio.margins import WEIGHTS, Margins
 from portfolio.rating.rates import Rating
 from portfolio.refusal import Refusal
@@ -84,11 +85,7 @@ def _spread_rates(margins: Margins, contract: Contract) -> list[Floats]:
     """
     top = max(contract.coverage) + SPREADS_TO_NO_LOSS * contract.farm_spread
     knots, step = np.linspace(0, top, KNOTS, retstep=True)
-    position = margins.quantiles_kg_ha / (step * margins.expected_kg_ha.to_numpy()[:, None])
-    below = position.clip(0, KNOTS - 1).astype(np.intp)
-    beyond = position - below
-    tables = (contract.loss_cost(knots, coverage, 1.0) for coverage in contract.coverage)
-    return [
-        (costs[below] + beyond * np.diff(costs, append=costs[-1])[below]) @ WEIGHTS
-        for costs in tables
-    ]
+    tables = np.array([[contract.loss_cost(knots, level, 1.0) for level in contract.coverage]])
+    costs = np.empty((len(margins.codes), len(contract.coverage), len(WEIGHTS)))
+    read_between(tables, step * margins.expected_kg_ha.to_numpy(), margins.quantiles_kg_ha, costs)
+    return list((costs @ WEIGHTS).T)

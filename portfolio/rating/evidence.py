@@ -1,6 +1,7 @@
 """Everything that a rating model may look at."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -18,3 +19,5 @@ class Evidence:
     sites: pd.DataFrame | None = None
     neighbours: Neighbours | None = None
     pool_neighbours: bool = False
+    prepared: dict[Any, Any] = field(default_factory=dict, repr=False, compare=False)
+    """A model's work that does not depend on `restated`, kept for its refits."""

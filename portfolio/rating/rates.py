@@ -58,6 +58,10 @@ class Rating:
         codes = self.table.loc[~self.table["borrowed"], "ibge_code"].unique()
         return fit_families(self.evidence.restated[codes], tuple(FAMILIES))
 
+    @cached_property
+    def _by_family(self) -> dict[str, np.ndarray]:
+        return self.table.drop_duplicates("ibge_code").groupby("family").indices
+
     def refit(self, restated: pd.DataFrame) -> Margins:
         """The margins that other restated seasons, such as a resample of these, would give.
 
@@ -71,9 +75,7 @@ class Rating:
         seasons = restated.reindex(columns=self.evidence.history.columns).reset_index(drop=True)
         evidence = replace(self.evidence, restated=seasons)
         quantiles = self.margins.quantiles_kg_ha.copy()
-        for family, rows in (
-            self.table.drop_duplicates("ibge_code").groupby("family").indices.items()
-        ):
+        for family, rows in self._by_family.items():
             refitted = estimate(family, evidence, self.margins.codes[rows])[0]
             done = np.isfinite(refitted).all(axis=1)
             quantiles[rows[done]] = refitted[done]
@@ -201,7 +203,8 @@ def _brought_up_to_date(evidence: Evidence, margins: Margins) -> Evidence:
     level = evidence.trend.level_kg_ha.copy()
     level[margins.codes[stale]] = margins.quantiles_kg_ha[stale] @ WEIGHTS
     restated = evidence.restated * (level / evidence.trend.level_kg_ha).fillna(1)
-    return replace(evidence, trend=replace(evidence.trend, level_kg_ha=level), restated=restated)
+    trend = replace(evidence.trend, level_kg_ha=level)
+    return replace(evidence, trend=trend, restated=restated, prepared={})
 
 
 def _faults(evidence: Evidence, codes: pd.Index, min_seasons: int) -> pd.Series:

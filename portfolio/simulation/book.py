@@ -259,11 +259,37 @@ class Book:
         """Add a rule up over each municipality's cohorts."""
         sites, k = outcomes.yields_kg_ha.shape
         tables = np.zeros((sites, len(self.coverage), k), dtype)
+        if self._is_plain:
+            for rows, settled in self._settle_plain(rule, outcomes):
+                tables.reshape(-1, k)[rows] = weights.to_numpy()[rows, None] * settled
+            return tables
         columns = np.arange(len(self.coverage))[:, None] == self.cohorts.table["column"].to_numpy()
         by_column = columns * weights.to_numpy()
         for site, rows, settled in self._settle(rule, outcomes):
             tables[site] += by_column[:, rows] @ settled
         return tables
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether each site has one cohort in each column, with no pixels or terms of its own."""
+        table, columns = self.cohorts.table, len(self.coverage)
+        alike = self.offsets_kg_ha is None and table["offset"].isna().all()
+        return alike and len(table) == len(self.codes) * columns and (table["scale"] == 1).all()
+
+    def _settle_plain(self, rule: Rule, outcomes: Outcomes) -> Iterator[tuple[slice, Floats]]:
+        """The same as `_settle`, for many sites at a time."""
+        (sites, k), columns = outcomes.yields_kg_ha.shape, len(self.coverage)
+        expected = self.margins.expected_kg_ha.to_numpy()[:, None, None]
+        guaranteed = self.cohorts.table["level"].to_numpy().reshape(sites, columns, 1) * expected
+        step = max(_AT_ONCE // (k * columns), 1)
+        for first in range(0, sites, step):
+            some = slice(first, first + step)
+            farms = Farms(self.contract.farm_spread and self.contract.farm_spread * expected[some])
+            yields = outcomes.yields_kg_ha[some, None]
+            settled = rule(
+                farms, yields, farms.centre(yields), guaranteed[some] / outcomes.price_ratios
+            )
+            yield slice(first * columns, some.stop * columns), settled.reshape(-1, k)
 
     @cached_property
     def _batches(self) -> list[tuple[int, Farms, np.ndarray, np.ndarray]]:

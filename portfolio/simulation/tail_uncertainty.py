@@ -1,21 +1,25 @@
 """How far the tail could move had the record been another draw of seasons."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from portfolio.blas import one_blas_thread
+from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
-from portfolio.margins import Margins
+from portfolio.interpolation import read_between
+from portfolio.margins import CELLS, Margins
 from portfolio.refusal import Refusal
-from portfolio.simulation.blocks import BLOCK, Dependence
-from portfolio.simulation.book import Book
-from portfolio.simulation.engine import Simulation, simulate
+from portfolio.simulation.blocks import BLOCK, Dependence, Sampler
+from portfolio.simulation.engine import Simulation
 from portfolio.simulation.measures import Ranked
+from portfolio.simulation.strata import Strata, leading_direction
 from portfolio.tasks import MapTasks, map_on_threads
+
+_KNOTS = 2047
 
 
 @dataclass(frozen=True)
@@ -53,11 +57,12 @@ def tail_intervals(
     book, restated = simulation.book, restated.dropna(how="all")
     rows = np.arange(len(restated))
     samples = np.random.default_rng(seed).choice(rows, (resamples, len(rows)))
+    payments = _Payments.of(simulation)
     rerun = partial(
-        _rerun, replace(book), restated, refit_margins, refit_dependence, return_periods, seed
+        _rerun, payments, restated, refit_margins, refit_dependence, return_periods, seed
     )
     original, *others = (map_tasks or map_on_threads)(rerun, [rows, *np.sort(samples)])
-    losses = _tail(simulation, return_periods)
+    losses = _tail(simulation.losses.to_numpy().T, return_periods)
     scale = np.divide(losses, original, out=np.ones_like(losses), where=original > 0)
     draws = np.minimum(np.array(others) * scale, book.payable.sum())
     low, high = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0, method="hazen")
@@ -70,8 +75,28 @@ def tail_intervals(
     return TailIntervals(pd.DataFrame(table).assign(**bounds), draws)
 
 
+@dataclass(frozen=True)
+class _Payments:
+    """What the book pays at evenly spaced yields. Its guarantees are written already, so this is
+    settled once, however many policies it has and whatever the distribution of yields."""
+
+    codes: pd.Index
+    tables: Singles
+    steps_kg_ha: Floats
+    strata: Strata | None
+
+    @classmethod
+    def of(cls, simulation: Simulation) -> Self:
+        book = simulation.book
+        steps = (
+            np.maximum(book.margins.quantiles_kg_ha[:, -1], book.margins.expected_kg_ha) / _KNOTS
+        )
+        tables = book.payments(np.outer(steps, np.arange(_KNOTS + 1)), dtype=np.float32)
+        return cls(book.codes, tables, np.asarray(steps), simulation.sampler.strata)
+
+
 def _rerun(
-    book: Book,
+    payments: _Payments,
     restated: pd.DataFrame,
     refit_margins: Callable[[pd.DataFrame], Margins],
     refit_dependence: Callable[[pd.DataFrame], Dependence],
@@ -80,15 +105,18 @@ def _rerun(
     rows: np.ndarray,
 ) -> Floats:
     resampled = restated.iloc[rows].set_axis(restated.index)
-    seasons = max(BLOCK, int(30 * max(return_periods)))
     with one_blas_thread():
-        # The guarantees are written already: only the distribution of yields is in doubt.
-        quantiles = refit_margins(resampled).select(book.codes).quantiles_kg_ha
-        book = replace(book, margins=Margins(quantiles, book.margins.expected_kg_ha))
-        run = simulate(book, refit_dependence(resampled), seasons=seasons, seed=seed, map_tasks=map)
-    return _tail(run, return_periods)
+        quantiles = refit_margins(resampled).select(payments.codes).quantiles_kg_ha
+        tables = np.empty((*payments.tables.shape[:2], CELLS), np.float32)
+        read_between(payments.tables, payments.steps_kg_ha, quantiles, tables)
+        field, strata = refit_dependence(resampled).field(payments.codes), payments.strata
+        seasons = max(BLOCK // 2, int(15 * max(return_periods)))
+        fits = strata is not None and len(strata.direction) == field.rows
+        direction = strata.direction if strata and fits else leading_direction(field, tables)
+        strata = Strata.along(direction, seasons=seasons, seed=seed)
+        losses = Sampler(field, seasons, seed, strata=strata).totals(tables, map_tasks=map)
+    return _tail(losses[0], return_periods)
 
 
-def _tail(simulation: Simulation, return_periods: Sequence[float]) -> Floats:
-    columns = simulation.losses.to_numpy().T
-    return np.concatenate([Ranked.of(losses).loss_at(return_periods) for losses in columns])
+def _tail(by_coverage: Floats, return_periods: Sequence[float]) -> Floats:
+    return np.concatenate([Ranked.of(losses).loss_at(return_periods) for losses in by_coverage])
