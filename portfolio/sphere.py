@@ -13,7 +13,15 @@ def points_km(places: pd.DataFrame) -> Floats:
 
     The straight line between two points is within 0.1% of the great circle up to 1,000 km.
     """
-    lon, lat = np.radians(places[["lon", "lat"]].to_numpy(float)).T
+    return in_space_km(degrees_of(places))
+
+
+def degrees_of(places: pd.DataFrame) -> Floats:
+    return np.column_stack([places[name].to_numpy(float) for name in ("lon", "lat")])
+
+
+def in_space_km(degrees: Floats) -> Floats:
+    lon, lat = np.radians(degrees).T
     unit = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
     return EARTH_RADIUS_KM * np.column_stack(unit)
 

@@ -5,7 +5,7 @@ import pandas as pd
 
 from portfolio.contracts import Floats
 from portfolio.refusal import Refusal
-from portfolio.sphere import points_km
+from portfolio.sphere import degrees_of, in_space_km
 
 
 def positions_km(sites: pd.DataFrame, codes: pd.Index) -> Floats:
@@ -14,12 +14,12 @@ def positions_km(sites: pd.DataFrame, codes: pd.Index) -> Floats:
     The straight line between two of them is the distance used throughout. Unlike the great circle,
     it keeps every powered exponential valid on the sphere.
     """
-    places = sites[["lon", "lat"]].reindex(codes)
-    unplaced = ~(np.abs(places.to_numpy(float)) <= [360, 90]).all(axis=1)
+    degrees = np.vstack([degrees_of(sites), [np.nan, np.nan]])[sites.index.get_indexer(codes)]
+    unplaced = ~(np.abs(degrees) <= [360, 90]).all(axis=1)
     if unplaced.any():
         raise Refusal(
             "{unplaced} municipalities have no longitude and latitude in degrees, such as {codes}.",
             unplaced=unplaced.sum(),
             codes=codes[unplaced][0],
         )
-    return points_km(places)
+    return in_space_km(degrees)
