@@ -84,7 +84,7 @@ def against_numpy() -> Comparison:
     theirs_s, theirs = best_time(lambda: _numpy(region, 1_000_000, 1000), repeats=2)
     _assert_same(ours, theirs)
     work = "Simulate 400 sites × 1,000,000 seasons, normal margins"
-    return Comparison(work, "Blocked float64 NumPy", ours_s, theirs_s, "6×", f"{memory:.0f} MB")
+    return Comparison(work, "Blocked float64 NumPy", ours_s, theirs_s, "8×", f"{memory:.0f} MB")
 
 
 def against_bare_product() -> Comparison:
