@@ -17,7 +17,7 @@ from validation._frames import history_of
 SPREAD = 0.29
 MONEY, COUNTS = "claims/soy_paid_2019_2022.csv", "claims/market_2007_2024.csv.gz"
 NO_TERMS = "exposure/psr_soy_parana_2018_claims.csv"
-YIELDS = "yields/pam_brazil.csv.gz"
+YIELDS, SEATS = "yields/pam_brazil.csv.gz", "geo/brazil_seats.csv"
 STATES = ["PR", "MS", "GO"]
 FIVE_STATES = [*STATES, "SC", "MT"]
 
@@ -56,7 +56,7 @@ def _spreads(data: Path) -> str:
 
 def _money(data: Path) -> str:
     none, fitted = (_compared(data, MONEY, spread) for spread in (0, SPREAD))
-    inputs = {"yields": data / YIELDS, "claims": data / MONEY}
+    inputs = {"municipalities": data / SEATS, "yields": data / YIELDS, "claims": data / MONEY}
     losses = f'[contract]\nfarm_spread = {SPREAD}\n[losses]\nwindow = ["10-01", "02-28"]'
     forecasts = {}
     for state in STATES:
