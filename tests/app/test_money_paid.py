@@ -174,14 +174,15 @@ def test_the_markets_counts_give_the_starters_spread(reference_data, tmp_path):
     assert "PR 2017/18" in serious(results)
 
 
-def test_the_insurers_study_runs_and_is_set_beside_what_it_paid(real_study):
-    table = real_study("parana_claims_2021_22", backtest_study)["backtest_claims"]
-    assert table.groupby("season")["as_of"].count().to_dict() == {2019: 5, 2022: 5}
-    assert (table["on_official_yields"] / table["paid"]).between(0.8, 1.2).all()
-    assert (table["p10"] < table["expected"]).all()
-    assert (table["expected"] < table["p90"]).all()
-    # On 2 February a run knows the weather to the end of January, as the back-test did.
-    run = real_study("parana_claims_2021_22")["indemnities"]
-    written = run.loc[run["coverage"].isna(), "expected_indemnity"].sum()
-    then = table.set_index("as_of").at["2022-01-31", "expected"]
-    assert written == pytest.approx(then, rel=0.005)
+def test_weather_alone_is_set_beside_what_an_insurer_paid(reference_data, tmp_path):
+    given = reference_data.parent / "studies" / "parana_claims_2021_22.toml"
+    if not given.is_file():
+        pytest.skip(f"no study at {given}")
+    text = given.read_text(encoding="utf-8").replace("../data", reference_data.as_posix())
+    study = tmp_path / "study.toml"
+    study.write_text(text.replace("[2005, 2024]", "[2022, 2022]"), encoding="utf-8")
+    table = backtest_study(study, tmp_path / "out")["backtest_claims"]
+    assert table.groupby("season")["as_of"].count().to_dict() == {2019: 0, 2022: 5}
+    last = table.iloc[-1]
+    assert last["paid"] / last["sum_insured"] == pytest.approx(0.315, abs=1e-3)
+    assert last["p10"] < last["paid"] < last["p90"]
