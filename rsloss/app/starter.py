@@ -82,20 +82,22 @@ def write_starter(
 
 
 def _require_sources(chosen: Choices, *, credit: bool) -> None:
-    tables = [CROP_TABLE[crop].sidra.table for crop in chosen.crops]
-    first = max(FIRST_YIELD_SEASON[table] for table in tables) + HISTORY_SEASONS
-    first, last = FIRST_CREDIT_SEASON if credit else first, today().year + 1
-    if not first <= chosen.season <= last:
-        raise InputError(
-            tr(
-                "The season is {season}, but the public sources cover {season2} to "
-                "{season3}. Give one of those as --season; for another, edit the study "
-                "afterwards and bring your own files.",
-                season=season_label(chosen.season),
-                season2=season_label(first),
-                season3=season_label(last),
+    last = today().year + 1
+    for crop in chosen.crops:
+        first = FIRST_YIELD_SEASON[CROP_TABLE[crop].sidra.table] + HISTORY_SEASONS
+        first = FIRST_CREDIT_SEASON if credit else first
+        if not first <= chosen.season <= last:
+            raise InputError(
+                tr(
+                    "The season is {season}, but for {crop} the public sources cover {first} to "
+                    "{last}. Give another --season or --crop, or edit the study afterwards and "
+                    "bring your own files.",
+                    season=season_label(chosen.season),
+                    crop=crop,
+                    first=season_label(first),
+                    last=season_label(last),
+                )
             )
-        )
 
 
 def _imagery_for(chosen: Choices) -> Imagery | None:

@@ -65,6 +65,7 @@ def test_the_season_under_way_is_taken_with_its_crops_and_states(init, tmp_path)
             (("soy",), ["PR", "MG", "MT"], 2027),
             "1 has no state",
         ),
+        ("Município;UF;Lat;Lon;LMI\nToledo;PR;-24,7;-53,7;5\n", [], (("soy",), ["PR"], 2027), ""),
         ("Município;LMI\nToledo;5\n", ["--state", "PR"], (("soy",), ["PR"], 2027), ""),
         (
             "Apólice;IBGE;Situação;LMI\n1;4127700;Vigente;5\n2;5107925;Cancelada;9\n",

@@ -69,5 +69,4 @@ def _stand_ins(tables: Sequence[Table]) -> pd.DataFrame | None:
         for state, name in states.items()
         if state != 99 or len(states) == 1
     ]
-    places = pd.DataFrame(rows, columns=["ibge_code", "municipality"])
-    return places.assign(lon=float("nan"), lat=float("nan")) if rows else None
+    return pd.DataFrame(rows, columns=["ibge_code", "municipality"]) if rows else None
