@@ -260,8 +260,8 @@ class Book:
         sites, k = outcomes.yields_kg_ha.shape
         tables = np.zeros((sites, len(self.coverage), k), dtype)
         if self._is_plain:
-            for rows, settled in self._settle_plain(rule, outcomes):
-                tables.reshape(-1, k)[rows] = weights.to_numpy()[rows, None] * settled
+            for some, settled in self._settle_plain(rule, outcomes):
+                tables.reshape(-1, k)[some] = weights.to_numpy()[some, None] * settled
             return tables
         columns = np.arange(len(self.coverage))[:, None] == self.cohorts.table["column"].to_numpy()
         by_column = columns * weights.to_numpy()

@@ -46,7 +46,8 @@ class Strata:
 
     @classmethod
     def along(cls, direction: Singles, *, seasons: int, seed: int) -> Self:
-        return cls(direction, seasons, np.random.SeedSequence(seed).generate_state(_ROUNDS, u64))
+        keys = np.random.SeedSequence(seed).generate_state(_ROUNDS, u64)
+        return cls(direction, seasons, keys.astype(u64))
 
     def numbers(self, first: int, count: int) -> NDArray[np.int64]:
         """The stratum of each of these seasons, worked out afresh so that no list is shipped."""

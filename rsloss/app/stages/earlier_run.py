@@ -68,7 +68,7 @@ def remember(job: Job, record: Record, basis: Basis) -> None:
     """Into the draft, so that the folder takes it together with the run's outputs or not at all."""
     path = _path(job.draft, job.study)
     path.parent.mkdir(exist_ok=True)
-    basis.save(path.with_suffix(".npz"))
+    basis.save(path.with_suffix(".npz"), simulated=job.study.study.simulated)
     record = record.model_copy(update={"basis_sha256": file_hash(path.with_suffix(".npz"))})
     path.write_text(record.model_dump_json(indent=1) + "\n", encoding="utf-8")
 

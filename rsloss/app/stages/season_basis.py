@@ -85,7 +85,7 @@ class Basis:
         outlook = Outlook(self.margins.expected_kg_ha, self.margins, crop_offsets=self.crop_offsets)
         return outlook.book(policies, self.contract, self.usual_kg_ha).pure_premium
 
-    def save(self, path: Path) -> None:
+    def save(self, path: Path, *, simulated: bool = False) -> None:
         """Plain arrays in NumPy's .npz, which runs no code when read."""
         arrays: dict[str, Any] = {f"contract.{k}": v for k, v in asdict(self.contract).items()}
         tables = {name: getattr(self, name) for name in _TABLES}
@@ -96,6 +96,8 @@ class Basis:
             if table is not None:
                 arrays[name] = table.to_numpy(float)
                 arrays[f"{name}.index"] = table.index.to_numpy("int64")
+        if simulated:
+            arrays["simulated"] = True
         np.savez_compressed(path, **arrays)
 
     @classmethod

@@ -55,6 +55,8 @@ def this_season(c: Context) -> Iterator[Block]:
             low=row["p10"],
             high=row["p90"],
         )
+        if row["p10"] == row["p90"]:
+            line = t("This season the whole book pays {paid:money}.", paid=row["expected_loss"])
         yield Text(lines=[line], tone="lead", coverage=level)
         labels = {"expected_loss": t("Expected indemnity"), "p10": t("P10"), "p90": t("P90")}
         figures = [
