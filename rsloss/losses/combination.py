@@ -152,7 +152,7 @@ def signal_weights(departures: Floats, outcomes: Floats) -> Floats:
     known = np.isfinite(departures).all(axis=-1) & np.isfinite(outcomes)
     x, y, count = departures[known], outcomes[known], departures.shape[-1]
     # A season's municipalities err together, so the prior is as strong as so many whole seasons.
-    noise = np.mean((x - y[:, None]) ** 2) + 1e-9
+    noise = np.mean((x - y[:, None]) ** 2, axis=0).min() + 1e-9
     prior = np.sqrt(PRIOR_SEASONS * noise * len(y) / len(outcomes))
     rows = np.vstack([x, prior * np.eye(count)])
     return nnls(rows, np.append(y, np.full(count, prior * PRIOR_TOTAL / count)))[0]

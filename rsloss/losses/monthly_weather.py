@@ -120,7 +120,7 @@ def monthly_weather(weather: pd.DataFrame, sites: pd.DataFrame) -> MonthlyWeathe
         values[name] = np.where(np.isnan(own[name]), nearby, own[name])
     unplaced = int(is_unplaced.all(axis=0).sum())
     months = MonthlyWeather(first, sites.index, values, np.isfinite(own["rain_mm"]), unplaced)
-    return months.among(np.isfinite(values["rain_mm"]).any(axis=0))
+    return months.among(np.isfinite(values["rain_mm"]).sum(axis=0) > 0)
 
 
 def _within_months(rows: pd.DataFrame) -> pd.DataFrame:

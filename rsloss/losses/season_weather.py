@@ -72,10 +72,10 @@ class SeasonWeather:
         months = np.array(self.months(season, as_of))
         if not len(months):
             raise NoSeasonData(self._no_months(season, as_of))
-        rain, variables = self._known("rain_mm", months - _YEARS_BACK).all(axis=1), ["rain_mm"]
+        rain, variables = self._whole("rain_mm", months), ["rain_mm"]
         enough = min(LONG_RECORD, 0.8 * rain[1:].any(axis=1).sum())
         for name in ("tmax_c", "hot_days", "et0_mm"):
-            both = self._known(name, months - _YEARS_BACK).all(axis=1) & rain
+            both = self._whole(name, months) & rain
             if both[0].sum() >= 0.95 * rain[0].sum() and both[1:].any(axis=1).sum() >= enough:
                 variables.append(name)
         return Reach(tuple(months - month_number(date(season, 1, 1))), tuple(variables))
@@ -146,6 +146,10 @@ class SeasonWeather:
 
     def _known(self, name: str, months: NDArray[np.int64]) -> NDArray[np.bool_]:
         return np.isfinite(self.record.at(name, months)[..., self.wanted])
+
+    def _whole(self, name: str, months: NDArray[np.int64]) -> NDArray[np.bool_]:
+        """`[seasons back, municipality]`: whether all these months are known."""
+        return np.asarray(self._known(name, months - _YEARS_BACK).all(axis=1))
 
     def _no_months(self, season: int, as_of: date | None) -> str:
         months = season_months(season, self.window, self.sowing_month)

@@ -65,7 +65,7 @@ def _trend(yields: Floats, seasons: Floats, nearness: Floats) -> Floats:
 
 def _departures(terms: Floats, seasons: Floats) -> Floats:
     """Terms less their own straight lines, since the yields' trend already holds any warming."""
-    known = np.isfinite(terms).all(axis=-1)
+    known = np.isfinite(terms.sum(axis=-1))
     values, past = np.where(known[..., None], terms, 0), known[:-1]
     count = np.maximum(past.sum(axis=0), 1)
     time = np.append(seasons, 0)[:, None] - seasons @ past / count

@@ -60,7 +60,7 @@ class WeatherSignal:
         record = monthly_weather(weather, places)
         places = places.loc[record.codes]
         wanted = places.index.isin(codes if scope is None else list(scope))
-        near = (_km_apart(places[wanted], places) < 4 * NEARNESS_KM).any(axis=0)
+        near = _km_apart(places[wanted], places).min(axis=0, initial=np.inf) < 4 * NEARNESS_KM
         places = places[near]
 
         self.weather = SeasonWeather(record.among(near), wanted[near], window, sowing_month)
@@ -131,7 +131,7 @@ class WeatherSignal:
             self._terms[reach] = self.weather.terms(seasons, reach)
         yields = self._yields.loc[season - self._lag - RECORD_SEASONS : season - self._lag]
         terms = self._terms[reach][seasons.get_indexer([*yields.index, season])]
-        paired = (np.isfinite(terms[:-1]).all(axis=-1) & yields.notna().to_numpy()).any(axis=1)
+        paired = np.isfinite(terms[:-1].sum(axis=-1) + yields.to_numpy()).sum(axis=1) > 0
         return yields[paired], terms[np.append(paired, True)]
 
     def _fit(self, season: int, reach: Reach) -> Floats:
@@ -139,7 +139,7 @@ class WeatherSignal:
         if (season, reach) not in self._fits:
             yields, terms = self._paired(season, reach)
             fit = np.full((2, len(self._codes)), np.nan)
-            known = np.isfinite(terms).all(axis=-1)
+            known = np.isfinite(terms.sum(axis=-1))
             some = yields.notna().any().to_numpy() & (known[:-1].sum(axis=0) >= FEWEST_TO_FIT)
             if some.any():
                 areas = self._areas.loc[yields.index].to_numpy()[:, some]

@@ -19,10 +19,16 @@ def test_a_signal_that_misleads_gets_no_weight():
 
 
 def test_a_few_seasons_move_the_weights_only_part_of_the_way():
-    truth, noise = np.random.default_rng(0).normal(0, 400, (2, 4, 200))
-    good, useless = signal_weights(np.stack([truth, noise], axis=-1), truth)
+    truth, noise, other = np.random.default_rng(0).normal(0, 400, (3, 4, 200))
+    good, useless = signal_weights(np.stack([truth, noise], axis=-1), truth + other)
     assert 0.55 < good < 0.9
     assert 0.1 < useless < 0.55
+
+
+def test_a_blind_signal_does_not_dilute_a_good_one():
+    truth, noise = np.random.default_rng(0).normal(0, 400, (2, 8, 50))
+    weights = signal_weights(np.stack([truth, 0.1 * noise], axis=-1), truth + 0.1 * noise[::-1])
+    assert weights[0] == pytest.approx(1, abs=0.03)
 
 
 def test_a_fall_from_a_high_peak_costs_less_than_the_same_mean_with_no_peak(simulate):

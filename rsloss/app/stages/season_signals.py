@@ -63,7 +63,7 @@ def _weather(inputs: Inputs, losses: LossesSection, weather: pd.DataFrame) -> We
         weather,
         inputs.table("yields"),
         window=losses.window,
-        sowing_month=CROP_TABLE[study.crop].sowing_months[0],
+        sowing_month=CROP_TABLE[inputs.study.crop].sowing_months[0],
         sites=inputs.sites,
         scope=inputs.scope,
         yield_lag=study.yield_lag,
