@@ -7,7 +7,6 @@ from typer.testing import CliRunner
 
 from rsloss.app.cli import app
 from rsloss.app.study import load_study
-from rsloss.errors import InputError
 
 HEAD = "IBGE;Cultura;Safra;LMI\n"
 MIXED = HEAD + (
@@ -22,12 +21,12 @@ def init(tmp_path, monkeypatch):
     monkeypatch.setenv("RSLOSS_TODAY", "2026-12-21")
     monkeypatch.chdir(tmp_path)
 
-    def run(text, *flags):
+    def run(text, *flags, exit_code=0):
         (tmp_path / "apólices [1].csv").write_text(text, encoding="cp1252")
         arguments = ["init", "new", "--book", "apólices [1].csv", *flags]
         result = CliRunner().invoke(app, arguments, catch_exceptions=False)
-        assert result.exit_code == 0, result.output
-        return load_study(tmp_path / "new" / "study.toml"), result.output
+        assert result.exit_code == exit_code, result.output
+        return None if exit_code else load_study(tmp_path / "new" / "study.toml"), result.output
 
     return run
 
@@ -99,8 +98,7 @@ def test_flags_override_and_what_is_assumed_is_said(init, text, flags, expected,
     ],
 )
 def test_a_refusal_names_the_flag_and_writes_nothing(init, tmp_path, text, flags, message):
-    with pytest.raises(InputError, match=message):
-        init(text, *flags)
+    assert re.search(message, init(text, *flags, exit_code=2)[1])
     assert not (tmp_path / "new").exists()
 
 
