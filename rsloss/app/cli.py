@@ -1,6 +1,8 @@
 """The command line. Commands import what they need when called, so that help is instant."""
 
+import atexit
 import datetime as dt
+import gc
 import io
 import sys
 from enum import StrEnum
@@ -267,4 +269,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Legacy Windows code pages lack σ and ².
             stream.reconfigure(errors="replace")
+    # Imports make a great many lasting objects, which the collector would sweep again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     app(prog_name="rsloss")

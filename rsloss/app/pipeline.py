@@ -12,6 +12,7 @@ from rsloss.app.outputs.crop_tables import combine
 from rsloss.app.outputs.folder import claim_folder
 from rsloss.app.outputs.publishing import publish
 from rsloss.app.results import Results
+from rsloss.app.reuse.step_cache import CACHE, StepCache
 from rsloss.app.several_crops import crop_jobs, run_crops
 from rsloss.app.stage_order import backtested, opened, run_stages
 from rsloss.app.stages.job import Job
@@ -116,8 +117,11 @@ def _execute(
         open_workers(threads=threads, scheduler=scheduler) as workers,
         claim_folder(target, manifest=MANIFESTS[command]) as folder,
     ):
-        job = Job(Inputs(study), command, target, folder.draft, workers, bars)
-        return publish(job, results_of(job), folder)
+        cache = StepCache(target / CACHE / command)
+        job = Job(Inputs(study), command, target, folder.draft, workers, bars, cache=cache)
+        results = publish(job, results_of(job), folder)
+        cache.save()
+        return results
 
 
 def results_of(job: Job) -> Results:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.pipeline import default_folder, require_stage, results_of
-from rsloss.app.stages.imagery_stage import CACHE
+from rsloss.app.reuse.step_cache import CACHE
 from rsloss.app.stages.job import Job
 from rsloss.app.study import Study
 from rsloss.app.terminal import progress_bars

@@ -73,7 +73,8 @@ def score_rates(
     raters = {}
     if "hierarchical" in models:
         raters["hierarchical"] = hierarchical_rater(job, rating, codes)
-    result = backtest(
+    result = job.cache.call(
+        backtest,
         history,
         contract,
         seasons=range(first, last + 1),

@@ -1,15 +1,15 @@
 """The season's yield forecast, and how it moved from date to date."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 
 from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.season_signals import study_signal
+from rsloss.app.stages.season_signals import signal_makers, study_signal
 from rsloss.app.stages.stage_result import (
     Detail,
     Fact,
@@ -20,7 +20,9 @@ from rsloss.app.stages.stage_result import (
     stacked,
 )
 from rsloss.app.study.sections import LossesSection
+from rsloss.clock import today
 from rsloss.errors import InputError
+from rsloss.imagery.calendar import REACH_DAYS, season_window
 from rsloss.losses import (
     Backtest,
     Calibration,
@@ -105,7 +107,9 @@ def forecast_season(
     forecasted = Forecasted(
         forecast=forecast,
         yield_forecast=table,
-        traced=_trace(job, signal, forecast, losses.as_of) if losses.method == "panel" else None,
+        traced=_trace(job, losses, observed, signal, forecast)
+        if losses.method == "panel"
+        else None,
         retrospective=forecast.retrospective,
         forecast_last_day=forecast.last_day,
         signal_weights=dict(forecast.weights),
@@ -184,9 +188,11 @@ def _caveats(
         )
 
 
-def _trace(job: Job, signal: Signal, now: Forecast, as_of: dt.date | None) -> Traced:
+def _trace(
+    job: Job, losses: LossesSection, observed: Observed | None, signal: Signal, now: Forecast
+) -> Traced:
     with job.stage(tr("Forecast by date")):
-        steps = forecast_path(signal, now.season, as_of)
+        steps = forecast_path(signal, now.season, losses.as_of)
     if not steps or steps[-1].last_day < now.last_day:
         steps = (*steps, now)
     columns = ["ibge_code", "as_of", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha"]
@@ -196,28 +202,40 @@ def _trace(job: Job, signal: Signal, now: Forecast, as_of: dt.date | None) -> Tr
         .filter([*columns, "ndvi_kg_ha", "weather_kg_ha"])
         for step in steps
     )
-    last = job.inputs.last_known
     with job.stage(tr("Forecast skill")):
         try:
-            replayed = _replay(job, signal, (last - SKILL_SEASONS + 1, last))
+            skill = _recent_skill(job, losses, observed)
         except InputError:
             notice = Notice("There are too few earlier seasons to back-test the forecast.")
             return Traced(forecast_by_date=by_date, notices=[notice])
-    return Traced(forecast_by_date=by_date, forecast_skill=replayed.skill())
+    return Traced(forecast_by_date=by_date, forecast_skill=skill)
+
+
+def _recent_skill(job: Job, losses: LossesSection, observed: Observed | None) -> pd.DataFrame:
+    """Scored on the record as it stood after the last known season, which new data leave alone."""
+    last = job.inputs.last_known
+    until = season_window(last, losses.window)[1] + dt.timedelta(REACH_DAYS + 31)
+    makers = signal_makers(job, losses, observed, until=until)
+    options = _replay_options(job, (last - SKILL_SEASONS + 1, last))
+    return job.cache.call(_skill, makers, min(today(), until), **options)
+
+
+def _skill(makers: Sequence[Callable[[], Signal]], day: dt.date, **options: Any) -> pd.DataFrame:
+    """`day` is there for the cache: a weather signal leaves out the month that is under way."""
+    return backtest_signal(Combined([make() for make in makers]), **options).skill()
 
 
 def replay_forecast(
     job: Job, losses: LossesSection, observed: Observed | None, seasons: tuple[int, int]
 ) -> Backtest:
-    return _replay(job, study_signal(job, losses, observed), seasons)
+    return backtest_signal(study_signal(job, losses, observed), **_replay_options(job, seasons))
 
 
-def _replay(job: Job, signal: Signal, seasons: tuple[int, int]) -> Backtest:
-    return backtest_signal(
-        signal,
-        job.inputs.table("yields"),
-        seasons=seasons,
-        yield_lag=job.study.study.yield_lag,
-        scope=job.inputs.scope,
-        map_tasks=job.map,
-    )
+def _replay_options(job: Job, seasons: tuple[int, int]) -> dict[str, Any]:
+    return {
+        "yields": job.inputs.table("yields"),
+        "seasons": seasons,
+        "yield_lag": job.study.study.yield_lag,
+        "scope": job.inputs.scope,
+        "map_tasks": job.map,
+    }

@@ -17,6 +17,7 @@ from portfolio.rating.hierarchical import (
     with_neighbours,
 )
 from portfolio.rating.trend import Basis
+from rsloss.app.reuse.step_cache import StepCache
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.stage_result import (
     Fact,
@@ -54,7 +55,8 @@ class HierarchicalRater:
         return self.rating(self.fit(history, season), history, contract, season, expected)
 
     def fit(self, history: pd.DataFrame, season: int, job: Job | None = None) -> HierarchicalFit:
-        return fit_hierarchical(
+        return (job.cache if job else StepCache()).call(
+            fit_hierarchical,
             screened(history),
             codes=self.codes,
             neighbours=self.neighbours,

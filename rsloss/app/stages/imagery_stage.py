@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 from rsloss import imagery
+from rsloss.app.reuse.step_cache import CACHE
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.stage_result import (
@@ -24,7 +25,6 @@ from rsloss.sources import season_label
 from rsloss.speech import tr
 
 CLOUD_DIP = 0.25
-CACHE = ".rsloss-cache"
 
 
 @dataclass(frozen=True, kw_only=True)

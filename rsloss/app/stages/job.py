@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from rich.progress import Progress
 
 from portfolio.refusal import Refusal
 from rsloss.app.inputs import Inputs
+from rsloss.app.reuse.step_cache import StepCache
 from rsloss.app.study import Study
 from rsloss.app.workers import Workers
 from rsloss.errors import InputError
@@ -28,6 +29,7 @@ class Job:
     progress: Progress
     crop: str = ""
     """Set in a study of several crops, where each has its own pages and maps."""
+    cache: StepCache = field(default_factory=StepCache)
 
     @property
     def study(self) -> Study:

@@ -49,7 +49,8 @@ def pool_yields(job: Job, settings: PoolingSection) -> Pooled:
             )
         )
     with job.stage(tr("Pooling")):
-        pooling = pool(
+        pooling = job.cache.call(
+            pool,
             history,
             job.inputs.sites,
             min_seasons=settings.min_seasons,

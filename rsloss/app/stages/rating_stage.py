@@ -1,15 +1,18 @@
 """Premium rates, the evidence behind them, and how they compare with a flat rate."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from portfolio import rating as rates
 from portfolio.contracts import Contract
 from portfolio.rating import Rating
 from portfolio.rating.yield_history import RECENT_SEASONS
+from portfolio.tasks import MapTasks
 from rsloss.app.stages.contract_stage import expected_yields
 from rsloss.app.stages.hierarchical_stage import Posterior, rate_hierarchically
 from rsloss.app.stages.job import Job
@@ -28,6 +31,7 @@ from rsloss.notices import Notice
 from rsloss.sources import season_label
 from rsloss.speech import tr
 
+FITS_AT_ONCE = 200
 REASONS = {
     "no_history": Notice("No official yields."),
     "short_history": Notice("Fewer seasons of yields than min_seasons."),
@@ -110,8 +114,14 @@ def fit_rating(job: Job, settings: RatingSection, contract: Contract) -> Rated:
             )
         else:
             options = model_options(job, settings) | {"expected_kg_ha": expected}
-            rating = rates.rate(
-                history, contract, season=season, model=settings.model, codes=codes, **options
+            rating = job.cache.call(
+                rates.rate,
+                history,
+                contract,
+                season=season,
+                model=settings.model,
+                codes=codes,
+                **options,
             )
     left_out = rating.left_out.set_index("ibge_code")["reason"].map(REASONS)
     if rating.table.empty:
@@ -177,14 +187,10 @@ def given_rates(job: Job) -> Priced:
 
 def price(job: Job, settings: RatingSection, rated: Rated, insured: Insured | None) -> Priced:
     rating, codes = rated.rating, rated.rating.margins.codes
-    fitted = not rating.table["borrowed"].all()
     with job.stage(tr("Rate intervals and diagnostics")):
         table = rating.table.merge(_intervals(job, settings, rated), how="left")
         evidence = RateEvidence(
-            diagnostics=rates.diagnostics(rating),
-            distributions=rates.candidates(rating) if fitted else None,
-            gumbel_test=rates.gumbel_test(rating) if fitted else None,
-            densities=rates.densities(rating, points=40),
+            **job.cache.call(_fit_tables, rating, map_tasks=job.map),
             yield_history=job.inputs.history.reindex(rating.restated.index, columns=codes),
             trend=rating.trend.fitted_kg_ha.reindex(columns=codes),
             restated=rating.restated.reindex(columns=codes),
@@ -195,6 +201,31 @@ def price(job: Job, settings: RatingSection, rated: Rated, insured: Insured | No
         flat=_compare(rating, insured, settings.flat_rate) if settings.flat_rate else None,
         notices=[] if settings.risk_load else [NO_RISK_LOAD],
     )
+
+
+def _fit_tables(rating: Rating, *, map_tasks: MapTasks) -> dict[str, Any]:
+    """The tests and the families' fits, for a share of the municipalities in each task."""
+    codes = rating.margins.codes.sort_values()
+    shares = np.array_split(codes.to_numpy(), -(-len(codes) // FITS_AT_ONCE))
+    parts = list(map_tasks(partial(_fit_tables_of, rating), shares))
+    return {
+        name: stacked(p[name] for p in parts if name in p) for name in sorted(set().union(*parts))
+    }
+
+
+def _fit_tables_of(rating: Rating, codes: np.ndarray) -> dict[str, pd.DataFrame]:
+    table = rating.table[rating.table["ibge_code"].isin(codes)]
+    rating = replace(rating, table=table, margins=rating.margins.select(codes))
+    tables = {
+        "diagnostics": rates.diagnostics(rating),
+        "densities": rates.densities(rating, points=40),
+    }
+    if table["borrowed"].all():
+        return tables
+    return tables | {
+        "distributions": rates.candidates(rating),
+        "gumbel_test": rates.gumbel_test(rating),
+    }
 
 
 def loaded(pure: pd.Series, settings: RatingSection) -> pd.Series:
@@ -215,8 +246,12 @@ def _intervals(job: Job, settings: RatingSection, rated: Rated) -> pd.DataFrame:
         return rated.posterior.rate_intervals
     if not settings.resamples:
         return rated.rating.table[["ibge_code", "coverage"]]
-    return rates.rate_intervals(
-        rated.rating, resamples=settings.resamples, seed=settings.seed, map_tasks=job.map
+    return job.cache.call(
+        rates.rate_intervals,
+        rated.rating,
+        resamples=settings.resamples,
+        seed=settings.seed,
+        map_tasks=job.map,
     )
 
 

@@ -135,6 +135,7 @@ def simulate_book(
         heavy_tail = refit(risk.restated)
     with job.stage(tr("Simulation")):
         draw = partial(
+            job.cache.call,
             simulate,
             book,
             map_tasks=job.map,
@@ -146,9 +147,10 @@ def simulate_book(
             headline = draw(heavy_tail, seasons=LEAST_SEASONS, seed=settings.seed)
         simulations = [draw(gaussian, seasons=len(headline.losses), seed=settings.seed), headline]
     with job.stage(tr("Concentration")):
-        contributions = tvar_contributions(simulations[-1], map_tasks=job.map)
+        contributions = job.cache.call(tvar_contributions, simulations[-1], map_tasks=job.map)
         spreads = [
-            efficacy_by_spread(
+            job.cache.call(
+                efficacy_by_spread,
                 book,
                 heavy_tail,
                 risk.sites,
@@ -222,7 +224,8 @@ def _tail_intervals(
 ) -> TailRange:
     with job.stage(tr("Parameter uncertainty")):
         try:
-            intervals = tail_intervals(
+            intervals = job.cache.call(
+                tail_intervals,
                 simulation,
                 restated,
                 refit_margins=refit_margins,

@@ -1,6 +1,8 @@
 """The signals that a study's inputs give, and how far into the season each has got."""
 
 import datetime as dt
+from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 
@@ -16,7 +18,7 @@ from rsloss.sources.crops import CROP_TABLE
 
 def weather_dates(inputs: Inputs, losses: LossesSection) -> list[dt.date]:
     """The ends of the season's months that the weather holds whole. Nothing is fitted."""
-    return _weather(inputs, losses, inputs.table("weather")).dates(inputs.study.study.season)
+    return _weather(inputs, losses, inputs.table("weather"))().dates(inputs.study.study.season)
 
 
 def observe_if_seen(job: Job, losses: LossesSection, insured: Insured | None) -> Observed | None:
@@ -38,11 +40,25 @@ def observe_if_seen(job: Job, losses: LossesSection, insured: Insured | None) ->
 
 def study_signal(job: Job, losses: LossesSection, observed: Observed | None) -> Combined:
     """The study's signals as one. A back-test's weather is not cut at the study's `as_of`."""
+    return Combined([make() for make in signal_makers(job, losses, observed)])
+
+
+def signal_makers(
+    job: Job, losses: LossesSection, observed: Observed | None, *, until: dt.date | None = None
+) -> list[Callable[[], Signal]]:
+    """What each signal is made from, without the rows dated after `until`."""
     inputs = job.inputs
-    signals: list[Signal] = []
+    makers: list[Callable[[], Signal]] = []
+
+    def known(table: pd.DataFrame, dated: str) -> pd.DataFrame:
+        if until is None:
+            return table
+        return table[table[dated] <= pd.Timestamp(until)].reset_index(drop=True)
+
     if observed:
-        ndvi = NdviSignal(
-            observed.series,
+        ndvi = partial(
+            NdviSignal,
+            known(observed.series, "date"),
             inputs.table("yields"),
             window=losses.window,
             yield_lag=job.study.study.yield_lag,
@@ -50,16 +66,19 @@ def study_signal(job: Job, losses: LossesSection, observed: Observed | None) -> 
             period_days=observed.period_days,
             regions=inputs.table("regions") if losses.calibrate_by == "region" else None,
         )
-        signals.append(ndvi)
+        makers.append(ndvi)
     if "weather" in job.study.signals:
         weather = inputs.whole("weather") if job.command == "backtest" else inputs.table("weather")
-        signals.append(_weather(inputs, losses, weather))
-    return Combined(signals)
+        makers.append(_weather(inputs, losses, known(weather, "start")))
+    return makers
 
 
-def _weather(inputs: Inputs, losses: LossesSection, weather: pd.DataFrame) -> WeatherSignal:
+def _weather(
+    inputs: Inputs, losses: LossesSection, weather: pd.DataFrame
+) -> partial[WeatherSignal]:
     study = inputs.study.study
-    return WeatherSignal(
+    return partial(
+        WeatherSignal,
         weather,
         inputs.table("yields"),
         window=losses.window,

@@ -60,7 +60,8 @@ def score_tail(
     codes = crops[0][2].sum_insured.index.intersection(records[0].history.columns)
     kappa = None if settings.kappa == "fit" else settings.kappa
     try:
-        result = backtest_tail(
+        result = job.cache.call(
+            backtest_tail,
             records,
             [partial(fit_gaussian, kappa=kappa), fit_heavy_tail],
             seasons=seasons,

@@ -1,0 +1,1 @@
+"""Keeping the results of slow steps from one run to the next."""
