@@ -1,19 +1,25 @@
 """The command as a user meets it: a whole state, a second start, the demo and the help."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import Comparison, best_time
 from reference import reference_data
 
+RELEASE = "81b75b7"
+PROJECT = Path(__file__).resolve().parents[2]
 
-def _rsloss(*arguments: object, **environment: str) -> str:
+
+def _rsloss(*arguments: object, code: Path = PROJECT, **environment: str) -> str:
+    """`python -m` takes the packages in the working folder before any that are installed."""
     command = [sys.executable, "-m", "rsloss", *map(str, arguments)]
     done = subprocess.run(
-        command, check=True, capture_output=True, text=True, env=os.environ | environment
+        command, check=True, capture_output=True, text=True, env=os.environ | environment, cwd=code
     )
     return done.stdout
 
@@ -33,9 +39,55 @@ def _twice(work: str, target: str, *arguments: object) -> Comparison:
     return Comparison(work, "Its own first start", second_s, first_s, target, remark)
 
 
+def _parana_study() -> Path:
+    return reference_data().resolve().parent / "studies" / "parana_soy_book.toml"
+
+
 def parana() -> Comparison:
-    study = reference_data().parent / "studies" / "parana_soy_book.toml"
-    return _twice("All Paraná soy: rates, simulation and report", "Under 30 s", "run", study)
+    work = "All Paraná soy: rates, simulation and report"
+    return _twice(work, "Under 30 s", "run", _parana_study())
+
+
+def _run_parana(folder: str, out: str, code: Path = PROJECT) -> float:
+    """Seconds for one run. Compiled kernels and bytecode are kept in `folder` for the next."""
+    kept = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTHONPYCACHEPREFIX": f"{folder}/bytecode"}
+    arguments = ("run", _parana_study(), "--out", Path(folder, out))
+    run = partial(_rsloss, *arguments, code=code, PYTHONDONTWRITEBYTECODE="", **kept)
+    return best_time(run, repeats=1)[0]
+
+
+def against_release() -> Comparison:
+    """The two take turns, each run into a new folder. Their first starts only compile."""
+    with tempfile.TemporaryDirectory() as folder:
+        release, archive = Path(folder, "release"), Path(folder, "release.zip")
+        subprocess.run(["git", "archive", "-o", archive, RELEASE], check=True, cwd=PROJECT)
+        shutil.unpack_archive(archive, release)
+        turns = [
+            (_run_parana(folder, f"ours{turn}"), _run_parana(folder, f"theirs{turn}", release))
+            for turn in range(3)
+        ]
+        ours, theirs = (
+            {path.relative_to(out).as_posix() for path in out.rglob("[!.]*.*")}
+            for out in (Path(folder, "ours0"), Path(folder, "theirs0"))
+        )
+    assert theirs <= ours, f"Only the release writes {theirs - ours}."
+    ours_s, theirs_s = map(min, zip(*turns[1:], strict=True))
+    remark = f"Writes all {len(theirs)} of the release's files"
+    work = "All Paraná soy, into a new folder"
+    return Comparison(work, f"Release {RELEASE}", ours_s, theirs_s, "2.5× faster", remark)
+
+
+def rerun() -> Comparison:
+    with tempfile.TemporaryDirectory() as folder:
+        _run_parana(folder, "again")
+        fresh_s, again_s = (_run_parana(folder, out) for out in ("fresh", "again"))
+        tables = [
+            {path.name: path.read_bytes() for path in Path(folder, out).rglob("*.csv")}
+            for out in ("fresh", "again")
+        ]
+    assert tables[0] == tables[1], "The cache changed a table."
+    work = "All Paraná soy, again into the same folder"
+    return Comparison(work, "A run into a new folder", again_s, fresh_s, "", "Identical tables")
 
 
 def demo() -> Comparison:
@@ -48,4 +100,10 @@ def help_text() -> Comparison:
     return Comparison("`rsloss --help`", "Starting Python", ours_s, bare_s, "Under 0.5 s")
 
 
-CASES = {"parana": parana, "demo": demo, "help": help_text}
+CASES = {
+    "parana": parana,
+    "release": against_release,
+    "rerun": rerun,
+    "demo": demo,
+    "help": help_text,
+}

@@ -26,12 +26,12 @@ RATES = {*STEPS[rating], "_fit_tables"}
 RISK = set(STEPS[risk_stage])
 SECTIONS = """
 [rating]
-resamples = 20
+resamples = 25
 [pooling]
 seasons = 1000
 [simulation]
 seasons = 1000
-resamples = 2
+resamples = 20
 """
 
 
@@ -76,8 +76,8 @@ def test_a_new_composite_repeats_no_step_and_the_cache_changes_no_byte(
 def test_each_change_repeats_the_steps_that_it_bears_on(study, calls, tmp_path, monkeypatch):
     monkeypatch.setattr(pipeline, "publish", lambda job, results, folder: results)
     changes = [
-        ("study.toml", "resamples = 20", "resamples = 21", {"rate_intervals"}),
-        ("study.toml", "resamples = 2\n", "resamples = 3\n", {"tail_intervals"}),
+        ("study.toml", "resamples = 25", "resamples = 26", {"rate_intervals"}),
+        ("study.toml", "resamples = 20", "resamples = 21", {"tail_intervals"}),
         ("study.toml", "[pooling]", "[pooling]\nseed = 5", {"pool"}),
         ("study.toml", "[simulation]", "[simulation]\nseed = 5", RISK),
         ("study.toml", "[0.7, 0.8]", "[0.7]", RATES | RISK),
