@@ -1,4 +1,7 @@
-"""The integer programme: whole adjusters at bases, and each base's share of each municipality."""
+"""The integer programme: whole adjusters at bases, and each base's share of each municipality.
+
+With too few adjusters, it settles the most expected indemnity in time, to within 0.01%.
+"""
 
 import math
 from dataclasses import dataclass

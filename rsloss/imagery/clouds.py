@@ -1,4 +1,9 @@
-"""Which observations can be believed: quality layers, and cloud dips in the series itself."""
+"""Which observations can be believed: quality layers, and cloud dips in the series itself.
+
+VI Quality rejects on its cloudy, not-produced, mixed-cloud and snow bits and on usefulness of 12 or
+worse, and trusts a good pixel without shadow. The depth of a dip grows in proportion for composites
+longer than 16 days.
+"""
 
 from functools import lru_cache
 

@@ -1,4 +1,9 @@
-"""Where missing composites or clouds may have hidden soy from its map, and how much."""
+"""Where missing composites or clouds may have hidden soy from its map, and how much.
+
+A stage is unseen in a pixel if 36 days and 45% of it have no clear composite; so is the peak with
+24 days, if the harvest is unseen too. A pixel is also in doubt if 24 days of sowing are unseen and
+it peaks and falls as soy. The likely loss is judged by those curves and by the land well seen.
+"""
 
 from dataclasses import dataclass
 from datetime import date

@@ -1,4 +1,8 @@
-"""How one sensor's NDVI is brought to another's level, from the places and dates both saw."""
+"""How one sensor's NDVI is brought to another's level, from the places and dates both saw.
+
+A line is fitted on up to 16 patches of up to 24 composites that ended by `as_of`. Aqua's dates lie
+between Terra's, which its municipal series gain by a spline.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""Soy, other crop or not farmed, from a few thresholds on the NDVI year."""
+"""Soy, other crop or not farmed, from a few thresholds on the NDVI year.
+
+A pixel that is not soy is another crop if it is bare at some time, reaches midway between the two
+peak thresholds and spans 1.5 times the rise.
+"""
 
 from dataclasses import dataclass
 

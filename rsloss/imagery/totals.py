@@ -2,6 +2,9 @@
 
 Gaps follow municipal curves, which are known only once every window is in. So each window's soy
 pixels wait in a temporary file, and a second pass bridges their gaps and bins them.
+
+The bins run from -0.2 to 1 times the window's length. The clear share counts a missing composite as
+wholly unclear.
 """
 
 import pickle

@@ -4,6 +4,11 @@ In the basis of spatial modes, errors and priors are independent. That lets the 
 integrated out of every step, and the time terms out of the steps for variances and common levels,
 which is what keeps successive draws nearly independent. The kernels share one file because numba's
 cache notices a change only in the file of the function that is called.
+
+A sweep draws, in turn: the variances of the errors and time terms, by slice sampling; the common
+lag and rain, and the variances of their effects; all intercepts and trends at once; a Metropolis
+trade of intercept effects against lag or rain effects; and each municipality's coefficients as a
+block, then its unknown yields.
 """
 
 from typing import NamedTuple

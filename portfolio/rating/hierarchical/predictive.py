@@ -1,4 +1,8 @@
-"""The posterior predictive yield: a mixture of one normal for each draw."""
+"""The posterior predictive yield: a mixture of one normal for each draw.
+
+Lagged models condition on a municipality's first yield. With no recent one, a lagged forecast
+starts from the region's mean and variance in the last seasons.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

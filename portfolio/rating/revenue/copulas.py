@@ -1,4 +1,9 @@
-"""A pair copula, its rotations and its fit by maximum likelihood."""
+"""A pair copula, its rotations and its fit by maximum likelihood.
+
+A rotation of 90 mirrors the first variable, 270 the second and 180 both, as in `clayton_90`. The
+vine's pairs are index with price, index with exchange rate, and price with exchange rate given the
+index. Gaussian pairs make the trivariate Gaussian copula.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,7 @@
-"""Whole granules from NASA: found in its catalogue (CMR), fetched with the user's own login."""
+"""Whole granules from NASA: found in its catalogue (CMR), fetched with the user's own login.
+
+It uses httpx, since earthaccess logs in only to HTTPS hosts and cannot be tested on loopback.
+"""
 
 import base64
 import datetime as dt

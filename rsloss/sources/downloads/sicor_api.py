@@ -1,4 +1,7 @@
-"""Production credit (custeio) by municipality, from the central bank's Sicor totals."""
+"""Production credit (custeio) by municipality, from the central bank's Sicor totals.
+
+A one-digit state code is asked for with and without a leading zero.
+"""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,7 @@
-"""Municipal yields from IBGE's yearly crop survey (PAM), through SIDRA or IBGE's other API."""
+"""Municipal yields from IBGE's yearly crop survey (PAM), through SIDRA or IBGE's other API.
+
+Seasons are split to fit the limit on values, and halved again if refused.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Which municipalities are next to which."""
+"""Which municipalities are next to which.
+
+Outlines within about 100 m share a border. A Delaunay edge counts if it is at most three times the
+local spacing.
+"""
 
 import numpy as np
 import pandas as pd

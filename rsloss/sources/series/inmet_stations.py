@@ -1,4 +1,8 @@
-"""INMET's station files, by hour, day or month: BDMEP, the yearly archives, tables and the API."""
+"""INMET's station files, by hour, day or month: BDMEP, the yearly archives, tables and the API.
+
+Hours make UTC days: rain needs all 24, and temperatures 21. Of 50 files or more, stations over 300
+km from every municipality are skipped.
+"""
 
 import re
 from datetime import time
