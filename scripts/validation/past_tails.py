@@ -29,7 +29,7 @@ SOUTH = (41, 42, 50)
 
 
 class NoTrendError(HeavyTail):
-    name = "heavy_tail, no season-wide error"
+    name = "Without the season-wide error"
 
 
 def figures(data: Path) -> str:
