@@ -132,8 +132,7 @@ def fit_crops(
             models[crop] = fit(history, own, around=near, min_seasons=least)
         except Refusal as refusal:
             if len(codes) > 1:
-                refusal.add_note(f"In the crop {crop}.")
-                raise
+                raise Refusal("{crop}: {notice}", crop=crop, notice=refusal) from refusal
             models[crop] = alone(own)
     with one_blas_thread():
         matrix = crop_correlations(histories, sites, min_seasons=min_seasons)

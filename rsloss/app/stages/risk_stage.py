@@ -54,6 +54,7 @@ NO_MARGIN = Notice("It has no rate, and so no yield distribution to simulate.")
 class AtRisk(StageResult):
     """A book with the record of yields behind it. `refit` gives the margins of another record."""
 
+    crop: str = ""
     book: Book
     restated: pd.DataFrame
     sites: pd.DataFrame
@@ -88,6 +89,7 @@ def book_at_risk(job: Job, rating: Rating, insured: Insured) -> AtRisk:
         placed = rating.margins.select(rated.intersection(sites.index))
         book = Book.build(insured.policies, placed, rating.contract, usual_kg_ha=usual_yields(job))
     return AtRisk(
+        crop=job.study.crop,
         book=book,
         restated=rating.restated,
         sites=sites,
@@ -111,7 +113,7 @@ def joint_risk(crops: Sequence[AtRisk], coverage: Sequence[float], leads: Sequen
     return AtRisk(
         book=JointBook.of([crop.book for crop in crops], coverage=coverage),
         restated=keyed(records, axis=1),
-        sites=keyed([crop.sites.assign(crop=number) for number, crop in enumerate(crops)]),
+        sites=keyed([own.sites.assign(crop=own.crop) for own in crops]),
         regions=None if crops[0].regions is None else keyed([crop.regions for crop in crops]),
         refit=partial(_refit_each, refits) if len(refits) == len(crops) else None,
     )

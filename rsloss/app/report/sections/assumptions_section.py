@@ -12,7 +12,9 @@ from rsloss.sources import season_label
 
 def section(c: Context) -> Section:
     t = c.t
-    blocks: list[Block] = [Text(title=t("In words"), lines=list(_in_words(c)), tone="list")]
+    blocks: list[Block] = []
+    if words := list(_in_words(c)):
+        blocks.append(Text(title=t("In words"), lines=words, tone="list"))
     if notes := [t.notice(notice) for notice in c.results.notices if not notice.serious]:
         blocks.append(Text(title=t("Notes"), lines=notes, tone="list"))
     return Section("assumptions", t("Assumptions"), [*blocks, *_sources(c), *_excluded(c)])
