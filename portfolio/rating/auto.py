@@ -3,6 +3,9 @@
 Yield is a level times a ratio. The level follows the trend and recent seasons; the ratio is drawn
 from a mixture of every nearby season, lightly smoothed. docs/methods/rates.md gives the formulas
 and how the constants were chosen.
+
+A short series with no trend within 300 km keeps its own level. Without sites, listed neighbours
+count as 30 km apart and all others as 400 km.
 """
 
 from dataclasses import dataclass

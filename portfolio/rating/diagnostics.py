@@ -1,4 +1,9 @@
-"""Whether the restated seasons look like independent draws from one distribution."""
+"""Whether the restated seasons look like independent draws from one distribution.
+
+Ljung–Box takes `min(10, n/5)` lags, of the values and of their squared deviations. Breusch–Pagan is
+in Koenker's form, on time. Kolmogorov–Smirnov has Lilliefors' correction, since the mean and sd are
+estimated.
+"""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,8 @@
-"""Maximum-likelihood fits of a family to every municipality at once, and the choice among them."""
+"""Maximum-likelihood fits of a family to every municipality at once, and the choice among them.
+
+Series are standardised, and fitted by projected Newton steps from up to three starts. AIC and BIC
+leave out a family's penalty.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass

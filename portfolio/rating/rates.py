@@ -37,6 +37,10 @@ class Rating:
     expected_kg_ha, loss_probability, rate, burn_rate, seasons (of own history), borrowed (too
     little history to stand alone) and family. `left_out` has ibge_code and reason. `restated` is
     the history at the rated season's level, and `suspects` is `suspect_yields` of it.
+
+    A reason is `no_history` or `short_history`; `stale_history` (too few recent yields for an
+    expected one); `no_harvest` (ten seasons of zeros); `no_variation` (about the trend);
+    `fit_failed`; or, under `auto`, `nothing_to_borrow`.
     """
 
     table: pd.DataFrame

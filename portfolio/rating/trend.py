@@ -1,4 +1,7 @@
-"""Yield trends, and past seasons restated at the rated season's level."""
+"""Yield trends, and past seasons restated at the rated season's level.
+
+A series too short for a slope has the mean of its yields within ten seasons as its trend.
+"""
 
 from dataclasses import dataclass
 from typing import Literal

@@ -1,4 +1,11 @@
-"""From municipal NDVI and official yields to a season's yield forecast."""
+"""From municipal NDVI and official yields to a season's yield forecast.
+
+A date missing from most earlier seasons is not used, nor a municipality's season that lacks over
+half of its dates. A gap adds the share not seen, times the error of guessing it, times the
+forecast's response, and with imagery alone it also deepens the shortfall. A borrowed level adds the
+variance between municipalities over one more than its number of yields. Degrees of freedom follow
+Satterthwaite; with weather, they are lowered to the likeliest of 4, 6, 10 and 30.
+"""
 
 from dataclasses import replace
 from datetime import date

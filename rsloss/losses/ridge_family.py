@@ -1,4 +1,8 @@
-"""The family of panel regressions. Each member is one set of ridge penalties on the same terms."""
+"""The family of panel regressions. Each member is one set of ridge penalties on the same terms.
+
+Curvature, date weights, and peak and drop take a penalty of 0.02 or 0.2 times the variance of mean
+NDVI, in which each composite is weighted by its days inside the window.
+"""
 
 from dataclasses import dataclass
 from itertools import product
