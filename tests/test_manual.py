@@ -1,35 +1,98 @@
-"""The manual covers the study, and its links hold."""
+"""The manual covers the study, the commands and the outputs; its examples and links hold."""
 
 import re
-from pathlib import Path
+import shlex
 
+import pytest
 from pydantic import BaseModel
+from typer.main import get_command
 
-from rsloss.app.study import sections
+from rsloss.app.cli import app
+from rsloss.app.findings import Findings  # noqa: F401  Imports every stage.
+from rsloss.app.stages.stage_result import StageResult
+from rsloss.app.study import fetch, load_study, sections, treaties
+from tests.conftest import PROJECT
 
-PROJECT = Path(__file__).parents[1]
-PAGES = [PROJECT / "README.md", *sorted((PROJECT / "docs").rglob("*.md"))]
+DOCS = PROJECT.resolve() / "docs"
+PAGES = {
+    page: page.read_text(encoding="utf-8")
+    for page in (DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")))
+}
+COMMANDS = get_command(app)
 
 
-def test_every_study_key_is_documented():
-    manual = "".join(
-        (PROJECT / "docs" / name).read_text(encoding="utf-8") for name in ("study.md", "imagery.md")
-    )
-    models = [
-        m for m in vars(sections).values() if isinstance(m, type) and issubclass(m, BaseModel)
-    ]
+def missing(names, *pages):
+    """The names that start no code span, and no line of an example, in these pages."""
+    text = "".join(PAGES[DOCS / page] for page in pages)
+    return [n for n in sorted(names) if not re.search(rf"(?m)(`\[?(\w+\.)?|^){n}\b", text)]
+
+
+def flags(command):
+    every = (flag for each in command.params for flag in (*each.opts, *each.secondary_opts))
+    return {flag for flag in every if flag.startswith("--")}
+
+
+@pytest.mark.parametrize(
+    ("module", "pages"),
+    [
+        (sections, ("study.md", "imagery.md", "methods/adjusters.md")),
+        (treaties, ("study.md",)),
+        (fetch, ("downloads.md",)),
+    ],
+)
+def test_every_study_key_is_documented(module, pages):
+    models = [m for m in vars(module).values() if isinstance(m, type) and issubclass(m, BaseModel)]
     keys = {key for model in models for key in model.model_fields}
-    assert len(keys) > 60
-    assert [
-        key for key in sorted(keys) if not re.search(rf"(`|^){key}\b", manual, re.MULTILINE)
-    ] == []
+    assert len(keys) > 5
+    assert missing(keys, *pages) == []
+
+
+def test_every_table_is_documented():
+    def tables(result):
+        for name, hint in result.__annotations__.items():
+            if mark := re.search(r"Published\(medium='table', name='(\w*)'", repr(hint)):
+                yield f"{mark[1] or name}.csv"
+        for kind in result.__subclasses__():
+            yield from tables(kind) if kind.__module__.startswith("rsloss.") else ()
+
+    files = set(tables(StageResult))
+    assert len(files) > 40
+    assert missing(files, "outputs.md") == []
+
+
+def test_every_command_and_flag_is_documented():
+    page = PAGES[DOCS / "study.md"]
+    for name, command in COMMANDS.commands.items():
+        assert f"`rsloss {name}" in page
+        assert flags(command) <= set(re.findall(r"--[\w-]+", page))
+
+
+def test_commands_in_examples_exist():
+    lines = [line for text in PAGES.values() for line in re.findall(r"(?m)^rsloss \w+ .*-.*", text)]
+    assert len(lines) > 4
+    for line in lines:
+        _, name, *words = shlex.split(line, comments=True)
+        known = flags(COMMANDS.commands[name]) | flags(COMMANDS)
+        assert {word for word in words if word.startswith("--")} <= known
+
+
+@pytest.mark.parametrize("guide", ["adjusters", "pricing", "reinsurance"])
+def test_the_guides_studies_are_valid(guide, tmp_path):
+    (study,) = re.findall(r"(?s)```toml\n(.*?)```", PAGES[DOCS / "guides" / f"{guide}.md"])
+    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+    assert load_study(tmp_path / "study.toml").study.simulated
 
 
 def test_links_lead_somewhere():
+    def anchors(page):
+        headings = re.findall(r"(?m)^#+ (.*)", PAGES[page])
+        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
+
     links = [
-        (page.name, page.parent / target)
-        for page in PAGES
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+        (page.name, (page.parent / path).resolve() if path else page, anchor)
+        for page, text in PAGES.items()
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text)
     ]
     assert len(links) > 30
     assert [link for link in links if not link[1].exists()] == []
+    assert [link for link in links if link[2] and link[2] not in anchors(link[1])] == []

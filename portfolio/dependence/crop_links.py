@@ -1,4 +1,8 @@
-"""How far crops have had their good and bad seasons together."""
+"""How far crops have had their good and bad seasons together.
+
+Two crops are as correlated as the covariance of their normal scores in different places, weighted
+by `exp(-km / 300)`, over that within each.
+"""
 
 from collections.abc import Sequence
 from itertools import combinations

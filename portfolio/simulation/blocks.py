@@ -1,4 +1,7 @@
-"""Seasons are simulated in blocks. A block is one task, with a random stream of its own."""
+"""Seasons are simulated in blocks. A block is one task, with a random stream of its own.
+
+Scores are float32 and sums float64.
+"""
 
 import dataclasses
 from collections.abc import Iterator, Sequence

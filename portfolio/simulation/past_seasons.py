@@ -1,4 +1,7 @@
-"""Today's book in each past season."""
+"""Today's book in each past season.
+
+For a return period, losses within one part in a million are equal.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,8 @@
-"""Revenue cover: one price ratio a season multiplies every farm's yield before the payout rule."""
+"""Revenue cover: one price ratio a season multiplies every farm's yield before the payout rule.
+
+The ratio is drawn from the season's rank by the book's mean normal score. Revenue is settled in
+steps of 0.5% of the expected.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
