@@ -145,7 +145,7 @@ class Inputs:
                 )
             )
         dates = self._find((settings.dates,), "imagery.dates")[0] if settings.dates else None
-        archive = imagery.open_archive(paths, dates=dates, **settings.description)
+        archive = imagery.open_archive(paths, dates=dates, as_of=self.as_of, **settings.description)
         archive.check()
         archive = archive.known_on(self.as_of)
         self.notices += archive.notices

@@ -191,11 +191,13 @@ def open_archive(
     offset: float | None = None,
     fill: float | None = None,
     period_days: int | None = None,
+    as_of: date | None = None,
 ) -> Archive:
     """Catalogue NDVI rasters of any number of dates, tiles and layers. Only samples are read.
 
     `dates` is a file of band dates for stacks that lack them. `scale`, `offset`, `fill` and
-    `period_days` describe a sensor that is not in the table, or override one that is.
+    `period_days` describe a sensor that is not in the table, or override one that is. A blank
+    composite that ends after `as_of` is no reason to refuse the rest.
     """
     if (scale is not None and scale <= 0) or (period_days is not None and period_days < 1):
         raise InputError(tr("imagery.scale and imagery.period_days must be above zero."))
@@ -233,7 +235,7 @@ def open_archive(
         )
         stated = scale is not None or offset is not None
         scaling = (float(scale or each.scale), float(offset or 0)) if stated else None
-        stack, said = _settled(Stack(tuple(held), each, scaling))
+        stack, said = _settled(Stack(tuple(held), each, scaling), as_of)
         stacks.append(stack)
         notices += said
     if unused := [file for file, held in zip(files, listed, strict=True) if not held]:
@@ -253,10 +255,10 @@ def open_archive(
     return Archive(joined.stack, (*remarks, *notices, *joined.notices()), joined)
 
 
-def _settled(stack: Stack) -> tuple[Stack, list[Notice]]:
+def _settled(stack: Stack, as_of: date | None) -> tuple[Stack, list[Notice]]:
     try:
         with rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE"):
-            bands, notices = settle_scales(stack.bands, stack.sensor, stack.scaling)
+            bands, notices = settle_scales(stack.bands, stack.sensor, stack.scaling, as_of)
     except InputError as error:
         return replace(stack, fault=str(error)), []
     return replace(stack, bands=tuple(bands)), notices

@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from itertools import groupby
 
 import numpy as np
 from rasterio.windows import Window
 
 from rsloss.errors import InputError
+from rsloss.imagery.calendar import last_day
 from rsloss.imagery.catalogue import Band
 from rsloss.imagery.clouds import GOOD, REJECTED, grades_of
 from rsloss.imagery.containers import Raster, read_stored
@@ -42,9 +44,12 @@ class _Sample:
 
 
 def settle_scales(
-    bands: Sequence[Band], sensor: Sensor, stated: Scaling | None
+    bands: Sequence[Band], sensor: Sensor, stated: Scaling | None, as_of: date | None = None
 ) -> tuple[list[Band], list[Notice]]:
-    """One sensor's bands with their scales. Values that their layer cannot hold are refused."""
+    """One sensor's bands with their scales. Values that their layer cannot hold are refused.
+
+    A band that ends after `as_of` and shows nothing green is only set aside, with a notice.
+    """
     samples: dict[Band, _Sample] = {}
     rescaled = []
     for group in _read_together(bands):
@@ -54,7 +59,9 @@ def settle_scales(
             stored = read_stored(group[0].raster, _indexes(group), _middle(group[0].raster))
             pairs = zip(group, stored, strict=True)
             rescaled += [band for band, values in pairs if codes_of(values, band, sensor)[1] != 1]
-    dim = _dim_bands(samples, bands, sensor)
+    later = [b for b in samples if as_of and last_day(b.date, sensor.period_days) > as_of]
+    dim = _dim_bands({b: sample for b, sample in samples.items() if b not in later}, bands, sensor)
+    dim += [b for b in later if not (samples[b].green or np.isnan(samples[b].highest))]
     scalings = {band: _UNREADABLE if band in dim else s.scaling for band, s in samples.items()}
     usual = stated or (sensor.scale, sensor.offset)
     zero_filled = [band for band, sample in samples.items() if sample.zero_filled]

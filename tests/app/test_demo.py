@@ -105,6 +105,7 @@ def test_deleting_a_mid_season_composite_hardly_moves_loss_shares(demo, demo_los
 
 def test_nothing_dated_after_as_of_moves_the_forecast(demo_losses, region):
     folder, as_of = demo_losses.parent, dt.date(2022, 1, 20)
+    region.yields.to_csv(folder / "inputs" / "yields.csv", index=False)
     run_study(demo_losses, folder / "before", as_of=as_of)
 
     later = [p for p in folder.glob("inputs/ndvi/*.A2022*") if p.name.split(".")[1] >= "A2022017"]
