@@ -18,7 +18,7 @@ from rsloss.speech import spoken, tr
 
 app = typer.Typer(
     cls=SpokenGroup,
-    help="Crop-insurance losses from satellite imagery: forecasts, rates and catastrophe risk.",
+    help="Crop-insurance losses from weather and imagery: forecasts, reserves, rates and risk.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
