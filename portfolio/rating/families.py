@@ -107,10 +107,9 @@ class SkewT(SkewNormal):
     def cdf(self, z: Floats, *shape: Floats) -> Floats:
         """T_ν(z) − ∫₀^atan(α) (1 + z² sec²θ / ν)^(−ν/2) dθ / π: Owen's T, mixed over scale."""
         angle, nu = np.arctan(shape[0]), shape[1]
-        owen = sum(
-            weight * (1 + (z / np.cos(node * angle)) ** 2 / nu) ** (-nu / 2)
-            for node, weight in zip(self._nodes, self._weights, strict=True)
-        )
+        by_node = (-1,) + (1,) * np.broadcast(z, angle, nu).ndim
+        nodes, weights = self._nodes.reshape(by_node), self._weights.reshape(by_node)
+        owen = (weights * (1 + (z / np.cos(nodes * angle)) ** 2 / nu) ** (-nu / 2)).sum(axis=0)
         return np.clip(special.stdtr(nu, z) - angle / np.pi * owen, 0, 1)
 
     def shapes_at(self, point: Floats) -> tuple[Floats, ...]:

@@ -1,5 +1,7 @@
 """A study's input files, each read once, and the views of them that the stages use."""
 
+from __future__ import annotations
+
 import datetime as dt
 import re
 from collections.abc import Callable, Iterable
@@ -53,7 +55,7 @@ class Inputs:
             lambda: self.bases,
         ]
 
-    def include(self, crop: "Inputs") -> None:
+    def include(self, crop: Inputs) -> None:
         """Take in the files that one of the study's crops has read, and the places they name."""
         self.paths |= crop.paths
         self._tables = crop._tables | self._tables
@@ -134,7 +136,7 @@ class Inputs:
     def archive(self) -> imagery.Archive | None:
         """The NDVI rasters; None where NDVI is a table, or absent."""
         paths, settings = self.files("ndvi"), self.study.imagery
-        if not any(map(imagery.is_raster, paths)):
+        if not any(imagery.is_raster(path) for path in paths):
             return None
         if self.places is None or self.places.geom_type.eq("Point").any():
             raise InputError(

@@ -3,9 +3,9 @@
 Names are imported on first use, so that reading a study file does not load pandas.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from rsloss.lazy_names import on_first_use
 from rsloss.sources.crops import CROPS
 from rsloss.sources.places.states import STATES, State, find_state, state_of
 from rsloss.sources.tables.layout import Layout
@@ -77,10 +77,4 @@ _MODULES = {
     "series.weather_tables": ["read_weather"],
     "yields.yield_tables": ["read_yields"],
 }
-
-
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__ = on_first_use(__name__, _MODULES)

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.ndimage import map_coordinates
 from scipy.special import roots_hermitenorm
 
 from portfolio.contracts import Contract, Floats
@@ -72,6 +71,8 @@ def _payment_tables(contract: Contract, model: PriceModel) -> list[Floats]:
 
 def _expect(tables: list[Floats], relative_yields: Floats, correlation: float) -> list[float]:
     """Average each table over a municipality's cells, and over the index given each cell."""
+    from scipy.ndimage import map_coordinates
+
     nodes, weights = roots_hermitenorm(LOCAL_NODES)
     index = correlation * SCORES[:, None] + np.sqrt(1 - correlation**2) * nodes
     rows = np.interp(relative_yields, RELATIVE_YIELDS, np.arange(len(RELATIVE_YIELDS)))

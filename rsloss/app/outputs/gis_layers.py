@@ -4,8 +4,6 @@ from pathlib import Path
 
 import geopandas as gpd
 import pandas as pd
-import rasterio
-import rasterio.shutil
 
 from rsloss.app.results import Results
 
@@ -39,6 +37,8 @@ def write_visits(visits: pd.DataFrame, path: Path) -> None:
 
 def label_as_simulated(path: Path) -> None:
     """Tag a map. Editing in place would spoil its cloud-optimised layout, so it is copied."""
+    import rasterio.shutil
+
     with rasterio.MemoryFile() as memory:
         rasterio.shutil.copy(path, memory.name, driver="GTiff")
         with rasterio.open(memory.name, "r+") as copy:

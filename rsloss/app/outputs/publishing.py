@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,24 +25,33 @@ FORMAT_VERSION = 1
 
 
 def publish(job: Job, results: Results, folder: OutputFolder) -> Results:
-    study, found = results.study, results.findings
-    t = Language(study.study.language, study.study.currency)
-    exports = found.measured.exports if found and found.measured else {}
+    study = results.study
     with job.stage(tr("Writing")):
-        tables = {name: _labelled(results, table) for name, table in results.tables.items()}
-        for name, table in (tables | exports).items():
-            write_csv(table, job.draft / f"{name}.csv")
-        workbook = "results.xlsx" if results.command == "run" else "backtest.xlsx"
-        write_workbook({"about": _about(results, t)} | tables, job.draft / workbook)
-        _write_pages(results.parts.get(ALL, results), job.draft)
-        for crop in study.crops if results.parts else ():
-            _write_pages(results.parts[crop], job.draft / crop)
+        writers = (_write_tables, _write_all_pages)
+        job.side_by_side([partial(write, results, job.draft) for write in writers])
         edited = folder.publish(_record(results), keep=[study.path, *job.inputs.paths])
     kept = [
         Notice("An earlier output had been edited, and is kept as {path}.", {"path": path})
         for path in edited
     ]
     return replace(results, notices=results.notices + kept)
+
+
+def _write_tables(results: Results, folder: Path) -> None:
+    study, found = results.study, results.findings
+    t = Language(study.study.language, study.study.currency)
+    exports = found.measured.exports if found and found.measured else {}
+    tables = {name: _labelled(results, table) for name, table in results.tables.items()}
+    for name, table in (tables | exports).items():
+        write_csv(table, folder / f"{name}.csv")
+    workbook = "results.xlsx" if results.command == "run" else "backtest.xlsx"
+    write_workbook({"about": _about(results, t)} | tables, folder / workbook)
+
+
+def _write_all_pages(results: Results, folder: Path) -> None:
+    _write_pages(results.parts.get(ALL, results), folder)
+    for crop in results.study.crops if results.parts else ():
+        _write_pages(results.parts[crop], folder / crop)
 
 
 def _write_pages(results: Results, folder: Path) -> None:

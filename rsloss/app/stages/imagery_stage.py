@@ -1,5 +1,7 @@
 """From the study's NDVI, rasters or a table, to municipal series."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

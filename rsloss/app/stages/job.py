@@ -1,10 +1,12 @@
 """What every stage is given: the study, its inputs, and the means to work."""
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 from rich.progress import Progress
 
@@ -15,6 +17,8 @@ from rsloss.app.study import Study
 from rsloss.app.workers import Workers
 from rsloss.errors import InputError
 from rsloss.speech import tr
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -60,3 +64,8 @@ class Job:
         for done, result in enumerate(self.workers.map(function, tasks)):
             self.progress.update(bar, total=len(tasks), completed=done)
             yield result
+
+    def side_by_side(self, works: Sequence[Callable[[], T]]) -> list[T]:
+        """Work that is not worth sending to a cluster, on as many threads as the run may use."""
+        with ThreadPoolExecutor(self.workers.width) as threads:
+            return list(threads.map(operator.call, works))

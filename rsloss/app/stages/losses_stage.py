@@ -1,5 +1,7 @@
 """Loss shares and loss costs: from the forecast, or from a table that the user brings."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Contract
+from rsloss import imagery as rasters
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.season_outlook import Outlook
@@ -17,7 +20,6 @@ from rsloss.app.stages.stage_result import (
     leaving,
 )
 from rsloss.errors import InputError
-from rsloss.imagery import Preview, SeasonImagery, preview_map, write_loss_maps
 from rsloss.losses import Forecast, crop_share
 from rsloss.losses.field_signal import shrink_pixels
 from rsloss.losses.shares import NO_EXPECTED
@@ -33,15 +35,15 @@ class SeasonLosses(StageResult):
 
     table: pd.DataFrame
     loss_shares: Table
-    soy_map: Detail[Preview] | None = None
-    loss_map: Detail[Preview] | None = None
+    soy_map: Detail[rasters.Preview] | None = None
+    loss_map: Detail[rasters.Preview] | None = None
     outlook: Outlook | None = None
 
 
 def estimate_losses(
     job: Job,
     forecast: Forecast,
-    imagery: SeasonImagery | None,
+    imagery: rasters.SeasonImagery | None,
     contract: Contract,
     expected: pd.Series,
     insured: Insured | None,
@@ -183,7 +185,9 @@ def given_losses(job: Job, contract: Contract) -> SeasonLosses:
     return SeasonLosses(table=table, loss_shares=table.assign(basis="given"), notices=notices)
 
 
-def _insured_fields(insured: Insured | None, imagery: SeasonImagery | None) -> pd.DataFrame | None:
+def _insured_fields(
+    insured: Insured | None, imagery: rasters.SeasonImagery | None
+) -> pd.DataFrame | None:
     """The policies whose own fields were measured."""
     if imagery is None or imagery.fields is None or insured is None:
         return None
@@ -203,11 +207,11 @@ def _planted_share(job: Job) -> pd.Series | None:
 
 def _draw_maps(
     job: Job, forecast: Forecast, contract: Contract, expected: pd.Series
-) -> tuple[Preview, Preview]:
+) -> tuple[rasters.Preview, rasters.Preview]:
     guarantees = pd.concat(
         (level * expected).rename("guaranteed_kg_ha").reset_index().assign(coverage=level)
         for level in contract.coverage
     )
     maps = job.maps
-    write_loss_maps(maps, job.inputs.places, forecast.table, guarantees.dropna())
-    return preview_map(maps / "soy.tif"), preview_map(maps / "loss.tif")
+    rasters.write_loss_maps(maps, job.inputs.places, forecast.table, guarantees.dropna())
+    return rasters.preview_map(maps / "soy.tif"), rasters.preview_map(maps / "loss.tif")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -52,43 +53,47 @@ def measure_gross(subjects: Sequence[Subject]) -> Measured:
 
 def measure_book(job: Job, subjects: Sequence[Subject], past: pd.DataFrame | None) -> Measured:
     """The whole book, before and after its treaties. `past` holds its losses in past seasons."""
-    curves, shares, layers, positions = [], [], [], []
-    pricing = technical_pricing(job.study)
     with job.stage(tr("Risk measures")):
-        gross, exports = measure_gross(subjects), {}
-        treaties = [_treaty(section) for section in job.study.reinsurance]
-        for subject in subjects:
-            simulation, model = subject.simulation, subject.simulation.model
-            curves.append(gross.exceedance[gross.exceedance["model"] == model])
-            if model == "heavy_tail":
-                exports.update(_export(job, "gross", simulation, simulation.losses))
-            if not treaties or np.isnan(subject.premium).any():
-                continue
-            reinsured = reinsure(simulation, treaties, premium=subject.premium)
-            curves[-1], summary = reinsured.exceedance(), reinsured.summary()
-            result = summary["premium"] - summary["expected_loss"]
-            shares.append(summary.assign(result_before_stop_loss_premium=result))
-            if model == "in_season":  # Treaties are priced before the season is known.
-                layers.append(reinsured.layers)
-                continue
-            burnt = None
-            if past is not None:
-                burnt = reinsure(
-                    replace(simulation, losses=past), treaties, premium=subject.premium
-                )
-            layers.append(price_layers(reinsured, pricing, burnt))
-            positions.append(cedant_position(reinsured, layers[-1], expenses=subject.expenses))
-            if model == "heavy_tail":
-                exports.update(_export(job, "net", simulation, reinsured.net))
-    return replace(
-        gross,
-        exceedance=stacked(curves),
-        reinsurance=stacked(shares),
-        reinsurance_layers=stacked(layers),
-        cedant=stacked(positions),
-        exports=exports,
+        each = job.side_by_side([partial(_measure, job, subject, past) for subject in subjects])
+
+    def of_all(name: str) -> pd.DataFrame | None:
+        return stacked(table for one in each if (table := getattr(one, name)) is not None)
+
+    return Measured(
+        risk=of_all("risk"),
+        exceedance=of_all("exceedance"),
+        reinsurance=of_all("reinsurance"),
+        reinsurance_layers=of_all("reinsurance_layers"),
+        cedant=of_all("cedant"),
+        histograms=pd.concat(one.histograms for one in each),
+        exports={name: table for one in each for name, table in one.exports.items()},
         notices=list(_caveats(job.study, subjects)),
     )
+
+
+def _measure(job: Job, subject: Subject, past: pd.DataFrame | None) -> Measured:
+    simulation, measured = subject.simulation, measure_gross([subject])
+    exports = _export(job, "gross", simulation, simulation.losses)
+    treaties = [_treaty(section) for section in job.study.reinsurance]
+    if not treaties or np.isnan(subject.premium).any():
+        return replace(measured, exports=exports)
+    reinsured = reinsure(simulation, treaties, premium=subject.premium)
+    summary = reinsured.summary()
+    result = summary["premium"] - summary["expected_loss"]
+    measured = replace(
+        measured,
+        exceedance=reinsured.exceedance(),
+        reinsurance=summary.assign(result_before_stop_loss_premium=result),
+        exports=exports | _export(job, "net", simulation, reinsured.net),
+    )
+    if simulation.model == "in_season":  # Treaties are priced before the season is known.
+        return replace(measured, reinsurance_layers=reinsured.layers)
+    burnt = None
+    if past is not None:
+        burnt = reinsure(replace(simulation, losses=past), treaties, premium=subject.premium)
+    layers = price_layers(reinsured, technical_pricing(job.study), burnt)
+    position = cedant_position(reinsured, layers, expenses=subject.expenses)
+    return replace(measured, reinsurance_layers=layers, cedant=position)
 
 
 def _treaty(section: TreatySection) -> QuotaShare | Tower:
@@ -129,6 +134,8 @@ def _caveats(study: Study, subjects: Sequence[Subject]) -> Iterator[Notice]:
 def _export(
     job: Job, perspective: str, simulation: Simulation, losses: pd.DataFrame
 ) -> dict[str, pd.DataFrame]:
+    if simulation.model != "heavy_tail":
+        return {}
     tables = ord_tables(simulation, losses=losses)
     # The layout has no room for a label, so simulated inputs are declared in the name.
     label = "simulated_" if job.study.study.simulated else ""
