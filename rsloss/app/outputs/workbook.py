@@ -39,7 +39,8 @@ _NUMBER_FORMATS = {
 
 def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
     """A sheet a table. A table too long for one sheet continues on the next."""
-    bare, sheets = io.BytesIO(), {}
+    bare = io.BytesIO()
+    sheets: dict[str, pd.DataFrame] = {}
     with xlsxwriter.Workbook(bare, {"in_memory": True}) as book:
         for name, table in tables.items():
             for part, start in enumerate(range(0, max(len(table), 1), SHEET_ROWS), 1):

@@ -32,4 +32,5 @@ def round_limits(low: float, high: float, classes: int) -> NDArray[np.float64]:
     least = (high - low) / classes
     unit = 10.0 ** math.floor(math.log10(least))
     step = next(unit * each for each in _ROUND_STEPS if unit * each >= least)
-    return step * np.arange(math.floor(low / step + 1e-10), math.ceil(high / step - 1e-10) + 1)
+    first, last = math.floor(low / step + 1e-10), math.ceil(high / step - 1e-10)
+    return np.arange(first, last + 1, dtype=float) * step

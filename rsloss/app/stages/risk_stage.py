@@ -136,8 +136,9 @@ def simulate_book(
         gaussian, correlated, refit = _dependence(settings, risk)
         heavy_tail = refit(risk.restated)
     with job.stage(tr("Simulation")):
+        call: Callable[..., Simulation] = job.cache.call
         draw = partial(
-            job.cache.call,
+            call,
             simulate,
             book,
             map_tasks=job.map,
