@@ -1,8 +1,6 @@
 """The command line. Commands import what they need when called, so that help is instant."""
 
-import atexit
 import datetime as dt
-import gc
 import io
 import sys
 from enum import StrEnum
@@ -12,6 +10,7 @@ from typing import Annotated
 import typer
 
 from rsloss import __version__
+from rsloss.app.process_tuning import tune_process
 from rsloss.app.spoken_commands import SpokenGroup
 from rsloss.errors import InputError
 from rsloss.speech import spoken, tr
@@ -269,7 +268,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # Legacy Windows code pages lack σ and ².
             stream.reconfigure(errors="replace")
-    # Imports make a great many lasting objects, which the collector would sweep again and again.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
+    tune_process()
     app(prog_name="rsloss")

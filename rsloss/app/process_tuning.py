@@ -1,0 +1,20 @@
+"""Settings of the whole process, which the command may make and a library may not."""
+
+import atexit
+import ctypes
+import gc
+import sys
+from contextlib import suppress
+
+_MALLOC = {"trim_threshold": (-1, 2**27), "top_pad": (-2, 2**24), "mmap_threshold": (-3, 2**25)}
+
+
+def tune_process() -> None:
+    # Imports make a great many lasting objects, which the collector would sweep again and again.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # glibc hands each freed array back to the system, and then pays to fault in the next one.
+    if sys.platform == "linux":
+        with suppress(AttributeError, OSError):
+            for option, size in _MALLOC.values():
+                ctypes.CDLL(None).mallopt(option, size)
