@@ -66,6 +66,9 @@ def _of_every_kind(rows):
             "a, b": rng.choice(["a\nb", ' "x" ', "ç,", "<&>", None], rows),
             "none": np.nan,
             "weight": 5e-6,
+            "row": np.arange(rows),
+            "again": np.arange(rows),
+            "same": "x,y",
         }
     )
 

@@ -88,6 +88,7 @@ def test_each_change_repeats_the_steps_that_it_bears_on(study, calls, tmp_path, 
         ("yields.csv", "\n1997,9900010,", "\n1996,9900010,", RATES | RISK | {"pool", "_skill"}),
         ("places.geojson", "[-54.0, -25.0]", "[-54.1, -25.0]", RATES | RISK | {"pool"}),
     ]
+    study.write_text(study.read_text().replace('"02-02"]', '"01-17"]'))
     run_study(study, tmp_path / "out")
     for name, old, new, repeated in changes:
         text = (tmp_path / name).read_text()

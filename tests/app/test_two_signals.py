@@ -1,5 +1,7 @@
 """Studies that forecast from weather, alone or beside imagery. The small ones are simulated."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +68,16 @@ def test_nothing_after_as_of_moves_either_signal(study, tmp_path):
     assert list(before.facts["signal_weights"]) == ["ndvi", "weather"]
     assert "disagree" not in said(before)
     assert "What each signal says" in (before.folder / "report.html").read_text("utf-8")
+
+
+def test_the_skill_is_kept_through_a_new_month_but_not_a_revised_record(study, tmp_path):
+    path, kept = study(LOSSES, inputs=WEATHER), []
+    for day, rain_mm in ((date(2022, 2, 10), 200), (date(2022, 3, 10), 200), (None, 0)):
+        change(tmp_path / "weather.csv", "date == '2020-01-01'", rain_mm=rain_mm)
+        results = run_study(path, tmp_path / "out", as_of=day)
+        kept.append((len(list(results.folder.rglob("*.step"))), results["forecast_skill"].to_csv()))
+    assert [entries for entries, _ in kept] == [1, 1, 2]
+    assert kept[0][1] == kept[1][1] != kept[2][1]
 
 
 def test_signals_that_disagree_are_warned_of(study, tmp_path):

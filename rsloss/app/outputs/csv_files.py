@@ -48,14 +48,16 @@ def _pieces(table: pd.DataFrame) -> Iterator[str]:
 
 
 def _lines(columns: list[np.ndarray]) -> str:
-    """What is the same in every row, commas and constant columns alike, is written once."""
-    row: list[str] = [""]
-    varying = []
+    """Commas and constant columns are written once for all rows, and equal columns once for all."""
+    row, varying = [""], []
+    known: dict[tuple[str, bytes], list[str]] = {}
     for column in columns:
-        if len(columns) > 1 and column.dtype != object and _constant(column):
-            row[-1] += number_texts(column[:1])[0] + ","
+        content = column.dtype.str, column.tobytes()
+        constant = content[1] == column[:1].tobytes() * len(column)
+        if constant and len(columns) > 1:
+            row[-1] += _texts(column[:1])[0] + ","
         else:
-            varying.append(column.tolist() if column.dtype == object else number_texts(column))
+            varying.append(known.get(content) or known.setdefault(content, _texts(column)))
             row += ["", ","]
     row[-1] = row[-1][:-1] + "\n"
     cells = row * len(columns[0])
@@ -65,8 +67,8 @@ def _lines(columns: list[np.ndarray]) -> str:
     return "".join(cells)
 
 
-def _constant(numbers: np.ndarray) -> bool:
-    return numbers.tobytes() == numbers[:1].tobytes() * len(numbers)
+def _texts(column: np.ndarray) -> list[str]:
+    return column.tolist() if column.dtype == object else number_texts(column)
 
 
 def _cells(column: pd.Series) -> np.ndarray:

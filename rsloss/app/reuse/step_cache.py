@@ -32,7 +32,7 @@ SPARE_BYTES = 100_000_000
 SPARE_DAYS = 90
 """Entries that a run did not use stay within these limits, the most recently used first."""
 
-_LIBRARIES = ("numpy", "scipy", "pandas", "numba")
+_LIBRARIES = ("rsloss", "numpy", "scipy", "pandas", "numba")
 _NOT_CONTENT = ("map_tasks",)
 
 
@@ -74,6 +74,7 @@ class StepCache:
             self._folder.mkdir(parents=True, exist_ok=True)
             for key, entry in self._new.items():
                 draft = self._folder / f"{key}.draft"
+                draft.unlink(missing_ok=True)
                 draft.write_bytes(entry)
                 draft.replace(self._folder / key)
         with suppress(OSError):
@@ -101,6 +102,9 @@ def code_version() -> str:
         for path in sorted([*root.rglob("*.py"), *root.rglob("*.csv")]):
             digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()
+
+
+code_version()  # Taken now: a notebook may outlive an edit or an upgrade of the files it loaded.
 
 
 def _entry(result: Any, key: str, given: Sequence[Any]) -> bytes:
