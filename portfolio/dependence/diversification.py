@@ -1,5 +1,7 @@
 """How much pooling achieves as a book spreads from one region to all of them."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -46,26 +48,36 @@ def efficacy_by_spread(
     book: Book,
     dependence: Dependence,
     sites: pd.DataFrame,
-    coverage: float,
+    coverage: float | Sequence[float],
     *,
     regions: pd.Series | None = None,
     seasons: int = 30_000,
     seed: int = 1,
     map_tasks: MapTasks | None = None,
 ) -> pd.DataFrame:
-    """`Var S / (Σ sd)²` of the book's first region, its first two, and so on to the whole."""
-    column, sums = book.column(coverage), book.sums_insured.to_numpy()
+    """`Var S / (Σ sd)²` of the book's first region, its first two, and so on to the whole.
+
+    Several coverage levels share one set of seasons.
+    """
+    levels, sums = np.atleast_1d(coverage).tolist(), book.sums_insured.to_numpy()
+    columns = [book.column(level) for level in levels]
     groups, steps = outward(positions_km(sites, book.codes), book.codes, sums, regions)
     with one_blas_thread():
         sampler = Sampler(dependence.field(book.codes), seasons, seed)
-    tables = np.ascontiguousarray(book.tables[:, [column]])
-    nested = sampler.totals(tables, groups=groups, map_tasks=map_tasks)[:, 0].cumsum(axis=0)
-    sds = book.sds.iloc[:, column].to_numpy()
-    unpooled = pd.Series(np.bincount(groups, sds).cumsum() ** 2).replace(0, np.nan)
-    return steps.assign(
-        model=dependence.name,
-        coverage=coverage,
-        sum_insured=np.bincount(groups, sums).cumsum(),
-        efficacy=(nested.var(axis=1, ddof=1) / unpooled).clip(upper=1),
-        efficacy_independent=np.bincount(groups, sds**2).cumsum() / unpooled,
-    )
+    tables = np.ascontiguousarray(book.tables[:, columns])
+    nested = sampler.totals(tables, groups=groups, map_tasks=map_tasks)
+    variances = nested.cumsum(axis=0, out=nested).var(axis=2, ddof=1)
+    parts = []
+    for level, column, variance in zip(levels, columns, variances.T, strict=True):
+        sds = book.sds.iloc[:, column].to_numpy()
+        unpooled = pd.Series(np.bincount(groups, sds).cumsum() ** 2).replace(0, np.nan)
+        parts.append(
+            steps.assign(
+                model=dependence.name,
+                coverage=level,
+                sum_insured=np.bincount(groups, sums).cumsum(),
+                efficacy=(variance / unpooled).clip(upper=1),
+                efficacy_independent=np.bincount(groups, sds**2).cumsum() / unpooled,
+            )
+        )
+    return pd.concat(parts, ignore_index=True)

@@ -67,13 +67,24 @@ class Sampler:
 
     def chunks(self, start: int) -> Iterator[tuple[int, Singles]]:
         """A block's scores, `WIDTH` seasons at a time, each with the number of its first season."""
+        for first, normals in self._normals(start):
+            yield first, self.field.scores(normals)
+
+    def scores_at(self, start: int, seasons: NDArray[np.intp]) -> Singles:
+        """Sites × these seasons of a block, in rising order. Only theirs are worked out."""
+        parts = [
+            normals[:, within_chunk(seasons, first)] for first, normals in self._normals(start)
+        ]
+        return self.field.scores(np.ascontiguousarray(np.hstack(parts)))
+
+    def _normals(self, start: int) -> Iterator[tuple[int, Singles]]:
         stream = NormalStream(seed=self.seed, block=start // BLOCK)
         normals = aligned((self.field.rows, WIDTH), np.float32)
         for first in range(start, min(start + BLOCK, self.seasons), WIDTH):
             stream.fill(normals)
             if self.strata:
                 self.strata.impose(normals, first)
-            yield first, self.field.scores(normals)
+            yield first, normals
 
     def totals(
         self,
@@ -115,9 +126,15 @@ class Sampler:
     ) -> Floats:
         sums = np.zeros((len(picks), len(tables)))
         picks = [(column, seasons[seasons // BLOCK == start // BLOCK]) for column, seasons in picks]
-        with one_blas_thread():
-            for first, scores in self.chunks(start):
-                for total, (column, seasons) in zip(sums, picks, strict=True):
-                    here = seasons[(seasons >= first) & (seasons < first + WIDTH)] - first
-                    add_by_site(scores, tables, column, here, total)
+        wanted = np.unique(np.concatenate([seasons for _, seasons in picks]))
+        if len(wanted):
+            with one_blas_thread():
+                scores = self.scores_at(start, wanted)
+            for total, (column, seasons) in zip(sums, picks, strict=True):
+                add_by_site(scores, tables, column, wanted.searchsorted(seasons), total)
         return sums
+
+
+def within_chunk(seasons: NDArray[np.intp], first: int) -> NDArray[np.intp]:
+    """The columns of these seasons in the chunk that starts at `first`."""
+    return seasons[(seasons >= first) & (seasons < first + WIDTH)] - first

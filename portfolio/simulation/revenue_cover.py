@@ -9,14 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
 from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.margins import SCORE_LIMIT, SCORE_STEP, SCORES
 from portfolio.refusal import Refusal
-from portfolio.simulation.blocks import BLOCK, Dependence, Sampler
+from portfolio.simulation.blocks import BLOCK, Dependence, Sampler, within_chunk
 from portfolio.simulation.book import Book, Outcomes
 from portfolio.simulation.lookup_kernels import look_up
 from portfolio.tasks import MapTasks
@@ -51,6 +51,10 @@ class RevenueSampler(Sampler):
             scores *= np.float32(SCORE_STEP)
             scores -= np.float32(SCORE_LIMIT)
             yield first, scores
+
+    def scores_at(self, start: int, seasons: NDArray[np.intp]) -> Singles:
+        parts = [scores[:, within_chunk(seasons, first)] for first, scores in self.chunks(start)]
+        return np.ascontiguousarray(np.hstack(parts))
 
 
 def with_prices(

@@ -35,7 +35,7 @@ from rsloss.app.stages.policies import usual_yields
 from rsloss.app.stages.pooling_stage import Correlated, describe_correlogram
 from rsloss.app.stages.rating_stage import REASONS
 from rsloss.app.stages.revenue_stage import Revenue
-from rsloss.app.stages.stage_result import LeftOut, StageResult, Table, stacked
+from rsloss.app.stages.stage_result import LeftOut, StageResult, Table
 from rsloss.app.study.sections import SimulationSection
 from rsloss.notices import Notice
 from rsloss.speech import tr
@@ -151,20 +151,19 @@ def simulate_book(
         simulations = [draw(gaussian, seasons=len(headline.losses), seed=settings.seed), headline]
     with job.stage(tr("Concentration")):
         contributions = job.cache.call(tvar_contributions, simulations[-1], map_tasks=job.map)
-        spreads = [
-            job.cache.call(
+        spread = None
+        if not revenue:
+            spread = job.cache.call(
                 efficacy_by_spread,
                 book,
                 heavy_tail,
                 risk.sites,
-                level,
+                book.contract.coverage,
                 regions=risk.regions,
                 seasons=min(settings.seasons, SPREAD_SEASONS),
                 seed=settings.seed,
                 map_tasks=job.map,
             )
-            for level in (() if revenue else book.contract.coverage)
-        ]
     tail = None
     if settings.resamples and not revenue and risk.refit:
         tail = _tail_intervals(job, settings, risk.restated, risk.refit, simulations[-1], refit)
@@ -177,7 +176,7 @@ def simulate_book(
         correlated=correlated,
         tvar_contributions=contributions,
         tvar_by_region=None if risk.regions is None else by_region(contributions, risk.regions),
-        efficacy_spread=stacked(spreads),
+        efficacy_spread=spread,
         tail=tail,
         notices=list(_precision(settings, headline)),
     )

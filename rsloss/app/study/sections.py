@@ -26,7 +26,6 @@ from rsloss.speech import tr
 SimulatedSeasons = Annotated[int, Field(ge=1000, le=MAX_SIMULATED_SEASONS)]
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)]
 Kappa = Annotated[float, Field(gt=0, le=2)] | Literal["fit"]
-Resamples = Literal[0] | Annotated[int, Field(ge=20, le=10_000)]
 Scope = Annotated[
     str | Annotated[tuple[int | str, ...], Field(min_length=1)],
     BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
@@ -48,6 +47,15 @@ RatingModel = Literal[
     "best_bic",
     "hierarchical",
 ]
+
+
+def _none_or_enough(resamples: int) -> int:
+    if 0 < resamples < 20:
+        raise ValueError(tr("give 20 or more, or 0 for no intervals"))
+    return resamples
+
+
+Resamples = Annotated[int, Field(ge=0, le=10_000), AfterValidator(_none_or_enough)]
 
 
 def _crops(value: Any) -> str | tuple[str, ...]:

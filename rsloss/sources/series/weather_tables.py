@@ -283,10 +283,10 @@ def _starts(table: Table) -> pd.DatetimeIndex:
         lambda text: int(text) if re.fullmatch(r"\d\d?", text) else month_named(text) or 0,
         int,
     )
-    days = table.numbers("date", required=True) if "date" in table else 1
+    day = table.numbers("date", required=True) if "date" in table else 1
     years = table.numbers("year", within=(1800, 2200), required=True)
     starts = pd.to_datetime(
-        pd.DataFrame({"year": years, "month": months, "day": days}), errors="coerce"
+        pd.DataFrame({"year": years, "month": months, "day": day}), errors="coerce"
     )
     table.refuse(
         starts.isna(), "month", tr("does not make a date with its year and day. Correct it.")
