@@ -2,11 +2,31 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from portfolio.jit import compiler
 
 Floats = NDArray[np.float64]
 kernel = compiler()
+
+_REACH, _PER_UNIT = 9, 256
+_SCORES = np.linspace(-_REACH, _REACH, 2 * _REACH * _PER_UNIT + 1)
+_CDF, _RISE = ndtr(_SCORES), np.exp(-(_SCORES**2) / 2) / np.sqrt(2 * np.pi) / _PER_UNIT
+
+
+@kernel
+def normal_below(values: Floats, centres: Floats, sd: float) -> Floats:
+    """`ndtr((values[:, None] − centres) / sd)` by cubics between knots, good to 1e-12."""
+    out, last = np.empty((len(values), len(centres))), len(_SCORES) - 1
+    for row in range(len(values)):
+        for column in range(len(centres)):
+            position = ((values[row] - centres[column]) / sd + _REACH) * _PER_UNIT
+            position = min(max(position, 0), last)
+            knot = min(int(position), last - 1)
+            t, step = position - knot, _CDF[knot + 1] - _CDF[knot]
+            bend = (1 - t) * (_RISE[knot] - step) - t * (_RISE[knot + 1] - step)
+            out[row, column] = _CDF[knot] + t * (step + (1 - t) * bend)
+    return out
 
 
 @kernel

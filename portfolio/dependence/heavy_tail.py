@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.optimize import least_squares
-from scipy.sparse import csr_array
 from scipy.special import kl_div
 
 from portfolio.blas import one_blas_thread
@@ -24,6 +23,9 @@ from portfolio.dependence.pairs import Pairs, pair_up, usable
 from portfolio.dependence.skewed import MAX_SKEW, MIN_NOISE, SkewedField, Skewing, joint_classes
 from portfolio.refusal import Refusal
 from portfolio.simulation.blocks import Field
+from portfolio.simulation.native import kernel
+
+Rows = NDArray[np.intp]
 
 CUTS = np.array([0.025, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])
 """Where a municipality's ranked seasons are cut into classes: finest among those that pay."""
@@ -195,11 +197,33 @@ def _class_counts(history: pd.DataFrame, pairs: Pairs) -> Floats:
     rank = history.rank(method="first").to_numpy().T[..., None]
     edges = np.isfinite(rank).sum(axis=1, keepdims=True) * np.concatenate([[0], CUTS, [1]])
     shares = np.nan_to_num(np.diff(np.clip(edges - (rank - 1), 0, 1)))
-    n, classes, bins = len(shares), shares.shape[-1], len(pairs.counts)
-    links = (np.ones(len(pairs.bin)), (pairs.bin * n + pairs.first, pairs.second))
-    linked, own = csr_array(links, (bins * n, n)), shares.reshape(-1, classes).T
-    by_distance = (linked[n * k : n * (k + 1)] @ shares.reshape(n, -1) for k in range(bins))
-    return np.array([own @ partners.reshape(-1, classes) for partners in by_distance])
+    order = np.argsort(pairs.first, kind="stable")
+    return _count(
+        np.ascontiguousarray(shares), pairs.first[order], pairs.second[order], pairs.bin[order]
+    )
+
+
+@kernel
+def _count(shares: Floats, first: Rows, second: Rows, bins: Rows) -> Floats:
+    """Add up each site's partners by distance, then cross them with its own classes."""
+    sites, seasons, classes = shares.shape
+    flat, counts = shares.reshape(sites, -1), np.zeros((bins.max() + 1, classes, classes))
+    partners = np.zeros((len(counts), seasons * classes))
+    for pair in range(len(first)):
+        total, theirs = partners[bins[pair]], flat[second[pair]]
+        for cell in range(len(total)):
+            total[cell] += theirs[cell]
+        if pair + 1 == len(first) or first[pair + 1] != first[pair]:
+            for cell in np.flatnonzero(flat[first[pair]]):
+                season, own = divmod(cell, classes)
+                share = flat[first[pair], cell]
+                for distance in range(len(counts)):
+                    for other in range(classes):
+                        counts[distance, own, other] += (
+                            share * partners[distance, season * classes + other]
+                        )
+            partners[:] = 0
+    return counts
 
 
 def _tails(joint: Floats) -> pd.DataFrame:

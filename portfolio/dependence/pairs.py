@@ -15,7 +15,6 @@ BINS = 16
 MAX_PAIRS = 80_000
 NEIGHBOURHOOD = 150
 """A small book borrows its nearest neighbours' history until it has this many municipalities."""
-_ONES = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,8 @@ def pair_up(history: pd.DataFrame, sites: pd.DataFrame, *, min_seasons: int) -> 
         rng = np.random.default_rng(0)
         first = rng.integers(n, size=MAX_PAIRS)
         second = (first + rng.integers(1, n, size=MAX_PAIRS)) % n
-    known = np.packbits(history.notna().to_numpy(bool).T, axis=1)
-    shared = _ONES[known[first] & known[second]].sum(axis=1) >= max(min_seasons, 3)
+    known = history.notna().to_numpy(np.float32)
+    shared = (known.T @ known)[first, second] >= max(min_seasons, 3)
     if not shared.any():
         raise Refusal(
             "Dependence is fitted from municipalities that share {min_seasons} seasons "

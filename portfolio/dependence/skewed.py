@@ -11,10 +11,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import PchipInterpolator
-from scipy.special import exprel, ndtr, ndtri
+from scipy.special import exprel, ndtri
 
 from portfolio.blas import Singles
 from portfolio.contracts import Floats
+from portfolio.interpolation import normal_below
 from portfolio.simulation.blocks import Field
 from portfolio.simulation.native import kernel, vectorise
 
@@ -52,7 +53,7 @@ def _normal_scores(reach: Floats, skew: float, noise: float, nodes: int) -> tupl
     """Values of X that span the normal scores in `reach`, and their own normal scores."""
     factor, weights = _quadrature(nodes)
     values = skewed(reach, skew) + noise * reach
-    below = ndtr((values[:, None] - skewed(factor, skew)) / noise) @ weights
+    below = normal_below(values, skewed(factor, skew), noise) @ weights
     inside = (below > 1e-11) & (below < 1 - 1e-11)
     return values[inside], ndtri(below[inside])
 
@@ -71,7 +72,7 @@ def _class_terms(cuts: tuple[float, ...], skew: float, noise: float) -> Floats:
     nodes = 481
     values, scores = _normal_scores(np.linspace(-2.5, 2, 24), skew, noise, nodes)
     thresholds = PchipInterpolator(scores, values)(ndtri(cuts))
-    below = ndtr((thresholds[:, None] - skewed(_quadrature(nodes)[0], skew)) / noise)
+    below = normal_below(thresholds, skewed(_quadrature(nodes)[0], skew), noise)
     return np.diff(below, axis=0, prepend=0, append=1) @ _hermite_weights(nodes).T
 
 

@@ -1,6 +1,14 @@
 import numpy as np
+from scipy.special import ndtr
 
-from portfolio.interpolation import invert_rows, read_between
+from portfolio.interpolation import invert_rows, normal_below, read_between
+
+
+def test_the_normal_distribution_function_is_scipy_s():
+    values, centres = np.random.default_rng(0).normal(0, 3, (2, 300))
+    wanted = ndtr((values[:, None] - centres) / 0.7)
+    np.testing.assert_allclose(normal_below(values, centres, 0.7), wanted, atol=1e-12, rtol=0)
+    np.testing.assert_allclose(normal_below(values, centres, 0.7), wanted, atol=1e-18, rtol=1e-8)
 
 
 def test_tables_are_read_as_numpy_reads_them():
