@@ -5,6 +5,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
+import rasterio
+
+from tests.app.test_portuguese import english_in
 
 PROJECT = Path(__file__).parents[1]
 
@@ -20,7 +23,7 @@ def test_help_loads_no_numerical_library():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs /dev/null as a home that cannot exist")
-def test_the_wheel_runs_the_demo_with_nowhere_to_cache_and_no_home(tmp_path):
+def test_the_wheel_runs_the_demo_in_portuguese_with_nowhere_to_cache_and_no_home(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path]
     subprocess.run([*build, PROJECT], check=True, capture_output=True)
     site, work = tmp_path / "site", tmp_path / "work"
@@ -37,13 +40,16 @@ def test_the_wheel_runs_the_demo_with_nowhere_to_cache_and_no_home(tmp_path):
     done = subprocess.run(
         [sys.executable, "-c", script, "demo"],
         cwd=work,
-        env=environment,
+        env=environment | {"LANG": "pt_BR.UTF-8"},
         capture_output=True,
         encoding="utf-8",
     )
 
     assert done.returncode == 0, done.stderr
     assert done.stdout.startswith(str(site))
-    assert "Simulated data" in done.stdout
+    assert "Dados simulados" in done.stdout and "Gravação" in done.stderr
+    assert english_in(done) == []
+    with rasterio.open(work / "demo" / "results" / "maps" / "soy.tif") as raster:
+        assert raster.descriptions[0].startswith("1 soja")
     assert (work / "demo" / "results" / "report.html").is_file()
     assert sorted(site.rglob("*")) == installed

@@ -66,6 +66,10 @@ def test_init_fetch_run_finds_the_simulated_drought_through_faults(services, tmp
     labelled = study.read_text(encoding="utf-8").replace("[study]\n", "[study]\nsimulated = true\n")
     study.write_text(labelled, encoding="utf-8")
     edit(study, "first_wait_s = 0", earlier_seasons=5, seasons=2000)
+    quick = re.sub(
+        r"(?m)^\[(rating|simulation)\].*", r"\g<0>\nresamples = 0", study.read_text("utf-8")
+    )
+    study.write_text(quick, encoding="utf-8")
     printed = rsloss("fetch", study) + rsloss("run", study, "--out", out, "--threads", 1)
 
     assert services.sicor.faults == services.blobs.faults == []

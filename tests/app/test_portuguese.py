@@ -5,7 +5,6 @@ import os
 import re
 
 import pytest
-import rasterio
 
 from rsloss import InputError, run_study
 from rsloss.speech import spoken
@@ -21,15 +20,6 @@ PLAIN = {key: value for key, value in os.environ.items() if not key.startswith((
 def english_in(done):
     text = re.sub(r"\S*[/_\\]\S*|--[\w-]+", "", done.stdout + done.stderr)
     return [line for line in text.splitlines() if ENGLISH.search(line)]
-
-
-@pytest.mark.xdist_group("demo")
-def test_the_demo_speaks_portuguese(tmp_path):
-    done = rsloss("demo", "--out", tmp_path, env=PLAIN | {"LANG": "pt_BR.UTF-8"})
-    assert done.returncode == 0 and "Gravação" in done.stderr
-    assert english_in(done) == []
-    with rasterio.open(tmp_path / "results" / "maps" / "soy.tif") as raster:
-        assert raster.descriptions[0].startswith("1 soja")
 
 
 @pytest.mark.parametrize(

@@ -183,7 +183,7 @@ def test_the_command_takes_the_keys_as_refusals_write_them(write):
     ndvi = write("Município;data;ndvi\nToledo;2021-12-03;740")
     command = ["read", "ndvi", str(ndvi), "--municipalities", str(towns)]
     for key, value in [("municipalities.columns.ibge_code", "Chave"), ("ndvi.scale", "0.001")]:
-        assert f"layout.{key}" in str(CliRunner().invoke(app, command).exception)
+        assert f"layout.{key}" in CliRunner().invoke(app, command).output
         command += ["--layout", f"layout.{key}={value}"]
     assert "4127700,Toledo,2021-12-03,0.74" in CliRunner().invoke(app, command).output
 

@@ -12,6 +12,7 @@ from rsloss.app.demo.policy_book import policy_book
 from rsloss.app.demo.region import SEASON, Composite, Region, simulate_region
 from rsloss.app.outputs.folder import claim_folder
 from rsloss.earth import SINUSOIDAL
+from rsloss.speech import tr
 
 CREDIT_BRL_HA = 4200
 
@@ -31,8 +32,13 @@ def write_demo(folder: Path, region: Region | None = None) -> Path:
             _write_composite(composite, inputs / "ndvi")
         book = policy_book(region).assign(data="simulated")
         book.to_file(inputs / "policies.geojson", COORDINATE_PRECISION=6)
-        for name in ("study.toml", "policies.toml"):
-            (output.draft / name).write_bytes(files(__package__).joinpath(name).read_bytes())
+        titles = {
+            "study.toml": tr("Simulated region, drought in the west"),
+            "policies.toml": tr("Simulated policies, drought in the west"),
+        }
+        for name, title in titles.items():
+            text = files(__package__).joinpath(name).read_text(encoding="utf-8")
+            (output.draft / name).write_bytes(text.replace("$name", title).encode())
         output.publish({"data": "simulated", "seed": region.seed})
     return folder / "study.toml"
 
