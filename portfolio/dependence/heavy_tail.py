@@ -214,9 +214,9 @@ def _count(shares: Floats, first: Rows, second: Rows, bins: Rows) -> Floats:
         for cell in range(len(total)):
             total[cell] += theirs[cell]
         if pair + 1 == len(first) or first[pair + 1] != first[pair]:
-            for cell in np.flatnonzero(flat[first[pair]]):
-                season, own = divmod(cell, classes)
-                share = flat[first[pair], cell]
+            for filled in np.flatnonzero(flat[first[pair]]):
+                season, own = divmod(filled, classes)
+                share = flat[first[pair], filled]
                 for distance in range(len(counts)):
                     for other in range(classes):
                         counts[distance, own, other] += (
