@@ -59,7 +59,7 @@ MAIZE_CROPS = ("maize_first", "maize_second")
 CROP_TABLE = {
     "soy": Crop(
         title=Notice("Soy"),
-        names=f"(soja|soy|soya|soybeans?){_GRAIN}{_FIRST}?",
+        names=f"(soja|soya?(beans?)?|glycinemax){_GRAIN}{_FIRST}?",
         sidra=SidraSeries(5457, (8331, 216, 214, 112), "c782/40124"),
         sicor_name="SOJA",
         sicor_code="6720",

@@ -11,7 +11,7 @@ from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold
 
 PLANTS = (
-    r"soja|soy|soya|soybeans?|milho|maize|corn|trigo|wheat|feijao|beans|arroz|rice|algodao|cotton"
+    r"soja|soya?(?: ?beans?)?|milho|maize|corn|trigo|wheat|feijao|beans|arroz|rice|algodao|cotton"
     r"|cafe|coffee|cana|sugarcane|sorgo|sorghum|cevada|barley|aveia|oats|canola|triticale|girassol"
     r"|centeio|amendoim|mandioca|batata|cebola|tomate|uva|maca|laranja|fumo|tabaco"
 )

@@ -48,6 +48,8 @@ def account(ledger):
         ("Ano;Ciclo", "2021;21/22", "2020;20/21", "other_season"),
         ("Safra agrícola", "2021/22", "2020/21", "other_season"),
         ("Ciclo", "21/22", "22/23", "other_season"),
+        ("Cultura", "Soja 21/22", "Soja 20/21", "other_season"),
+        ("Corretor;Situação", "Soja Forte;Emitida", "Trigo & Cia;Não emitida", "cancelled"),
         ("Ref", "Verão 2021/2022", "Verão 2020/2021", "other_season"),
     ],
 )
@@ -102,6 +104,9 @@ def test_a_column_that_takes_a_row_out_is_understood(header, stays, leaves, step
             {"ignore": ["Início de vigência"]},
             800,
         ),
+        ("Unid. monetária", "Real", "Dólar", "currency", {"ignore": ["Unid. monetária"]}, 800),
+        ("% Cosseguro", "100", "40", "own part", {"ignore": ["% Cosseguro"]}, 800),
+        ("Faixa", "65", "70", "columns.coverage", {"columns": {"coverage": "Faixa"}}, 800),
         ("Fase", "Emitida", "Proposta", "columns.status", {"ignore": ["Fase"]}, 800),
         ("Moeda", "R$", "USD", "currency", {"ignore": ["Moeda"]}, 800),
     ],
@@ -113,6 +118,55 @@ def test_a_doubtful_column_stops_with_a_key_that_settles_it(
     with pytest.raises(InputError, match=key):
         ledger(text)
     assert account(ledger(text, **layout))["modelled"] == total
+
+
+@pytest.mark.parametrize("period", ["{}", "{} a 30/04/2099"])
+def test_dates_in_several_seasons_are_asked_about_and_can_give_the_season(period, ledger):
+    this, last = map(period.format, ("15/09/2021", "20/10/2020"))
+    text = f"Apólice;IBGE;Vigência;LMI/ 1;T;{this};500/ 2;P;{last};300"
+    with pytest.raises(InputError, match=r"columns\.cover_start"):
+        ledger(text, season=2022)
+    book = ledger(text, season=2022, columns={"cover_start": "Vigência"})
+    assert account(book) == {"other_season": 300, "modelled": 500}
+
+
+def test_one_season_of_several_crops_may_be_sold_over_more_than_a_year(ledger):
+    rows = "1;T;Soja;10/03/2021;500/ 2;T;Soja;20/01/2022;40/ 3;P;Trigo;15/06/2022;300"
+    book = ledger(f"Apólice;IBGE;Cultura;Emissão;LMI/ {rows}", season=2022)
+    assert account(book) == {"other_crop": 300, "modelled": 540}
+
+
+@pytest.mark.parametrize("header", ["Garantia (%)", "Faixa de cobertura", "% garantido"])
+def test_coverage_is_known_by_its_usual_levels(header, ledger):
+    book = ledger(f"Apólice;IBGE;{header};LMI/ 1;T;65;500/ 2;P;70;300")
+    assert book.table["coverage"].tolist() == [0.65, 0.7]
+
+
+@pytest.mark.parametrize(
+    ("headers", "total"),
+    [
+        ("Área (ha);LMI (R$/ha)", 10 * 5000),
+        ("Área (alq. paulista);IS por hectare", 24.2 * 5000),
+        ("Área (alq. paulista);LMI/alqueire", 10 * 5000),
+    ],
+)
+def test_a_sum_insured_by_area_is_multiplied_by_the_area(headers, total, ledger):
+    rows = "1;T;Soja;10;5000/ 2;T;Trigo;10;2500"
+    book = ledger(f"Apólice;IBGE;Cultura;{headers}/ {rows}")
+    assert account(book) == pytest.approx({"other_crop": total / 2, "modelled": total})
+    with pytest.raises(InputError, match=r"row 2.*Add its area"):
+        ledger(f"Apólice;IBGE;{headers}/ 1;T;;5000")
+
+
+def test_a_risks_location_that_reads_as_a_town_is_asked_about(ledger, places):
+    text = "Apólice;Cidade;Local de risco;LMI/ 1;Palotina;{};500"
+    assert ledger(text.format("Linha Guaçu"), places=places).table["ibge_code"][0] == PALOTINA
+    with pytest.raises(InputError, match=r"columns\.municipality"):
+        ledger(text.format("Toledo - PR"), places=places)
+    book = ledger(
+        text.format("Toledo - PR"), places=places, columns={"municipality": "Local de risco"}
+    )
+    assert book.table["ibge_code"][0] == TOLEDO
 
 
 def test_harmless_columns_are_named_and_raise_no_alarm(ledger, told):
@@ -157,6 +211,8 @@ def test_harmless_columns_are_named_and_raise_no_alarm(ledger, told):
             None,
             {"cancelled": 20, "modelled": 7},
         ),
+        ("Tipo", "1;T;Apólice;500/ 1-1;T;Endosso;450", None, {"superseded": 500, "modelled": 450}),
+        ("Tipo", "1;T;Apólice;500/ 1-1;T;Apólice;450", None, {"modelled": 950}),
         ("Seguradora", "1;T;A;500/ 1;T;B;500", None, {"modelled": 1000}),
         ("Safra", "1;T;20/21;500/ 1;T;21/22;500", None, {"modelled": 1000}),
     ],

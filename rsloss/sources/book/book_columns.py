@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 
 from rsloss.sources.book import book_words as words
+from rsloss.sources.book.book_seasons import SEASON_PAIR, season_in
 from rsloss.sources.book.column_roles import (
     ANOTHER_MATTER,
     NUMBER,
     OF,
     POLICY,
-    SEASON_PAIR,
+    RISK,
     SEASON_WORD,
     Column,
     is_harvest,
     role_of,
-    season_in,
 )
 from rsloss.sources.book.policy_lists import OUTLINES, POLICY_LIST
 from rsloss.sources.tables.body import is_total, read_table
@@ -26,18 +26,13 @@ from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import header_key
 
-_RISK = (
-    f"{OF}((local|area){OF})?"
-    "(risco|propriedade|prop|imovel|fazenda|lavoura|plantio|talhao|gleba|area|risk|farm|property)"
-    "(segurad[ao]|rural)?"
-)
 _CANCELLED = "cancel(ad[ao]|amento|l?ed|l?ation)?"
 
 
 def _of_risk(name: str) -> tuple[str, ...]:
     """The column of the insured property outranks that of an address or a branch."""
     usual = "|".join(PLACE[name][:2])
-    return (f"({usual}){_RISK}|{_RISK}({usual})", *PLACE[name])
+    return (f"({usual}){RISK}|{RISK}({usual})", *PLACE[name])
 
 
 _FIELDS: Fields = {
@@ -57,6 +52,7 @@ _FIELDS: Fields = {
     "currency": (f"(cod|sigla|tipo)?{OF}moeda{POLICY}|currency|ccy",),
     "item": (),
     "harvest": (),
+    "cover_start": (),
 }
 OWN_LIST = Format(_FIELDS, POLICY_LIST.needs)
 
@@ -83,6 +79,11 @@ def read_own_list(sheet: Sheet) -> Table | None:
         values = [text for text in pd.unique(table.text(slot)) if text]
         column = Column(slot, table.headers[slot], values)
         table = _renamed(table, slot, role_of(table, column) if values else None)
+    if "season" not in table and len(table) and all(map(season_in, pd.unique(table.text("crop")))):
+        cells = {**table.cells, "season": each_distinct(table.text("crop"), season_in)}
+        table = replace(
+            table, cells=cells, headers={**table.headers, "season": table.headers["crop"]}
+        )
     harvests = each_distinct(table.text("season"), lambda text: SEASON_PAIR.sub("", text).strip())
     is_said = each_distinct(harvests, is_harvest, bool)
     if "harvest" not in table and is_said.any():
@@ -98,7 +99,7 @@ def _without_address(header: Header, sheet: Sheet) -> Header:
     of_risk = {
         name: i
         for name, i in places.items()
-        if re.search(_RISK, keys[i]) or name in sheet.layout.columns
+        if re.search(RISK, keys[i]) or name in sheet.layout.columns
     }
     towns = [i for i, key in enumerate(keys) if re.fullmatch(PLACE["municipality"][0], key)]
     others = [i for i in towns if i not in of_risk.values()]

@@ -10,7 +10,7 @@ from rsloss.errors import InputError
 from rsloss.sources.book.book_words import currency_named
 from rsloss.sources.book.row_meanings import BOOK_CHOICES, Choices, meanings
 from rsloss.sources.reading import Part
-from rsloss.sources.tables.table import Table
+from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.speech import tr
 
 # The official files' amounts, whose headers start with VL, are in reais.
@@ -29,15 +29,17 @@ def refuse_other_currency(
     found = meanings(
         table, "currency", lambda text: currency_named(text) or _iso_code(text), allowed
     )
-    table.refuse(
-        (found != "") & (found != ours),
-        "currency",
-        tr(
-            "is another currency than {ours}. Nothing is converted: change the amounts, or "
-            "study.currency (--currency of rsloss read).",
-            ours=ours,
-        ),
-    )
+    in_units = each_distinct(table.text("unit"), lambda text: currency_named(text) or "")
+    for column, codes in {"currency": found, "unit": in_units}.items():
+        table.refuse(
+            (codes != "") & (codes != ours),
+            column,
+            tr(
+                "is another currency than {ours}. Nothing is converted: change the amounts, or "
+                "study.currency (--currency of rsloss read).",
+                ours=ours,
+            ),
+        )
     for name in amounts:
         if currency and name in table and (others := _marked(table, name, ours) - {ours}):
             raise InputError(

@@ -11,9 +11,9 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book import sicor
 from rsloss.sources.book.book_columns import OWN_LIST, read_own_list
-from rsloss.sources.book.column_roles import season_in
+from rsloss.sources.book.book_seasons import season_in
 from rsloss.sources.book.ledger import Amount, Ledger
-from rsloss.sources.book.policy_lists import harvest_years, read_policy_list
+from rsloss.sources.book.policy_lists import harvest_years, read_policy_list, sum_multiples
 from rsloss.sources.book.policy_versions import settle_versions
 from rsloss.sources.book.psr import PSR, read_psr, with_named_crops
 from rsloss.sources.book.row_meanings import standing, with_plain_names
@@ -33,7 +33,6 @@ from rsloss.sources.tables.headers import check_layout, find_header
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
 from rsloss.sources.tables.sheets import Sheet, read_sheets
-from rsloss.sources.tables.stated_units import money_multiples
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.speech import tr
 
@@ -186,7 +185,7 @@ def _amounts(table: Table) -> pd.DataFrame:
     if "sum_insured" not in table or not len(table):
         return pd.DataFrame({"sum_insured": np.zeros(len(table))})
     written = np.nan_to_num(table.figures("sum_insured"), posinf=0)
-    return pd.DataFrame({"sum_insured": written * money_multiples(table, "sum_insured")})
+    return pd.DataFrame({"sum_insured": written * np.nan_to_num(sum_multiples(table))})
 
 
 def _void_rows(table: Table, crop: str | None) -> pd.DataFrame:

@@ -17,7 +17,8 @@ _STATUSES = {
     r"|endossad[ao]|active|in ?force|issued|live|bound|expired|closed|claimed|paid|endorsed",
     "cancelled": r"(cancelad[ao]|anulad[ao]|recusad[ao]|rescindid[ao]|cancell?ed)"
     r"( (por|pel[ao]|a pedido|em|falta|inadimplencia|by|for|on)\b.*)?|canc|cancel|cancelamento"
-    r"|estornad[ao]|rejeitad[ao]|declinad[ao]|reprovad[ao]|nao ?(aceit|efetivad|contratad)[ao]"
+    r"|estornad[ao]|rejeitad[ao]|declinad[ao]|reprovad[ao]|sem ?efeito"
+    r"|nao ?(aceit|efetivad|contratad|emitid)[ao]"
     r"|desistencia|cotacao|void(ed)?|declined|rejected|lapsed|quote|not ?taken ?up",
     "superseded": r"substituid[ao]( por .*)?|superseded|replaced",
 }

@@ -8,12 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.sources.book import book_words as words
+from rsloss.sources.book.book_seasons import season_in, spans_seasons
 from rsloss.sources.crops import crop_named
 from rsloss.sources.tables.dates import parse_date
+from rsloss.sources.tables.headers import NAMES_A_PLACE
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold, header_key, parse_season
 from rsloss.speech import tr
@@ -21,6 +22,14 @@ from rsloss.speech import tr
 OF = "(d[aeo])?"
 NUMBER = f"(n|no|nr|nro|num|numero|id|cod|codigo|seq)?{OF}"
 POLICY = f"({OF}(apolice|contrato|seguro|item|policy))?"
+RISK = (
+    f"{OF}((local|area){OF})?"
+    "(risco|propriedade|prop|imovel|fazenda|lavoura|plantio|talhao|gleba|area|risk|farm|property)"
+    "(segurad[ao]|rural)?"
+)
+_ADDRESS = re.compile(r"\d|^(faz|fazenda|sitio|chacara|estancia|linha|estrada|rod\w*|lote|gleba) ")
+_SHARED = re.compile(f"coss?eguro|(participacao|part|quota|cota){OF}(seguradora|cia)|ourshare")
+_USUAL_LEVEL = re.compile(r"[5-9][05]([.,]0+)? ?%?|0[.,][5-9][05]?0*")
 _ITEM = re.compile(
     f"({NUMBER}|nome{OF})(item|talhao|gleba|lote|certificado|fazenda|propriedade|imovel|quadra"
     "|matricula|unidadesegurada|field|plot|farm)(segurad[ao]|id|no)?|nu(ordem|indice)"
@@ -28,6 +37,7 @@ _ITEM = re.compile(
 ANOTHER_MATTER = re.compile(
     "sinistro|claim|vistoria|subven|civil|cadastr|anterior|antecess|previous|sucess|proxim|nasc"
     "|^(nome|name)(completo)?$|sobrenome|razaosocial|endereco|logradouro|bairro"
+    "|corretor|broker|cooperativa|revenda"
 )
 _STATUS = re.compile(f"(cod|ds|desc)?{OF}(situacao|status|sit|st)(atual|{OF}proposta|{POLICY})")
 _TERMS = {
@@ -36,7 +46,6 @@ _TERMS = {
     "guaranteed_kg_ha": "(prod|rend).*garant|guarant.*yield",
 }
 SEASON_WORD = re.compile("safra|season|ciclo|campanha|temporada|anoagr")
-SEASON_PAIR = re.compile(r"(?<![\d/.-])((?:19|20)?\d\d ?[/–_-] ?(?:19|20)?\d\d)(?![\d/.-])")
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,7 @@ def role_of(table: Table, column: Column) -> str | None:
         return "item"
     if ANOTHER_MATTER.search(column.key):
         return None
-    for recognise in (_as_status, _as_crop, _as_season, _as_endorsement, _as_currency, _as_term):
+    for recognise in _RECOGNISERS:
         if name := recognise(table, column):
             if name in table:
                 raise _unsettled(table, column, name)
@@ -157,16 +166,6 @@ def _as_crop(table: Table, column: Column) -> str | None:
     return None
 
 
-def season_in(text: str) -> str:
-    """The season in a text such as "Verão 2021/22", or nothing."""
-    pair = SEASON_PAIR.search(text)
-    try:
-        parse_season(found := pair[1] if pair else text)
-    except InputError:
-        return ""
-    return found
-
-
 def _as_season(table: Table, column: Column) -> str | None:
     is_named_so = bool(SEASON_WORD.search(column.key))
     is_named_so = is_named_so and not re.search("area|prod|dias|data|valor", column.key)
@@ -186,19 +185,19 @@ def _as_season(table: Table, column: Column) -> str | None:
     is_year = re.match("ano|exercicio|.*year", column.key) and column.share(season_in) == 1
     if is_year or (re.fullmatch(f"(cod|codigo|id)?{OF}safra.*", column.key) and is_named_so):
         raise _unsettled(table, column, "season")
-    if re.search("vigencia|plantio|emissao|inception", column.key):
-        days = [day for text in column.values if (day := parse_date(text, "day_first"))]
-        if days and pd.Timestamp(max(days)) - pd.Timestamp(min(days)) > pd.Timedelta(days=365):
-            raise InputError(
-                tr(
-                    '{name}: the dates of "{header}" span more than a year, and no column '
-                    'gives the season. Add one headed "Safra", or set {setting} = '
-                    '["{header}"] if all are of one season.',
-                    name=table.name,
-                    header=column.header,
-                    setting=table.setting("ignore"),
-                )
+    is_dated = re.search("vigencia|plantio|semeadura|emissao|inicio|inception|start", column.key)
+    if is_dated and "cover_start" not in table and spans_seasons(table, column.slot):
+        raise InputError(
+            tr(
+                '{name}: the dates of "{header}" fall in several seasons, and no column gives '
+                'the season. Set {setting}.cover_start = "{header}" to tell it from when cover '
+                'starts, or {setting2} = ["{header}"] if all are of one season.',
+                name=table.name,
+                header=column.header,
+                setting=table.setting("columns"),
+                setting2=table.setting("ignore"),
             )
+        )
     return None
 
 
@@ -221,10 +220,57 @@ def _as_currency(table: Table, column: Column) -> str | None:
     return "currency" if is_money or re.search("^moeda|currency", column.key) else None
 
 
-def _as_term(table: Table, column: Column) -> None:
+def _as_term(table: Table, column: Column) -> str | None:
+    if "coverage" not in table and column.share(_USUAL_LEVEL.fullmatch) == 1:
+        if re.search("cob|garant|cover|guarant", column.key) and "subv" not in column.key:
+            return "coverage"
+        if re.search("^(nivel|level|faixa|plano|opcao)", column.key):
+            raise _unsettled(table, column, "coverage")
     is_figure = column.share(
         lambda text: re.search("[1-9]", text) or words.answer_in(text) == "yes"
     )
     for name, pattern in _TERMS.items():
         if is_figure and name not in table and re.search(pattern, column.key):
             raise _unsettled(table, column, name)
+    return None
+
+
+def _as_place(table: Table, column: Column) -> None:
+    """A risk's location that reads as towns may be the policy's true municipality."""
+    is_settled = any(
+        name in table.sheet.layout.columns or re.search(RISK, table.key(name))
+        for name in NAMES_A_PLACE
+        if name in table
+    )
+    if is_settled or not re.fullmatch(f"(local|localizacao|localidade|praca){RISK}", column.key):
+        return
+    theirs, ours = (each_distinct(table.text(n), fold) for n in (column.slot, "municipality"))
+    if column.share(lambda text: _ADDRESS.search(fold(text))) < 0.5 and (theirs != ours).any():
+        raise _unsettled(table, column, "municipality")
+
+
+def _as_own_share(table: Table, column: Column) -> None:
+    is_part = column.share(lambda text: not re.fullmatch(r"(0|1|100)([.,]0+)? ?%?|\D*", text))
+    if is_part and _SHARED.search(column.key):
+        raise InputError(
+            tr(
+                '{name}: column "{header}" looks as if other insurers carry part of some '
+                "policies. Give your own part of each sum insured and premium, and set "
+                '{setting} = ["{header}"].',
+                name=table.name,
+                header=column.header,
+                setting=table.setting("ignore"),
+            )
+        )
+
+
+_RECOGNISERS = (
+    _as_status,
+    _as_crop,
+    _as_season,
+    _as_endorsement,
+    _as_currency,
+    _as_term,
+    _as_place,
+    _as_own_share,
+)

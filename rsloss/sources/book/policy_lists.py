@@ -19,13 +19,17 @@ from rsloss.sources.tables.headers import (
     Fields,
     Format,
 )
-from rsloss.sources.tables.stated_units import money_multiples
+from rsloss.sources.tables.stated_units import hectares_per_unit, money_multiples
 from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import is_bare_year
-from rsloss.sources.tables.unit_names import AREA_UNIT, CURRENCY
+from rsloss.sources.tables.typed_values import header_words, is_bare_year
+from rsloss.sources.tables.unit_names import AREA_UNIT, CURRENCY, PER_AREA
 from rsloss.speech import tr
 
 _TOTAL = "(total)?"
+_SUM_INSURED = (
+    "(suminsured|insured(sum|amount|value)|(imp(ort|ortancia)?|vlr?|valor|soma|cap(ital)?)"
+    "seg(urad[ao])?|is|lmi|lmga?|(vl)?limite(maximo)?(de)?(garantia|indenizacao))"
+)
 _FIELDS: Fields = {
     **PLACE,
     **POSITION,
@@ -33,10 +37,9 @@ _FIELDS: Fields = {
     **TERMS,
     "season": (SEASON["season"][0], "ano(da)?apolice|policyyear", SEASON["season"][1]),
     "sum_insured": (
-        f"{_TOTAL}(suminsured|insured(sum|amount|value)|(imp(ort|ortancia)?|vlr?|valor|soma|cap(ital)?)"
-        "seg(urad[ao])?"
-        f"|is|lmi|lmga?|(vl)?limite(maximo)?(de)?(garantia|indenizacao)){_TOTAL}{CURRENCY}",
+        f"{_TOTAL}{_SUM_INSURED}{_TOTAL}{CURRENCY}",
         f"((vl|valor)(d[eo])?)?(custeio|credito|credit|financiado|exposure|exposicao){CURRENCY}",
+        f"{_SUM_INSURED}{CURRENCY}{PER_AREA}{CURRENCY}",
     ),
     "area_ha": (
         f"(area(seg(urada)?|custeio|financiada)|insuredarea){AREA_UNIT}",
@@ -135,7 +138,22 @@ def _sums_insured(table: Table) -> np.ndarray:
     """A row that reverses or lowers a numbered policy may be negative."""
     lowest = -np.inf if "policy_id" in table else 0
     written = table.numbers("sum_insured", within=(lowest, np.inf), required=True)
-    return written * money_multiples(table, "sum_insured")
+    multiples = sum_multiples(table)
+    table.refuse(
+        np.isnan(multiples), "sum_insured", tr("is by area, and the row has none. Add its area.")
+    )
+    return written * multiples
+
+
+def sum_multiples(table: Table) -> np.ndarray:
+    """What each sum insured is multiplied by: its unit of money and, if it is by area, the area."""
+    multiples = money_multiples(table, "sum_insured")
+    if not re.search(rf"\b{PER_AREA}\b", header_words(table.headers["sum_insured"])):
+        return multiples
+    if "area_ha" not in table:
+        return multiples * np.nan
+    area_ha = table.figures("area_ha") * hectares_per_unit(table, "area_ha")
+    return multiples * area_ha / hectares_per_unit(table, "sum_insured")
 
 
 def harvest_years(table: Table, crop: str | None) -> np.ndarray:

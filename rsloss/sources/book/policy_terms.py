@@ -56,10 +56,10 @@ TERMS: Fields = {
     ),
     "guaranteed_kg_ha": _yield_headers(
         "guaranteed|guar|guarantee|insured(?=y)",
-        "gar(ant|antid[ao]|antia)?|seg(ur|urad[ao])?",
+        "(min(im[ao])?)?gar(ant|antid[ao]|antia)?|seg(ur|urad[ao])?",
         "p[gs]",
     ),
-    "deductible": _deductible_headers("franq(uia)?(simples|dedutivel)?|deductible"),
+    "deductible": _deductible_headers("franq(uia)?(simples|dedutivel)?|dedutivel|deductible"),
     "coinsurance": _deductible_headers(
         "pos|part(ic|icipacao)?obrig(atoria)?((do)?segurado)?(pos)?|coparticipacao|coinsurance"
     ),

@@ -1,5 +1,6 @@
 """Which rows of one policy stand: across files, endorsements, reversals and cancellations."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
@@ -95,6 +96,12 @@ def _policies(rows: pd.DataFrame) -> pd.Series:
         return each_distinct(cells, lambda text: header_key(text).lstrip("0"))
 
     numbers = plain("policy_id")
+    # An endorsement may bear its policy's number with a suffix, as 1001-1 does.
+    stems = each_distinct(rows["policy_id"].fillna("").to_numpy(object), _stem)
+    is_later = (rows["version"] > 0).to_numpy()
+    issued = numbers[~is_later]
+    is_suffixed = is_later & ~pd.Index(numbers).isin(issued) & pd.Index(stems).isin(issued)
+    numbers = np.where(is_suffixed, stems, numbers)
     # Zero is a placeholder if a file repeats it, and otherwise a number like any other.
     is_zero = (numbers == "") & (rows["policy_id"].fillna("") != "").to_numpy()
     has_number = ~np.isin(numbers, ["", "sn", "semnumero"])
@@ -109,6 +116,10 @@ def _policies(rows: pd.DataFrame) -> pd.Series:
         if name in rows and rows[name][has_number].notna().all()
     ]
     return rows.groupby([numbers, *shared], sort=False).ngroup().where(has_number, -1)
+
+
+def _stem(number: str) -> str:
+    return header_key(re.sub(r"(?i)([-/. ]E?|E)\d{1,3}$", "", number)).lstrip("0")
 
 
 def _grouped(rows: Iterable[Row], key: Callable[[Row], Hashable]) -> list[list[Row]]:

@@ -10,10 +10,10 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book import book_words as words
-from rsloss.sources.book.column_roles import season_in
+from rsloss.sources.book.book_seasons import by_cover_start, season_in
 from rsloss.sources.crops import CROPS, crop_mentioned, species
 from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import fold
+from rsloss.sources.tables.typed_values import fold, season_label
 from rsloss.speech import tr
 
 Choices = Mapping[str, Sequence[str] | None]
@@ -82,6 +82,11 @@ def with_plain_names(table: Table, crop: str | None) -> Table:
         cells["season"] = each_distinct(
             table.text("season"), lambda text: stated.get(fold(text)) or season_in(text) or text
         )
+    elif "cover_start" in table:
+        seasons = by_cover_start(table, "cover_start", crop)["season"].to_numpy()
+        table.refuse(np.isnan(seasons), "cover_start", tr("is not a date. Write it as 28/02/2022."))
+        cells["season"] = each_distinct(seasons.astype(int), season_label)
+        table = replace(table, headers={**table.headers, "season": table.headers["cover_start"]})
     if "harvest" in table and "crop" not in table and crop:
         cells["crop"] = np.full(len(table), species(crop), object)
         table = replace(table, cells=dict(cells), headers={**table.headers, "crop": "crop"})

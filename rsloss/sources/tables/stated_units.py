@@ -260,7 +260,7 @@ def _yield_unit_in_remarks(table: Table) -> YieldUnit:
 
 
 def _yield_unit(table: Table, key: str) -> YieldUnit:
-    if re.search("acre|bushel|buac", key):
+    if re.search("acre|bushel|(bu|lbs?)(per)?ac", key):
         raise InputError(
             tr("{name}: the yields are not per hectare. Convert them to kg/ha.", name=table.name)
         )

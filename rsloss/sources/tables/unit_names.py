@@ -48,7 +48,7 @@ MONEY_IN_TEXT = re.compile(
 )
 YIELD_IN_TEXT = re.compile(
     rf"\b(({BAG}( (de )?60 ?kg)?|{KILOGRAM}|{TONNE}|arrobas?) (por |per )?({HECTARE}|alq\w*|acres?)"
-    rf"|(por|per) alq\w*|(bu|bushels?) (por |per )?ac(res?)?)\b"
+    rf"|(por|per) alq\w*|(bu|bushels?|lbs?) (por |per )?ac(res?)?)\b"
 )
 AREA_IN_TEXT = re.compile(rf"\b(alq(s|ueires?)?|(em|in|areas?) (mil |1 ?000 )?{HECTARE})\b")
 
