@@ -5,11 +5,12 @@ centre lies below the municipal yield by just enough to undo that.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
+
+from portfolio.caching import cached_property
 
 Floats = NDArray[np.float64]
 _REACH = 9.0

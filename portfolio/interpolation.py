@@ -30,6 +30,29 @@ def normal_below(values: Floats, centres: Floats, sd: float) -> Floats:
 
 
 @kernel
+def rising_cubic(knots: Floats, values: Floats, points: Floats) -> Floats:
+    """SciPy's `PchipInterpolator` for rising values, which takes longer to set up than to use."""
+    widths = np.diff(knots)
+    rises, slopes = np.diff(values) / widths, np.empty(len(knots))
+    for i in range(1, len(widths)):
+        left, right = 2 * widths[i] + widths[i - 1], widths[i] + 2 * widths[i - 1]
+        slopes[i] = (left + right) / (left / rises[i - 1] + right / rises[i])
+    for end, inner in ((0, 1), (-1, -2)):
+        bend = (rises[end] - rises[inner]) * widths[end] / (widths[end] + widths[inner])
+        slopes[end] = max(rises[end] + bend, 0)
+    out, i = np.empty(len(points)), 0
+    for n, point in enumerate(points):
+        while i > 0 and point < knots[i]:
+            i -= 1
+        while i < len(widths) - 1 and point >= knots[i + 1]:
+            i += 1
+        t = (point - knots[i]) / widths[i]
+        bend = (1 - t) * (slopes[i] - rises[i]) - t * (slopes[i + 1] - rises[i])
+        out[n] = values[i] + widths[i] * t * (rises[i] + (1 - t) * bend)
+    return out
+
+
+@kernel
 def read_between(tables: Floats, steps: Floats, points: Floats, out: Floats) -> None:
     """`out[row, column] = tables[row, column]` at `points[row]`, with knots `steps[row]` apart.
 

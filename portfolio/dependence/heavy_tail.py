@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.optimize import least_squares
 from scipy.special import kl_div
 
-from portfolio.blas import one_blas_thread
+from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.dependence.correlogram import RANGE_LIMITS_KM, Correlogram
 from portfolio.dependence.distances import positions_km
@@ -198,17 +198,16 @@ def _class_counts(history: pd.DataFrame, pairs: Pairs) -> Floats:
     edges = np.isfinite(rank).sum(axis=1, keepdims=True) * np.concatenate([[0], CUTS, [1]])
     shares = np.nan_to_num(np.diff(np.clip(edges - (rank - 1), 0, 1)))
     order = np.argsort(pairs.first, kind="stable")
-    return _count(
-        np.ascontiguousarray(shares), pairs.first[order], pairs.second[order], pairs.bin[order]
-    )
+    singles = np.ascontiguousarray(shares, np.float32)
+    return _count(singles, pairs.first[order], pairs.second[order], pairs.bin[order])
 
 
 @kernel
-def _count(shares: Floats, first: Rows, second: Rows, bins: Rows) -> Floats:
+def _count(shares: Singles, first: Rows, second: Rows, bins: Rows) -> Floats:
     """Add up each site's partners by distance, then cross them with its own classes."""
     sites, seasons, classes = shares.shape
     flat, counts = shares.reshape(sites, -1), np.zeros((bins.max() + 1, classes, classes))
-    partners = np.zeros((len(counts), seasons * classes))
+    partners = np.zeros((len(counts), seasons * classes), np.float32)
     for pair in range(len(first)):
         total, theirs = partners[bins[pair]], flat[second[pair]]
         for cell in range(len(total)):

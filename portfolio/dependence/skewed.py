@@ -10,12 +10,11 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import PchipInterpolator
 from scipy.special import exprel, ndtri
 
 from portfolio.blas import Singles
 from portfolio.contracts import Floats
-from portfolio.interpolation import normal_below
+from portfolio.interpolation import normal_below, rising_cubic
 from portfolio.simulation.blocks import Field
 from portfolio.simulation.native import kernel, vectorise
 
@@ -67,11 +66,11 @@ def joint_classes(cuts: Floats, correlations: Floats, *, skew: float, noise: flo
     return (np.vander(correlations, _TERMS, increasing=True)[:, None] * terms) @ terms.T
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def _class_terms(cuts: tuple[float, ...], skew: float, noise: float) -> Floats:
     nodes = 481
     values, scores = _normal_scores(np.linspace(-2.5, 2, 24), skew, noise, nodes)
-    thresholds = PchipInterpolator(scores, values)(ndtri(cuts))
+    thresholds = rising_cubic(scores, values, ndtri(cuts))
     below = normal_below(thresholds, skewed(_quadrature(nodes)[0], skew), noise)
     return np.diff(below, axis=0, prepend=0, append=1) @ _hermite_weights(nodes).T
 
@@ -95,7 +94,7 @@ class Skewing:
     ) -> Self:
         values, scores = _normal_scores(np.linspace(-5.6, 5.6, 240), skew, noise, 2801)
         knots, step = np.linspace(values[0], values[-1], _KNOTS, retstep=True)
-        table = np.sqrt(1 - shared) * PchipInterpolator(values, scores)(knots)
+        table = np.sqrt(1 - shared) * rising_cubic(values, scores, knots)
         constants = np.array([skew, noise, values[0], 1 / step, np.sqrt(shared)], np.float32)
         return cls(sites, crop, table.astype(np.float32), constants)
 

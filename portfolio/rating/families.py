@@ -8,9 +8,9 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import PchipInterpolator
 
 from portfolio.contracts import Floats
+from portfolio.interpolation import rising_cubic
 
 LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 LOCATION = (-6.0, 6.0)
@@ -38,7 +38,8 @@ class Family(ABC):
         cdf = self.cdf(z, *shape)
         inside = (cdf > 1e-10) & (cdf < 1 - 1e-10)
         scores, first = np.unique(special.ndtri(cdf[inside]), return_index=True)
-        return PchipInterpolator(scores, z[inside][first])(special.ndtri(p))
+        wanted = special.ndtri(np.ravel(p))
+        return rising_cubic(scores, z[inside][first], wanted).reshape(np.shape(p))
 
     def parameters(self, point: Floats, sample: Floats) -> tuple[Floats, ...]:
         """Location, scale and shapes at a search point (coordinates on the first axis)."""

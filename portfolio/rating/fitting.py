@@ -6,11 +6,11 @@ leave out a family's penalty.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from portfolio.caching import cached_property
 from portfolio.contracts import Floats
 from portfolio.margins import PROBABILITIES
 from portfolio.rating.families import Family

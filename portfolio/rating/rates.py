@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from portfolio.caching import cached_property
 from portfolio.contracts import Contract
 from portfolio.margins import WEIGHTS, Margins
 from portfolio.rating.evidence import Evidence

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import groupby
 from typing import Any, NamedTuple, Self
 
@@ -11,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from portfolio.blas import Singles
+from portfolio.caching import cached_property
 from portfolio.contracts import Contract, Floats
 from portfolio.farms import Farms, Fields, farms_of
 from portfolio.margins import WEIGHTS, Margins

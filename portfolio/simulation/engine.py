@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from portfolio.blas import Singles, one_blas_thread
+from portfolio.caching import cached_property
 from portfolio.contracts import Floats
 from portfolio.refusal import Refusal
 from portfolio.simulation.blocks import MAX_SEASONS, Dependence, Sampler

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 from numpy.typing import DTypeLike, NDArray
 
 from portfolio.blas import Singles
+from portfolio.caching import cached_property
 from portfolio.contracts import Floats
 from portfolio.margins import Margins
 from portfolio.refusal import Refusal

@@ -1,7 +1,8 @@
 import numpy as np
+from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr
 
-from portfolio.interpolation import invert_rows, normal_below, read_between
+from portfolio.interpolation import invert_rows, normal_below, read_between, rising_cubic
 
 
 def test_the_normal_distribution_function_is_scipy_s():
@@ -27,3 +28,11 @@ def test_distribution_functions_are_inverted_as_numpy_inverts_them():
     values, chances = np.linspace(-1, 3, 30), np.sort(rng.uniform(0, 1.3, 200))
     wanted = [np.interp(chances, cdf, values) for cdf in cdfs]
     np.testing.assert_allclose(invert_rows(cdfs, values, chances), wanted)
+
+
+def test_rising_cubics_are_scipys_within_the_knots_and_beyond():
+    rng = np.random.default_rng(1)
+    knots, values = np.cumsum(rng.lognormal(size=(2, 30)), axis=1)
+    points = rng.uniform(knots[0] - 1, knots[-1] + 1, 500)
+    expected = PchipInterpolator(knots, values)(points)
+    np.testing.assert_allclose(rising_cubic(knots, values, points), expected)

@@ -137,13 +137,13 @@ def picture(
     coverage: float | None = None,
 ) -> Picture:
     """A classed raster in geographic coordinates. Classes outside `key` are transparent."""
-    from matplotlib.image import imsave
+    from PIL import Image
 
     pixels = np.zeros((*classes.shape, 4), np.uint8)
     for value, (colour, _) in key.items():
         pixels[classes == value] = (*bytes.fromhex(colour[1:]), 255)
     png = io.BytesIO()
-    imsave(png, pixels, format="png", metadata={"Software": "rsloss"})
+    Image.fromarray(pixels).save(png, format="png")
     west, south, east, north = bounds
     (left, top), (right, bottom) = atlas.position(west, north), atlas.position(east, south)
     return Picture(
