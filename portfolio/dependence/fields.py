@@ -1,27 +1,42 @@
-"""Correlated standard normal scores: exact for a state, by Vecchia's approximation beyond it."""
+"""Correlated standard normal scores, by Cholesky's factor or, beyond a state, Vecchia's method."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
+from scipy.spatial.distance import cdist, pdist, squareform
 
 from portfolio.blas import Singles, multiply_lower
 from portfolio.contracts import Floats
 from portfolio.dependence.correlogram import Correlogram
+from portfolio.dependence.sweep import SweptField
 from portfolio.simulation.blocks import Field
 from portfolio.simulation.native import kernel, vectorise
 
-DENSE_SITES = 900
+DENSE_SITES, SWEPT_SITES = 150, 900
 NEIGHBOURS = 32
+_LEADING = 4
+"""Sites drawn before the sweep. Several crops put their widest features there, to share them."""
 _JITTER = 1e-6
 """A nugget just large enough to factor the matrix when places coincide or the field is smooth."""
 
 
 def gaussian_field(points_km: Floats, correlogram: Correlogram) -> Field:
-    kind = DenseField if len(points_km) <= DENSE_SITES else VecchiaField
-    return kind.build(points_km, correlogram)
+    if len(points_km) <= DENSE_SITES:
+        return DenseField.build(points_km, correlogram)
+    if len(points_km) <= SWEPT_SITES:
+        along = points_km[:, points_km.var(axis=0).argmax()].copy()
+        along[:_LEADING] = -np.inf
+        order = np.argsort(along, kind="stable")
+        return SweptField.build(_factor(points_km[order], correlogram), order)
+    return VecchiaField.build(points_km, correlogram)
+
+
+def _factor(points_km: Floats, correlogram: Correlogram) -> Floats:
+    matrix = squareform((1 - _JITTER) * correlogram(pdist(points_km)))
+    np.fill_diagonal(matrix, 1)
+    return np.linalg.cholesky(matrix)
 
 
 @dataclass(frozen=True)
@@ -32,9 +47,7 @@ class DenseField:
 
     @classmethod
     def build(cls, points_km: Floats, correlogram: Correlogram) -> Self:
-        matrix = (1 - _JITTER) * correlogram(cdist(points_km, points_km))
-        np.fill_diagonal(matrix, 1)
-        return cls(np.linalg.cholesky(matrix).astype(np.float32, order="C"))
+        return cls(_factor(points_km, correlogram).astype(np.float32, order="C"))
 
     @property
     def rows(self) -> int:

@@ -142,16 +142,18 @@ def _to_scores(
 ) -> None:
     """Overwrite `factor` with the normal score of X, interpolated in `table`, plus the error."""
     vectorise()
-    last = np.float32(len(table) - 2)
+    last, knots = np.float32(len(table) - 2), np.empty(factor.shape[1], np.uint32)
     for site in sites:
         row, own = factor[site], local[site]
         for season in range(len(row)):
-            x = _skewed(row[season], skew) + noise * own[season]
+            row[season] = _skewed(row[season], skew)
+        for season in range(len(row)):
+            x = row[season] + noise * own[season]
             position = min(max((x - lowest) * per_step, np.float32(0)), last)
-            knot = np.uint32(np.int32(position))
-            left, right = table[knot], table[np.uint32(knot + 1)]
-            score = left + (position - np.floor(position)) * (right - left)
-            row[season] = score + error_sd * error[season]
+            knots[season], row[season] = np.int32(position), position - np.floor(position)
+        for season in range(len(row)):
+            left, right = table[knots[season]], table[np.uint32(knots[season] + 1)]
+            row[season] = left + row[season] * (right - left) + error_sd * error[season]
 
 
 @kernel

@@ -170,7 +170,8 @@ class Book:
     @cached_property
     def sds(self) -> pd.DataFrame:
         """Exact standard deviations of the payments, municipalities × coverage."""
-        variances = [(table - (table @ WEIGHTS)[:, None]) ** 2 @ WEIGHTS for table in self.tables]
+        means = self.pure_premiums.to_numpy()[..., None]
+        variances = [(t - mean) ** 2 @ WEIGHTS for t, mean in zip(self.tables, means, strict=True)]
         return pd.DataFrame(np.sqrt(variances), self.codes, self.coverage)
 
     @property

@@ -19,17 +19,19 @@ from portfolio.simulation.measures import (
     RETURN_PERIODS,
     Order,
     Ranked,
-    Z,
     in_order,
     risk_measures,
-    standard_error,
+    tvar_precision,
 )
 from portfolio.simulation.revenue_cover import PriceRatio, RevenueSampler, with_prices
-from portfolio.simulation.strata import Strata, leading_direction
+from portfolio.simulation.strata import Strata, WorstStrata, leading_direction
 from portfolio.tasks import MapTasks
 
 FIRST_TRY = 3072
 """Enough seasons for their worst 1% to show how many more are needed."""
+PILOT = 25 * FIRST_TRY
+"""A stratified run of this length has nearly all its worst 1% in its worst `FIRST_TRY` strata."""
+SPARE = 1.2
 
 
 @dataclass(frozen=True)
@@ -51,18 +53,15 @@ class Simulation:
         strata, seasons = self.sampler.strata, self.losses.index
         if strata is None or len(seasons) != strata.seasons:  # Or they are not these seasons.
             return None
-        return np.argsort(strata.numbers(0, strata.seasons)[seasons], kind="stable")
+        numbers, order = strata.numbers(0, strata.seasons)[seasons], np.arange(len(seasons))
+        order[numbers] = order.copy()
+        return order
 
     @property
     def precision(self) -> float:
         """Half the 95% interval of TVaR 99%, as a share of it, at the least precise coverage."""
-        shares = [0.0]
-        for _, losses in self.losses.items():
-            ranked, x = Ranked.of(losses), in_order(losses, self.order)
-            excess = np.maximum(x - ranked.loss_at(100), 0)
-            error = 100 * standard_error(excess, stratified=self.order is not None)
-            shares.append(Z * error / (float(ranked.tvar_at(100)) or np.inf))
-        return max(shares)
+        ordered = (in_order(losses, self.order) for _, losses in self.losses.items())
+        return max(tvar_precision(x, stratified=self.order is not None) for x in ordered)
 
     def at(self, coverage: float) -> Floats:
         """The season losses at one coverage level; NaN asks for the book as written."""
@@ -154,6 +153,10 @@ def simulate(
         direction = leading_direction(scores, book.tables) if stratified else None
     most = MAX_SEASONS if seasons is None else seasons
     count = min(FIRST_TRY, most) if precision else most
+    if precision and direction is not None and price_ratio is None:
+        strata = WorstStrata.along(direction, seasons=PILOT, seed=seed)
+        reached = _pilot(book, Sampler(scores, FIRST_TRY, seed, strata=strata), map_tasks)
+        count = min(max(_enough(PILOT, reached, precision), FIRST_TRY), most)
     while True:
         sampler = Sampler(scores, count, seed)
         if direction is not None:
@@ -162,7 +165,18 @@ def simulate(
         if not precision or count == most or run.precision <= precision:
             return run
         # Strata depend on the number of seasons, so a longer run starts afresh.
-        count = min(math.ceil(1.25 * count * (run.precision / precision) ** 2), most)
+        count = min(_enough(count, run.precision, precision), most)
+
+
+def _enough(seasons: int, reached: float, wanted: float) -> int:
+    return math.ceil(SPARE * seasons * (reached / wanted) ** 2)
+
+
+def _pilot(book: Book, worst: Sampler, map_tasks: MapTasks | None) -> float:
+    """The precision of `PILOT` seasons, taking those outside the worst strata to cost nothing."""
+    totals = worst.totals(book.tables, map_tasks=map_tasks)[0]
+    padded = np.pad(totals, ((0, 0), (0, PILOT - FIRST_TRY)))
+    return max(tvar_precision(losses, stratified=True) for losses in padded)
 
 
 def _run(

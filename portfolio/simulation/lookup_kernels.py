@@ -34,13 +34,23 @@ def add_gathered(
 @kernel
 def add_singly(scores: Singles, tables: Singles, groups: NDArray[np.intp], totals: Floats) -> None:
     """The same sums in the same order. Without `vectorise`, payments are loaded one at a time."""
-    found = np.empty(scores.shape[1], np.uint32)
-    for site in range(len(tables)):
-        _find_cells(scores[site], tables.shape[2], found)
+    found, site = np.empty((4, scores.shape[1]), np.uint32), 0
+    i, j, k, m = found[0], found[1], found[2], found[3]
+    while site < len(tables):
+        together = groups[site : site + 4]
+        count = 4 if len(together) == 4 and together.min() == together.max() else 1
+        for row in range(count):
+            _find_cells(scores[site + row], tables.shape[2], found[row])
         for column in range(tables.shape[1]):
-            table, total = tables[site, column], totals[groups[site], column]
-            for season in range(len(found)):
-                total[season] += table[found[season]]
+            a, total = tables[site, column], totals[groups[site], column]
+            if count == 1:
+                for s in range(len(total)):
+                    total[s] += a[i[s]]
+                continue
+            b, c, d = tables[site + 1, column], tables[site + 2, column], tables[site + 3, column]
+            for s in range(len(total)):
+                total[s] = total[s] + a[i[s]] + b[j[s]] + c[k[s]] + d[m[s]]
+        site += count
 
 
 @kernel

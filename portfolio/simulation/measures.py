@@ -79,6 +79,13 @@ def standard_error(values: Floats, *, stratified: bool) -> float:
     return float(np.sqrt(variance / len(values)))
 
 
+def tvar_precision(losses: Floats, *, stratified: bool) -> float:
+    """Half the 95% interval of TVaR 99%, as a share of it."""
+    ranked = Ranked.of(losses)
+    error = 100 * standard_error(np.maximum(losses - ranked.loss_at(100), 0), stratified=stratified)
+    return Z * error / (float(ranked.tvar_at(100)) or np.inf)
+
+
 def in_order(losses: ArrayLike, order: Order) -> Floats:
     values = np.asarray(losses, dtype=float)
     return values if order is None else values[order]

@@ -46,8 +46,12 @@ class NormalStream:
 
 @kernel
 def _fill(state: NDArray[np.uint64], out: Singles) -> None:
-    """`state` holds every lane's a, then b, then c, and last the counter that they share."""
+    """`state` holds every lane's a, then b, then c, and last the counter that they share.
+
+    Short loops let the processor overlap lanes: as one loop, a row takes twice as long.
+    """
     vectorise()
+    low, high = np.empty(LANES, i32), np.empty(LANES, i32)
     for row in range(len(out)):
         counter = state[3 * LANES]
         for lane in range(LANES):
@@ -56,18 +60,37 @@ def _fill(state: NDArray[np.uint64], out: Singles) -> None:
             state[lane] = b ^ (b >> u64(11))
             state[LANES + lane] = c + (c << u64(3))
             state[2 * LANES + lane] = ((c << u64(24)) | (c >> u64(40))) + word
-            out[row, lane], out[row, LANES + lane] = box_muller(word)
+            low[lane], high[lane] = i32(word), i32(word >> u64(32))
         state[3 * LANES] = counter + u64(1)
+        for lane in range(LANES):
+            out[row, lane] = _squared_radius(low[lane])
+        for lane in range(LANES):
+            out[row, lane] = _signed_root(out[row, lane], low[lane])
+        for lane in range(LANES):
+            out[row, lane], out[row, LANES + lane] = _turned(out[row, lane], high[lane])
 
 
 @kernel
 def box_muller(word: np.uint64) -> tuple[np.float32, np.float32]:
     """Two normals from 31 bits of radius (out to 6.66), one of sign and 32 of half a turn."""
     low, high = i32(word), i32(word >> u64(32))
-    uniform = (f32(i32(low & 0x7FFFFFFF)) + f32(0.5)) * f32(2.0**-31)
-    radius = np.sqrt(f32(-2) * _log(uniform))
-    radius = -radius if low < 0 else radius
-    sine, cosine = _sine_cosine(f32(high) * f32(np.pi * 2.0**-32))
+    return _turned(_signed_root(_squared_radius(low), low), high)
+
+
+@kernel
+def _squared_radius(bits: np.int32) -> np.float32:
+    return f32(-2) * _log((f32(i32(bits & 0x7FFFFFFF)) + f32(0.5)) * f32(2.0**-31))
+
+
+@kernel
+def _signed_root(square: np.float32, bits: np.int32) -> np.float32:
+    radius = np.sqrt(square)
+    return -radius if bits < 0 else radius
+
+
+@kernel
+def _turned(radius: np.float32, bits: np.int32) -> tuple[np.float32, np.float32]:
+    sine, cosine = _sine_cosine(f32(bits) * f32(np.pi * 2.0**-32))
     return radius * cosine, radius * sine
 
 

@@ -64,6 +64,13 @@ class Strata:
         _move(self.direction, along, normals)
 
 
+class WorstStrata(Strata):
+    """The strata from the worst down, so that a short run shows the tail of a long one."""
+
+    def numbers(self, first: int, count: int) -> NDArray[np.int64]:
+        return self.seasons - 1 - np.arange(first, first + count)
+
+
 def leading_direction(field: Field, tables: Singles) -> Singles:
     """The direction in which payments (sites × columns × cells) rise fastest in a bad season.
 

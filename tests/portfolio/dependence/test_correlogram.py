@@ -8,6 +8,7 @@ from portfolio.dependence.correlogram import binned_correlations
 from portfolio.dependence.distances import positions_km
 from portfolio.dependence.fields import DenseField, VecchiaField, gaussian_field
 from portfolio.dependence.pairs import NEIGHBOURHOOD, pair_up, usable
+from portfolio.dependence.sweep import SweptField
 
 
 def implied(field):
@@ -76,3 +77,28 @@ def test_the_sparse_factor_keeps_margins_exact_and_the_total_close(scatter, corr
     np.testing.assert_allclose(np.diag(ours), 1, atol=1e-5)
     assert np.abs(ours - exact).max() < 0.03
     assert np.sqrt(ours.sum() / exact.sum()) == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("count", [151, 180, 433])
+@pytest.mark.parametrize(
+    "correlogram",
+    [Correlogram(0.72, 447), Correlogram(1, 30), Correlogram(1, 5000, kappa=2), Correlogram(0, 1)],
+)
+def test_the_sweep_keeps_margins_exact_and_correlations_to_two_thousandths(
+    scatter, correlations, count, correlogram
+):
+    sites = scatter(count)
+    sites.iloc[9] = sites.iloc[8]
+    field = gaussian_field(positions_km(sites, sites.index), correlogram)
+    ours = implied(field)
+    assert isinstance(field, SweptField)
+    np.testing.assert_allclose(np.diag(ours), 1, atol=1e-5)
+    np.testing.assert_allclose(ours, correlations(sites, correlogram), atol=2e-3)
+
+
+def test_a_swept_season_is_the_same_among_any_number_of_others(scatter):
+    sites = scatter(200)
+    field = gaussian_field(positions_km(sites, sites.index), Correlogram(0.7, 300))
+    normals = np.random.default_rng(1).standard_normal((200, 384), np.float32)
+    few = field.scores(normals[:, 5:12].copy())
+    np.testing.assert_array_equal(few, field.scores(normals)[:, 5:12])

@@ -17,10 +17,11 @@ PAID = np.take_along_axis(TABLES, CELL[:, None], axis=2).astype(float)
 
 
 @pytest.mark.parametrize("add_losses", [add_gathered, add_singly])
-def test_losses_are_summed_by_group(add_losses):
-    totals = np.zeros((2, 2, 101))
-    add_losses(SCORES, TABLES, np.array([0, 1, 1, 0, 1]), totals)
-    np.testing.assert_allclose(totals, [PAID[[0, 3]].sum(axis=0), PAID[[1, 2, 4]].sum(axis=0)])
+@pytest.mark.parametrize("groups", [[0, 1, 1, 0, 1], [1, 0, 0, 0, 0], [1, 1, 1, 1, 0]])
+def test_losses_are_summed_by_group(add_losses, groups):
+    totals, groups = np.zeros((2, 2, 101)), np.array(groups)
+    add_losses(SCORES, TABLES, groups, totals)
+    np.testing.assert_allclose(totals, [PAID[groups == group].sum(axis=0) for group in (0, 1)])
 
 
 def test_both_ways_of_summing_give_the_same_bytes():
