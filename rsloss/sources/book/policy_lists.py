@@ -148,7 +148,7 @@ def _sums_insured(table: Table) -> np.ndarray:
 def sum_multiples(table: Table) -> np.ndarray:
     """What each sum insured is multiplied by: its unit of money and, if it is by area, the area."""
     multiples = money_multiples(table, "sum_insured")
-    if not re.search(rf"\b{PER_AREA}\b", header_words(table.headers["sum_insured"])):
+    if not re.search(rf"\b{PER_AREA}\b", header_words(table.headers.get("sum_insured", ""))):
         return multiples
     if "area_ha" not in table:
         return multiples * np.nan
