@@ -77,7 +77,7 @@ def tile() -> Comparison:
     with ThreadPoolExecutor(CORES) as threads:
         theirs_s, _ = best_time(lambda: list(threads.map(_read, files)))
     with tempfile.TemporaryDirectory() as maps:
-        maps_s, _ = best_time(partial(_loss_shares, files, places, Path(maps)), repeats=1)
+        maps_s, _ = best_time(partial(_loss_shares, files, places, Path(maps)))
     return Comparison(
         "A 4800 × 4800 tile, 13 dates with reliability, to loss shares",
         "only reading the files with rasterio",

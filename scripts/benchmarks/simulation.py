@@ -195,11 +195,22 @@ def many_policies() -> Comparison:
     return Comparison(work, "20,000 policies", ours_s, theirs_s, target, remark)
 
 
+def many_seasons() -> Comparison:
+    region = _region(400, PARANA)
+    theirs_s, _ = best_time(_normal_case(region, 1_000_000))
+    before = peak_memory_mb()
+    ours_s, _ = best_time(_normal_case(region, 10_000_000))
+    remark = f"{ours_s / theirs_s:.1f}× its time; {peak_memory_mb():.0f} MB against {before:.0f}"
+    work = "Simulate 400 sites × 10,000,000 seasons"
+    return Comparison(work, "A tenth of them", ours_s, theirs_s, "at most 10× its time", remark)
+
+
 CASES: dict[str, Callable[[], Comparison]] = {
-    "simulation": against_numpy,
+    "simulation_numpy": against_numpy,
     "simulation_product": against_bare_product,
     "simulation_heavy_tail": heavy_tail,
     "simulation_gstools": against_gstools,
     "simulation_brazil": all_brazil,
     "simulation_policies": many_policies,
+    "simulation_seasons": many_seasons,
 }

@@ -1,6 +1,7 @@
 """The command as a user meets it: a whole state, a second start, the demo and the help."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -90,6 +91,27 @@ def rerun() -> Comparison:
     return Comparison(work, "A run into a new folder", again_s, fresh_s, "", "Identical tables")
 
 
+def treaty() -> Comparison:
+    """The single crop is the same study with soy alone, which nearly every municipality grows."""
+    import resource
+
+    study = _parana_study().with_stem("three_states_treaty")
+    text = study.read_text(encoding="utf-8").replace(
+        "../data", reference_data().resolve().as_posix()
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        soy = Path(folder, "soy.toml")
+        soy.write_text(re.sub(r"(?m)^crop = .*", 'crop = "soy"', text), encoding="utf-8")
+        ours_s, theirs_s = (
+            best_time(lambda at=at: _rsloss("run", at, "--out", tempfile.mkdtemp(dir=folder)))[0]
+            for at in (study, soy)
+        )
+    memory_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
+    remark = f"{ours_s / theirs_s:.1f}× its time; {memory_mb:.0f} MB"
+    work, target = "A treaty of four crops in three states", "Under 5× its time, and 2 GB"
+    return Comparison(work, "Its soy alone", ours_s, theirs_s, target, remark)
+
+
 def demo() -> Comparison:
     return _twice("The demo", "Under 60 s", "demo")
 
@@ -104,6 +126,7 @@ CASES = {
     "parana": parana,
     "release": against_release,
     "rerun": rerun,
+    "treaty": treaty,
     "demo": demo,
     "help": help_text,
 }
