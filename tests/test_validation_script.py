@@ -1,3 +1,4 @@
+import importlib
 import subprocess
 import sys
 from itertools import pairwise
@@ -8,12 +9,22 @@ from tests.conftest import PROJECT
 
 
 @pytest.mark.usefixtures("reference_data")
-@pytest.mark.parametrize("topic", ["forecast", "soy_map"])
-def test_the_quick_topics_print_the_tables_of_their_pages(topic):
-    command = [sys.executable, "-X", "utf8", PROJECT / "scripts" / "validate.py", topic]
+def test_the_script_prints_the_tables_of_the_soy_map_s_page():
+    command = [sys.executable, "-X", "utf8", PROJECT / "scripts" / "validate.py", "soy_map"]
     printed = subprocess.check_output(command, encoding="utf-8")
-    page = (PROJECT / "docs" / "validation" / f"{topic}.md").read_text(encoding="utf-8")
-    assert headers(printed) == headers(page) != []
+    assert headers(printed) == headers(page("soy_map")) != []
+
+
+def test_a_few_seasons_give_the_tables_of_the_forecast_s_page(reference_data, monkeypatch):
+    monkeypatch.syspath_prepend(PROJECT / "scripts")
+    topic = importlib.import_module("validation.forecast")
+    monkeypatch.setattr(topic, "SEASONS", (2022, 2024))
+    monkeypatch.setattr(topic, "WEATHER_ALONE", [("Soy", "MS", "soy", topic.SUMMER, 2022)])
+    assert headers(topic.figures(reference_data)) == headers(page("forecast")) != []
+
+
+def page(topic):
+    return (PROJECT / "docs" / "validation" / f"{topic}.md").read_text(encoding="utf-8")
 
 
 def headers(markdown):

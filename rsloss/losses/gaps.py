@@ -55,9 +55,15 @@ def fill_gaps(composites: Composites, groups: NDArray[np.intp]) -> Filled:
 def _usual_curves(ndvi: Floats) -> Floats:
     """The median of earlier seasons; failing that, of all municipalities."""
     seasons, municipalities, dates = ndvi.shape
-    earlier = pd.DataFrame(ndvi[:-1].reshape(seasons - 1, municipalities * dates)).median()
+    earlier = _medians(ndvi[:-1].reshape(seasons - 1, municipalities * dates))
     own = pd.DataFrame(earlier.to_numpy(float).reshape(municipalities, dates))
-    return own.fillna(own.median()).fillna(pd.DataFrame(ndvi[-1]).median()).to_numpy()
+    return own.fillna(_medians(own)).fillna(_medians(ndvi[-1])).to_numpy()
+
+
+def _medians(values: Floats | pd.DataFrame) -> pd.Series:
+    """By column. An empty one is set aside, as pandas' muting of its warning fails on threads."""
+    table = pd.DataFrame(values)
+    return table.dropna(axis=1, how="all").median().reindex(table.columns)
 
 
 def _covariance(anomaly: Floats, days: Floats) -> Floats:
