@@ -274,8 +274,10 @@ def look_up(codes: np.ndarray, table: np.ndarray, out: np.ndarray, top: int, lef
 @kernel
 def _columns(array: np.ndarray, pixels: np.ndarray) -> np.ndarray:
     taken = np.empty((len(array), len(pixels)), array.dtype)
+    many = 16 * len(pixels) > array.shape[1]
     for t in range(len(array)):
-        source, target = array[t], taken[t]
+        # Pixels come by polygon, in short runs. Copying streams the row into the cache first.
+        source, target = array[t].copy() if many else array[t], taken[t]
         for m in range(len(pixels)):
             target[m] = source[pixels[m]]
     return taken

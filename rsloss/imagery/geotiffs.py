@@ -21,6 +21,8 @@ from rsloss.imagery.zonal import Shapes
 from rsloss.notices import phrase
 from rsloss.speech import tr
 
+Write = Callable[[Window, np.ndarray], None]
+
 NO_LOSS, NO_DATA = 0, 255
 _CACHE_BYTES = 2**27
 
@@ -55,9 +57,7 @@ class Preview:
 
 
 @contextmanager
-def map_writer(
-    path: Path, grid: Grid, windows: Sequence[Window]
-) -> Iterator[Callable[[Window, np.ndarray], None]]:
+def map_writer(path: Path, grid: Grid, windows: Sequence[Window]) -> Iterator[Write]:
     """A function that writes a window. The map appears, whole, when the block ends well."""
     style, extent = _STYLES[path.name], union(*windows)
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -10,7 +10,8 @@ wholly unclear.
 import pickle
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from rasterio.windows import Window
 from rsloss.imagery.biomass import bridge_gaps, fill_curves
 from rsloss.imagery.calendar import days_since, window_weights
 from rsloss.imagery.compiling import kernel
-from rsloss.imagery.geotiffs import map_writer
+from rsloss.imagery.geotiffs import Write, map_writer
 from rsloss.imagery.map_gaps import CODES
 from rsloss.imagery.survey import Findings, Pixels, Survey
 from rsloss.imagery.window_tasks import MapTasks
@@ -62,22 +63,29 @@ def add_up(
     zones = len(survey.zones.boxes)
     areas, date_sums = np.zeros((zones, 3)), np.zeros((zones, len(survey.stack.dates), 4))
     by_code = np.zeros((zones, CODES))
-    with tempfile.TemporaryFile() as waiting:
-        with ExitStack() as files:
-            if maps_dir:
-                write = files.enter_context(map_writer(maps_dir / "soy.tif", survey.grid, windows))
+
+    def writer(name: str) -> AbstractContextManager[Write | None]:
+        return map_writer(maps_dir / name, survey.grid, windows) if maps_dir else nullcontext()
+
+    with (
+        tempfile.TemporaryFile() as waiting,
+        writer("biomass.tif") as write_biomass,
+        ThreadPoolExecutor(1) as aside,
+    ):
+        with writer("soy.tif") as write_soy:
             for found in map_tasks(survey, windows):
                 areas[found.soy.cover.owners] += found.areas
                 by_code[found.soy.cover.owners] += found.by_code
                 date_sums[found.soy.cover.owners] += found.date_sums
-                if maps_dir:
-                    write(found.window, found.classes)
+                if write_soy:
+                    write_soy(found.window, found.classes)
                 pickle.dump(replace(found, classes=None), waiting, pickle.HIGHEST_PROTOCOL)
-        waiting.seek(0)
-        bridge = _Bridge.along(survey, clear_means(date_sums[..., :2], areas[:, 2], survey.present))
-        findings = (pickle.load(waiting) for _ in windows)
-        sums = _second_pass(survey, windows, findings, bridge, field_zone, maps_dir)
-    return Totals(areas, date_sums, by_code, bridge.curves, *sums)
+            waiting.seek(0)
+            means = clear_means(date_sums[..., :2], areas[:, 2], survey.present)
+            bridge, findings = _Bridge.along(survey, means), (pickle.load(waiting) for _ in windows)
+            # The second pass goes on while the soy map is compressed.
+            sums = aside.submit(_second_pass, findings, bridge, field_zone, write_biomass)
+        return Totals(areas, date_sums, by_code, bridge.curves, *sums.result())
 
 
 def clear_means(sums: np.ndarray, soy: np.ndarray, present: np.ndarray) -> np.ndarray:
@@ -143,32 +151,24 @@ def _longest_gaps(seen: np.ndarray, days: np.ndarray, length: float) -> np.ndarr
 
 
 def _second_pass(
-    survey: Survey,
-    windows: Sequence[Window],
-    findings: Iterator[Findings],
-    bridge: _Bridge,
-    field_zone: np.ndarray,
-    maps_dir: Path | None,
+    findings: Iterator[Findings], bridge: _Bridge, field_zone: np.ndarray, write: Write | None
 ) -> tuple[np.ndarray, ...]:
-    zones = len(survey.zones.boxes)
+    zones, length = len(bridge.curves), bridge.survey.length
     histogram, sums = np.zeros((zones, BINS)), np.zeros((zones, 2))
     field_sums = np.zeros((len(field_zone), 2))
-    lowest, width = LOWEST_NDVI * survey.length, (HIGHEST_NDVI - LOWEST_NDVI) * survey.length / BINS
-    with ExitStack() as files:
-        if maps_dir:
-            write = files.enter_context(map_writer(maps_dir / "biomass.tif", survey.grid, windows))
-        for found in findings:
-            cover, window = found.soy.cover, found.window
-            biomass = bridge.apply(found.soy, cover.owners)
-            add_means(cover.owners, cover.starts, cover.share, biomass, sums)
-            add_to_bins(cover.owners, cover.starts, cover.share, biomass, lowest, width, histogram)
-            if maps_dir:
-                blank = np.full((window.height, window.width), np.nan, np.float32)
-                write(window, cover.paint(biomass, blank))
-            if found.fields is not None:
-                cover = found.fields.cover
-                biomass = bridge.apply(found.fields, field_zone[cover.owners], or_flat=True)
-                add_means(cover.owners, cover.starts, cover.share, biomass, field_sums)
+    lowest, width = LOWEST_NDVI * length, (HIGHEST_NDVI - LOWEST_NDVI) * length / BINS
+    for found in findings:
+        cover, window = found.soy.cover, found.window
+        biomass = bridge.apply(found.soy, cover.owners)
+        add_means(cover.owners, cover.starts, cover.share, biomass, sums)
+        add_to_bins(cover.owners, cover.starts, cover.share, biomass, lowest, width, histogram)
+        if write:
+            blank = np.full((window.height, window.width), np.nan, np.float32)
+            write(window, cover.paint(biomass, blank))
+        if found.fields is not None:
+            cover = found.fields.cover
+            biomass = bridge.apply(found.fields, field_zone[cover.owners], or_flat=True)
+            add_means(cover.owners, cover.starts, cover.share, biomass, field_sums)
     zone, bins = np.nonzero(histogram)
     return sums, zone, lowest + (bins + 0.5) * width, histogram[zone, bins], field_sums
 

@@ -43,11 +43,7 @@ class Cover:
 
     def paint(self, values: np.ndarray, out: np.ndarray) -> np.ndarray:
         """Write values into a window. A pixel goes to the polygon that holds most of it."""
-        edge = np.flatnonzero(self.share <= 0.5)
-        order = np.concatenate(
-            [edge[np.argsort(self.share[edge], kind="stable")], np.flatnonzero(self.share > 0.5)]
-        )
-        out.reshape(-1)[self.pixel[order]] = values[order]
+        _paint(self.pixel, self.share, values, out.reshape(-1))
         return out
 
 
@@ -171,6 +167,16 @@ def _weighted_sums(
             total += np.float64(share[m]) * values[pixel[m]]
         sums[k] = total
     return sums
+
+
+@kernel
+def _paint(pixel: np.ndarray, share: np.ndarray, values: np.ndarray, out: np.ndarray) -> None:
+    edge = np.flatnonzero(share <= 0.5)
+    for m in edge[np.argsort(share[edge], kind="mergesort")]:
+        out[pixel[m]] = values[m]
+    for m in range(len(pixel)):
+        if share[m] > 0.5:
+            out[pixel[m]] = values[m]
 
 
 @kernel
