@@ -4,14 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import least_squares
 
 from portfolio.contracts import Floats
 from portfolio.dependence.pairs import Pairs
+from portfolio.jit import compiler
 from portfolio.refusal import Refusal
 
 RANGE_LIMITS_KM = (1.0, 20_000.0)
+
+kernel = compiler()
 
 
 @dataclass(frozen=True)
@@ -42,16 +45,8 @@ class Correlogram:
 
 def binned_correlations(history: pd.DataFrame, pairs: Pairs) -> pd.DataFrame:
     """Mean correlation across shared seasons in each class: `distance_km, correlation, pairs`."""
-    known = history.notna().to_numpy().T
-    values = (history - history.mean()).fillna(0).to_numpy().T
-    shared = known[pairs.first] & known[pairs.second]
-    x, y, n = values[pairs.first] * shared, values[pairs.second] * shared, shared.sum(axis=1)
-
-    def scatter(a: Floats, b: Floats) -> Floats:
-        return np.einsum("pt,pt->p", a, b) - a.sum(axis=1) * b.sum(axis=1) / n
-
-    scale = np.sqrt(np.maximum(scatter(x, x) * scatter(y, y), 0))
-    correlations = np.clip(scatter(x, y) / np.where(scale > 0, scale, np.inf), -1, 1)
+    values = np.ascontiguousarray((history - history.mean()).to_numpy(float).T)
+    correlations = _correlations(values, pairs.first, pairs.second)
     return pd.DataFrame(
         {
             "distance_km": pairs.mean(pairs.km),
@@ -59,6 +54,23 @@ def binned_correlations(history: pd.DataFrame, pairs: Pairs) -> pd.DataFrame:
             "pairs": pairs.counts,
         }
     )
+
+
+@kernel
+def _correlations(values: Floats, first: NDArray[np.intp], second: NDArray[np.intp]) -> Floats:
+    """Pearson's for each pair of rows, over the columns that both have; zero if one is constant."""
+    correlations = np.zeros(len(first))
+    for pair in range(len(first)):
+        x, y = values[first[pair]], values[second[pair]]
+        n = sum_x = sum_y = xx = yy = xy = 0.0
+        for t in range(len(x)):
+            if not np.isnan(x[t] + y[t]):
+                n, sum_x, sum_y = n + 1, sum_x + x[t], sum_y + y[t]
+                xx, yy, xy = xx + x[t] ** 2, yy + y[t] ** 2, xy + x[t] * y[t]
+        product = (xx - sum_x**2 / n) * (yy - sum_y**2 / n)
+        if product > 0:
+            correlations[pair] = min(max((xy - sum_x * sum_y / n) / np.sqrt(product), -1), 1)
+    return correlations
 
 
 def fit_correlogram(binned: pd.DataFrame, *, kappa: float | None = 1.0) -> Correlogram:

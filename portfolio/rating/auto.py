@@ -17,6 +17,7 @@ from scipy import fft
 
 from portfolio.contracts import Floats
 from portfolio.interpolation import invert_rows
+from portfolio.jit import compiler
 from portfolio.margins import CELLS, PROBABILITIES
 from portfolio.rating.evidence import Evidence
 from portfolio.rating.nearness import distances_km
@@ -56,6 +57,8 @@ MAX_RATIO = 3.0
 MAX_BANDWIDTH = 0.3
 BLOCK = 512
 MOST_PAIRS_KEPT = 4_000_000
+
+kernel = compiler()
 
 
 @dataclass(frozen=True)
@@ -171,10 +174,21 @@ def _mixture(counts: Floats, block: _Block) -> Floats:
 
 def _ratio_quantiles(mass: Floats, damping: Floats) -> Floats:
     """Smooth each row with its own Gaussian, add the unseen disaster, and invert."""
-    smooth = np.maximum(fft.irfft(fft.rfft(mass) * damping), 0)
-    edges = KNOTS + STEP / 2
-    cdf = (1 - UNSEEN_SHARE) * smooth.cumsum(axis=1) + UNSEEN_SHARE * edges.clip(0, 1)
+    spectrum, edges = fft.rfft(mass), KNOTS + STEP / 2
+    spectrum *= damping
+    cdf = fft.irfft(spectrum)
+    _accumulate(cdf, 1 - UNSEEN_SHARE, UNSEEN_SHARE * edges.clip(0, 1))
     return invert_rows(cdf, edges, PROBABILITIES)
+
+
+@kernel
+def _accumulate(mass: Floats, weight: float, added: Floats) -> None:
+    """Replace each row by `weight` times the running sum of its positive part, plus `added`."""
+    for row in mass:
+        total = 0.0
+        for knot in range(len(row)):
+            total += max(row[knot], 0.0)
+            row[knot] = weight * total + added[knot]
 
 
 def _ratio(top: Floats, bottom: Floats) -> Floats:

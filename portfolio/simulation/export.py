@@ -56,5 +56,5 @@ def ord_tables(
         ),
         ept=pd.concat(curves, ignore_index=True),
         alt=pd.DataFrame({"SummaryId": ids, "SampleType": _SAMPLED} | alt),
-        splt=pd.DataFrame(splt | {"ImpactedExposure": simulation.book.sum_insured}),
+        splt=pd.DataFrame(splt | {"ImpactedExposure": simulation.book.sum_insured}, copy=False),
     )

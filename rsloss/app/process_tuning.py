@@ -6,7 +6,12 @@ import gc
 import sys
 from contextlib import suppress
 
-_MALLOC = {"trim_threshold": (-1, 2**27), "top_pad": (-2, 2**24), "mmap_threshold": (-3, 2**25)}
+_MALLOC = {
+    "trim_threshold": (-1, 2**28),
+    "top_pad": (-2, 2**24),
+    "mmap_threshold": (-3, 2**25),
+    "arena_max": (-8, 1),
+}
 
 
 def tune_process() -> None:
@@ -14,6 +19,7 @@ def tune_process() -> None:
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
     # glibc hands each freed array back to the system, and then pays to fault in the next one.
+    # With one arena, what a thread has freed also serves the others.
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):
             for option, size in _MALLOC.values():
