@@ -18,7 +18,7 @@ import shapely
 import xarray as xr
 from rasterio.windows import Window
 
-from benchmarks.measure import Comparison, best_time
+from benchmarks.measure import Comparison, best_in_turns, best_time
 from portfolio.contracts import Contract
 from rsloss.earth import SINUSOIDAL, TILE_M
 from rsloss.imagery import measure_season, municipal_means, open_archive
@@ -73,17 +73,18 @@ def cloud_filling() -> Comparison:
 def tile() -> Comparison:
     files = sorted(_tile_folder().glob("*.tif"))
     places = _municipalities(TILE, 399)
-    ours_s, _ = best_time(partial(_loss_shares, files, places))
-    with ThreadPoolExecutor(CORES) as threads:
-        theirs_s, _ = best_time(lambda: list(threads.map(_read, files)))
-    with tempfile.TemporaryDirectory() as maps:
-        maps_s, _ = best_time(partial(_loss_shares, files, places, Path(maps)))
+    with ThreadPoolExecutor(CORES) as threads, tempfile.TemporaryDirectory() as maps:
+        theirs_s, ours_s, maps_s = best_in_turns(
+            lambda: list(threads.map(_read, files)),
+            partial(_loss_shares, files, places),
+            partial(_loss_shares, files, places, Path(maps)),
+        )
     return Comparison(
         "A 4800 × 4800 tile, 13 dates with reliability, to loss shares",
         "only reading the files with rasterio",
         ours_s,
         theirs_s,
-        "within 2.5× the time",
+        "within 2.5× the time, with maps",
         f"{ours_s / theirs_s:.2f}× the time; {maps_s / theirs_s:.2f}× with soy.tif and biomass.tif",
     )
 

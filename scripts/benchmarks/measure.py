@@ -34,6 +34,12 @@ def best_time(work: Callable[[], T], *, repeats: int = 3) -> tuple[float, T]:
     return min(times), result
 
 
+def best_in_turns(*works: Callable[[], object], turns: int = 5) -> list[float]:
+    """The shortest time of each. They take turns, so that a busy spell slows them all."""
+    times = [[best_time(work, repeats=1)[0] for work in works] for _ in range(turns)]
+    return [min(own) for own in zip(*times, strict=True)]
+
+
 def peak_memory_mb() -> float:
     """This process's peak resident memory so far (Linux). Read it before the peer runs."""
     import resource

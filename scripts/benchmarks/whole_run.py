@@ -65,7 +65,7 @@ def against_release() -> Comparison:
         shutil.unpack_archive(archive, release)
         turns = [
             (_run_parana(folder, f"ours{turn}"), _run_parana(folder, f"theirs{turn}", release))
-            for turn in range(3)
+            for turn in range(6)
         ]
         ours, theirs = (
             {path.relative_to(out).as_posix() for path in out.rglob("[!.]*.*")}
