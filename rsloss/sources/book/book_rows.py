@@ -220,9 +220,11 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
     for number, table in enumerate(tables):
         if "sum_insured" not in table:
             continue
-        is_numbered = each_distinct(table.text("policy_id"), re.compile("[1-9]").search, bool)
         marks = pd.Index(_fingerprints(table))
-        if (shared := marks.isin(seen.index) & ~is_numbered).any():
+        shared, repeated = marks.isin(seen.index), marks.duplicated()
+        numbers = table.where(shared).text("policy_id")
+        shared[shared] = ~each_distinct(numbers, re.compile("[1-9]").search, bool)
+        if shared.any():
             other, row = seen.loc[[marks[shared.argmax()]]].iloc[0]
             raise InputError(
                 tr(
@@ -232,8 +234,9 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
                     tables=tables[other].place(row),
                 )
             )
-        is_judged = (table.text("policy_id") != "") & _is_own_list(table)
-        if (repeated := marks.duplicated() & ~is_judged).any():
+        if _is_own_list(table):  # Its numbered rows are judged as versions of a policy.
+            repeated[repeated] = table.where(repeated).text("policy_id") == ""
+        if repeated.any():
             table.notices.append(
                 Notice(
                     "{file}: {count:,} {count:row is|rows are} the same as an earlier one, "

@@ -61,7 +61,7 @@ class Ledger(Reading):
         numbers = self.table["policy_id"][leaving].dropna() if "policy_id" in self.table else ()
         return replace(
             self,
-            table=self.table[~leaving],
+            table=self.table[~leaving] if leaving.any() else self.table,
             deductions={**self.deductions, step: booked},
             gone={**dict.fromkeys(numbers, step), **self.gone},
         )

@@ -97,21 +97,22 @@ def _policies(rows: pd.DataFrame) -> pd.Series:
 
     numbers = plain("policy_id")
     # An endorsement may bear its policy's number with a suffix, as 1001-1 does.
-    stems = each_distinct(rows["policy_id"].fillna("").to_numpy(object), _stem)
-    is_later = (rows["version"] > 0).to_numpy()
-    issued = numbers[~is_later]
-    is_suffixed = is_later & ~pd.Index(numbers).isin(issued) & pd.Index(stems).isin(issued)
-    numbers = np.where(is_suffixed, stems, numbers)
+    if (is_later := (rows["version"] > 0).to_numpy()).any():
+        stems = each_distinct(rows["policy_id"][is_later].fillna("").to_numpy(object), _stem)
+        issued, later = numbers[~is_later], numbers[is_later]
+        is_suffixed = ~pd.Index(later).isin(issued) & pd.Index(stems).isin(issued)
+        numbers[is_later] = np.where(is_suffixed, stems, later)
     # Zero is a placeholder if a file repeats it, and otherwise a number like any other.
     is_zero = (numbers == "") & (rows["policy_id"].fillna("") != "").to_numpy()
     has_number = ~np.isin(numbers, ["", "sn", "semnumero"])
     has_number |= is_zero & (not rows["part"][is_zero].duplicated().any())
+    numbers = pd.factorize(numbers)[0]  # Frees the texts before the rows are grouped.
     if "item" in rows:
         # A row that names no item may cancel or endorse them all.
         is_whole = (rows["item"].fillna("").str.strip("|") == "").groupby(numbers).transform("any")
         rows = rows.assign(item=rows["item"].mask(is_whole, ""))
     shared = [
-        plain(name)
+        pd.factorize(plain(name))[0]
         for name in ("insurer", "item", "season", "crop")
         if name in rows and rows[name][has_number].notna().all()
     ]

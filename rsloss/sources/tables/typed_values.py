@@ -19,8 +19,9 @@ def fold(text: object) -> str:
     'perola d oeste'
     """
     plain = unicodedata.normalize("NFKD", str(text)).casefold()
-    letters = "".join(c for c in plain if unicodedata.category(c) not in ("Mn", "Cf"))
-    return " ".join(re.findall(r"[^\W_]+", letters))
+    if not plain.isascii():
+        plain = "".join(c for c in plain if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join(re.findall(r"[^\W_]+", plain))
 
 
 def header_key(header: object) -> str:
@@ -29,6 +30,8 @@ def header_key(header: object) -> str:
     >>> header_key("Importância Segurada (R$)")
     'importanciaseguradabrl'
     """
+    if isinstance(header, str) and header.isascii() and header.isalnum():
+        return header.lower()
     return header_words(header).replace(" ", "")
 
 
