@@ -84,8 +84,9 @@ class Contract:
         if self.settlement == "total":
             return self.claims(farms, yield_kg_ha, centre, guaranteed_kg_ha)
         lost = farms.shortfall(guaranteed_kg_ha - centre) - farms.lift(yield_kg_ha, centre)
-        least = np.where(yield_kg_ha <= 0, 1.0, 0.0)
-        return np.minimum(np.maximum(lost / guaranteed_kg_ha, least), 1)
+        share = np.clip(lost / guaranteed_kg_ha, 0.0, 1.0)
+        failed = yield_kg_ha <= 0
+        return np.maximum(share, failed) if np.any(failed) else share
 
     def _harvest(
         self, yield_kg_ha: ArrayLike, guaranteed_kg_ha: ArrayLike, expected_kg_ha: ArrayLike
