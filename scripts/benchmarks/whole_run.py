@@ -9,7 +9,7 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
-from benchmarks.measure import Comparison, best_time
+from benchmarks.measure import Comparison, best_in_turns, best_time
 from reference import reference_data
 
 RELEASE = "81b75b7"
@@ -63,16 +63,17 @@ def against_release() -> Comparison:
         release, archive = Path(folder, "release"), Path(folder, "release.zip")
         subprocess.run(["git", "archive", "-o", archive, RELEASE], check=True, cwd=PROJECT)
         shutil.unpack_archive(archive, release)
-        turns = [
-            (_run_parana(folder, f"ours{turn}"), _run_parana(folder, f"theirs{turn}", release))
-            for turn in range(6)
-        ]
+        _run_parana(folder, "ours")
+        _run_parana(folder, "theirs", release)
+        ours_s, theirs_s = best_in_turns(
+            lambda: _run_parana(folder, tempfile.mkdtemp(dir=folder)),
+            lambda: _run_parana(folder, tempfile.mkdtemp(dir=folder), release),
+        )
         ours, theirs = (
             {path.relative_to(out).as_posix() for path in out.rglob("[!.]*.*")}
-            for out in (Path(folder, "ours0"), Path(folder, "theirs0"))
+            for out in (Path(folder, "ours"), Path(folder, "theirs"))
         )
     assert theirs <= ours, f"Only the release writes {theirs - ours}."
-    ours_s, theirs_s = map(min, zip(*turns[1:], strict=True))
     remark = f"Writes all {len(theirs)} of the release's files"
     work = "All Paraná soy, into a new folder"
     return Comparison(work, f"Release {RELEASE}", ours_s, theirs_s, "2.5× faster", remark)
