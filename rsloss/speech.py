@@ -1,20 +1,23 @@
 """The language that errors, progress and help are in, and the catalogue that all texts share."""
 
-import json
+import io
 import locale
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from contextvars import ContextVar
+from functools import cache, partial
 from importlib.resources import files
 from numbers import Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from rsloss.notices import Wording
 
+T = TypeVar("T")
 LANGUAGES = ("en", "pt")
 SWAP_MARKS = str.maketrans(",.", ".,")
 _STATED = re.compile(r"""(?m)(?:^|[\s{,.])language\s*=\s*["'](en|pt)["']""")
@@ -27,17 +30,25 @@ class Choice(NamedTuple):
     insisted: bool = False
 
 
-# One for the process rather than a context variable, so that worker threads speak it too.
-_choice = Choice()
+# Each thread has its own, so two studies or two requests can speak two languages at once.
+_choice = ContextVar("language", default=Choice())  # noqa: B039 (a Choice cannot change)
 
 
 @cache
 def catalogue(code: str) -> dict[str, str]:
-    """Translations keyed by their English template."""
+    """Translations keyed by their English template, from the language's gettext files."""
     if code == "en":
         return {}
-    pages = files("rsloss").joinpath("locale", code).iterdir()
-    return {text: said for page in pages for text, said in json.loads(page.read_bytes()).items()}
+    from babel.messages.pofile import read_po
+
+    pages = sorted(files("rsloss").joinpath("locale", code).iterdir(), key=str)
+    return {
+        str(message.id): str(message.string)
+        for page in pages
+        if page.name.endswith(".po")
+        for message in read_po(io.BytesIO(page.read_bytes()))
+        if message.id and message.string
+    }
 
 
 class _Message(Wording):
@@ -48,7 +59,7 @@ class _Message(Wording):
             return tr(value.template, **value.values)
         text = super().format_field(value, format_spec)
         is_amount = isinstance(value, Real) and re.fullmatch(r",.*|\.\d%", format_spec)
-        return text.translate(SWAP_MARKS) if is_amount and _choice.code == "pt" else text
+        return text.translate(SWAP_MARKS) if is_amount and spoken().code == "pt" else text
 
 
 def tr(template: str, /, **values: Any) -> str:
@@ -58,24 +69,37 @@ def tr(template: str, /, **values: Any) -> str:
     ...     tr("Error: {error}", error="…")
     'Erro: …'
     """
-    return _Message().format(catalogue(_choice.code).get(template, template), **values)
+    return _Message().format(catalogue(spoken().code).get(template, template), **values)
 
 
 def spoken() -> Choice:
-    return _choice
+    return _choice.get()
 
 
 @contextmanager
 def speaking(code: str | None, *, insisted: bool = False) -> Iterator[None]:
-    """Speak a language for a while. None, or an earlier insistence, leaves things as they are."""
-    global _choice
-    before = _choice
-    if code and not before.insisted:
-        _choice = Choice(code, insisted)
+    """Speak a language in this thread. None, or an earlier insistence, changes nothing."""
+    before = spoken()
+    token = _choice.set(Choice(code, insisted) if code and not before.insisted else before)
     try:
         yield
     finally:
-        _choice = before
+        _choice.reset(token)
+
+
+def thread_pool(threads: int) -> ThreadPoolExecutor:
+    """Threads that speak the caller's language. Any other new thread speaks English."""
+    return ThreadPoolExecutor(threads, initializer=_choice.set, initargs=(spoken(),))
+
+
+def in_this_language(function: Callable[..., T]) -> Callable[..., T]:
+    """The function, speaking the caller's language in whichever thread or process it runs."""
+    return partial(_call_speaking, spoken().code, function)
+
+
+def _call_speaking(code: str, function: Callable[..., T], *args: Any) -> T:
+    with speaking(code):
+        return function(*args)
 
 
 def study_language(path: str | Path) -> str | None:
@@ -108,6 +132,6 @@ def cause_of(error: OSError) -> str:
         NotADirectoryError: tr("part of the path is not a folder"),
     }
     english = error.strerror or str(error)
-    if _choice.code == "en":
+    if spoken().code == "en":
         return english
     return causes.get(type(error)) or tr("system error {code}", code=error.errno or english)

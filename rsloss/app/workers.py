@@ -4,7 +4,6 @@ import os
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from rsloss.errors import InputError, import_extra
-from rsloss.speech import tr
+from rsloss.speech import in_this_language, thread_pool, tr
 
 Submit = Callable[[Any], Any]
 """Starts one task and returns its future."""
@@ -55,7 +54,7 @@ def open_workers(*, threads: int | None = None, scheduler: str | None = None) ->
 @contextmanager
 def _threads(count: int | None) -> Iterator[Workers]:
     count = count or _usable_cores()
-    pool = ThreadPoolExecutor(count)
+    pool = thread_pool(count)
     try:
         yield Workers(lambda function: lambda task: pool.submit(function, task), count)
     finally:
@@ -84,7 +83,8 @@ def _cluster(address: str) -> Iterator[Workers]:
 
     def bind(function: Callable[[Any], Any]) -> Submit:
         # Made by a task, not scattered, so that the scheduler can remake it when a worker dies.
-        shared = client.submit(_Parcel(function).open, key=f"rsloss-{uuid.uuid4().hex}")
+        parcel = _Parcel(in_this_language(function))
+        shared = client.submit(parcel.open, key=f"rsloss-{uuid.uuid4().hex}")
         return lambda task: client.submit(_apply, shared, _Parcel(task), pure=False)
 
     with client:

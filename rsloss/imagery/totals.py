@@ -10,7 +10,6 @@ wholly unclear.
 import pickle
 import tempfile
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -25,6 +24,7 @@ from rsloss.imagery.geotiffs import Write, map_writer
 from rsloss.imagery.map_gaps import CODES
 from rsloss.imagery.survey import Findings, Pixels, Survey
 from rsloss.imagery.window_tasks import MapTasks
+from rsloss.speech import thread_pool
 
 BINS = 2048
 LOWEST_NDVI, HIGHEST_NDVI = -0.2, 1.0
@@ -70,7 +70,7 @@ def add_up(
     with (
         tempfile.TemporaryFile() as waiting,
         writer("biomass.tif") as write_biomass,
-        ThreadPoolExecutor(1) as aside,
+        thread_pool(1) as aside,
     ):
         with writer("soy.tif") as write_soy:
             for found in map_tasks(survey, windows):

@@ -3,8 +3,10 @@
 import os
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
+
+from rsloss.speech import thread_pool
 
 MapTasks = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
@@ -14,7 +16,7 @@ _MOST_THREADS = 8
 def map_on_threads(work: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:
     """Like `map`, with only a few results waiting at any time."""
     threads = min(os.cpu_count() or 1, _MOST_THREADS)
-    with ThreadPoolExecutor(threads) as pool:
+    with thread_pool(threads) as pool:
         waiting: deque[Future[Any]] = deque()
         for task in tasks:
             waiting.append(pool.submit(work, task))

@@ -2,23 +2,16 @@
 
 import ast
 import datetime as dt
-import json
 import math
 import string
 from functools import cache
-from pathlib import Path
 
 import pytest
-import typer
 
-import rsloss
-from rsloss.app.cli import app
 from rsloss.app.language import Language, catalogue
-from rsloss.app.spoken_commands import help_texts
 from rsloss.notices import Notice
+from scripts import catalogue as tool
 
-PACKAGE = Path(rsloss.__file__).parent
-MARKERS = {"Notice", "phrase", "t", "c.t", "self.t", "tr", "Refusal"}
 # These pass on text that `phrase` or `Notice` has marked where it was written.
 RELAYS = {
     ("app/columns.py", "t(text)"),
@@ -41,20 +34,10 @@ EN, PT = Language("en"), Language("pt")
 @cache
 def marked_calls():
     """Every call that marks or translates text, with its file."""
-    calls = []
-    for path in sorted([*PACKAGE.rglob("*.py"), *PACKAGE.with_name("portfolio").rglob("*.py")]):
-        name = path.relative_to(PACKAGE.parent).as_posix().removeprefix("rsloss/")
-        markers = MARKERS | {"self"} if name == "app/language.py" else MARKERS
-        calls += [
-            (name, node)
-            for node in ast.walk(ast.parse(path.read_bytes()))
-            if isinstance(node, ast.Call) and ast.unparse(node.func) in markers
-        ]
-    return calls
-
-
-def literal(call):
-    return call.args[0].value if call.args and isinstance(call.args[0], ast.Constant) else None
+    return [
+        (path.relative_to(tool.ROOT).as_posix().removeprefix("rsloss/"), call)
+        for path, call in tool.marked_calls()
+    ]
 
 
 def fields(template):
@@ -66,18 +49,19 @@ def fields(template):
 
 
 def test_every_template_is_a_literal():
-    computed = {(name, ast.unparse(call)) for name, call in marked_calls() if not literal(call)}
+    computed = {
+        (name, ast.unparse(call)) for name, call in marked_calls() if not tool.literal(call)
+    }
     assert computed == RELAYS
 
 
 def test_the_catalogue_holds_exactly_the_templates():
-    templates = {literal(call): name for name, call in marked_calls() if literal(call)}
-    commands = help_texts(typer.main.get_command(app))
-    templates |= {getattr(owner, key): "app/cli.py" for owner, key in commands}
+    templates = {tool.literal(call): name for name, call in marked_calls() if tool.literal(call)}
+    templates |= {text: "app/cli.py" for _, text in tool.help_templates()}
     known = catalogue("pt")
     faults = [f"missing ({name}): {text}" for text, name in templates.items() if text not in known]
     faults += [f"stale: {text}" for text in known if text not in templates]
-    assert not faults, "\n".join(["Update rsloss/locale/pt.", *faults])
+    assert not faults, "\n".join(["Run scripts/catalogue.py.", *faults])
 
 
 def test_translations_keep_their_fields_and_formats():
@@ -89,11 +73,8 @@ def test_translations_keep_their_fields_and_formats():
 
 
 def test_the_catalogue_is_sorted_and_readable():
-    for page in (PACKAGE / "locale" / "pt").iterdir():
-        tidy = json.dumps(
-            json.loads(page.read_bytes()), sort_keys=True, indent=1, ensure_ascii=False
-        )
-        assert page.read_text(encoding="utf-8") == f"{tidy}\n", page.name
+    for page in tool.FOLDER.iterdir():
+        assert page.read_text(encoding="utf-8") == tool.page_text(tool.read_page(page)), page.name
 
 
 @pytest.mark.parametrize(

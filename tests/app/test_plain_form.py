@@ -87,7 +87,7 @@ def test_what_cannot_be_told_by_its_content_is_refused(value):
         _flat([value], one_way=True)
 
 
-@pytest.mark.parametrize("name", ["fractions:Fraction", "rsloss.app.workers:ThreadPoolExecutor"])
+@pytest.mark.parametrize("name", ["fractions:Fraction", "rsloss.speech:ThreadPoolExecutor"])
 def test_only_our_own_records_are_rebuilt(name):
     with pytest.raises(NotPlain):
         rebuild(["record", name, ["dict"]], [])

@@ -2,7 +2,6 @@
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -16,7 +15,7 @@ from rsloss.app.reuse.step_cache import StepCache
 from rsloss.app.study import Study
 from rsloss.app.workers import Workers
 from rsloss.errors import InputError
-from rsloss.speech import tr
+from rsloss.speech import thread_pool, tr
 
 T = TypeVar("T")
 
@@ -67,5 +66,5 @@ class Job:
 
     def side_by_side(self, works: Sequence[Callable[[], T]]) -> list[T]:
         """Work that is not worth sending to a cluster, on as many threads as the run may use."""
-        with ThreadPoolExecutor(self.workers.width) as threads:
+        with thread_pool(self.workers.width) as threads:
             return list(threads.map(operator.call, works))

@@ -1,12 +1,12 @@
 """Many downloads, of which a bad one does not hold up the rest."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import as_completed
 from threading import Event, Lock
 from typing import TypeVar
 
 from rsloss.sources.downloads.web import DownloadError, Web
-from rsloss.speech import tr
+from rsloss.speech import thread_pool, tr
 
 T = TypeVar("T")
 
@@ -40,7 +40,7 @@ def download_each(
                 if error.status in (401, 403) or in_a_row >= FAILURES_IN_A_ROW:
                     down.set()
 
-    pool = ThreadPoolExecutor(connections)
+    pool = thread_pool(connections)
     try:
         tasks = [pool.submit(attempt, item) for item in items]
         for done, task in enumerate(as_completed(tasks), start=1):
