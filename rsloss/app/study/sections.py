@@ -81,6 +81,7 @@ class StudySection(Section):
     yield_lag: int = Field(1, ge=1, le=5)
     yield_per: Literal["harvested", "planted"] = "harvested"
     simulated: bool = False
+    breakdown: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
 
     @property
     def crops(self) -> tuple[str, ...]:

@@ -10,8 +10,10 @@ from pydantic import Field
 
 from rsloss.app.study import sections
 from rsloss.app.study.fetch import FetchSection
+from rsloss.app.study.products import ProductSection
 from rsloss.app.study.setting_types import Section
 from rsloss.app.study.treaties import TreatySection
+from rsloss.app.study.what_if import WhatIfSection
 from rsloss.errors import InputError
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.speech import tr
@@ -49,6 +51,7 @@ class Study(Section):
     inputs: sections.InputsSection = sections.InputsSection()
     layout: dict[TableKind, sections.LayoutSection] = Field(default_factory=dict)
     contract: sections.ContractSection = sections.ContractSection()
+    products: dict[str, ProductSection] = Field(default_factory=dict)
     imagery: sections.ImagerySection = sections.ImagerySection()
     losses: sections.LossesSection | None = None
     rating: sections.RatingSection | None = None
@@ -56,6 +59,7 @@ class Study(Section):
     pooling: sections.PoolingSection | None = None
     simulation: sections.SimulationSection | None = None
     reinsurance: tuple[TreatySection, ...] = ()
+    what_if: tuple[WhatIfSection, ...] = ()
     adjusters: sections.AdjustersSection | None = None
     backtest: sections.BacktestSection | None = None
     fetch: FetchSection = FetchSection()
