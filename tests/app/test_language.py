@@ -14,7 +14,7 @@ from scripts import catalogue as tool
 
 # These pass on text that `phrase` or `Notice` has marked where it was written.
 RELAYS = {
-    ("app/columns.py", "t(text)"),
+    ("app/columns/__init__.py", "t(text)"),
     ("app/spoken_commands.py", "tr(words)"),
     ("app/stages/job.py", "tr(error.template, **error.values)"),
     ("imagery/geotiffs.py", "tr(style.description)"),
@@ -25,7 +25,7 @@ RELAYS = {
     ("imagery/soy_map.py", "tr(REMEDY)"),
     ("sources/downloads/batches.py", "tr(progress, done=done, total=len(tasks))"),
     ("speech.py", "tr(value.template, **value.values)"),
-    ("app/columns.py", "t(TERMS[key])"),
+    ("app/columns/__init__.py", "t(TERMS[key])"),
     ("app/language.py", "self(notice.template, **notice.values)"),
 }
 EN, PT = Language("en"), Language("pt")
