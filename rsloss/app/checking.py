@@ -5,6 +5,7 @@ from pathlib import Path
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.rehearsal import rehearse_run
+from rsloss.app.shelf import Shelf
 from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.ledger_stage import open_book
 from rsloss.app.stages.official_stage import season_yields
@@ -14,7 +15,7 @@ from rsloss.app.study.loading import parse_study
 from rsloss.app.study.unused import unused_settings
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources import Reading, season_label
+from rsloss.sources import season_label
 from rsloss.speech import tr
 
 
@@ -25,7 +26,7 @@ def check_study(
     study, problems = parse_study(path)
     if study is None:
         return problems, []
-    shelf: dict[str, Reading] = {}
+    shelf = Shelf()
     crops = [Inputs(study.for_crop(crop), shelf) for crop in study.crops]
     for inputs in crops:
         problems = _check_crop(inputs, problems)

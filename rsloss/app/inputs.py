@@ -12,11 +12,13 @@ from typing import Any, TypeGuard
 import pandas as pd
 
 from rsloss import imagery, sources
+from rsloss.app.shelf import Given, Shelf
 from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.reading import ColumnUse
 from rsloss.sources.series.weather_credits import weather_credits
+from rsloss.sources.tables.frames import NamedFrame
 from rsloss.speech import tr
 
 _NOT_TABLES = ("ndvi", "soy_mask")
@@ -25,6 +27,8 @@ _DATED = {"weather": "start", "prices": "date", "exchange_rates": "date"}
 
 
 def _names_a_file(value: object) -> TypeGuard[str]:
+    if isinstance(value, NamedFrame):
+        return True
     return isinstance(value, str) and re.search(r"\.\w{2,7}$|[*/\\]", value) is not None
 
 
@@ -34,11 +38,11 @@ class Inputs:
     The crops of one study share a `shelf`, so that what is the same for all is read once.
     """
 
-    def __init__(self, study: Study, shelf: dict[str, sources.Reading] | None = None) -> None:
+    def __init__(self, study: Study, shelf: Shelf | None = None) -> None:
         self.study = study
-        self.shelf = {} if shelf is None else shelf
+        self.shelf = shelf or Shelf()
         self.notices: list[Notice] = []
-        self.paths: dict[Path, str] = {}
+        self.paths: dict[Given, str] = {}
         self.columns: dict[str, tuple[ColumnUse, ...]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
         self._ledger: sources.Ledger | None = None
@@ -60,7 +64,7 @@ class Inputs:
         self.paths |= crop.paths
         self._tables = crop._tables | self._tables
 
-    def files(self, key: str) -> list[Path]:
+    def files(self, key: str) -> list[Any]:
         return self._find(getattr(self.study.inputs, key), f"inputs.{key}")
 
     def table(self, key: str) -> pd.DataFrame:
@@ -136,7 +140,7 @@ class Inputs:
     def archive(self) -> imagery.Archive | None:
         """The NDVI rasters; None where NDVI is a table, or absent."""
         paths, settings = self.files("ndvi"), self.study.imagery
-        if not any(imagery.is_raster(path) for path in paths):
+        if not any(isinstance(path, Path) and imagery.is_raster(path) for path in paths):
             return None
         if self.places is None or self.places.geom_type.eq("Point").any():
             raise InputError(
@@ -185,7 +189,7 @@ class Inputs:
         if not given:
             return None
         if all(map(_names_a_file, given)):
-            return self._read("bases", self._find(tuple(map(str, given)), "adjusters.bases"))
+            return self._read("bases", self._find(given, "adjusters.bases"))
         hosts = self.places.set_index("ibge_code").loc[self._codes(given, "adjusters.bases")]
         return pd.DataFrame(hosts).rename(columns={"municipality": "base"})[["base", "lon", "lat"]]
 
@@ -251,12 +255,12 @@ class Inputs:
                 )
         return pd.Index([known[str(item).strip().casefold()][0] for item in listed]).unique()
 
-    def _find(self, patterns: tuple[str, ...], key: str) -> list[Path]:
+    def _find(self, patterns: tuple[Any, ...], key: str) -> list[Any]:
         paths = self.study.find(patterns, key=key)
         self.paths.update(dict.fromkeys(paths, key))
         return paths
 
-    def _read(self, kind: str, paths: list[Path]) -> pd.DataFrame:
+    def _read(self, kind: str, paths: list[Given]) -> pd.DataFrame:
         study = self.study.study
         options: dict[str, Any] = {}
         for key, layout in self.study.layout.items():
@@ -273,16 +277,16 @@ class Inputs:
         if kind == "claims_to_date":
             options["as_of"] = self.as_of
         request = repr((kind, paths, {key: options[key] for key in options if key != "places"}))
-        if request not in self.shelf:
+        if request not in self.shelf.readings:
             reader = getattr(sources, _READERS.get(kind, f"read_{kind}"))
-            self.shelf[request] = reader(paths, **options)
-        reading = self.shelf[request]
+            self.shelf.readings[request] = self.shelf.read(paths, partial(reader, paths, **options))
+        reading = self.shelf.readings[request]
         self.columns[kind] = reading.columns
         if isinstance(reading, sources.Ledger):
             self._ledger = reading
         self.notices += reading.notices
         if kind == "weather":
-            self.notices += weather_credits(paths)
+            self.notices += weather_credits([path for path in paths if isinstance(path, Path)])
         if kind == "yields" and study.yield_per == "planted":
             return self._per_planted_hectare(reading.table)
         return reading.table

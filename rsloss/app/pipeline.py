@@ -1,10 +1,13 @@
 """Run a study: load it, run its stages, and publish only if they all finish."""
 
 import datetime as dt
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Literal, ParamSpec
+from tempfile import TemporaryDirectory
+from typing import Literal
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.outputs.assembling import assemble
@@ -14,46 +17,54 @@ from rsloss.app.outputs.publishing import publish
 from rsloss.app.results import Results
 from rsloss.app.reuse.step_cache import CACHE, StepCache
 from rsloss.app.several_crops import crop_jobs, run_crops
+from rsloss.app.shelf import Shelf
 from rsloss.app.stage_order import backtested, opened, run_stages
 from rsloss.app.stages.job import Job
 from rsloss.app.study import Study, load_study
+from rsloss.app.study.loading import StudySource
+from rsloss.app.study.whole_study import IN_MEMORY
 from rsloss.app.terminal import progress_bars
 from rsloss.app.workers import open_workers
 from rsloss.errors import InputError
-from rsloss.speech import speaking, study_language, tr
+from rsloss.speech import LANGUAGES, speaking, study_language, tr
 
-P = ParamSpec("P")
 MANIFESTS = {"run": "run.json", "backtest": "backtest.json"}
 
 
-def _in_its_language(command: Callable[P, Results]) -> Callable[P, Results]:
-    """Errors and progress follow the language that the study states."""
-
-    @wraps(command)
-    def spoken(*args: P.args, **options: P.kwargs) -> Results:
-        with speaking(study_language(str(args[0] if args else options.get("path")))):
-            return command(*args, **options)
-
-    return spoken
-
-
-@_in_its_language
 def run_study(
-    path: str | Path,
+    path: StudySource,
     out: str | Path | None = None,
     *,
     as_of: dt.date | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    language: str | None = None,
 ) -> Results:
     """Run each stage whose section the study has, and write the outputs to `out`.
 
-    `out` defaults to `results/<study>`. Bad input raises `InputError` and changes nothing.
+    The study is a TOML file, or a mapping shaped like one, in which any input table may be a data
+    frame. Without `out`, a file's outputs go to `results/<study>`, and a mapping writes nothing.
+    `language` outranks the study's. Bad input raises `InputError` and changes nothing.
     """
-    study = load_study(path, as_of=as_of)
-    require_stage(study)
-    return _execute(study, "run", out, threads, scheduler, progress)
+    with _loaded(path, language, as_of) as inputs:
+        require_stage(inputs.study)
+        return _execute(inputs, "run", out, threads, scheduler, progress)
+
+
+@contextmanager
+def _loaded(source: StudySource, language: str | None, as_of: dt.date | None) -> Iterator[Inputs]:
+    """The study's inputs. Meanwhile errors and progress are in `language`, or else the study's."""
+    if language not in (None, *LANGUAGES):
+        raise InputError(tr('language is "{language}". Use "en" or "pt".', language=language))
+    if isinstance(source, Mapping):
+        section, files = source.get("study"), []
+        stated = section.get("language") if isinstance(section, Mapping) else None
+    else:
+        stated, files = study_language(Path(source)), [Path(source)]
+    with speaking(language, insisted=True), speaking(stated if stated in LANGUAGES else None):
+        shelf = Shelf()
+        yield Inputs(shelf.read(files, partial(load_study, source, as_of=as_of)), shelf)
 
 
 def require_stage(study: Study) -> None:
@@ -70,18 +81,23 @@ def require_stage(study: Study) -> None:
         )
 
 
-@_in_its_language
 def backtest_study(
-    path: str | Path,
+    path: StudySource,
     out: str | Path | None = None,
     *,
     threads: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    language: str | None = None,
 ) -> Results:
     """Replay the study's forecast, rates and tail over past seasons, and write outputs to `out`."""
-    study = load_study(path)
-    crops = [study.for_crop(crop) for crop in study.crops]
+    with _loaded(path, language, None) as inputs:
+        _require_replay(inputs.study)
+        return _execute(inputs, "backtest", out, threads, scheduler, progress)
+
+
+def _require_replay(study: Study) -> None:
+    path, crops = study.path, [study.for_crop(crop) for crop in study.crops]
     if any(own.inputs.claims and not own.inputs.yields for own in crops):
         raise InputError(
             tr("{path}: inputs.claims needs inputs.yields. Add its path under [inputs].", path=path)
@@ -100,26 +116,31 @@ def backtest_study(
                 path=path,
             )
         )
-    return _execute(study, "backtest", out, threads, scheduler, progress)
 
 
 def _execute(
-    study: Study,
+    inputs: Inputs,
     command: Literal["run", "backtest"],
     out: str | Path | None,
     threads: int | None,
     scheduler: str | None,
     progress: bool,
 ) -> Results:
-    target = Path(out) if out else default_folder(study)
-    with (
-        progress_bars(shown=progress) as bars,
-        open_workers(threads=threads, scheduler=scheduler) as workers,
-        claim_folder(target, manifest=MANIFESTS[command]) as folder,
-    ):
+    with ExitStack() as stack:
+        bars = stack.enter_context(progress_bars(shown=progress))
+        workers = stack.enter_context(open_workers(threads=threads, scheduler=scheduler))
+        if not out and inputs.study.path == IN_MEMORY:
+            # Imagery passes through files, which go when the run ends.
+            scratch = Path(stack.enter_context(TemporaryDirectory(prefix="rsloss-")))
+            job = Job(inputs, command, scratch, scratch, workers, bars)
+            return replace(results_of(job), folder=None)
+        target = Path(out) if out else default_folder(inputs.study)
+        folder = stack.enter_context(claim_folder(target, manifest=MANIFESTS[command]))
         cache = StepCache(target / CACHE / command)
-        job = Job(Inputs(study), command, target, folder.draft, workers, bars, cache=cache)
-        results = publish(job, results_of(job), folder)
+        job = Job(inputs, command, target, folder.draft, workers, bars, cache=cache)
+        results = results_of(job)
+        inputs.shelf.refuse_changes()
+        results = publish(job, results, folder)
         cache.save()
         return results
 

@@ -41,14 +41,16 @@ class OutputFolder:
         self._previous = path / WORK / "previous"
         self._journal = path / WORK / "journal.json"
 
-    def publish(self, record: Mapping[str, Any], *, keep: Collection[Path] = ()) -> list[Path]:
+    def publish(
+        self, record: Mapping[str, Any], *, keep: Collection[Path | str] = ()
+    ) -> list[Path]:
         """Swap the draft in, under a manifest that holds `record`. Files in `keep` stay.
 
         An earlier output that was since edited is renamed, not lost; the new names are returned.
         """
         drafted = sorted(path for path in self.draft.rglob("*") if path.is_file())
         new = {path.relative_to(self.draft).as_posix(): file_hash(path) for path in drafted}
-        kept = {path.resolve() for path in keep}
+        kept = {path.resolve() for path in keep if isinstance(path, Path)}
         old = {
             name: digest
             for name, digest in self._written_before().items()

@@ -7,10 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from rsloss.app.outputs.folder import file_hash
+from rsloss.app.shelf import Given
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.stage_result import Detail, StageResult, Table
 from rsloss.app.study.unused import unused_settings
+from rsloss.app.study.whole_study import IN_MEMORY
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,9 +26,10 @@ def read_inputs(job: Job) -> Sources:
     inputs, study = job.inputs, job.study
     for step in inputs.steps():
         step()
-    paths = {study.path: "study"} | inputs.paths
+    paths = inputs.paths if study.path == IN_MEMORY else {study.path: "study"} | inputs.paths
     files = [
-        (key, _relative(path, study.path.parent), file_hash(path)) for path, key in paths.items()
+        (key, _relative(path, study.path.parent), inputs.shelf.hash_of(path))
+        for path, key in paths.items()
     ]
     columns = [(key, *use) for key, uses in inputs.columns.items() for use in uses]
     return Sources(
@@ -37,7 +39,9 @@ def read_inputs(job: Job) -> Sources:
     )
 
 
-def _relative(path: Path, folder: Path) -> str:
+def _relative(path: Given, folder: Path) -> str:
+    if not isinstance(path, Path):
+        return path.name
     try:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # On another Windows drive.

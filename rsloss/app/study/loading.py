@@ -1,10 +1,12 @@
-"""Read a study file, and word its faults for the person who wrote it."""
+"""Read a study file or mapping, and word its faults for the person who wrote it."""
 
 import codecs
 import datetime as dt
 import difflib
+import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, get_args
 
@@ -13,24 +15,35 @@ from pydantic_core import ErrorDetails
 
 from rsloss.app.study.crop_rules import disagreements, misplaced
 from rsloss.app.study.fault_words import remedy_for
-from rsloss.app.study.whole_study import Study
+from rsloss.app.study.whole_study import IN_MEMORY, Study
 from rsloss.errors import InputError
+from rsloss.sources.tables.frames import NamedFrame, is_frame
 from rsloss.speech import cause_of, spoken, tr
 
 MAX_STUDY_BYTES = 1_000_000
+StudySource = str | os.PathLike[str] | Mapping[str, Any]
+_TAKES_A_TABLE = re.compile(
+    r"(crops\.\w+\.)?(inputs\.(?!soy_mask)\w+|study\.scope|adjusters\.bases)(\[\d+\])?"
+)
 
 
-def load_study(path: str | Path, *, as_of: dt.date | None = None) -> Study:
-    """Read and validate a study; `as_of` overrides `losses.as_of`. Raises every fault at once."""
-    study, faults = parse_study(Path(path), as_of=as_of)
+def load_study(path: StudySource, *, as_of: dt.date | None = None) -> Study:
+    """Validate a study file, or a mapping shaped like one. Raises every fault at once.
+
+    In a mapping, any input table may be a data frame. `as_of` overrides `losses.as_of`.
+    """
+    study, faults = parse_study(path, as_of=as_of)
     if study is None or faults:
         raise InputError("\n".join(faults))
     return study
 
 
-def parse_study(path: Path, *, as_of: dt.date | None = None) -> tuple[Study | None, list[str]]:
+def parse_study(
+    source: StudySource, *, as_of: dt.date | None = None
+) -> tuple[Study | None, list[str]]:
     """The study and its faults. Faulty keys are set aside, so that the rest can be checked."""
-    document = _read_toml(path)
+    path = IN_MEMORY if isinstance(source, Mapping) else Path(source)
+    document = _copied(source, (), {}) if isinstance(source, Mapping) else _read_toml(path)
     faults = []
     if "path" in document:
         faults.append(
@@ -70,6 +83,33 @@ def parse_study(path: Path, *, as_of: dt.date | None = None) -> tuple[Study | No
             faults.append(f"{path}{whose}: {conflict}")
     faults += [f"{path}: {fault}" for fault in disagreements(study, crops)]
     return crops[0] if len(crops) == 1 else study, list(dict.fromkeys(faults))
+
+
+def _copied(value: Any, keys: tuple[str | int, ...], frames: dict[int, NamedFrame]) -> Any:
+    """The caller's settings as TOML would give them, with each data frame named for its key."""
+    if isinstance(value, Mapping):
+        given = ((str(key), item) for key, item in value.items() if item is not None)
+        return {key: _copied(item, (*keys, key), frames) for key, item in given}
+    if is_frame(value):
+        if not _TAKES_A_TABLE.fullmatch(place := _place(keys)):
+            raise InputError(
+                tr(
+                    "{place} cannot be a data frame. Tables go under inputs, study.scope or "
+                    "adjusters.bases.",
+                    place=place,
+                )
+            )
+        if id(value) not in frames:
+            frames[id(value)] = NamedFrame.of(value, f"({place})")
+        return frames[id(value)]
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        return [_copied(item, (*keys, number), frames) for number, item in enumerate(value)]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _place(keys: tuple[str | int, ...]) -> str:
+    return "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
 
 
 def _scopes(document: dict[str, Any]) -> list[dict[str, Any]]:
@@ -140,7 +180,7 @@ def _keys(fault: ErrorDetails, document: Any) -> tuple[str | int, ...]:
 
 def _word(fault: ErrorDetails, document: dict[str, Any]) -> str:
     keys = _keys(fault, document)
-    place = "".join(f"[{key + 1}]" if isinstance(key, int) else f".{key}" for key in keys)[1:]
+    place = _place(keys)
     if fault["type"] == "extra_forbidden":
         return tr("{place}: unknown key. {keys}", place=place, keys=_suggestion(keys))
     if fault["type"] == "missing":

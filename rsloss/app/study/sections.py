@@ -9,6 +9,7 @@ from rsloss.app.study.setting_types import (
     Date,
     Load,
     MonthDay,
+    Pattern,
     Patterns,
     Positive,
     Season,
@@ -27,7 +28,7 @@ SimulatedSeasons = Annotated[int, Field(ge=1000, le=MAX_SIMULATED_SEASONS)]
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)]
 Kappa = Annotated[float, Field(gt=0, le=2)] | Literal["fit"]
 Scope = Annotated[
-    str | Annotated[tuple[int | str, ...], Field(min_length=1)],
+    Pattern | Annotated[tuple[int | str, ...], Field(min_length=1)],
     BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
 ]
 Signals = Annotated[
@@ -258,7 +259,7 @@ class AdjustersSection(Section):
     """Unset rates keep the defaults of `portfolio.adjusters.Assumptions`."""
 
     coverage: Coverage | None = None
-    bases: Annotated[tuple[int | str, ...], BeforeValidator(as_list)] = ()
+    bases: Annotated[tuple[int | Pattern, ...], BeforeValidator(as_list)] = ()
     head_count: int | None = Field(None, ge=1)
     deadline_days: int = Field(30, ge=1, le=365)
     days_per_week: Annotated[Positive, Field(le=7)] | None = None

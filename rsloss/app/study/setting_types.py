@@ -2,11 +2,13 @@
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WrapValidator
 
 from rsloss.sources import parse_fraction, parse_season
+from rsloss.sources.tables.frames import NamedFrame
 from rsloss.speech import tr
 
 
@@ -76,6 +78,10 @@ def _iso_date(value: Any) -> Any:
     raise ValueError(tr("write a date as 2022-02-02"))
 
 
+def _path_or_frame(value: Any, as_text: Callable[[Any], str]) -> str:
+    return value if isinstance(value, NamedFrame) else as_text(value)
+
+
 Season = Annotated[int, BeforeValidator(parse_season)]
 SeasonSpan = Annotated[tuple[Season, Season], AfterValidator(_in_order)]
 Coverage = Annotated[float, BeforeValidator(parse_fraction), Field(gt=0, le=1)]
@@ -85,5 +91,6 @@ Load = Annotated[float, BeforeValidator(lambda value: _ratio(3, value)), Field(g
 Positive = Annotated[float, Field(gt=0)]
 MonthDay = Annotated[str, AfterValidator(_month_day)]
 Date = Annotated[dt.date, BeforeValidator(_iso_date)]
-Patterns = Annotated[tuple[str, ...], BeforeValidator(as_list)]
+Pattern = Annotated[str, WrapValidator(_path_or_frame)]
+Patterns = Annotated[tuple[Pattern, ...], BeforeValidator(as_list)]
 Seed = Annotated[int, Field(ge=0, lt=2**63)]

@@ -16,7 +16,11 @@ from rsloss.app.study.treaties import TreatySection
 from rsloss.app.study.what_if import WhatIfSection
 from rsloss.errors import InputError
 from rsloss.sources.crops import CROP_TABLE
+from rsloss.sources.tables.frames import NamedFrame
 from rsloss.speech import tr
+
+IN_MEMORY = Path("<study>")
+"""The path of a study that was given as a mapping. Its files are found from the current folder."""
 
 TableKind = Literal[
     "municipalities",
@@ -86,7 +90,7 @@ class Study(Section):
 
     @property
     def name(self) -> str:
-        return self.study.name or self.path.stem
+        return self.study.name or self.path.stem.strip("<>")
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -98,15 +102,15 @@ class Study(Section):
         given = [key for key in ("ndvi", "weather") if getattr(self.inputs, key)]
         return tuple(sorted(set(self.losses.signals or given)))
 
-    def files(self, key: str) -> list[Path]:
-        """The files that `inputs.<key>` names."""
+    def files(self, key: str) -> list[Any]:
+        """The files, or named data frames, that `inputs.<key>` names."""
         return self.find(getattr(self.inputs, key), key=f"inputs.{key}")
 
-    def find(self, patterns: tuple[str, ...], *, key: str) -> list[Path]:
+    def find(self, patterns: tuple[str, ...], *, key: str) -> list[Any]:
         """Expand paths and globs relative to the study file; each must match something."""
-        found: list[Path] = []
+        found: list[Path | NamedFrame] = []
         for pattern in patterns:
-            matches = self._matches(pattern)
+            matches = [pattern] if isinstance(pattern, NamedFrame) else self._matches(pattern)
             if not matches:
                 raise InputError(
                     tr(

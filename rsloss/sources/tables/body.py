@@ -80,7 +80,7 @@ def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities
     """Each row that holds something, as wide as the header, with its number as a last cell."""
     width = len(header.cells)
     header_row = list(sheet.head[header.index])
-    first_number = start + (sheet.counted_as == "row")
+    first_number = start + sheet.first_number
     for number, row in enumerate(islice(sheet.rows(), start, None), first_number):
         # Files joined end to end repeat their header, sometimes behind a byte-order mark.
         is_alike = row and row[-1] == header_row[-1] and cell_text(row[0]) == header.cells[0]
@@ -198,7 +198,7 @@ def _check_short_rows(table: Table, header: Header, short: list[int]) -> None:
 
 def bare_list(sheet: Sheet, name: str) -> Table:
     """A sheet with no header and one value a row, as the column `name`."""
-    rows = enumerate(sheet.rows(), 1)
+    rows = enumerate(sheet.rows(), sheet.rows_from)
     filled = [(n, cells) for n, row in rows if (cells := [c for c in row if cell_text(c)])]
     if several := [number for number, cells in filled if len(cells) > 1]:
         raise InputError(

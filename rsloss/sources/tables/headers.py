@@ -172,7 +172,7 @@ def _header(sheet: Sheet, index: int, found: Mapping[str, list[int]], form: Form
                     '{name}, row {index}: both "{text}" and "{cells}" could be {name2}, and '
                     "they differ. Rename one, or set {key}.columns.{name2}.",
                     name=sheet.name,
-                    index=index + 1,
+                    index=max(index + sheet.rows_from, 0),
                     text=text,
                     cells=cells[fits[1]],
                     name2=name,

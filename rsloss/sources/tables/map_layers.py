@@ -70,6 +70,13 @@ def geojson_rows(document: dict[str, Any], name: str) -> list[Row]:
 
 
 def _rows(records: list[dict[str, Any]], shapes: gpd.GeoSeries, name: str) -> list[Row]:
+    outlines = in_degrees(shapes, name)
+    return record_rows([{**r, "geometry": g} for r, g in zip(records, outlines, strict=True)])
+
+
+def in_degrees(shapes: gpd.GeoSeries, name: str) -> np.ndarray:
+    """Each shape as WKB in longitude and latitude, or None."""
+    shapes = gpd.GeoSeries(shapes)
     if shapes.crs is not None:
         try:
             shapes = shapes.to_crs(4326)
@@ -90,5 +97,4 @@ def _rows(records: list[dict[str, Any]], shapes: gpd.GeoSeries, name: str) -> li
                 name=name,
             )
         )
-    outlines = shapely.to_wkb(shapes.to_numpy())
-    return record_rows([{**r, "geometry": g} for r, g in zip(records, outlines, strict=True)])
+    return shapely.to_wkb(shapes.to_numpy())

@@ -14,11 +14,16 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
+import pandas as pd
+
 from rsloss.errors import InputError
 from rsloss.sources.tables import limits
+from rsloss.sources.tables.frames import NamedFrame
 from rsloss.speech import cause_of, tr
 
-Paths = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Input = str | os.PathLike[str] | pd.DataFrame
+Paths = Input | Sequence[Input]
+"""What every reader takes: a path, a data frame, or a list of either."""
 
 UNPACKING_ERRORS = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)
 
@@ -58,7 +63,7 @@ class Source:
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:
-        with _explained(self.name), self.opener() as stream:
+        with explained(self.name), self.opener() as stream:
             yield stream
 
     def start(self, size: int) -> bytes:
@@ -80,16 +85,24 @@ class Source:
         return bytes(data)
 
 
-def sources(paths: Paths) -> Iterator[Source]:
-    """Each file once, with gzip and zip unpacked."""
-    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+def each_input(paths: Paths) -> list[Path | NamedFrame]:
+    """Each file and data frame once, in the order given."""
+    listed = [paths] if isinstance(paths, str | os.PathLike | pd.DataFrame) else list(paths)
     if not listed:
         raise InputError(tr("No file was given. Name at least one."))
-    for path in {Path(p).resolve(): Path(p) for p in listed}.values():
-        yield from _unpacked(path)
+    found: dict[object, Path | NamedFrame] = {}
+    for number, given in enumerate(listed, 1):
+        if isinstance(given, pd.DataFrame):
+            found[id(given)] = NamedFrame.of(given, str(number) if listed[1:] else "")
+        elif isinstance(given, NamedFrame):
+            found[given] = given
+        else:
+            found[Path(given).resolve()] = Path(given)
+    return list(found.values())
 
 
-def _unpacked(path: Path) -> Iterator[Source]:
+def sources(path: Path) -> Iterator[Source]:
+    """A file's contents, with gzip and zip unpacked."""
     if not path.is_file():
         problem = tr("is not a file") if path.exists() else tr("does not exist")
         raise InputError(tr("{path} {problem}. Check the path.", path=path, problem=problem))
@@ -163,7 +176,7 @@ def _with_kmz_unpacked(members: list[Source]) -> Iterator[Source]:
 
 def checked_names(stream: IO[bytes], name: str) -> list[str]:
     """The members of a zip, once their number and size are known to be within limits."""
-    with _explained(name), zipfile.ZipFile(stream) as archive:
+    with explained(name), zipfile.ZipFile(stream) as archive:
         members = archive.infolist()
     limits.refuse_past(limits.MAX_ARCHIVE_MEMBERS, len(members), name=name, what=tr("files"))
     size = sum(member.file_size for member in members)
@@ -182,7 +195,7 @@ def _open_member(path: Path | IO[bytes], member: str) -> IO[bytes]:
 
 
 @contextmanager
-def _explained(name: str) -> Iterator[None]:
+def explained(name: str) -> Iterator[None]:
     try:
         yield
     except UNPACKING_ERRORS:

@@ -1,4 +1,4 @@
-"""Any file as sheets of rows: delimited text, a workbook, markup, JSON or a map layer."""
+"""Any input as sheets of rows: text, a workbook, markup, JSON, a map layer or a data frame."""
 
 import csv
 import io
@@ -8,19 +8,29 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import groupby, islice
+from itertools import islice
 from typing import Any
 
 from rsloss.errors import InputError
 from rsloss.notices import phrase
 from rsloss.sources.tables import limits, workbooks
+from rsloss.sources.tables.frames import NamedFrame
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.markup_tables import archived_page, html_rows, xml_sheets
-from rsloss.sources.tables.opening import Paths, Source, open_text, sources, text_encoding
+from rsloss.sources.tables.opening import (
+    Paths,
+    Source,
+    each_input,
+    open_text,
+    sources,
+    text_encoding,
+)
 from rsloss.sources.tables.records import Row, choose_tabs, record_rows
 from rsloss.sources.tables.typed_values import header_key
 from rsloss.sources.tables.xml_documents import parse_xml
 from rsloss.speech import tr
+
+FromJson = Callable[[Any], list[Row] | None]
 
 _HEAD_ROWS = 60
 _VECTOR_SIGNATURES = (b"SQLite format 3", b"\x00\x00\x27\x0a")
@@ -42,6 +52,12 @@ class Sheet:
     tab: str | None = None
     # Records have no header row of their own, so they are counted from the second row.
     counted_as: str = phrase("row")
+    # A data frame's rows have the numbers that `iloc` takes, so its header comes before 0.
+    rows_from: int = 1
+
+    @property
+    def first_number(self) -> int:
+        return self.rows_from if self.counted_as == "row" else 0
 
     @property
     def counted_in_words(self) -> str:
@@ -53,19 +69,29 @@ class Sheet:
         return list(islice(self.rows(), _HEAD_ROWS))
 
 
-def read_sheets(paths: Paths, *, kind: str, layout: Layout | None) -> list[Sheet]:
-    """Every sheet of every file. The format is recognised from the content."""
+def read_sheets(
+    paths: Paths, *, kind: str, layout: Layout | None, from_json: FromJson | None = None
+) -> list[Sheet]:
+    """Every sheet of every file, and each data frame. The format is recognised from the content.
+
+    `from_json` gives the rows of a publisher's own JSON, header first, or None for any other.
+    """
     layout = layout or Layout()
     sheets: list[Sheet] = []
-    for _, members in groupby(sources(paths), key=lambda source: source.path):
-        of_file = list(members)
-        found = [sheet for source in of_file for sheet in _sheets(source, kind, layout)]
+    for given in each_input(paths):
+        if isinstance(given, NamedFrame):
+            name, above = given.name, len(given.header)
+            sheets.append(Sheet(name, name, name, kind, layout, given.rows, rows_from=-above))
+            continue
+        found = [
+            sheet for source in sources(given) for sheet in _sheets(source, kind, layout, from_json)
+        ]
         if not found:
             raise InputError(
                 tr(
                     "{path} has no placemark. If it only links to a map, open it in Google "
                     "Earth and save the places themselves.",
-                    path=of_file[0].path,
+                    path=given,
                 )
             )
         sheets += found
@@ -88,7 +114,7 @@ def _with_own_columns(sheets: list[Sheet]) -> list[Sheet]:
     return [replace(sheet, layout=own(sheet)) for sheet in sheets]
 
 
-def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:
+def _sheets(source: Source, kind: str, layout: Layout, from_json: FromJson | None) -> list[Sheet]:
     sheet = partial(Sheet, file=source.name, title=source.title, kind=kind, layout=layout)
     start = source.start(16)
     if start.startswith(workbooks.SIGNATURES):
@@ -112,7 +138,7 @@ def _sheets(source: Source, kind: str, layout: Layout) -> list[Sheet]:
     if re.match(r"\s*(<[!?a-zA-Z]|MIME-Version:)", sample):
         return _markup(_document(text, source.name), source, sheet, kind, layout.sheet)
     if re.match(r'\s*(\{|\[\s*[\[{\]"])', sample):
-        rows, counted_as = _json_rows(_document(text, source.name), source.name)
+        rows, counted_as = _json_rows(_document(text, source.name), source.name, from_json)
         return [sheet(source.name, rows=rows.__iter__, counted_as=counted_as)]
     return [sheet(source.name, rows=partial(_text_rows, text, _delimiter(sample), source.name))]
 
@@ -224,7 +250,7 @@ def _refuse_swallowed_rows(row: Row, delimiter: str, place: str) -> None:
             )
 
 
-def _json_rows(text: str, name: str) -> tuple[list[Row], str]:
+def _json_rows(text: str, name: str, from_json: FromJson | None) -> tuple[list[Row], str]:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -236,6 +262,8 @@ def _json_rows(text: str, name: str) -> tuple[list[Row], str]:
                 error=getattr(error, "lineno", 1),
             )
         ) from None
+    if from_json and (rows := from_json(document)) is not None:
+        return rows, phrase("record")
     if isinstance(document, dict) and document.get("type") in ("FeatureCollection", "Feature"):
         from rsloss.sources.tables.map_layers import geojson_rows
 

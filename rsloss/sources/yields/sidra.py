@@ -140,7 +140,7 @@ def _is_dimension_row(row: Row) -> bool:
 def _blocks(sheet: Sheet) -> Iterator[list[tuple[int, Row]]]:
     """The numbered rows of each stacked table, from its title to its source line."""
     block: list[tuple[int, Row]] | None = None
-    for number, row in enumerate(sheet.rows(), 1):
+    for number, row in enumerate(sheet.rows(), sheet.rows_from):
         first = cell_text(row[0]) if row else ""
         is_title = bool(_TITLE.fullmatch(first))
         is_end = bool(re.match(r"Fonte:|Notas?$|Legenda$", first))
