@@ -15,6 +15,7 @@ from pathlib import Path
 import typer.main
 from babel.messages import Catalog
 from babel.messages.pofile import read_po, write_po
+from jinja2 import Environment, nodes
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "rsloss" / "locale" / "pt"
@@ -29,6 +30,17 @@ def marked_calls() -> Iterator[tuple[Path, ast.Call]]:
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.Call) and ast.unparse(node.func) in markers:
                 yield path, node
+    for path in sorted(ROOT.glob("rsloss/**/templates/*.html")):
+        yield from ((path, call) for call in template_calls(path))
+
+
+def template_calls(path: Path) -> Iterator[ast.Call]:
+    """A Jinja template's calls of `t`, as Python's, with the names but not the values given."""
+    for call in Environment().parse(path.read_text(encoding="utf-8")).find_all(nodes.Call):
+        if isinstance(call.node, nodes.Name) and call.node.name == "t":
+            text = ast.Constant(getattr(call.args[0], "value", None))
+            named = [ast.keyword(each.key, ast.Constant(None)) for each in call.kwargs]
+            yield ast.Call(ast.Name("t"), [text], named)
 
 
 def literal(call: ast.Call) -> str | None:

@@ -16,9 +16,9 @@ AS_WRITTEN = 0.0
 
 
 class Context:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: Results, language: str | None = None) -> None:
         self.results, self.study, self.facts = results, results.study, results.facts
-        self.t = Language(self.study.study.language, self.study.study.currency)
+        self.t = Language(language or self.study.study.language, self.study.study.currency)
         assert results.findings is not None
         self.found = results.findings
         self.atlas = None if results.places is None else Atlas.around(results.places)
