@@ -60,24 +60,16 @@ def test_terms_under_abbreviated_headers(headers, book):
         ("Franquia", ["20%", "0,5%", "Sem franquia"], [0.2, 0.005, 0]),
         ("POS", ["20", "0,2", "0"], [0.2, 0.2, 0]),
         ("Participação obrigatória do segurado (%)", ["15", "150"], [0.15, NAN]),
-        ("Valor da franquia (R$)", ["100.000,00", "50.000,00"], [0.2, 0.1]),
-        ("Franquia (R$ mil)", ["100", "50"], [0.2, 0.1]),
-        ("Deductible", ["100000", "50000"], [0.2, 0.1]),
-        ("Franquia", ["R$ 100.000,00", "10%"], [0.2, 0.1]),
         ("% Franquia;P.O.S. (%)", ["20;10", "20;", ";"], [1 - 0.8 * 0.9, 0.2, NAN]),
     ],
 )
-def test_a_deductible_as_percent_fraction_or_money(header, cells, shares, book):
+def test_a_deductible_as_percent_or_fraction(header, cells, shares, book):
     assert book(header, *cells).table["deductible"].tolist() == same(shares)
-
-
-def test_a_deductible_in_money_is_a_serious_matter(book):
-    assert any(n.serious and "in money" in str(n) for n in book("Franquia (R$)", "5000").notices)
 
 
 @pytest.mark.parametrize(
     ("header", "cells"),
-    [("Franquia", ["Sim", "Sim"]), ("Cobertura", ["Seca", "Granizo"]), ("Prêmio", ["-1", "-2"])],
+    [("Franquia", ["Sim", "Sim"]), ("Cobertura", ["Sim", "Sim"]), ("Prêmio", ["-1", "-2"])],
 )
 def test_a_column_that_is_wrong_throughout_stops(header, cells, book):
     with pytest.raises(InputError, match=f'row 2, column "{header}".*most of the column'):

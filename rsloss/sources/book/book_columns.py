@@ -1,6 +1,7 @@
 """An insurer's own list as a table, with every column that bears on the money."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,21 +11,27 @@ from rsloss.sources.book import book_words as words
 from rsloss.sources.book.book_seasons import SEASON_PAIR, season_in
 from rsloss.sources.book.column_roles import (
     ANOTHER_MATTER,
+    COVER,
+    ITEMS,
     NUMBER,
     OF,
     POLICY,
+    PRODUCT,
     RISK,
     SEASON_WORD,
     Column,
+    is_cover_name,
     is_harvest,
     role_of,
 )
+from rsloss.sources.book.policy_details import DATES, KEPT, read_keeping
 from rsloss.sources.book.policy_lists import OUTLINES, POLICY_LIST
-from rsloss.sources.tables.body import is_total, read_table
+from rsloss.sources.book.products import recognise
+from rsloss.sources.tables.body import is_total
 from rsloss.sources.tables.headers import PLACE, Fields, Format, Header, find_header, is_personal
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import header_key
+from rsloss.sources.tables.typed_values import fold, header_key
 
 _CANCELLED = "cancel(ad[ao]|amento|l?ed|l?ation)?"
 
@@ -50,14 +57,15 @@ _FIELDS: Fields = {
     "endorsed_on": (f"(data|dt){OF}(emissao{OF})?endosso|endorsementdate",),
     "insurer": (f"(nome|nm|cod)?{OF}(seguradora|cedente)|insurer", "cia|companhia"),
     "currency": (f"(cod|sigla|tipo)?{OF}moeda{POLICY}|currency|ccy",),
-    "item": (),
-    "harvest": (),
-    "cover_start": (),
+    # These are found by their values as well as their headers, unless the layout names them.
+    **dict.fromkeys(
+        ("item", "field", "harvest", "product", "cover", "replanting_limit", *DATES), ()
+    ),
 }
 OWN_LIST = Format(_FIELDS, POLICY_LIST.needs)
 
 
-def read_own_list(sheet: Sheet) -> Table | None:
+def read_own_list(sheet: Sheet, keep: Sequence[str] = ()) -> Table | None:
     """The sheet as a list of policies or outlines, with every column that bears on the money."""
     outlines = dict(_FIELDS)
     if sheet.counted_as == "placemark":
@@ -65,20 +73,24 @@ def read_own_list(sheet: Sheet) -> Table | None:
     header = find_header(sheet, OWN_LIST) or find_header(sheet, Format(outlines, OUTLINES.needs))
     if header is None:
         return None
-    header = _without_address(header, sheet)
+    header = _without_second_meanings(_without_address(header, sheet), sheet)
     spare = {
         f"?{i}": i
         for i, text in enumerate(header.cells)
         if i not in header.positions.values()
         and not (is_personal(text) or sheet.layout.ignores(text))
     }
-    table = _without_subtotals(read_table(sheet, header, spare))
+    table = _without_subtotals(read_keeping(sheet, header, keep, spare))
     for name in ("crop", "season"):
         table = _reconsidered(table, name)
-    for slot in [name for name in table.cells if name.startswith("?")]:
+    table = _with_kinds_of_cover(table)
+    slots = [name for name in table.cells if name.startswith("?")]
+    for slot in sorted(slots, key=lambda slot: not re.fullmatch(PRODUCT, table.key(slot))):
         values = [text for text in pd.unique(table.text(slot)) if text]
         column = Column(slot, table.headers[slot], values)
         table = _renamed(table, slot, role_of(table, column) if values else None)
+    if "product" not in table and any(map(recognise, pd.unique(table.text("crop")))):
+        table = replace(table, cells={**table.cells, "product": table.text("crop")})
     if "season" not in table and len(table) and all(map(season_in, pd.unique(table.text("crop")))):
         cells = {**table.cells, "season": each_distinct(table.text("crop"), season_in)}
         table = replace(
@@ -89,7 +101,37 @@ def read_own_list(sheet: Sheet) -> Table | None:
     if "harvest" not in table and is_said.any():
         table = replace(table, cells={**table.cells, "harvest": np.where(is_said, harvests, "")})
     # The rows that were dropped as notes still hold the columns under their old names.
-    return replace(table, whole=None)
+    kept = {header: name for name, header in table.headers.items() if name.startswith(KEPT)}
+    uses = tuple((text, name or kept.get(text, "")) for text, name in table.uses)
+    return replace(table, whole=None, uses=uses)
+
+
+def _without_second_meanings(header: Header, sheet: Sheet) -> Header:
+    """A "Produtividade mínima garantida" is a band's floor only beside its ceiling."""
+    positions = dict(header.positions)
+    for first, second in (("guaranteed_kg_ha", "floor_kg_ha"), ("deductible", "deductible_amount")):
+        if positions.get(second, -1) == positions.get(first):
+            del positions[first if second in sheet.layout.columns else second]
+    return replace(header, positions=positions)
+
+
+def _with_kinds_of_cover(table: Table) -> Table:
+    """ "Produto" may name products and no crop, and "Cobertura" covers and no level."""
+    stated = {*table.sheet.layout.columns, *table.sheet.layout.values}
+    crops, levels = ([v for v in pd.unique(table.text(n)) if v] for n in ("crop", "coverage"))
+    is_product = re.fullmatch(PRODUCT, table.key("crop")) and any(map(recognise, crops))
+    if is_product and not stated & {"crop", "product"} and not any(map(_mentions_crop, crops)):
+        table = _renamed(table, "crop", "product")
+    is_cover = (
+        levels and re.fullmatch(COVER, table.key("coverage")) and all(map(is_cover_name, levels))
+    )
+    if is_cover and "cover" not in table and "coverage" not in stated:
+        table = _renamed(table, "coverage", "cover")
+    return table
+
+
+def _mentions_crop(text: str) -> bool:
+    return any(map(words.is_some_crop, [text, *fold(text).split()]))
 
 
 def _without_address(header: Header, sheet: Sheet) -> Header:
@@ -148,7 +190,10 @@ def _reconsidered(table: Table, name: str) -> Table:
     if not any(map(fits, values)) and table.key(name) not in ("cultura", "crop"):
         for slot in rivals:
             if fits(table.text(slot)[0]) and (name == "crop" or "/" in table.text(slot)[0]):
-                return _renamed(_renamed(table, name, None), slot, name)
+                is_product = re.fullmatch(PRODUCT, table.key(name)) and "product" not in table
+                return _renamed(
+                    _renamed(table, name, "product" if is_product else None), slot, name
+                )
     return table
 
 
@@ -156,8 +201,8 @@ def _renamed(table: Table, old: str, new: str | None) -> Table:
     """The table with a column under another name, or unread. Several may tell items apart."""
     cells, headers = dict(table.cells), dict(table.headers)
     column, header = cells.pop(old), headers.pop(old)
-    if new == "item" and new in cells:
-        cells[new] = table.text(new) + "|" + table.text(old)
+    if new in ITEMS and new in cells:
+        cells[new] = table.text(new) + "/" + table.text(old)
     elif new:
         cells[new], headers[new] = column, header
     uses = tuple((text, (new or "") if name == old else name) for text, name in table.uses)

@@ -12,8 +12,22 @@ from rsloss.notices import Notice
 from rsloss.sources.book import sicor
 from rsloss.sources.book.book_columns import OWN_LIST, read_own_list
 from rsloss.sources.book.book_seasons import season_in
+from rsloss.sources.book.column_roles import ITEMS
+from rsloss.sources.book.covers import with_covers_folded
 from rsloss.sources.book.ledger import Amount, Ledger
-from rsloss.sources.book.policy_lists import harvest_years, read_policy_list, sum_multiples
+from rsloss.sources.book.policy_details import (
+    KEPT,
+    items_of,
+    labels_of,
+    read_keeping,
+    refuse_missing,
+)
+from rsloss.sources.book.policy_lists import (
+    cover_keys,
+    harvest_years,
+    read_policy_list,
+    sum_multiples,
+)
 from rsloss.sources.book.policy_versions import settle_versions
 from rsloss.sources.book.psr import PSR, read_psr, with_named_crops
 from rsloss.sources.book.row_meanings import standing, with_plain_names
@@ -28,7 +42,6 @@ from rsloss.sources.reading import (
     recognised,
     with_rows,
 )
-from rsloss.sources.tables.body import read_table
 from rsloss.sources.tables.headers import check_layout, find_header
 from rsloss.sources.tables.layout import Layout
 from rsloss.sources.tables.opening import Paths
@@ -68,7 +81,7 @@ class Book:
         return Ledger(rows, tuple(notices), columns_of(self.tables), read, deductions, gone)  # type: ignore[arg-type]
 
     def in_force(self, ledger: Ledger) -> Ledger:
-        """The ledger less what is cancelled, superseded or given twice."""
+        """The ledger less what is cancelled, superseded, given twice or of another cover."""
         first = self.tables[0]
         rows, notices = settle_versions(
             ledger.table,
@@ -87,23 +100,33 @@ class Book:
                     {str(step): amount for step, amount in gone.items()},
                 )
             )
-        return replace(ledger, notices=(*ledger.notices, *notices))
+        ledger = replace(ledger, notices=(*ledger.notices, *notices))
+        return with_covers_folded(ledger, first.setting("values.cover"))
 
 
-def book_tables(paths: Paths, *, kind: str, crop: str | None, layout: Layout | None) -> list[Table]:
+def book_tables(
+    paths: Paths, *, kind: str, crop: str | None, layout: Layout | None, keep: Sequence[str] = ()
+) -> list[Table]:
     """The files' tables, with the rows of every crop."""
     sheets = read_sheets(paths, kind=kind, layout=layout)
     check_layout(sheets[0], OWN_LIST)
     # A month without credit is an empty reply.
     sheets = [s for s in sheets if s.counted_as != "record" or len(s.head) > 1] or sheets
-    return with_rows(list(recognised(sheets, lambda sheet: _table(sheet, crop), OWN_LIST)))
+    return with_rows(list(recognised(sheets, lambda sheet: _table(sheet, crop, keep), OWN_LIST)))
 
 
 def read_book(
-    paths: Paths, *, kind: str, crop: str | None, gazetteer: Gazetteer, layout: Layout | None
+    paths: Paths,
+    *,
+    kind: str,
+    crop: str | None,
+    gazetteer: Gazetteer,
+    layout: Layout | None,
+    keep: Sequence[str] = (),
 ) -> Book:
     """The crop's rows in each file. Those without a policy number may not repeat another file's."""
-    every = book_tables(paths, kind=kind, crop=crop, layout=layout)
+    every = book_tables(paths, kind=kind, crop=crop, layout=layout, keep=keep)
+    refuse_missing(every, keep)
     named = [with_named_crops(table) if "proposed" in table else table for table in every]
     tables = of_crop(named, crop)
     _note_other_crops(named, tables, crop)
@@ -137,12 +160,12 @@ def _note_other_crops(every: Sequence[Table], chosen: Sequence[Table], crop: str
         )
 
 
-def _table(sheet: Sheet, crop: str | None) -> Table | None:
+def _table(sheet: Sheet, crop: str | None, keep: Sequence[str]) -> Table | None:
     if header := find_header(sheet, sicor.SICOR):
-        return sicor.with_crops(read_table(sheet, header), crop)
+        return sicor.with_crops(read_keeping(sheet, header, keep), crop)
     if header := find_header(sheet, PSR):
-        return read_table(sheet, header)
-    table = read_own_list(sheet)
+        return read_keeping(sheet, header, keep)
+    table = read_own_list(sheet, keep)
     return None if table is None else with_plain_names(table, crop)
 
 
@@ -170,9 +193,14 @@ def _rows(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd.DataFrame:
         frame = pd.concat([frame, void]).sort_index() if len(frame) else void
     tab = f" ({table.sheet.tab})" if table.sheet.tab else ""
     start = f"{table.title}{tab}, {table.sheet.counted_in_words} "
+    if "cover" in table:
+        frame = frame.assign(cover=table.text("cover"), cover_key=cover_keys(table))
+    if items := [table.text(name) + "|" for name in ITEMS if name in table]:
+        frame = frame.assign(item=items_of(table), item_key=np.sum(items, axis=0))
     return frame.assign(
         **marks,
-        **{name: table.text(name) for name in ("insurer", "item") if name in table},
+        **labels_of(table),
+        **{name: table.text(name) for name in ("insurer", "cover_name") if name in table},
         crop=each_distinct(table.text("crop"), crop_named),
         is_marked=np.any([table.text(n) != "" for n in _VERSIONS], 0) | (not _is_own_list(table)),
         rows=1,
@@ -254,5 +282,5 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
 
 
 def _fingerprints(table: Table) -> np.ndarray:
-    columns = [table.cells[name] for name in sorted(table.cells)]
+    columns = [table.cells[name] for name in sorted(table.cells) if not name.startswith(KEPT)]
     return np.fromiter(map(hash, zip(*columns, strict=True)), np.int64, len(table))

@@ -45,7 +45,8 @@ _QUALIFIERS = re.compile(
     r"\b((nao )?(irrigad|transgenic)[ao]s?|(de )?sequeiro|convencional|organic[ao]?|(em )?graos?"
     r"|rr ?\d?|ipro|intacta|ogm|gmo?|bt|(super ?|semi ?)?precoce|tardi[ao]|comercial|industrial"
     r"|consumo|plantio direto|(com |sem )?(irrigacao|pivo)|irrigated|rainfed|dryland|conventional"
-    r"|seguro|agricola|multirrisco|custeio|produtividade|faturamento|receita"
+    r"|seguro|agricola|multirrisco|custeio|produtividade|faturamento|receita|granizo"
+    r"|riscos nomeados|faixa de perdas?|parametric[ao]"
     r"|(safra )?(20)?\d\d (20)?\d\d|(safra )?20\d\d)\b"
 )
 _OTHER_USE = re.compile(

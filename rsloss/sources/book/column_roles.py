@@ -12,11 +12,15 @@ import numpy as np
 from rsloss.errors import InputError
 from rsloss.sources.book import book_words as words
 from rsloss.sources.book.book_seasons import season_in, spans_seasons
+from rsloss.sources.book.covers import REPLANTING, cover_named
+from rsloss.sources.book.policy_details import PERIOD
+from rsloss.sources.book.products import recognise
 from rsloss.sources.crops import crop_named
 from rsloss.sources.tables.dates import parse_date
 from rsloss.sources.tables.headers import NAMES_A_PLACE
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold, header_key, parse_season
+from rsloss.sources.tables.unit_names import CURRENCY, PERCENT
 from rsloss.speech import tr
 
 OF = "(d[aeo])?"
@@ -30,9 +34,34 @@ RISK = (
 _ADDRESS = re.compile(r"\d|^(faz|fazenda|sitio|chacara|estancia|linha|estrada|rod\w*|lote|gleba) ")
 _SHARED = re.compile(f"coss?eguro|(participacao|part|quota|cota){OF}(seguradora|cia)|ourshare")
 _USUAL_LEVEL = re.compile(r"[5-9][05]([.,]0+)? ?%?|0[.,][5-9][05]?0*")
-_ITEM = re.compile(
-    f"({NUMBER}|nome{OF})(item|talhao|gleba|lote|certificado|fazenda|propriedade|imovel|quadra"
-    "|matricula|unidadesegurada|field|plot|farm)(segurad[ao]|id|no)?|nu(ordem|indice)"
+ITEMS = {
+    name: f"({NUMBER}|nome{OF})({said})(segurad[ao]|id|no|number|{OF}apolice)?"
+    for name, said in {
+        "item": "item|unidadesegurada",
+        "field": "talhao|gleba|lote|quadra|field|plot",
+        "farm": "certificado|fazenda|propriedade|imovel|matricula|farm|nuordem|nuindice",
+    }.items()
+}
+_NAME_OF = f"((nome|nm|desc|descricao|ds|tipo|tp){OF})?"
+COVER = (
+    f"{_NAME_OF}(cobertura|garantia)s?(contratada|acionada|afetada|sinistrada)?"
+    "|cover(age)?(name|type)?"
+)
+PRODUCT = f"{_NAME_OF}(classif(icacao)?{OF})?(produto|product)(comercial|name|type|{OF}seguro)?"
+_KIND = f"{_NAME_OF}(modalidade|plano|ramo|seguro|tipo|wording|(cod|codigo|cd){OF}produto){POLICY}"
+_DAY = f"((data|dt){OF})?"
+_TERM = f"{OF}(vig(encia)?|cobertura|risco){POLICY}"
+_DATES = {
+    "cover_start": f"{_DAY}((ini|inicio|inicial){_TERM}|vig(encia)?(ini|inicio|inicial|de)?)"
+    "|periodo(de)?vigencia|(datainicio|cover(age)?(start|period)|inception|start|effective)(date)?",
+    "cover_end": f"{_DAY}((fim|final|termino){_TERM}|vig(encia)?(fim|final|termino|ate))"
+    "|(datafim|cover(age)?end|expiry|expiration|end)(date)?",
+    "sown_on": f"{_DAY}(inicio{OF})?(plantio|semeadura)|(sow(n|ing)|plant(ed|ing))(on|date)?",
+}
+_REPLANTING_LIMIT = (
+    f"({PERCENT}|lmi|lmga?|is|limite|vlr?|valor|cob|cobertura|importanciasegurada|adicional"
+    f"|maximo(deindenizacao)?|segurado|d[aeo]|para)*({REPLANTING})(io|ing)?"
+    f"(limit|lmi|suminsured)?({CURRENCY}|{PERCENT}({OF}lmi)?)"
 )
 ANOTHER_MATTER = re.compile(
     "sinistro|claim|vistoria|subven|civil|cadastr|anterior|antecess|previous|sucess|proxim|nasc"
@@ -43,6 +72,8 @@ _STATUS = re.compile(f"(cod|ds|desc)?{OF}(situacao|status|sit|st)(atual|{OF}prop
 _TERMS = {
     "deductible": "franq|dedut|deduct|coparticip|participacaoobrig",
     "coverage": "(nivel|pct|perc).*(cob|garantia)|cob.*(pct|perc)|coveragelevel",
+    "reducer": "redutor",
+    "floor_kg_ha": "(prod|rend|faixa|cob|nivel).*(min(im[ao])?(kg|sc|pct|$)|inferior)|^piso",
     "guaranteed_kg_ha": "(prod|rend).*garant|guarant.*yield",
 }
 SEASON_WORD = re.compile("safra|season|ciclo|campanha|temporada|anoagr")
@@ -67,12 +98,13 @@ class Column:
 
 def role_of(table: Table, column: Column) -> str | None:
     """Our name for the column, or None if it cannot change the money."""
-    if _ITEM.fullmatch(column.key):
-        return "item"
+    for name, pattern in ITEMS.items():
+        if re.fullmatch(pattern, column.key):
+            return name
     if ANOTHER_MATTER.search(column.key):
         return None
-    for recognise in _RECOGNISERS:
-        if name := recognise(table, column):
+    for recogniser in _RECOGNISERS:
+        if name := recogniser(table, column):
             if name in table:
                 raise _unsettled(table, column, name)
             return name
@@ -186,7 +218,11 @@ def _as_season(table: Table, column: Column) -> str | None:
     if is_year or (re.fullmatch(f"(cod|codigo|id)?{OF}safra.*", column.key) and is_named_so):
         raise _unsettled(table, column, "season")
     is_dated = re.search("vigencia|plantio|semeadura|emissao|inicio|inception|start", column.key)
-    if is_dated and "cover_start" not in table and spans_seasons(table, column.slot):
+    if (
+        is_dated
+        and "cover_start" not in table.sheet.layout.columns
+        and spans_seasons(table, column.slot)
+    ):
         raise InputError(
             tr(
                 '{name}: the dates of "{header}" fall in several seasons, and no column gives '
@@ -199,6 +235,53 @@ def _as_season(table: Table, column: Column) -> str | None:
             )
         )
     return None
+
+
+def _as_date(table: Table, column: Column) -> str | None:
+    for name, pattern in _DATES.items():
+        if name not in table and re.fullmatch(pattern, column.key):
+            is_dated = column.share(lambda text: parse_date(PERIOD.split(text)[0], "day_first"))
+            return name if is_dated else None
+    return None
+
+
+def _as_product(table: Table, column: Column) -> str | None:
+    """A second column that names wordings must agree with the first."""
+    is_named_so = re.fullmatch(PRODUCT, column.key)
+    if not (
+        is_named_so
+        or (re.fullmatch(_KIND, column.key) and any(map(recognise, column.values[:200])))
+    ):
+        return None
+    if "product" not in table:
+        return None if column.share(crop_named) == 1 else "product"
+    ours, theirs = (
+        each_distinct(table.text(name), lambda text: recognise(text) or "yield")
+        for name in ("product", column.slot)
+    )
+    is_settled = "product" in table.sheet.layout.columns
+    return None if is_settled or (ours == theirs)[theirs != "yield"].all() else "product"
+
+
+def _as_cover(table: Table, column: Column) -> str | None:
+    if re.fullmatch(_REPLANTING_LIMIT, column.key):
+        is_amount = column.share(lambda text: re.search(r"\d", text) and not words.answer_in(text))
+        return "replanting_limit" if is_amount else None
+    if re.fullmatch(COVER, column.key) and column.share(is_cover_name) > 0.5:
+        return "cover"
+    is_replanting = column.share(lambda text: re.fullmatch(f"({REPLANTING})(io|ing)?", fold(text)))
+    if (
+        0 < is_replanting < 1
+        and "cover" not in table
+        and not re.search("evento|causa|adicion", column.key)
+    ):
+        raise _unsettled(table, column, "cover")
+    return None
+
+
+def is_cover_name(text: str) -> bool:
+    """Whether a cell under "Cobertura" names a cover, and not a level such as "70%"."""
+    return bool(cover_named(text) or not (re.search(r"\d", text) or words.answer_in(text)))
 
 
 def _as_endorsement(table: Table, column: Column) -> str | None:
@@ -230,6 +313,10 @@ def _as_term(table: Table, column: Column) -> str | None:
         lambda text: re.search("[1-9]", text) or words.answer_in(text) == "yes"
     )
     for name, pattern in _TERMS.items():
+        if re.search(REPLANTING, column.key) or (
+            name == "floor_kg_ha" and "floor_coverage" in table
+        ):
+            continue
         if is_figure and name not in table and re.search(pattern, column.key):
             raise _unsettled(table, column, name)
     return None
@@ -268,6 +355,9 @@ _RECOGNISERS = (
     _as_status,
     _as_crop,
     _as_season,
+    _as_date,
+    _as_product,
+    _as_cover,
     _as_endorsement,
     _as_currency,
     _as_term,

@@ -9,7 +9,16 @@ from rsloss.sources.tables.table import Table
 from rsloss.speech import tr
 
 # The details that decide what a policy pays.
-_TERMS = ("coverage", "guaranteed_kg_ha", "deductible", "coinsurance")
+_TERMS = (
+    "coverage",
+    "guaranteed_kg_ha",
+    "floor_kg_ha",
+    "floor_coverage",
+    "reducer",
+    "deductible",
+    "deductible_amount",
+    "coinsurance",
+)
 _MANY = 5
 
 

@@ -13,6 +13,7 @@ from rsloss.sources.book.book_currency import refuse_other_currency
 from rsloss.sources.book.book_rows import Book, read_book
 from rsloss.sources.book.field_positions import without_stray_fields
 from rsloss.sources.book.ledger import Ledger
+from rsloss.sources.book.policy_details import DATES, KEPT, label_columns
 from rsloss.sources.book.sicor import is_by_state, is_sicor
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed
 from rsloss.sources.reading import Part, Reading, placed
@@ -28,13 +29,25 @@ _TERMS = [
     "coverage",
     "expected_kg_ha",
     "guaranteed_kg_ha",
+    "floor_kg_ha",
+    "reducer",
     "deductible",
+    "deductible_amount",
     "lon",
     "lat",
     "geometry",
 ]
-_SUMS = ["sum_insured", "area_ha", "policies", "premium"]
-_WHERE_KNOWN = ["state", "season", "area_ha", "policies", "premium", *_TERMS]
+_SUMS = ["sum_insured", "area_ha", "policies", "premium", "replanting_limit"]
+_WHERE_KNOWN = [
+    "state",
+    "season",
+    "area_ha",
+    "policies",
+    "premium",
+    *_TERMS,
+    "replanting_limit",
+    *DATES,
+]
 
 
 def read_exposure(
@@ -47,12 +60,16 @@ def read_exposure(
     partial: bool = False,
     currency: str | None = None,
     layout: Layout | None = None,
+    keep: Sequence[str] = (),
 ) -> Reading:
     """Sums insured: a row for each policy where policies are known, else for each municipality.
 
     The columns are `ibge_code`, `municipality` and `sum_insured`, then whichever are known of
     `season`, `area_ha`, `policies`, `premium`, `policy_id`, `coverage`, `expected_kg_ha`,
-    `guaranteed_kg_ha`, `lon`, `lat` and `geometry`. A row that cannot be placed has no code.
+    `guaranteed_kg_ha`, `floor_kg_ha`, `reducer`, `deductible` (a share), `deductible_amount`,
+    `lon`, `lat`, `geometry`, `replanting_limit`, `cover_start`, `cover_end`, `sown_on`, `product`
+    and `item`. A row that cannot be placed has no code. Each header in `keep` adds its text, as
+    the column "by:<header>".
 
     `season` picks one of several seasons; without it they stay apart. `partial` accepts files
     that are no book by themselves: totals by state, and outlines without a sum insured. A file
@@ -67,6 +84,7 @@ def read_exposure(
         partial=partial,
         currency=currency,
         layout=layout,
+        keep=keep,
     )
     return Reading(ledger.table.drop(columns=_ACCOUNT), ledger.notices, ledger.columns)
 
@@ -81,10 +99,13 @@ def read_ledger(
     partial: bool = False,
     currency: str | None = None,
     layout: Layout | None = None,
+    keep: Sequence[str] = (),
 ) -> Ledger:
     """The book of `read_exposure`, with an account of every row of the files."""
-    gazetteer = Gazetteer(places, state)
-    book = read_book(paths, kind="exposure", crop=crop, gazetteer=gazetteer, layout=layout)
+    gazetteer, keep = Gazetteer(places, state), [keep] if isinstance(keep, str) else keep
+    book = read_book(
+        paths, kind="exposure", crop=crop, gazetteer=gazetteer, layout=layout, keep=keep
+    )
     if not partial:
         _refuse_partial(book.parts)
     files = listed(part.table.title for part in book.priced)
@@ -116,7 +137,13 @@ def read_ledger(
     rows = rows.assign(ibge_code=rows["ibge_code"].astype("Int64").replace(UNPLACED, pd.NA))
     if "season" in known and rows["season"].notna().all():
         rows = rows.astype({"season": "int64"})
-    table = rows[_ALWAYS + known + _ACCOUNT].reset_index(drop=True)
+    labels = rows.reindex(
+        columns=list(dict.fromkeys([*label_columns(rows), *(KEPT + name for name in keep)]))
+    )
+    labels = labels.astype(object).fillna("")
+    said = [name for name in labels if name.startswith(KEPT) or (labels[name] != "").any()]
+    rows = rows.assign(**labels[said].astype(str))
+    table = rows[_ALWAYS + known + said + _ACCOUNT].reset_index(drop=True)
     return replace(ledger, table=table, notices=(*ledger.notices, *notices))
 
 
@@ -168,9 +195,10 @@ def _by_policy_or_place(part: Part, notices: list[Notice]) -> pd.DataFrame:
 
 
 def _totals(rows: pd.DataFrame) -> pd.DataFrame:
-    """One row for each municipality and season. A total is unknown if any of its terms is."""
+    """A row for each municipality, season and description. One unknown term voids a total."""
     unplaced_name = rows["municipality"].where(rows["ibge_code"] == UNPLACED, "").rename("name")
-    keys = [rows["ibge_code"], unplaced_name, *(rows[n] for n in ("state", "season") if n in rows)]
+    apart = rows.columns.intersection(["state", "season", *DATES, *label_columns(rows)])
+    keys = [rows["ibge_code"], unplaced_name, *(rows[name] for name in apart)]
     sums = rows[rows.columns.intersection(_SUMS)]
     totals = (
         sums.groupby(keys, dropna=False).sum().mask(sums.isna().groupby(keys, dropna=False).any())

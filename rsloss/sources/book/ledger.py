@@ -14,9 +14,11 @@ Step = Literal[
     "cancelled",
     "superseded",
     "duplicate",
+    "other_cover",
     "outside_scope",
     "unplaced",
     "not_modelled",
+    "unmodelled_product",
 ]
 STEPS: tuple[Step, ...] = get_args(Step)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rsloss.notices import Notice
 from rsloss.sources.book.field_positions import whereabouts
+from rsloss.sources.book.policy_details import dates_of
 from rsloss.sources.book.policy_terms import TERMS, read_terms
 from rsloss.sources.crops import CROP_TABLE, crop_named
 from rsloss.sources.places.gazetteer import Gazetteer
@@ -37,6 +38,7 @@ _FIELDS: Fields = {
     **TERMS,
     "season": (SEASON["season"][0], "ano(da)?apolice|policyyear", SEASON["season"][1]),
     "sum_insured": (
+        f"{_SUM_INSURED}(d[ae])?(cob(ertura)?)?(basic[ao]|principal|producao|colheita){CURRENCY}",
         f"{_TOTAL}{_SUM_INSURED}{_TOTAL}{CURRENCY}",
         f"((vl|valor)(d[eo])?)?(custeio|credito|credit|financiado|exposure|exposicao){CURRENCY}",
         f"{_SUM_INSURED}{CURRENCY}{PER_AREA}{CURRENCY}",
@@ -67,6 +69,10 @@ _FIELDS: Fields = {
 _SAME_RISK = ["policy_id", "ibge_code", "municipality", "season", "sum_insured"]
 _TELLING_APART = [
     "item",
+    "field",
+    "farm",
+    "product",
+    "cover",
     "insurer",
     "variety",
     "endorsement",
@@ -86,7 +92,9 @@ def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd
     frame["sum_insured"] = _sums_insured(table)
     if "season" in table:
         frame["season"] = harvest_years(table, crop)
-    frame = frame.assign(**read_terms(table, frame["sum_insured"].to_numpy(), crop))
+    frame = frame.assign(
+        **read_terms(table, frame["sum_insured"].to_numpy(), crop), **dates_of(table)
+    )
     if "policy_id" in table:
         frame["policy_id"] = each_distinct(
             table.text("policy_id"), lambda n: re.sub(r"^(\d+)\.0$", r"\1", n)
@@ -100,6 +108,8 @@ def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
     crops = each_distinct(table.text("crop"), crop_named)
     rows = frame[frame.columns.intersection(_SAME_RISK)].assign(crop=crops)
     rows = rows.assign(**{name: table.text(name) for name in _TELLING_APART if name in table})
+    if "cover" in table:
+        rows["cover"] = cover_keys(table)
     is_again = rows.duplicated() & (frame["sum_insured"] > 0)
     if "policy_id" in frame:
         is_reversed = frame["policy_id"].isin(frame["policy_id"][frame["sum_insured"] < 0])
@@ -132,6 +142,14 @@ def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
             "crop",
             tr("may be the total of the file's other maize. Keep one or the other."),
         )
+
+
+def cover_keys(table: Table) -> np.ndarray:
+    """What tells a policy's covers apart. The harvest has one, whatever it is called."""
+    covers = table.text("cover")
+    return np.where(
+        (covers == "harvest") | (covers == "replanting"), covers, table.text("cover_name")
+    )
 
 
 def _sums_insured(table: Table) -> np.ndarray:

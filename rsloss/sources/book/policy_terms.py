@@ -28,7 +28,7 @@ _IN_PERCENT = f"((em|in)?{PERCENT})?"
 COVERAGE: Fields = {
     "coverage": (
         f"{_PERCENT_OF}(coverage(level)?|(niv(el)?|nv|nvl)(de)?(cob(ert|ertura)?|garantia)|nc)"
-        f"(contratad[ao])?{_IN_PERCENT}",
+        f"(contratad[ao]|max(im[ao])?)?{_IN_PERCENT}",
         f"{_PERCENT_OF}(cob(ert|ertura)?|cover|cov(level)?)(contratada)?{_IN_PERCENT}",
     )
 }
@@ -40,6 +40,18 @@ def _yield_headers(english: str, portuguese: str, initials: str) -> tuple[str, .
         f"{YIELD_UNIT}",
         f"({initials}|(producao)?({portuguese}))(?=.*{PER_AREA}$){YIELD_UNIT}",
     )
+
+
+def _band_headers(end: str, side: str) -> str:
+    """The headers of a band's ceiling or floor, such as "Produtividade Segurada Máxima"."""
+    insured, end = "(seg(urada)?|gar(antida)?|insured|guaranteed)", f"{end}(im[ao]|imum)?"
+    return (
+        f"((prod(ut|utiv|utividade)?|rend(imento)?)({insured}{end}|{end}{insured})|p[gs]{end}"
+        f"|{end}{insured}yield|({side})((da)?faixa|(de)?produtividade|yield)?){YIELD_UNIT}"
+    )
+
+
+_FRANQUIA = "franq(uia)?(simples|dedutivel)?|dedutivel|deductible"
 
 
 def _deductible_headers(name: str) -> tuple[str, ...]:
@@ -54,12 +66,26 @@ TERMS: Fields = {
     "expected_kg_ha": _yield_headers(
         "expected|exp", "esp(er|erad[ao])?|est(im|imad[ao])?|(de)?ref(erencia)?", "pe"
     ),
-    "guaranteed_kg_ha": _yield_headers(
-        "guaranteed|guar|guarantee|insured(?=y)",
-        "(min(im[ao])?)?gar(ant|antid[ao]|antia)?|seg(ur|urad[ao])?",
-        "p[gs]",
+    "guaranteed_kg_ha": (
+        _band_headers("max", "(teto|limitesuperior)(?=.)|bandceiling"),
+        *_yield_headers(
+            "guaranteed|guar|guarantee|insured(?=y)",
+            "(min(im[ao])?)?gar(ant|antid[ao]|antia)?|seg(ur|urad[ao])?",
+            "p[gs]",
+        ),
     ),
-    "deductible": _deductible_headers("franq(uia)?(simples|dedutivel)?|dedutivel|deductible"),
+    "floor_kg_ha": (_band_headers("min", "piso|limiteinferior|(band)?floor"),),
+    "floor_coverage": (
+        f"{_PERCENT_OF}((niv(el)?(de)?)?cob(ertura)?|nc)(min(im[ao])?|inferior){_IN_PERCENT}",
+        f"(piso|limiteinferior)((da)?faixa)?{PERCENT}",
+    ),
+    "reducer": (
+        f"{_PERCENT_OF}(redutor|reducer)((de)?(produtividade|risconaocoberto))?{_IN_PERCENT}",
+    ),
+    "deductible": _deductible_headers(_FRANQUIA),
+    "deductible_amount": (
+        f"(vl|vlr|valor)(d[ae])?({_FRANQUIA}){CURRENCY}|({_FRANQUIA})(amount|(?=.)){CURRENCY}",
+    ),
     "coinsurance": _deductible_headers(
         "pos|part(ic|icipacao)?obrig(atoria)?((do)?segurado)?(pos)?|coparticipacao|coinsurance"
     ),
@@ -74,12 +100,18 @@ _ROUNDING = 0.02
 # How far from the column's median a yield may be, once it is put in another unit.
 _LIKE_THE_REST = 1.6
 _USUAL_SHARE_OF_SUM = (5e-4, 1.0)
-_NO_DEDUCTIBLE = re.compile("sem(franquia|pos)?|nao(ha|tem|possui|seaplica)?|isent[ao]|nenhuma?|no")
+_NO_DEDUCTIBLE = re.compile(
+    "sem(franquia|pos|redutor|replantio)?|naocontratad[ao]|nao(ha|tem|possui|seaplica)?|isent[ao]|nenhuma?|no"
+)
 
 
 def read_terms(table: Table, sum_insured: np.ndarray, crop: str | None) -> pd.DataFrame:
     """Whichever the table has of area, premium, indemnity, yields, coverage and deductible."""
     terms = pd.DataFrame(index=range(len(table)))
+    if (is_extra := _is_extra(table)).any():
+        blank = table.cells.keys() & TERMS.keys() - {"unit", *UNITS_OF}
+        cells = {name: np.where(is_extra, "", table.cells[name]) for name in blank}
+        table = replace(table, cells={**table.cells, **cells})
     # An endorsement that lowers a policy takes away area and premium too.
     sign = np.where(sum_insured < 0, -1, 1)
     for name in (name for name in ("area_ha", "policies") if name in table):
@@ -90,7 +122,7 @@ def read_terms(table: Table, sum_insured: np.ndarray, crop: str | None) -> pd.Da
         terms[name] = emptied(table, name, values, is_possible, _remedy(table, name))
     for name in (name for name in ("premium", "indemnity") if name in table):
         values = _amounts(table, name, sum_insured)
-        is_over = (name == "premium") & (sum_insured > 0) & (values > sum_insured)
+        is_over = (name == "premium") & (sum_insured > 0) & (values > sum_insured) & ~is_extra
         is_possible = ((values >= 0) | (sign < 0)) & ~is_over
         terms[name] = emptied(table, name, values, is_possible, _remedy(table, name))
     if "coverage" in table:
@@ -107,11 +139,70 @@ def read_terms(table: Table, sum_insured: np.ndarray, crop: str | None) -> pd.Da
     if set(YIELDS) <= set(terms):
         expected, guaranteed = terms[list(YIELDS)].to_numpy().T
         terms["guaranteed_kg_ha"] = _agreeing_guarantees(table, expected, guaranteed, coverage)
-    if deducted := [name for name in ("deductible", "coinsurance") if name in table]:
-        kept = [_deductibles(table, name, sum_insured) for name in deducted]
-        paid = (1 - pd.DataFrame(np.transpose(kept))).prod(axis=1, min_count=1)
-        terms["deductible"] = (1 - paid).round(12)
-    return terms
+    if "floor_kg_ha" in table or "floor_coverage" in table:
+        terms["floor_kg_ha"] = _floors(table, terms, crop)
+    if "reducer" in table:
+        terms["reducer"] = _shares(table, "reducer")
+    if "replanting_limit" in table:
+        terms["replanting_limit"] = _replanting_limits(table, sum_insured)
+    return terms.assign(**_deductibles(table, sum_insured))
+
+
+def _is_extra(table: Table) -> np.ndarray:
+    """The rows of covers that are added to the harvest's, whose terms are not the policy's."""
+    covers = table.text("cover")
+    return (covers == "replanting") | (covers == "other")
+
+
+def _floors(table: Table, terms: pd.DataFrame, crop: str | None) -> np.ndarray:
+    """Each band's lowest insured yield, which must lie below its highest. Zero is no band."""
+    expected, guaranteed, coverage = terms.reindex(columns=[*YIELDS, "coverage"]).to_numpy(float).T
+    if "floor_kg_ha" in table:
+        name, floors = "floor_kg_ha", _yields(table, "floor_kg_ha", crop, is_only_term=True)
+    else:
+        name, floors = "floor_coverage", _shares(table, "floor_coverage")
+        table.refuse(
+            (floors > 0) & np.isnan(expected) & np.isnan(guaranteed / coverage),
+            name,
+            tr("is a share of the expected yield, which the row does not give. Add it."),
+        )
+        floors = np.round(floors * np.where(np.isnan(expected), guaranteed / coverage, expected), 9)
+    ceilings = np.where(np.isnan(guaranteed), coverage * expected, guaranteed)
+    table.refuse(
+        (floors >= ceilings - 1e-6) | ((floors > 0) & np.isnan(guaranteed) & np.isnan(coverage)),
+        name,
+        tr(
+            "was read as the floor of a band, but the row has no guaranteed yield above it. "
+            "Correct it, set {setting}.guaranteed_kg_ha, or list the column in {setting2}.",
+            setting=table.setting("columns"),
+            setting2=table.setting("ignore"),
+        ),
+    )
+    return floors
+
+
+def _replanting_limits(table: Table, sum_insured: np.ndarray) -> np.ndarray:
+    """Amounts of money, from money or from shares of the sum insured."""
+    name = "replanting_limit"
+    values, is_percent = _figures(table, name), has_percent_sign(table, name)
+    is_share = (
+        is_percent
+        | bool(re.search(PERCENT, table.key(name)))
+        | (np.abs(values) < 1) & (money_multiples(table, name) == 1)
+    )
+    shares = np.where(is_percent | (values > 1), values / 100, values)
+    limits = np.where(is_share, shares * sum_insured, values * money_multiples(table, name))
+    if "total" in table.key("sum_insured") and (limits > 0).any():
+        table.notices.append(
+            Notice(
+                '{file}: "{column}" was taken as the limit of the harvest alone. If it includes '
+                "the replanting limit, give the harvest's limit a column of its own.",
+                {"file": table.title, "column": table.headers["sum_insured"]},
+                serious=True,
+            )
+        )
+    is_possible = (sum_insured <= 0) | ((limits >= 0) & (limits <= sum_insured))
+    return emptied(table, name, limits, is_possible, _remedy(table, name))
 
 
 def _remedy(table: Table, name: str) -> str:
@@ -160,7 +251,9 @@ def _amounts(table: Table, name: str, sum_insured: np.ndarray) -> np.ndarray:
     return values
 
 
-def _yields(table: Table, name: str, crop: str | None, *, is_only_term: np.ndarray) -> np.ndarray:
+def _yields(
+    table: Table, name: str, crop: str | None, *, is_only_term: np.ndarray | bool
+) -> np.ndarray:
     """Yields in kg/ha. A few rows may have been typed in another unit than the rest."""
     if "proposed" in table:
         written, factors = table.figures(name, typical=(100, MAX_YIELD_KG_HA)), np.ones(len(table))
@@ -187,9 +280,9 @@ def _yields(table: Table, name: str, crop: str | None, *, is_only_term: np.ndarr
                 serious=True,
             )
         )
-    is_possible |= is_mended
+    is_possible |= is_mended | ((values == 0) & (name == "floor_kg_ha"))
     remedy = tr('Correct it, or put a unit such as "sc/ha" or "sc/alqueire" in the header.')
-    if name == "guaranteed_kg_ha" and "proposed" not in table:
+    if name != "expected_kg_ha" and "proposed" not in table:
         is_in_other_unit = ~is_possible & (values > 0) & (values < _LEAST_YIELD_KG_HA)
         table.refuse(
             is_in_other_unit & is_only_term,
@@ -219,42 +312,56 @@ def _agreeing_guarantees(
     return emptied(table, "guaranteed_kg_ha", mended, is_possible, remedy)
 
 
-def _deductibles(table: Table, name: str, sum_insured: np.ndarray) -> np.ndarray:
-    """Fractions of the payment, from fractions, percentages or amounts of money."""
+def _figures(table: Table, name: str) -> np.ndarray:
+    """A column's figures, where words such as "sem franquia" are zero."""
     cells = each_distinct(
         table.cells[name], lambda cell: "0" if _NO_DEDUCTIBLE.fullmatch(header_key(cell)) else cell
     )
-    values = replace(table, cells={**table.cells, name: cells}).figures(name)
-    is_percent = has_percent_sign(table, name)
-    is_money = _is_money(table, name, values, is_percent)
-    shares = np.where(is_percent | (values >= 1), values / 100, values)
-    if is_money.any():
-        amounts = values * money_multiples(table, name)
-        shares[is_money] = (amounts / np.where(sum_insured > 0, sum_insured, np.nan))[is_money]
-        table.notices.append(
-            Notice(
-                '{file}: "{column}" is in money. Each amount is taken off payments as its share '
-                "of the sum insured, which is exact for a total loss and overstates a smaller one.",
-                {"file": table.title, "column": table.headers[name]},
-                serious=True,
-            )
-        )
+    return replace(table, cells={**table.cells, name: cells}).figures(name)
+
+
+def _shares(table: Table, name: str, values: np.ndarray | None = None) -> np.ndarray:
+    """Fractions below 1, from fractions or percentages."""
+    values = _figures(table, name) if values is None else values
+    shares = np.where(has_percent_sign(table, name) | (values >= 1), values / 100, values)
     remedy = tr(
         "Write it as 0.2 or 20%, or list the column in {setting}.", setting=table.setting("ignore")
     )
-    shares = emptied(table, name, shares, (shares >= 0) & (shares < 1), remedy)
-    if (shares > 0).any():
-        table.notices.append(
-            Notice(
-                '{file}: "{column}" was read as a deductible, typically {share:.0%} of a payment.',
-                {
-                    "file": table.title,
-                    "column": table.headers[name],
-                    "share": float(np.median(shares[shares > 0])),
-                },
+    return emptied(table, name, shares, (shares >= 0) & (shares < 1), remedy)
+
+
+def _deductibles(table: Table, sum_insured: np.ndarray) -> dict[str, pd.Series]:
+    """`deductible` as a share and `deductible_amount` in money, each where the row states it."""
+    shares, amounts = pd.DataFrame(), pd.DataFrame()
+    for name in (n for n in ("deductible", "deductible_amount", "coinsurance") if n in table):
+        values, is_percent = _figures(table, name), has_percent_sign(table, name)
+        is_money = _is_money(table, name, np.abs(values), is_percent)
+        if name == "deductible_amount":
+            is_money = ~is_percent & (np.abs(values) > 0)
+        shares[name] = _shares(table, name, np.where(is_money, np.nan, values))
+        about = {"file": table.title, "column": table.headers[name]}
+        if is_money.any():
+            money = np.where(is_money, values * money_multiples(table, name), np.nan)
+            is_possible = (sum_insured <= 0) | ((money >= 0) & (money < sum_insured))
+            amounts[name] = emptied(table, name, money, is_possible, _remedy(table, name))
+            table.notices.append(
+                Notice('{file}: "{column}" was read as a deductible in money.', about)
             )
-        )
-    return shares
+        if (shares[name] > 0).any():
+            table.notices.append(
+                Notice(
+                    '{file}: "{column}" was read as a deductible, typically of {share:.0%}.',
+                    {**about, "share": float(shares[name][shares[name] > 0].median())},
+                )
+            )
+    if "deductible" in shares and "deductible_amount" in amounts:
+        # A franquia given both as a share and in money is one franquia, and the money is exact.
+        shares["deductible"] = shares["deductible"].mask(amounts["deductible_amount"].notna())
+    found = {
+        "deductible": (1 - (1 - shares).prod(axis=1, min_count=1)).round(12),
+        "deductible_amount": amounts.sum(axis=1, min_count=1),
+    }
+    return {name: values for name, values in found.items() if len(values)}
 
 
 def _is_money(table: Table, name: str, values: np.ndarray, is_percent: np.ndarray) -> np.ndarray:
@@ -263,7 +370,7 @@ def _is_money(table: Table, name: str, values: np.ndarray, is_percent: np.ndarra
     bare = values[is_amount & ~has_symbol]
     if re.search(PERCENT, table.key(name)) or not len(bare):
         return is_amount & has_symbol
-    if re.search("(brl|usd|reais|mil)", table.key(name)) or np.median(bare) > 100:
+    if re.search("(brl|usd|reais|mil|amount)", table.key(name)) or np.median(bare) > 100:
         return is_amount & (has_symbol | (values >= 1) | (bare.max() < 1))
     if bare.max() >= 1 and (money_multiples(table, "sum_insured") > 1).any():
         raise InputError(

@@ -13,11 +13,15 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.ledger import Step
+from rsloss.sources.book.policy_details import DATES, KEPT
 from rsloss.sources.tables.table import each_distinct
-from rsloss.sources.tables.typed_values import header_key
+from rsloss.sources.tables.typed_values import fold, header_key
 from rsloss.speech import tr
 
-_TERMS = ["coverage", "expected_kg_ha", "guaranteed_kg_ha", "deductible"]
+_YIELDS = ["coverage", "expected_kg_ha", "guaranteed_kg_ha"]
+_DEDUCTIBLES = ["deductible", "deductible_amount"]
+_TERMS = [*_YIELDS, *_DEDUCTIBLES, "floor_kg_ha", "reducer", "replanting_limit"]
+_DESCRIBED = ["product", *DATES]
 _DETAILS = [*_TERMS, "area_ha", "premium", "indemnity", "lon", "lat", "geometry"]
 # An endorsement that gives this much of the amount before it is too large for an increment.
 _RESTATED_SHARE = 0.75
@@ -35,12 +39,18 @@ class _Verdicts:
     has_increments: bool
     leaving: dict[int, Step] = field(default_factory=dict)
     copies: dict[int, int] = field(default_factory=dict)
+    restated: dict[int, int] = field(default_factory=dict)
     joined: list[list[int]] = field(default_factory=list)
     presumed: list[Row] = field(default_factory=list)
     items: list[Row] = field(default_factory=list)
 
     def book(self, rows: Iterable[Row], step: Step) -> None:
         self.leaving.update((row.Index, step) for row in rows)
+
+    def supersede(self, before: list[Row], after: list[Row]) -> None:
+        self.book(before, "superseded")
+        if len(before) == len(after) == 1:
+            self.restated[after[0].Index] = before[0].Index
 
     def question(self, earlier: Row, later: Row, doubt: str) -> InputError:
         return InputError(
@@ -61,7 +71,7 @@ def settle_versions(
     rows: pd.DataFrame, *, rule: str | None, setting: str
 ) -> tuple[pd.DataFrame, list[Notice]]:
     """The rows with `step`, which is empty for those that stand. Increments join their policy."""
-    policy = _policies(rows)
+    contract, policy = _policies(rows)
     is_negative = rows["sum_insured"] < 0
     is_stray = (policy < 0) & (rows["status"] == "active") & (is_negative | (rows["version"] > 0))
     if is_stray.any():
@@ -77,19 +87,24 @@ def settle_versions(
     verdicts = _Verdicts(
         rule, setting, rows["part"].nunique() == 1, bool((is_negative & (sizes == 1)).any())
     )
-    facts = rows.reindex(columns=rows.columns.union(["policy_id", "lon", *_TERMS]))[is_involved]
+    facts = rows[is_involved].reindex(
+        columns=rows.columns.union(["policy_id", "lon", *_TERMS, *_DESCRIBED])
+    )
     facts = facts.assign(policy=policy[is_involved], cents=(facts["sum_insured"] * 100).round())
     for of_policy in _grouped(facts.itertuples(), lambda row: row.policy):
         _settle(of_policy, verdicts)
     step = rows["status"].replace("active", "").astype(object)
     step.loc[list(verdicts.leaving)] = list(verdicts.leaving.values())
-    return _applied(rows.assign(step=step), verdicts), _notices(verdicts)
+    return _applied(rows.assign(step=step, contract=contract), verdicts), _notices(verdicts)
 
 
-def _policies(rows: pd.DataFrame) -> pd.Series:
-    """A code for each insured item, or -1 without a number. Insurers and seasons reuse numbers."""
+def _policies(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """A code for each contract, and one for each cover of each of its items; -1 without a number.
+
+    Insurers and seasons reuse numbers.
+    """
     if "policy_id" not in rows:
-        return pd.Series(-1, rows.index)
+        return pd.Series(-1, rows.index), pd.Series(-1, rows.index)
 
     def plain(name: str) -> np.ndarray:
         cells = rows[name].fillna("").to_numpy(object)
@@ -107,16 +122,25 @@ def _policies(rows: pd.DataFrame) -> pd.Series:
     has_number = ~np.isin(numbers, ["", "sn", "semnumero"])
     has_number |= is_zero & (not rows["part"][is_zero].duplicated().any())
     numbers = pd.factorize(numbers)[0]  # Frees the texts before the rows are grouped.
-    if "item" in rows:
-        # A row that names no item may cancel or endorse them all.
-        is_whole = (rows["item"].fillna("").str.strip("|") == "").groupby(numbers).transform("any")
-        rows = rows.assign(item=rows["item"].mask(is_whole, ""))
     shared = [
         pd.factorize(plain(name))[0]
-        for name in ("insurer", "item", "season", "crop")
+        for name in ("insurer", "season", "crop")
         if name in rows and rows[name][has_number].notna().all()
     ]
-    return rows.groupby([numbers, *shared], sort=False).ngroup().where(has_number, -1)
+    contract = policy = rows.groupby([numbers, *shared], sort=False).ngroup()
+    if "cover_key" in rows:
+        policy = rows.groupby([policy, rows["cover_key"].fillna("harvest")], sort=False).ngroup()
+    if "item_key" in rows:
+        # A row that names no item may cancel or endorse them all.
+        keys = rows["item_key"].fillna("").to_numpy(object)
+        items = pd.Series(each_distinct(keys, _item), rows.index)
+        items = items.mask((items == "").groupby(policy).transform("any"), "")
+        policy = rows.groupby([policy, items], sort=False).ngroup()
+    return contract.where(has_number, -1), policy.where(has_number, -1)
+
+
+def _item(key: str) -> str:
+    return " ".join(word.lstrip("0") or "0" for word in fold(key).split())
 
 
 def _stem(number: str) -> str:
@@ -162,7 +186,7 @@ def _without_copies(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
             verdicts.book(copy, "duplicate")
             verdicts.copies.update((b.Index, a.Index) for a, b in zip(ours, theirs, strict=True))
         elif verdicts.rule == "replace":
-            verdicts.book(copy, "superseded")
+            verdicts.supersede(copy, last)
         elif verdicts.rule == "add":
             kept += copy
         else:
@@ -175,7 +199,13 @@ def _without_copies(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
 def _agree(one: Row, other: Row) -> bool:
     terms = ((getattr(one, name), getattr(other, name)) for name in _TERMS)
     is_same = (one.cents, _place(one), one.status) == (other.cents, _place(other), other.status)
+    said = ((getattr(one, name), getattr(other, name)) for name in _DESCRIBED)
+    is_same = is_same and all(pd.isna(a) or pd.isna(b) or _alike(a, b) for a, b in said)
     return is_same and not any(abs(a - b) > 1e-3 * abs(a) for a, b in terms)
+
+
+def _alike(one: object, other: object) -> bool:
+    return one == other or header_key(one) == header_key(other)
 
 
 def _not_cancelled(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
@@ -225,8 +255,14 @@ def _without_reversals(rows: list[Row], verdicts: _Verdicts) -> list[Row]:
 
 def _add(rows: list[Row], verdicts: _Verdicts) -> None:
     """Join the rows that take cover away, or leave it as it is, to those that give it."""
-    # A row that cancels a part was not placed, and belongs with the first.
-    for group in _grouped(rows, lambda row: _place(row if row.status == "active" else rows[0])):
+    products = [header_key(r.product) for r in rows if r.cents > 0 and not pd.isna(r.product)]
+
+    def risk(row: Row) -> Hashable:
+        # A row that cancels a part was not placed, and belongs with the first.
+        place, product = _place(row if row.status == "active" else rows[0]), header_key(row.product)
+        return place, product if product in products else "".join(products[:1])
+
+    for group in _grouped(rows, risk):
         if _total(group) < 0:
             raise InputError(
                 tr(
@@ -247,7 +283,8 @@ def _endorse(rows: list[Row], verdicts: _Verdicts) -> None:
     if len(versions) == 1:
         is_unmarked = len(rows) > 1 and not all(row.is_marked for row in rows)
         if is_unmarked and verdicts.rule == "replace" and verdicts.is_one_file:
-            verdicts.book(rows[:-1], "superseded")
+            for before, after in pairwise(rows):
+                verdicts.supersede([before], [after])
         elif is_unmarked and not verdicts.rule and not any(row.lon < 0 for row in rows):
             verdicts.items.append(rows[1])
         return
@@ -260,7 +297,7 @@ def _endorse(rows: list[Row], verdicts: _Verdicts) -> None:
             raise verdicts.question(
                 before[0], after[0], tr("with its new total or only the change")
             )
-        verdicts.book(before, "superseded")
+        verdicts.supersede(before, after)
 
 
 def _restates(before: list[Row], after: list[Row], verdicts: _Verdicts) -> bool:
@@ -278,29 +315,50 @@ def _restates(before: list[Row], after: list[Row], verdicts: _Verdicts) -> bool:
 
 def _applied(rows: pd.DataFrame, verdicts: _Verdicts) -> pd.DataFrame:
     """Fill the gaps of a row from its copy, and make one row of those that are joined."""
-    details = rows.columns.intersection(_DETAILS)
+    described = [name for name in rows if name in _DESCRIBED or name.startswith(KEPT)]
+    details = rows.columns.intersection([*_DETAILS, *described])
     if verdicts.copies:
         copies = rows.loc[list(verdicts.copies.values()), details].set_axis(list(verdicts.copies))
         for name in details:
             rows[name] = rows[name].where(rows[name].notna(), copies[name].reindex(rows.index))
+    _inherit(rows, verdicts.restated, described)
     if not verdicts.joined:
         return rows
     head = pd.Series({index: group[0] for group in verdicts.joined for index in group})
     parts = rows.loc[head.index]
     amounts = parts["sum_insured"]
     joined = parts[details].where(amounts > 0).groupby(head).last()
-    for name in details.intersection(["area_ha", "premium", "indemnity"]):
+    # An endorsement that moves no money may still change a date or a broker.
+    joined[described] = parts[described].where(amounts >= 0).groupby(head).last()
+    if "cover_start" in details:
+        joined["cover_start"] = parts["cover_start"].groupby(head).min()
+    repeatable = ["area_ha", "replanting_limit", "deductible_amount"]
+    for name in details.intersection(["premium", "indemnity", *repeatable]):
         signed = parts[name].where(amounts >= 0, -parts[name].abs())
         joined[name] = signed.groupby(head).sum(min_count=1).clip(lower=0)
-    if "area_ha" in details:
-        # An area that every row repeats is the policy's, not a change.
-        areas = parts["area_ha"].groupby(head)
-        joined["area_ha"] = joined["area_ha"].mask(areas.min() == areas.max(), areas.max())
+        if name in repeatable:
+            # What every row repeats is the policy's, not a change.
+            given = parts[name].groupby(head)
+            joined[name] = joined[name].mask(given.min() == given.max(), given.max())
     joined["sum_insured"] = (amounts * 100).round().groupby(head).sum() / 100
     joined["rows"] = head.groupby(head).size()
     for name in joined:
         rows.loc[joined.index, name] = joined[name]
     return rows.drop(head.index.difference(joined.index))
+
+
+def _inherit(rows: pd.DataFrame, restated: dict[int, int], described: list[str]) -> None:
+    """What an endorsement leaves blank stays as it was. Terms that go together stay together."""
+    alone = [*described, "floor_kg_ha", "reducer", "replanting_limit"]
+    groups = [rows.columns.intersection(g) for g in (_YIELDS, _DEDUCTIBLES, *([n] for n in alone))]
+    waiting = pd.Series(restated, dtype="int64")
+    while len(waiting):
+        is_next = ~waiting.isin(waiting.index)
+        ready, waiting = waiting[is_next], waiting[~is_next]
+        for names in filter(len, groups):
+            blank = ready[rows.loc[ready.index, names].isna().all(axis=1)]
+            for name in names if len(blank) else ():
+                rows.loc[blank.index, name] = rows.loc[blank, name].to_numpy()
 
 
 def _notices(verdicts: _Verdicts) -> list[Notice]:

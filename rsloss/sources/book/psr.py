@@ -21,6 +21,7 @@ _HEADERS = {
     "municipality": "nmmunicipiopropriedade",
     "state": "sgufpropriedade",
     "crop": "nmculturaglobal",
+    "product": "nmclassifproduto",
     "policy_id": "nrapolice",
     "insurer": "nmrazaosocial",
     "proposal": "idproposta",
@@ -70,9 +71,13 @@ def with_named_crops(table: Table) -> Table:
 def read_psr(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     """A row for each policy. A detail that cannot be right is left empty, with a notice."""
     sum_insured = table.numbers("sum_insured")
+    proposed, start, end = (_dates(table, n) for n in ("proposed", "cover_start", "cover_end"))
     frame = locate(table, gazetteer, lenient=True).assign(
         sum_insured=sum_insured,
-        season=_seasons(table),
+        season=_seasons(table, proposed, start, end),
+        # Older files hold one placeholder date for both ends.
+        cover_start=start.where(end > start),
+        cover_end=end.where(end > start),
         policy_id=table.text("policy_id"),
         **read_terms(table, sum_insured, None),
     )
@@ -118,20 +123,20 @@ def _turning_months(table: Table, which: int) -> np.ndarray:
     return each_distinct(table.text("crop"), lambda name: row_of(name).next_season_from[which], int)
 
 
-def _seasons(table: Table) -> np.ndarray:
+def _dates(table: Table, name: str) -> pd.DatetimeIndex:
+    if name not in table:
+        return pd.DatetimeIndex(np.full(len(table), np.datetime64("NaT", "ns")))
+    return pd.DatetimeIndex(table.dates(name, usual="day_first", required=False))
+
+
+def _seasons(
+    table: Table, proposed: pd.DatetimeIndex, start: pd.DatetimeIndex, end: pd.DatetimeIndex
+) -> np.ndarray:
     """The harvest that each policy covers.
 
     The middle of the cover period shows it, or the start of a nominal cover such as 365 days.
-    Older files hold one placeholder date for both ends, and there the proposal's date does.
+    Where both ends are a placeholder, the proposal's date does.
     """
-    proposed, start, end = (
-        pd.DatetimeIndex(
-            table.dates(name, usual="day_first", required=False)
-            if name in table
-            else [pd.NaT] * len(table)
-        )
-        for name in ("proposed", "cover_start", "cover_end")
-    )
     by_cover, by_proposal, by_start = (
         day.year + (day.month >= _turning_months(table, which))
         for which, day in enumerate((start + (end - start) / 2, proposed, start))

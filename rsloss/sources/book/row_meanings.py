@@ -11,6 +11,7 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book import book_words as words
 from rsloss.sources.book.book_seasons import by_cover_start, season_in
+from rsloss.sources.book.covers import COVERS, cover_named
 from rsloss.sources.crops import CROPS, crop_mentioned, species
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold, season_label
@@ -24,6 +25,7 @@ BOOK_CHOICES: Choices = {
     "in_force": ("yes", "no"),
     "endorsement_type": words.ENDORSEMENT_MEANINGS,
     "crop": (*CROPS, "other"),
+    "cover": COVERS,
     "season": None,
     "currency": None,
 }
@@ -82,7 +84,7 @@ def with_plain_names(table: Table, crop: str | None) -> Table:
         cells["season"] = each_distinct(
             table.text("season"), lambda text: stated.get(fold(text)) or season_in(text) or text
         )
-    elif "cover_start" in table:
+    elif "cover_start" in table.sheet.layout.columns:
         seasons = by_cover_start(table, "cover_start", crop)["season"].to_numpy()
         table.refuse(np.isnan(seasons), "cover_start", tr("is not a date. Write it as 28/02/2022."))
         cells["season"] = each_distinct(seasons.astype(int), season_label)
@@ -111,6 +113,10 @@ def with_plain_names(table: Table, crop: str | None) -> Table:
             names,
             cells["variety"],
         )
+    if "cover" in table:
+        cells["cover_name"] = table.text("cover")
+        covers = meanings(table, "cover", lambda name: cover_named(name) or "unknown")
+        cells["cover"] = np.where(covers == "", "harvest", covers)
     return replace(table, cells=cells)
 
 
