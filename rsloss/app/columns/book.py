@@ -1,0 +1,8 @@
+"""The words for what leaves a book, or a register, before it is modelled."""
+
+from rsloss.speech import phrase
+
+TERMS = {
+    "other_cover": phrase("Other covers than the harvest's"),
+    "unmodelled_product": phrase("Products that are not modelled"),
+}
