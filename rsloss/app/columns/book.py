@@ -1,6 +1,6 @@
 """The words for what leaves a book, or a register, before it is modelled."""
 
-from rsloss.speech import phrase
+from rsloss.notices import phrase
 
 TERMS = {
     "other_cover": phrase("Other covers than the harvest's"),
