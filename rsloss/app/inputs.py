@@ -82,6 +82,9 @@ class Inputs:
             self._tables[key] = self._read(key, self.files(key))
         return self._tables[key]
 
+    def already_read(self, *keys: str) -> dict[str, pd.DataFrame]:
+        return {key: self._tables[key] for key in keys if key in self._tables}
+
     def at_coverage(self, key: str) -> pd.DataFrame:
         """A given table of rates or loss shares, in the scope and at the contract's levels."""
         table, levels = self.within_scope(self.table(key)), self.study.contract.coverage

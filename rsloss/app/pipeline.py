@@ -9,6 +9,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
+from rich.progress import Progress
+
 from rsloss.app.inputs import Inputs
 from rsloss.app.outputs.assembling import assemble
 from rsloss.app.outputs.crop_tables import combine
@@ -38,7 +40,7 @@ def run_study(
     as_of: dt.date | None = None,
     threads: int | None = None,
     scheduler: str | None = None,
-    progress: bool = False,
+    progress: bool | Progress = False,
     language: str | None = None,
 ) -> Results:
     """Run each stage whose section the study has, and write the outputs to `out`.
@@ -46,6 +48,7 @@ def run_study(
     The study is a TOML file, or a mapping shaped like one, in which any input table may be a data
     frame. Without `out`, a file's outputs go to `results/<study>`, and a mapping writes nothing.
     `language` outranks the study's. Bad input raises `InputError` and changes nothing.
+    `progress` may be the caller's own `rich` display.
     """
     with _loaded(path, language, as_of) as inputs:
         require_stage(inputs.study)
@@ -124,10 +127,14 @@ def _execute(
     out: str | Path | None,
     threads: int | None,
     scheduler: str | None,
-    progress: bool,
+    progress: bool | Progress,
 ) -> Results:
     with ExitStack() as stack:
-        bars = stack.enter_context(progress_bars(shown=progress))
+        bars = (
+            progress
+            if isinstance(progress, Progress)
+            else stack.enter_context(progress_bars(shown=progress))
+        )
         workers = stack.enter_context(open_workers(threads=threads, scheduler=scheduler))
         if not out and inputs.study.path == IN_MEMORY:
             # Imagery passes through files, which go when the run ends.
