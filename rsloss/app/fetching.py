@@ -1,12 +1,13 @@
 """`rsloss fetch`: work out what a study needs, and download it."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatch
 from pathlib import Path
 
 import pandas as pd
 
+from rsloss.app.fetch_failures import Failure, FetchIncomplete, failure_of
 from rsloss.app.imagery_fetching import composite_dates, fetch_imagery, read_granule_layers
 from rsloss.app.inputs import Inputs
 from rsloss.app.study import Study, load_study
@@ -14,9 +15,20 @@ from rsloss.errors import InputError
 from rsloss.sources import State, downloads, find_state, state_of
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.sources.downloads import Patience, Store, Web
+from rsloss.sources.downloads.by_hand import BY_HAND_FOLDER, SavedReplies
+from rsloss.sources.downloads.nasa_power import Cell
+from rsloss.sources.downloads.state_boxes import points_over
 from rsloss.speech import tr
 
-__all__ = ["TARGETS", "composite_dates", "fetch_inputs", "read_granule_layers", "signing_months"]
+__all__ = [
+    "TARGETS",
+    "Failure",
+    "FetchIncomplete",
+    "composite_dates",
+    "fetch_inputs",
+    "read_granule_layers",
+    "signing_months",
+]
 
 TARGETS = {
     "municipalities": downloads.BOUNDARIES,
@@ -29,10 +41,15 @@ TARGETS = {
 
 _BY_PLACE = ("weather", "ndvi")
 """Folders of files, chosen by where the municipalities lie."""
+_UNCHOSEN = ".rsloss-unchosen-weather"
+"""Lists the weather files that were fetched before the boundaries could say if they are needed."""
 
 
 def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
-    """Download each public input that the study names. One failure does not stop the others."""
+    """Download each public input that the study names.
+
+    One failure does not stop the others. They are raised together, as `FetchIncomplete`.
+    """
     study = load_study(study_path)
     settings = study.fetch
     folder = study.path.parent / settings.folder
@@ -60,19 +77,13 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
     if wanted != ["ndvi"]:
         _states(crops)
 
-    steps = {
-        "municipalities": _boundaries,
-        "yields": _yields,
-        "weather": _weather,
-        "exposure": _credit,
-        "ndvi": fetch_imagery,
-    }
     patience = Patience(
         attempts=settings.attempts, first_wait_s=settings.first_wait_s, timeout_s=settings.timeout_s
     )
-    failures = {}
+    failures: dict[str, Failure] = {}
     with downloads.open_store(folder) as store, Web(patience, say=say) as web:
         for key in wanted:
+            unplaced = "municipalities" in failures and not (folder / downloads.BOUNDARIES).exists()
             if key not in _BY_PLACE and store.belongs_to_user(TARGETS[key]):
                 say(
                     tr(
@@ -80,22 +91,15 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
                         folder=folder / TARGETS[key],
                     )
                 )
-            elif key in _BY_PLACE and "municipalities" in failures:
-                failures[key] = tr("it waits for the boundaries.")
+            elif key == "ndvi" and unplaced:
+                failures[key] = Failure(key, tr("it waits for the boundaries."))
             else:
                 try:
-                    steps[key](askers[key], web, store)
+                    _fetch(key, askers[key], web, store, unplaced=unplaced)
                 except InputError as error:
-                    failures[key] = str(error)
+                    failures[key] = failure_of(key, error, folder)
         if failures:
-            faults = "\n".join(f"inputs.{key}: {fault}" for key, fault in failures.items())
-            raise InputError(
-                tr(
-                    "{path}: the download is not complete.\n{faults}",
-                    path=study.path,
-                    faults=faults,
-                )
-            )
+            raise FetchIncomplete(study.path, list(failures.values()))
     say(
         tr(
             "The inputs are in {folder}. Next: rsloss run {study_path}",
@@ -103,6 +107,27 @@ def fetch_inputs(study_path: Path, *, say: Callable[[str], None]) -> None:
             study_path=study_path,
         )
     )
+
+
+def _fetch(key: str, crops: Sequence[Study], web: Web, store: Store, *, unplaced: bool) -> None:
+    steps = {
+        "municipalities": _boundaries,
+        "yields": _yields,
+        "weather": _weather_of_states if unplaced else _weather,
+        "exposure": _credit,
+        "ndvi": fetch_imagery,
+    }
+    web.saved = None if key == "ndvi" else SavedReplies(store.folder / BY_HAND_FOLDER, key)
+    steps[key](crops, web, store)
+    if web.saved and web.saved.used:
+        web.saved.put_away()
+        web.say(
+            tr(
+                "inputs.{key}: {count} {count:file|files} saved by hand went into it.",
+                key=key,
+                count=len(web.saved.used),
+            )
+        )
 
 
 def _names_target(study: Study, key: str, folder: Path) -> bool:
@@ -180,10 +205,36 @@ def _weather(crops: Sequence[Study], web: Web, store: Store) -> None:
         raise InputError(
             tr("inputs.municipalities has no place in the study's states. Check both.")
         )
+    points = list(zip(places["lon"], places["lat"], strict=True))
+    if (unchosen := store.folder / _UNCHOSEN).is_file():
+        needed = {Cell.around(*point).file for point in points}
+        for name in set(unchosen.read_text("utf-8").split()) - needed:
+            if store.entry(name):
+                (store.folder / name).unlink()
+        unchosen.unlink()
+    _weather_at(points, study, web, store)
+
+
+def _weather_of_states(crops: Sequence[Study], web: Web, store: Store) -> None:
+    web.say(
+        tr(
+            "With no boundaries yet, weather is fetched for the box round each state. A fetch "
+            "that has the boundaries removes the cells that are not needed."
+        )
+    )
+    cells = {Cell.around(*point) for point in points_over(_states(crops))}
+    with (store.folder / _UNCHOSEN).open("a", encoding="utf-8") as unchosen:
+        unchosen.writelines(f"{c.file}\n" for c in cells if not (store.folder / c.file).exists())
+    _weather_at(cells, crops[0], web, store)
+
+
+def _weather_at(
+    points: Iterable[tuple[float, float]], study: Study, web: Web, store: Store
+) -> None:
     downloads.fetch_weather(
         web,
         store,
-        points=zip(places["lon"], places["lat"], strict=True),
+        points=points,
         power_url=study.fetch.addresses.url("power"),
         connections=study.fetch.connections,
     )

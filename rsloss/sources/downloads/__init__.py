@@ -1,5 +1,6 @@
 """Public inputs, downloaded into a folder in the forms that the readers take."""
 
+from rsloss.sources.downloads.by_hand import ByHand
 from rsloss.sources.downloads.clipping import Layer
 from rsloss.sources.downloads.earthdata import EarthdataArchive
 from rsloss.sources.downloads.granules import PRODUCTS, products_covering
@@ -20,6 +21,7 @@ __all__ = [
     "WEATHER_FOLDER",
     "YIELDS",
     "Archive",
+    "ByHand",
     "DownloadError",
     "EarthdataArchive",
     "Layer",

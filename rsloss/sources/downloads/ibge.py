@@ -1,8 +1,11 @@
 """Municipal boundaries. IBGE serves outlines and names separately."""
 
 from collections.abc import Sequence
+from functools import partial
+from itertools import cycle
 from typing import Any
 
+from rsloss.sources.downloads.batches import ask_each
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import Web
 from rsloss.sources.places.states import State
@@ -17,15 +20,11 @@ def fetch_boundaries(web: Web, store: Store, *, states: Sequence[State], ibge_ur
     if store.has(BOUNDARIES, request):
         web.say(tr("{boundaries} is up to date.", boundaries=BOUNDARIES))
         return
-    features, sources = [], []
-    for state in states:
-        outlines_url = (
-            f"{ibge_url}/v3/malhas/estados/{state.code}?intrarregiao=municipio"
-            "&qualidade=maxima&formato=application/vnd.geo%2Bjson"
-        )
-        outlines = web.json(outlines_url, lambda reply, _: _outlines(reply))
-        names = municipality_names(web, state, ibge_url=ibge_url)
-        sources += [outlines_url, _names_url(ibge_url, state)]
+    urls = [url(ibge_url, state) for state in states for url in (_outlines_url, _names_url)]
+    parsers = cycle((_outlines, _names))
+    replies = ask_each(web, (partial(web.json, url, next(parsers)) for url in urls))
+    features = []
+    for state, outlines, names in zip(states, replies[::2], replies[1::2], strict=True):
         if missing := [names[code] for code in names if code not in outlines]:
             web.say(
                 tr(
@@ -55,7 +54,7 @@ def fetch_boundaries(web: Web, store: Store, *, states: Sequence[State], ibge_ur
             if code in outlines
         ]
     collection = {"type": "FeatureCollection", "features": features}
-    store.save_json(BOUNDARIES, collection, publisher="IBGE", sources=sources, request=request)
+    store.save_json(BOUNDARIES, collection, publisher="IBGE", sources=urls, request=request)
     web.say(
         tr(
             "{boundaries}: {count} municipalities from IBGE.",
@@ -66,9 +65,13 @@ def fetch_boundaries(web: Web, store: Store, *, states: Sequence[State], ibge_ur
 
 
 def municipality_names(web: Web, state: State, *, ibge_url: str) -> dict[int, str]:
-    return web.json(
-        _names_url(ibge_url, state),
-        lambda reply, _: _filled({int(place["id"]): place["nome"] for place in reply}),
+    return web.json(_names_url(ibge_url, state), _names)
+
+
+def _outlines_url(ibge_url: str, state: State) -> str:
+    return (
+        f"{ibge_url}/v3/malhas/estados/{state.code}?intrarregiao=municipio"
+        "&qualidade=maxima&formato=application/vnd.geo%2Bjson"
     )
 
 
@@ -76,7 +79,11 @@ def _names_url(ibge_url: str, state: State) -> str:
     return f"{ibge_url}/v1/localidades/estados/{state.code}/municipios"
 
 
-def _outlines(reply: Any) -> dict[int, Any]:
+def _names(reply: Any, _: object) -> dict[int, Any]:
+    return _filled({int(place["id"]): place["nome"] for place in reply})
+
+
+def _outlines(reply: Any, _: object) -> dict[int, Any]:
     return _filled({int(f["properties"]["codarea"]): f["geometry"] for f in reply["features"]})
 
 

@@ -11,7 +11,7 @@ from urllib.parse import quote
 
 from rsloss.clock import today
 from rsloss.sources.crops import CROP_TABLE
-from rsloss.sources.downloads.batches import download_each
+from rsloss.sources.downloads.batches import ask_each, download_each
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
 from rsloss.sources.places.states import State
@@ -117,7 +117,8 @@ def fetch_credit_by_crop(
         try:
             replies[query] = _month(web, store, query, sicor_url)
         except DownloadError as error:
-            raise DownloadError(f"{query}: {error}", status=error.status) from None
+            fault = f"{query}: {error}" if str(error) else ""
+            raise DownloadError(fault, status=error.status, by_hand=error.by_hand) from None
 
     download_each(web, ask, queries, connections=1)
     for product, asked in requests.items():
@@ -179,9 +180,11 @@ def _month(web: Web, store: Store, query: _Query, sicor_url: str) -> list[Row]:
         return rows
 
     rows: list[Row] = []
-    for url in query.urls(sicor_url):
+    urls = query.urls(sicor_url)
+    for reply in ask_each(
+        web, (partial(store.piece, CREDIT, u, partial(download, u)) for u in urls)
+    ):
         seen = set(map(_identity, rows))
-        reply = store.piece(CREDIT, url, partial(download, url))
         rows += [row for row in reply if _identity(row) not in seen]
     return rows
 

@@ -3,12 +3,15 @@
 Seasons are split to fit the limit on values, and halved again if refused.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
-from typing import Any
+from typing import Any, TypeVar
 
+from rsloss.clock import today
 from rsloss.sources.crops import CROP_TABLE
+from rsloss.sources.downloads.batches import ask_each
 from rsloss.sources.downloads.ibge import municipality_names
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
@@ -20,10 +23,15 @@ YIELDS = "yields.json"
 VALUE_LIMIT = 50_000
 """SIDRA refuses a request for more values than this."""
 
+MOST_PLACES = 853
+"""Minas Gerais, the state with the most municipalities."""
+
+_FIRST_YEARS = {5457: 1974, 839: 2003}
 _DIMENSIONS = {"D1": "municipio", "D2": "variavel", "D3": "ano", "D4": "produto"}
 """The order in the saved file, and how each heading starts. Replies have their own orders."""
 
 Row = dict[str, str]
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -73,15 +81,15 @@ def fetch_yields(
         web.say(tr("{yields} is up to date.", yields=YIELDS))
         return
 
-    places = {state: len(municipality_names(web, state, ibge_url=ibge_url)) for state in states}
+    places = {state: survey.places(state) for state in states}
+    pairs = list(product(crops, states))
+    answers = ask_each(
+        web, (partial(survey.ask_all, SERIES[c], s, years[c], places[s]) for c, s in pairs)
+    )
     replies: dict[str, list[Row]] = {}
     gaps, barren = [], []
-    for crop, state in product(crops, states):
-        series, wanted = SERIES[crop], years[crop]
-        step = max(VALUE_LIMIT // (places[state] * len(series.variables)), 1)
-        answered: dict[str, list[Row]] = {}
-        for start in range(0, len(wanted), step):
-            answered |= survey.ask(series, state, wanted[start : start + step])
+    for (crop, state), answered in zip(pairs, answers, strict=True):
+        wanted = years[crop]
         found = {int(row["D3C"]) for reply in answered.values() for row in reply[1:]}
         of = f"{crop}, {state.abbreviation}" if crops[1:] else state.abbreviation
         if found:
@@ -132,17 +140,38 @@ def fetch_yields(
 
 @dataclass
 class _Survey:
-    """Asks SIDRA until it fails, and IBGE's aggregates API from then on."""
+    """Asks SIDRA until it fails, and IBGE's aggregates API from then on.
+
+    IBGE's lists of seasons and places come from a host that is often down, and are not needed.
+    """
 
     web: Web
     store: Store
     ibge_url: str
     sidra_url: str
     sidra_fault: str = ""
+    has_lists: bool = True
+
+    def _listed(self, ask: Callable[[], T], otherwise: T) -> T:
+        try:
+            with self.web.without_asking(not self.has_lists or self.web.is_silent(self.ibge_url)):
+                return ask()
+        except DownloadError:
+            self.has_lists = False
+            return otherwise
+
+    def places(self, state: State) -> int:
+        names = partial(municipality_names, self.web, state, ibge_url=self.ibge_url)
+        return self._listed(lambda: len(names()), MOST_PLACES)
 
     def seasons(self, series: Series, first: int) -> list[int]:
         url = f"{self.ibge_url}/v3/agregados/{series.table}/periodos"
-        published = self.web.json(url, lambda reply, _: sorted(int(p["id"]) for p in reply))
+        # A year's survey comes out in September of the next.
+        due = range(_FIRST_YEARS[series.table], today().year - (today().month < 9))
+        published = self._listed(
+            lambda: self.web.json(url, lambda reply, _: sorted(int(p["id"]) for p in reply)),
+            list(due),
+        )
         if years := [year for year in published if year >= first]:
             return years
         raise DownloadError(
@@ -154,40 +183,51 @@ class _Survey:
             )
         )
 
-    def ask(self, series: Series, state: State, years: Sequence[int]) -> dict[str, list[Row]]:
-        """Replies by address. A request refused as too large is halved."""
-        if self.sidra_fault:
-            url = series.aggregates_url(self.ibge_url, state, years)
-        else:
-            url = series.url(self.sidra_url, state, years)
-        try:
-            reply = self.store.piece(
-                YIELDS, url, lambda: self.web.json(url, lambda r, _: _whole(r, series))
+    def ask_all(
+        self, series: Series, state: State, years: Sequence[int], places: int
+    ) -> dict[str, list[Row]]:
+        """Replies by address, in as few requests as the limit on values allows."""
+        step = max(VALUE_LIMIT // (places * len(series.variables)), 1)
+        spans = (years[start : start + step] for start in range(0, len(years), step))
+        replies = ask_each(self.web, (partial(self._ask, series, state, span) for span in spans))
+        return {url: rows for reply in replies for url, rows in reply.items()}
+
+    def _ask(self, series: Series, state: State, years: Sequence[int]) -> dict[str, list[Row]]:
+        """A request refused as too large is halved. By hand, it is SIDRA that is asked."""
+        urls = [series.url(self.sidra_url, state, years)]
+        urls.append(series.aggregates_url(self.ibge_url, state, years))
+        errors: list[DownloadError] = []
+        for url in urls:
+            ask = partial(self.web.json, url, lambda reply, _: _whole(reply, series))
+            try:
+                with self.web.without_asking(bool(self.sidra_fault) and not errors):
+                    return {url: self.store.piece(YIELDS, url, ask)}
+            except DownloadError as error:
+                if error.status == 400 and "limite" in str(error).lower() and years[1:]:
+                    half = len(years) // 2
+                    first = self._ask(series, state, years[:half])
+                    return first | self._ask(series, state, years[half:])
+                if str(error) and not errors:
+                    self._give_up_sidra(error)
+                errors.append(error)
+        fault = str(errors[1]) and tr(
+            "{sidra_fault} So did the other API: {error}",
+            sidra_fault=self.sidra_fault,
+            error=errors[1],
+        )
+        raise DownloadError(fault or str(errors[0]), by_hand=errors[0].by_hand)
+
+    def _give_up_sidra(self, error: DownloadError) -> None:
+        cause = f"HTTP {error.status}" if error.status else str(error).rstrip(".")
+        if error.status == 403:
+            cause += tr(", a challenge that it sometimes puts to programs")
+        self.sidra_fault = tr("SIDRA failed ({cause}).", cause=cause)
+        self.web.say(
+            tr(
+                "{sidra_fault} Asking IBGE's aggregates API for the same table.",
+                sidra_fault=self.sidra_fault,
             )
-            return {url: reply}
-        except DownloadError as error:
-            if error.status == 400 and "limite" in str(error).lower() and years[1:]:
-                half = len(years) // 2
-                return self.ask(series, state, years[:half]) | self.ask(series, state, years[half:])
-            if self.sidra_fault:
-                raise DownloadError(
-                    tr(
-                        "{sidra_fault} So did the other API: {error}",
-                        sidra_fault=self.sidra_fault,
-                        error=error,
-                    )
-                ) from None
-            cause = f"HTTP {error.status}" if error.status else tr("no usable reply")
-            if error.status == 403:
-                cause += tr(", a challenge that it sometimes puts to programs")
-            self.sidra_fault = tr("SIDRA failed ({cause}).", cause=cause)
-            self.web.say(
-                tr(
-                    "{sidra_fault} Asking IBGE's aggregates API for the same table.",
-                    sidra_fault=self.sidra_fault,
-                )
-            )
-            return self.ask(series, state, years)
+        )
 
 
 def _whole(reply: Any, series: Series) -> list[Row]:

@@ -5,17 +5,21 @@ import json
 import logging
 import re
 import threading
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any, Self, TypeVar
+from urllib.parse import urlsplit
 
 import httpx
+from socksio import SOCKSError
 
 from rsloss import __version__
 from rsloss.errors import InputError
+from rsloss.sources.downloads.by_hand import ByHand, SavedReplies
+from rsloss.sources.downloads.connections import certificate_fault, connection_fault, open_client
 from rsloss.speech import tr
 
 T = TypeVar("T")
@@ -26,16 +30,23 @@ UNREACHABLE_ATTEMPTS = 3
 MAX_REPLY_BYTES = 500_000_000
 MAX_FILE_BYTES = 2_000_000_000
 
-_CHATTY_LOGGERS = ("httpx", "httpcore.http11", "httpcore.http2", "httpcore.proxy")
+_MISSHAPEN = (ValueError, LookupError, TypeError, AttributeError, RecursionError)
+_CHATTY_LOGGERS = ("httpx", "httpcore.http11", "httpcore.http2", "httpcore.proxy", "httpcore.socks")
 """They print whole addresses and reply headers, which can hold signatures and cookies."""
 
 
 class DownloadError(InputError):
-    """A service did not give what was asked. `status` is set when it refused outright."""
+    """A service did not give what was asked. `status` is set when it refused outright.
 
-    def __init__(self, message: str, *, status: int | None = None) -> None:
+    `by_hand` lists what the user can download instead. A request that was not made has no message.
+    """
+
+    def __init__(
+        self, message: str, *, status: int | None = None, by_hand: Sequence[ByHand] = ()
+    ) -> None:
         super().__init__(message)
         self.status = status
+        self.by_hand = tuple(by_hand)
 
 
 class BadReply(Exception):
@@ -68,6 +79,7 @@ class Web:
     """One connection pool, safe to share between threads. Use it in a `with` block.
 
     An `Authorization` header is dropped when a redirect leaves the host that it was meant for.
+    While `saved` is set, a reply that the user saved by hand is read in place of asking.
     """
 
     def __init__(
@@ -75,9 +87,12 @@ class Web:
     ) -> None:
         self.patience = patience or Patience()
         self.say = say
+        self.saved: SavedReplies | None = None
+        self._silent_hosts: set[str] = set()
+        self._thread = threading.local()
         self._stopping = threading.Event()
         self._mute = logging.Filter("nothing is named this")
-        self._client = httpx.Client(
+        self._client = open_client(
             timeout=httpx.Timeout(
                 self.patience.timeout_s, connect=min(self.patience.timeout_s, 20)
             ),
@@ -99,6 +114,20 @@ class Web:
         """Make every thread give up at its next chunk or wait."""
         self._stopping.set()
 
+    def is_silent(self, url: str) -> bool:
+        """Whether an earlier request to this host ended with no connection or no answer."""
+        return urlsplit(url).netloc in self._silent_hosts
+
+    @contextmanager
+    def without_asking(self, when: bool = True) -> Iterator[None]:
+        """Meanwhile this thread reads only saved replies, and fails at once for the others."""
+        before = getattr(self._thread, "is_offline", False)
+        self._thread.is_offline = before or when
+        try:
+            yield
+        finally:
+            self._thread.is_offline = before
+
     def json(
         self,
         url: str,
@@ -116,11 +145,30 @@ class Web:
             reply = self._send(method, url, headers, body, receiver=lambda _: content.extend)
             try:
                 return parse(json.loads(_decoded(content)), reply.headers)
-            except (ValueError, LookupError, TypeError, AttributeError):
+            except _MISSHAPEN:
                 cause = tr("a reply that is cut short or not in the documented form")
                 raise BadReply(cause if content else tr("an empty reply")) from None
 
-        return self.retry(url, attempt, wait_factor=wait_factor)
+        spare = [self.saved.place_for(url)] if self.saved else []
+        if self.saved and (path := spare[0].save_as).is_file():
+            try:
+                found = parse(json.loads(_decoded(path.read_bytes())), httpx.Headers())
+            except _MISSHAPEN:
+                fault = tr(
+                    "{path} is cut short, or is not what its address gives. Save the reply "
+                    "again as raw JSON, or delete the file.",
+                    path=path,
+                )
+                raise DownloadError(fault, by_hand=spare) from None
+            self.saved.used.add(path)
+            return found
+        if getattr(self._thread, "is_offline", False):
+            raise DownloadError("", by_hand=spare)
+        try:
+            return self.retry(url, attempt, wait_factor=wait_factor)
+        except DownloadError as error:
+            error.by_hand = tuple(spare)
+            raise
 
     def read_range(self, url: str, start: int, stop: int) -> tuple[int, bytes, int]:
         """One try at these bytes: their offset, the bytes, and the file's size.
@@ -164,18 +212,30 @@ class Web:
         while True:
             tries += 1
             most, wait_s = self.patience.attempts, first_wait_s * 2 ** (tries - 1)
+            is_silent = False
             try:
                 return attempt()
             except BadReply as error:
                 cause, wait_s = str(error), max(wait_s, error.wait_s)
-            except (httpx.ConnectError, httpx.ConnectTimeout, httpx.ProxyError) as error:
-                cause, most = _connection_fault(error), min(most, UNREACHABLE_ATTEMPTS)
+            except (
+                httpx.ConnectError,
+                httpx.ConnectTimeout,
+                httpx.ProxyError,
+                SOCKSError,
+            ) as error:
+                if distrust := certificate_fault(error):
+                    raise DownloadError(f"{bare(url)}: {distrust}") from None
+                cause, most = connection_fault(error, url), min(most, UNREACHABLE_ATTEMPTS)
+                is_silent = True
             except httpx.TimeoutException:
                 cause = tr("no answer in {timeout_s:g} s", timeout_s=self.patience.timeout_s)
+                is_silent = True
             except (httpx.HTTPError, httpx.InvalidURL) as error:
                 # Only the kind of error is quoted, since its text can repeat a header.
                 cause = tr("a broken or cut reply ({name})", name=type(error).__name__)
             if tries >= most:
+                if is_silent:
+                    self._silent_hosts.add(urlsplit(url).netloc)
                 raise DownloadError(
                     tr(
                         "{url}: {cause}, after {tries} tries. Check the connection and the "
@@ -246,7 +306,7 @@ class Web:
             raise DownloadError(tr("The download was stopped. Fetch again to resume it."))
 
 
-def _decoded(content: bytearray) -> str:
+def _decoded(content: bytes | bytearray) -> str:
     try:
         return content.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -277,9 +337,3 @@ def _first_words(reply: httpx.Response) -> str:
         if words := "".join(filter(str.isprintable, " ".join(text.split()))):
             return f' ("{words}")'
     return ""
-
-
-def _connection_fault(error: Exception) -> str:
-    if "CERTIFICATE" in str(error):
-        return tr("an untrusted certificate (behind a company proxy, set SSL_CERT_FILE)")
-    return tr("no connection")
