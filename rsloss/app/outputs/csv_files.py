@@ -1,8 +1,10 @@
 """Tables as CSV files, formatted a column at a time. Users' text stays text."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -10,18 +12,41 @@ import pandas as pd
 
 ROWS_AT_ONCE = 8192
 _FORMULA_STARTS = tuple("=+-@\t\r")
-_NEEDS_QUOTES = re.compile('[,"\r\n]')
+_NEEDS_QUOTES = re.compile('["\r\n]')
+
+
+class Dialect(NamedTuple):
+    separator: str
+    decimal: str
+    encoding: str
+
+
+DIALECTS = {"standard": Dialect(",", ".", "utf-8"), "excel_br": Dialect(";", ",", "utf-8-sig")}
+"""By the value of `study.csv`. Excel needs the byte-order mark to take a file as UTF-8."""
 
 
 def csv_text(table: pd.DataFrame) -> str:
     """Full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return "".join(_pieces(table))
+    return "".join(_pieces(table, DIALECTS["standard"]))
 
 
-def write_csv(table: pd.DataFrame, path: Path) -> None:
+def write_csv(table: pd.DataFrame, path: Path, dialect: str = "standard") -> None:
     path.parent.mkdir(exist_ok=True)
-    with path.open("w", encoding="utf-8", newline="") as file:
-        file.writelines(_pieces(table))
+    with path.open("w", encoding=DIALECTS[dialect].encoding, newline="") as file:
+        file.writelines(_pieces(table, DIALECTS[dialect]))
+
+
+def dialect_of(path: Path) -> Dialect:
+    """Of a file that `write_csv` wrote."""
+    with path.open("rb") as file:
+        return DIALECTS["excel_br" if file.read(3) == codecs.BOM_UTF8 else "standard"]
+
+
+def read_output(path: Path, **options: Any) -> pd.DataFrame:
+    """A file that `write_csv` wrote, in either dialect. `options` go to pandas."""
+    separator, decimal, encoding = dialect_of(path)
+    options = {"float_precision": "round_trip"} | options
+    return pd.read_csv(path, sep=separator, decimal=decimal, encoding=encoding, **options)
 
 
 def number_texts(numbers: np.ndarray) -> list[str]:
@@ -40,25 +65,25 @@ def number_texts(numbers: np.ndarray) -> list[str]:
     return texts
 
 
-def _pieces(table: pd.DataFrame) -> Iterator[str]:
-    yield ",".join(_quoted(str(name)) for name in table.columns) + "\n"
-    columns = [_cells(column) for _, column in table.items()]
+def _pieces(table: pd.DataFrame, dialect: Dialect) -> Iterator[str]:
+    yield dialect.separator.join(_quoted(str(name), dialect) for name in table.columns) + "\n"
+    columns = [_cells(column, dialect) for _, column in table.items()]
     for start in range(0, len(table) if columns else 0, ROWS_AT_ONCE):
-        yield _lines([column[start : start + ROWS_AT_ONCE] for column in columns])
+        yield _lines([column[start : start + ROWS_AT_ONCE] for column in columns], dialect)
 
 
-def _lines(columns: list[np.ndarray]) -> str:
-    """Commas and constant columns are written once for all rows, and equal columns once for all."""
+def _lines(columns: list[np.ndarray], dialect: Dialect) -> str:
+    """Separators and constant columns are written once for all rows, and equal columns once."""
     row, varying = [""], []
     known: dict[tuple[str, bytes], list[str]] = {}
     for column in columns:
         content = column.dtype.str, column.tobytes()
         constant = content[1] == column[:1].tobytes() * len(column)
         if constant and len(columns) > 1:
-            row[-1] += _texts(column[:1])[0] + ","
+            row[-1] += _texts(column[:1], dialect)[0] + dialect.separator
         else:
-            varying.append(known.get(content) or known.setdefault(content, _texts(column)))
-            row += ["", ","]
+            varying.append(known.get(content) or known.setdefault(content, _texts(column, dialect)))
+            row += ["", dialect.separator]
     row[-1] = row[-1][:-1] + "\n"
     cells = row * len(columns[0])
     for place, texts in enumerate(varying):
@@ -67,20 +92,32 @@ def _lines(columns: list[np.ndarray]) -> str:
     return "".join(cells)
 
 
-def _texts(column: np.ndarray) -> list[str]:
-    return column.tolist() if column.dtype == object else number_texts(column)
+def _texts(column: np.ndarray, dialect: Dialect) -> list[str]:
+    if column.dtype == object:
+        return column.tolist()
+    if dialect.decimal == "." or column.dtype.kind != "f":
+        return number_texts(column)
+    return " ".join(number_texts(column)).replace(".", dialect.decimal).split(" ")
 
 
-def _cells(column: pd.Series) -> np.ndarray:
+def _cells(column: pd.Series, dialect: Dialect) -> np.ndarray:
     """Plain numbers as they are, and anything else as its text."""
     kind = column.dtype
     if isinstance(kind, np.dtype) and kind.isnative and (kind.kind in "iu" or kind == np.float64):
         return column.to_numpy()
     codes, texts = column.astype("string").factorize()
-    if pd.api.types.infer_dtype(column) in ("string", "categorical", "mixed", "mixed-integer"):
+    held = pd.api.types.infer_dtype(column)
+    if held in ("string", "categorical", "mixed", "mixed-integer"):
         texts = [f"'{text}" if text.startswith(_FORMULA_STARTS) else text for text in texts]
-    return np.array([*map(_quoted, texts), ""], dtype=object)[codes]
+    cells = np.array([*(_quoted(text, dialect) for text in texts), ""], dtype=object)[codes]
+    if dialect.decimal != "." and held != "string":
+        for place, value in enumerate(column):
+            if isinstance(value, float | np.floating):
+                cells[place] = cells[place].lstrip("'").replace(".", dialect.decimal)
+    return cells
 
 
-def _quoted(text: str) -> str:
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+def _quoted(text: str, dialect: Dialect) -> str:
+    if dialect.separator in text or _NEEDS_QUOTES.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
