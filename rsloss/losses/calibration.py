@@ -1,7 +1,7 @@
 """What every method returns, and the warnings that a calibration can earn."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -101,6 +101,7 @@ class Estimate:
     Errors are Student's t with `degrees_of_freedom`; the scale is NaN where there is no estimate.
     A forecast from earlier seasons also has its `held_out` record, and in its table `usual_kg_ha`
     and `doubt_kg_ha`: the part of the scale that this season has and the held-out ones had not.
+    One made partway through a month keeps in `midway` the two estimates that it lies between.
     """
 
     table: pd.DataFrame
@@ -109,6 +110,51 @@ class Estimate:
     season_share: float = np.nan
     notices: tuple[Notice, ...] = ()
     held_out: HeldOut | None = None
+    midway: "Midway | None" = None
+
+
+@dataclass(frozen=True)
+class Midway:
+    """A forecast as judged by past errors at the start of a month, and by those at its end.
+
+    `seen` is the share of the month's days that each municipality has read. Each day removes an
+    equal part of the variance that the month removes.
+    """
+
+    before: Estimate
+    after: Estimate
+    seen: pd.Series
+
+    @property
+    def share(self) -> float:
+        return float(self.seen.reindex(self.after.table.index).mean())
+
+    def mix(self, before: Any, after: Any) -> Any:
+        return before + self.share * (after - before)
+
+    def estimate(self) -> Estimate:
+        before, after = self.before, self.after
+        seen = self.seen.reindex(after.table.index).fillna(self.share)
+        was, will = (
+            e.table.assign(scale_kg_ha=e.table["scale_kg_ha"] ** 2) for e in (before, after)
+        )
+        table = was + (will - was).mul(seen, axis=0)
+        variances = [each["scale_kg_ha"].mean() for each in (was, will)]
+        shared = self.mix(before.season_share * variances[0], after.season_share * variances[1])
+        start, end = before.calibration, after.calibration
+        return replace(
+            after,
+            table=table.assign(scale_kg_ha=np.sqrt(table["scale_kg_ha"])),
+            calibration=replace(
+                end,
+                r_squared=self.mix(start.r_squared, end.r_squared),
+                rmse_kg_ha=float(np.sqrt(self.mix(start.rmse_kg_ha**2, end.rmse_kg_ha**2))),
+            ),
+            degrees_of_freedom=1
+            / self.mix(1 / before.degrees_of_freedom, 1 / after.degrees_of_freedom),
+            season_share=float(shared / self.mix(*variances)),
+            midway=self,
+        )
 
 
 def weak_imagery(r_squared: float) -> Notice:

@@ -12,6 +12,7 @@ from rsloss.losses.calibration import (
     WEAKEST_R_SQUARED,
     Estimate,
     HeldOut,
+    Midway,
     weak_imagery,
     weak_weather,
 )
@@ -107,6 +108,13 @@ def compare_signals(forecast: Forecast, codes: pd.Index) -> Iterator[Notice]:
 
 
 def _combined(estimates: Sequence[Estimate]) -> tuple[Estimate, Floats]:
+    for place, estimate in enumerate(estimates):
+        if midway := estimate.midway:
+            (before, first), (after, last) = (
+                _combined([*estimates[:place], end, *estimates[place + 1 :]])
+                for end in (midway.before, midway.after)
+            )
+            return Midway(before, after, midway.seen).estimate(), midway.mix(first, last)
     tables = [estimate.table for estimate in estimates]
     alone = pd.concat(tables).groupby(level=0).head(1)
     codes = alone.index[pd.concat(tables).index.value_counts()[alone.index] == len(tables)]

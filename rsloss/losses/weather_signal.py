@@ -1,19 +1,21 @@
 """The season's yields from its weather, learnt from the long record of both."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from rsloss.errors import InputError
-from rsloss.losses.baselines import Floats, by_season, refuse_repeats
-from rsloss.losses.calibration import WEAKEST_R_SQUARED, Calibration, HeldOut, weak_weather
+from rsloss.losses.baselines import Floats, refuse_repeats
+from rsloss.losses.calibration import WEAKEST_R_SQUARED, Calibration, Estimate, Midway, weak_weather
 from rsloss.losses.composites import Window
-from rsloss.losses.held_out_errors import estimate_from
-from rsloss.losses.monthly_weather import distances_km, month_end, monthly_weather
-from rsloss.losses.season_weather import LONG_RECORD, RECORD_SEASONS, Reach, SeasonWeather
-from rsloss.losses.weather_ridge import weather_regression
+from rsloss.losses.monthly_weather import month_end, monthly_weather
+from rsloss.losses.season_so_far import SoFar
+from rsloss.losses.season_weather import LONG_RECORD, SeasonWeather, mean_known
+from rsloss.losses.weather_fits import WeatherFits
+from rsloss.losses.weather_network import distances_km
 from rsloss.losses.yield_forecast import Forecast, yield_table
 from rsloss.notices import Notice
 from rsloss.sources import season_label
@@ -23,16 +25,11 @@ NEARNESS_KM = 100.0
 UNPLACED_KM = 200.0
 """How far apart two municipalities of one state are taken to be when either has no position."""
 
-FEWEST_TO_FIT = 7
-FEWEST_HELD_OUT = 5
-HELD_OUT_SEASONS = 20
-THIN_RECORD = 3
-
 NO_WEATHER = Notice("No weather for this season, here or nearby.")
 
 
 class WeatherSignal:
-    """Forecasts for any season and date, each from the months and yields known by then.
+    """Forecasts for any season and date, each from the days and yields known by then.
 
     `weather` is `read_weather`'s table and `yields` is `read_yields`'s. `sites` has `lon` and `lat`
     by IBGE code; without it, a state's municipalities are all neighbours. Those outside `scope`
@@ -64,95 +61,129 @@ class WeatherSignal:
         places = places[near]
 
         self.weather = SeasonWeather(record.among(near), wanted[near], window, sowing_month)
-        self._lag, self._codes = max(yield_lag, 1), places.index
-        self._nearness = np.exp(-_km_apart(places, places) / NEARNESS_KM)
-        self._yields = by_season(rows, "yield_kg_ha", self._codes)
-        self._areas = by_season(rows, "harvested_ha", self._codes)
-        self._names = rows.groupby("ibge_code")["municipality"].first()
-        self._terms: dict[Reach, Floats] = {}
-        self._fits: dict[tuple[int, Reach], Floats] = {}
+        nearness = np.exp(-_km_apart(places, places) / NEARNESS_KM)
+        self.fits = WeatherFits(self.weather, rows, nearness, max(yield_lag, 1))
+        self.names = rows.groupby("ibge_code")["municipality"].first()
 
     def dates(self, season: int) -> list[date]:
         """The ends of the season's months that the record holds."""
         return [month_end(month) for month in self.weather.months(season, None)]
 
+    def last_day(self, season: int, as_of: date | None = None) -> date | None:
+        """The last day of the season that the record holds by `as_of`, if any."""
+        so_far = self.weather.so_far(season, as_of)
+        return so_far.last_day if so_far.read else None
+
     def forecast(self, season: int, as_of: date | None = None) -> Forecast:
-        """Yields from the months that were over by `as_of`."""
-        reach, last = self.weather.reach(season, as_of), season - self._lag
-        usual, location = self._fit(season, reach)
-        kept = self.weather.wanted & np.isfinite(location)
-        earlier = self._yields.loc[:last].dropna(how="all").tail(HELD_OUT_SEASONS)
-        past = np.reshape([self._fit(each, reach) for each in earlier.index], (-1, 2, len(kept)))
-        held_out = HeldOut.of(
-            earlier.index, self._codes, earlier.to_numpy(), past[:, 1], past[:, 0]
-        )
-        held_out, paired = held_out.among(self._codes[kept]), self._paired(season, reach)[0]
-        if len(held_out.observed) < FEWEST_HELD_OUT:
-            needed = FEWEST_TO_FIT + FEWEST_HELD_OUT + self._lag - 1
-            found = paired.loc[:, self.weather.wanted].notna().any(axis=1).sum()
-            raise InputError(
-                tr(
-                    "inputs.weather: a forecast needs {needed} seasons before {season} with "
-                    "both weather and known official yields in study.scope, and finds "
-                    "{found}. Add earlier years to inputs.weather and inputs.yields.",
-                    needed=needed,
-                    season=season_label(season),
-                    found=found,
-                )
-            )
-        records = paired.count().to_numpy()
-        doubt = np.where(records < THIN_RECORD, usual[kept].std() / np.sqrt(records + 1), 0)
-        columns = {"location_kg_ha": location, "usual_kg_ha": usual, "doubt_kg_ha": doubt}
-        table = pd.DataFrame(columns, self._codes)[kept]
-        areas = self._areas.loc[earlier.index[-5:]].mean().fillna(0).clip(lower=1).to_numpy()
-        close = self._nearness[np.ix_(kept, kept)] ** 2
-        estimate = estimate_from(held_out, table, close, areas[kept])
-        left_out = self._codes[self.weather.wanted & ~kept & (records > 0)]
+        """Yields from the days that were over by `as_of`."""
+        so_far = self.weather.begun(season, as_of)
+        reach = self.weather.reach(so_far.without_parts(), so_far.whole)
+        estimate = self.fits.estimate(season, reach, *self.fits.replay(season, reach))
+        if so_far.parts:
+            reach = self.weather.reach(so_far, so_far.read)
+            estimate = self._with_parts(so_far, estimate)
+        paired, codes = self.fits.paired(season, reach)[0], self.fits.codes
+        kept = codes.isin(estimate.table.index)
+        left_out = codes[self.weather.wanted & ~kept & (paired.count().to_numpy() > 0)]
         return Forecast(
-            table=yield_table(estimate, self._names),
+            table=yield_table(estimate, self.names),
             season=season,
             method="panel",
-            last_day=month_end(reach.numbers(season)[-1]),
+            last_day=so_far.last_day,
             excluded=dict.fromkeys(left_out.tolist(), NO_WEATHER),
             notices=(
                 *_warnings(estimate.calibration, len(paired)),
-                *self.weather.notices(season, as_of, kept),
+                *self.weather.notices(so_far, as_of, kept),
             ),
             estimate=estimate,
             signal=self.name,
         )
 
-    def _paired(self, season: int, reach: Reach) -> tuple[pd.DataFrame, Floats]:
-        """The known yields of the seasons that have weather, and their terms and this season's."""
-        years = self.weather.record.years
-        # The last of these has no weather, and so stands for any season outside the record.
-        seasons = pd.RangeIndex(years.start, years.stop + 2)
-        if reach not in self._terms:
-            self._terms[reach] = self.weather.terms(seasons, reach)
-        yields = self._yields.loc[season - self._lag - RECORD_SEASONS : season - self._lag]
-        terms = self._terms[reach][seasons.get_indexer([*yields.index, season])]
-        paired = np.isfinite(terms[:-1].sum(axis=-1) + yields.to_numpy()).sum(axis=1) > 0
-        return yields[paired], terms[np.append(paired, True)]
+    def remainders(self, season: int, as_of: date | None = None) -> dict[str, int]:
+        """The earlier harvests with the `driest`, `median` and `wettest` rest of the season.
 
-    def _fit(self, season: int, reach: Reach) -> Floats:
-        """Yields in usual weather and in the season's, NaN where they cannot be had."""
-        if (season, reach) not in self._fits:
-            yields, terms = self._paired(season, reach)
-            fit = np.full((2, len(self._codes)), np.nan)
-            known = np.isfinite(terms.sum(axis=-1))
-            some = yields.notna().any().to_numpy() & (known[:-1].sum(axis=0) >= FEWEST_TO_FIT)
-            if some.any():
-                areas = self._areas.loc[yields.index].to_numpy()[:, some]
-                typical = np.nanmedian(areas) if np.isfinite(areas).any() else 1
-                fit[:, some] = weather_regression(
-                    terms[:, some],
-                    yields.to_numpy()[:, some],
-                    np.maximum(np.nan_to_num(areas, nan=typical), 1),
-                    yields.index.to_numpy(float) - season,
-                    self._nearness[np.ix_(some, some)],
-                )
-            self._fits[season, reach] = np.where(known[-1], fit, np.nan)
-        return self._fits[season, reach]
+        They are ranked by their mean rain on the days to come. With no such day, it is empty.
+        """
+        so_far, years = self.weather.begun(season, as_of), self.weather.earlier(season)
+        if not so_far.to_come or not len(years):
+            return {}
+        rain = so_far.rain_to_come(years)[:, self.weather.wanted]
+        known = np.isfinite(rain).sum(axis=1)
+        means = pd.Series(mean_known(rain, axis=1), years)[known > 0.8 * known.max()]
+        ranked = means.sort_values(kind="stable").index.tolist()
+        if not ranked:
+            return {}
+        return {"driest": ranked[0], "median": ranked[len(ranked) // 2], "wettest": ranked[-1]}
+
+    def like(self, season: int, as_of: date | None, years: Iterable[int]) -> dict[int, Forecast]:
+        """The forecast at the season's end, if the days after `as_of` are each harvest's in turn.
+
+        One fit serves them all. Each table adds that harvest's `rain_to_come_mm`. With no days to
+        come, it is empty.
+        """
+        so_far, asked = self.weather.begun(season, as_of), np.unique(np.array([*years], int))
+        if not so_far.to_come or not len(asked):
+            return {}
+        now = self.forecast(season, as_of)
+        kept = self.fits.codes.isin(now.estimate.table.index)
+        rain = pd.DataFrame(so_far.rain_to_come(asked)[:, kept], asked)
+        lacking = rain.isna().sum(axis=1).to_numpy()
+        for year in asked[2 * lacking > kept.sum()]:
+            raise no_weather_like(int(year), so_far)
+        reach = self.weather.reach(so_far, sorted({*so_far.read, *so_far.to_come}))
+        usual, predict = self.fits.model(season, reach)
+        locations = predict(self.weather.completed_terms(so_far, reach, asked))
+        forecasts = {}
+        for year, location, count in zip(asked.tolist(), locations, lacking.tolist(), strict=True):
+            estimate = self.fits.estimate(season, reach, usual, np.where(kept, location, np.nan))
+            table = estimate.table.reindex(now.estimate.table.index).fillna(now.estimate.table)
+            estimate = replace(estimate, table=table)
+            filled = Notice(
+                "{count} {count:municipality lacks|municipalities lack} some of the weather of "
+                "{season}, and {count:takes|take} usual weather in its place.",
+                {"count": count, "season": season_label(year)},
+            )
+            forecasts[year] = replace(
+                now,
+                table=yield_table(estimate, self.names).assign(rain_to_come_mm=rain.loc[year]),
+                estimate=estimate,
+                notices=(filled,) if count else (),
+            )
+        return forecasts
+
+    def _with_parts(self, so_far: SoFar, before: Estimate) -> Estimate:
+        """The mean forecast over every earlier year's version of the days not read.
+
+        The fit on whole months and the fit that adds the part months differ a little even before
+        any of their days is read. That difference enters with the days, so that nothing jumps.
+        """
+        season, codes, seen = so_far.season, self.fits.codes, so_far.seen
+        reach, years = self.weather.reach(so_far, so_far.read), self.weather.earlier(season)
+        usual, predict = self.fits.model(season, reach)
+        read, unread = (
+            mean_known(predict(self.weather.completed_terms(each, reach, years)), axis=0)
+            for each in (so_far, so_far.without_parts())
+        )
+        was = before.table.reindex(codes)
+        location = read + (1 - seen) * (was["location_kg_ha"].to_numpy() - unread)
+        usual = seen * usual + (1 - seen) * was["usual_kg_ha"].to_numpy()
+        after = self.fits.estimate(season, reach, usual, location)
+        moved = after.table.assign(scale_kg_ha=before.table["scale_kg_ha"])
+        return Midway(replace(before, table=moved), after, pd.Series(seen, codes)).estimate()
+
+
+def no_weather_like(year: int, so_far: SoFar) -> InputError:
+    shift = 12 * (year - so_far.season)
+    return InputError(
+        tr(
+            "what_if.like_season: inputs.weather lacks the rain of {season} from {first:%Y-%m} to "
+            "{last:%Y-%m} in study.scope. Add those months to inputs.weather, or choose another "
+            "season.",
+            season=season_label(year),
+            first=month_end(so_far.to_come[0] + shift),
+            last=month_end(so_far.to_come[-1] + shift),
+        )
+    )
 
 
 def _km_apart(one: pd.DataFrame, other: pd.DataFrame) -> Floats:

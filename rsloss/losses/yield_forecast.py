@@ -24,7 +24,7 @@ class Forecast:
 
     `table` has `ibge_code`, `municipality`, `biomass`, `yield_kg_ha` (the median), `p10_kg_ha`,
     `p90_kg_ha`, `slope` (kg/ha per NDVI-day) and `clear_share`, and from a panel also
-    `straight_line_kg_ha`. `last_day` is the last day of the newest composite or month used.
+    `straight_line_kg_ha`. `last_day` is the last day of imagery or weather used.
     `excluded` gives the reason for each municipality left out.
 
     `signal` is `ndvi`, `weather`, or `forecast` for both. Where signals were combined, `signals`

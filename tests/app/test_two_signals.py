@@ -10,7 +10,7 @@ from rsloss.app.headline import season_totals
 from rsloss.app.pipeline import backtest_study, run_study
 from rsloss.errors import InputError
 from tests.app.conftest import NDVI, csv_files
-from tests.losses.simulated_climate import simulate_climate
+from tests.losses.simulated_climate import as_days, simulate_climate
 
 WEATHER = 'weather = "weather.csv"'
 BOTH = f"{NDVI}\n{WEATHER}"
@@ -137,3 +137,63 @@ def test_both_signals_in_western_parana(real_study):
     errors = calm[["yield_kg_ha", "trend_kg_ha"]].sub(calm["observed_kg_ha"], axis=0)
     forecast, trend = np.sqrt((errors**2).mean())
     assert forecast <= 1.1 * trend
+
+
+def days_from(path, first):
+    """Turn the months of a weather file from `first` on into days."""
+    months = pd.read_csv(path, parse_dates=["date"]).rename(columns={"date": "start"})
+    months["days"] = months["start"].dt.days_in_month
+    late = months["start"] >= first
+    days = as_days(months[late]).drop(columns="days").rename(columns={"start": "date"})
+    days.to_csv(path.with_name("days.csv"), index=False)
+    months[~late].drop(columns="days").rename(columns={"start": "date"}).to_csv(path, index=False)
+    return 'weather = ["weather.csv", "days.csv"]'
+
+
+def what_if(*years):
+    return "".join(f'[[what_if]]\nname = "like {year}"\nlike_season = {year}\n' for year in years)
+
+
+def test_days_after_a_monthly_history_count_and_later_days_do_not(study, tmp_path):
+    inputs = f"{NDVI}\n{days_from(tmp_path / 'weather.csv', '2022-01-01')}"
+    path = study(LOSSES.replace("02-10", "01-24") + what_if(2012), inputs=inputs)
+    before = run_study(path, tmp_path / "before")
+    change(tmp_path / "days.csv", "date > '2022-01-24'", rain_mm=50, tmax_c=20)
+    run_study(path, tmp_path / "after")
+    assert csv_files(tmp_path / "after") == csv_files(tmp_path / "before")
+    assert before.facts["weather_last_day"] == date(2022, 1, 24)
+    assert before["forecast_reasons"]["weather_effect_kg_ha"].mean() < -400
+    found = before.findings.forecasted
+    assert set(found.like) == {2012, *found.remainders.values()}
+    named = before["remainder_yields"].groupby("remainder")["like_season"].first()
+    assert named.to_dict() == {**found.remainders, "like_season": 2012}
+    report = (before.folder / "report.html").read_text("utf-8")
+    assert "The largest shortfall was in 01/2022" in report
+
+
+def test_the_season_like_itself_reads_past_as_of(study, tmp_path):
+    path = study(
+        LOSSES.replace("2022-02-10", "2021-12-31").replace("01-01", "12-01") + what_if(2022),
+        inputs=WEATHER,
+    )
+    early, final = (
+        run_study(path, tmp_path / str(day), as_of=day).findings.forecasted
+        for day in (None, date(2022, 2, 28))
+    )
+    np.testing.assert_allclose(
+        early.like[2022].quantiles([0.1, 0.5]), final.forecast.quantiles([0.1, 0.5])
+    )
+    assert (
+        early.forecast.table["yield_kg_ha"].mean()
+        > final.forecast.table["yield_kg_ha"].mean() + 500
+    )
+    assert final.like == final.remainders == {}
+
+
+@pytest.mark.parametrize(
+    ("inputs", "message"),
+    [(WEATHER, "lacks the rain of 1969/70"), (NDVI, "needs a forecast from weather")],
+)
+def test_a_like_season_with_no_weather_is_refused(study, tmp_path, inputs, message):
+    with pytest.raises(InputError, match=message):
+        run_study(study(LOSSES + what_if(1970), inputs=inputs), tmp_path / "out")

@@ -84,7 +84,9 @@ def test_nothing_after_as_of_moves_the_forecast(climate, yield_lag):
 
 def test_days_give_the_forecast_of_their_months(climate):
     months = climate.weather.drop(columns="tmax_c").query("start >= '2000'")
-    by_day, by_month = (climate.signal(w).forecast(2022, AS_OF) for w in (as_days(months), months))
+    by_day, by_month = (
+        climate.signal(w).forecast(2022, date(2022, 1, 31)) for w in (as_days(months), months)
+    )
     assert_frame_equal(by_day.table, by_month.table)
 
 
@@ -163,7 +165,7 @@ def test_without_positions_the_state_is_pooled(climate):
         ("start >= '2012-06-01'", AS_OF, InputError, "needs 12 seasons before 2021/22.*finds 9"),
         ("start < '2021-06-01'", AS_OF, NoSeasonData, "earlier record ends on 2021-05-31"),
         ("start > '2030-01-01'", AS_OF, NoSeasonData, "earlier record is missing too"),
-        ("days > 0", date(2021, 11, 29), NoSeasonData, "no whole month"),
+        ("days > 0", date(2021, 11, 29), NoSeasonData, "no day and no whole month"),
     ],
 )
 def test_a_record_too_short_or_too_old_is_refused(climate, rows, as_of, error, message):

@@ -1,14 +1,15 @@
 """The season's yield forecast, and how it moved from date to date."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 import pandas as pd
 
 from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.job import Job
+from rsloss.app.stages.remainder_stage import Completed, complete_season
 from rsloss.app.stages.season_signals import signal_makers, study_signal
 from rsloss.app.stages.stage_result import (
     Detail,
@@ -35,11 +36,13 @@ from rsloss.losses import (
 )
 from rsloss.losses.combination import compare_signals
 from rsloss.losses.replay import forecast_path
+from rsloss.losses.weather_reasons import Reasons, weather_reasons
 from rsloss.notices import Notice
 from rsloss.speech import tr
 
 SKILL_SEASONS = 12
 DROUGHT_RATIO = 0.9
+BEHIND_DAYS = 7
 NO_NDVI = Notice("No NDVI for this season.")
 NO_RECORD = Notice("No earlier official yields with weather to learn from.")
 
@@ -69,6 +72,19 @@ class Forecasted(StageResult):
     imagery_dates: Fact[list[dt.date]] | None = None
     rain_curve: Detail[pd.DataFrame] | None = None
     weather_last_day: Fact[dt.date] | None = None
+    reasons: Reasons | None = None
+    forecast_reasons: Table | None = None
+    completed: Completed = field(default_factory=Completed)
+
+    @property
+    def like(self) -> Mapping[int, Forecast]:
+        """By harvest, the forecast if the rest of the season has its weather."""
+        return self.completed.like
+
+    @property
+    def remainders(self) -> Mapping[str, int]:
+        """The harvests in `like` with the `driest`, `median` and `wettest` rest of the season."""
+        return self.completed.ranked
 
 
 def forecast_season(
@@ -120,13 +136,11 @@ def forecast_season(
         ],
         left_out=leaving("forecast", dict.fromkeys(unseen, reason) | dict(forecast.excluded)),
     )
-    for each in signal.signals:
-        if isinstance(each, WeatherSignal) and each.name in forecast.signals:
-            forecasted = replace(
-                forecasted,
-                rain_curve=each.weather.rain_curve(season, losses.as_of),
-                weather_last_day=forecast.signals[each.name].last_day,
-            )
+    used = (each for each in signal.signals if each.name in forecast.signals)
+    weather = next((each for each in used if isinstance(each, WeatherSignal)), None)
+    forecasted = replace(forecasted, completed=complete_season(job, losses, weather, forecast))
+    if weather:
+        forecasted = _with_weather(forecasted, weather, losses.as_of)
     return _with_imagery(forecasted) if "ndvi" in forecast.signals else forecasted
 
 
@@ -139,6 +153,29 @@ def _for_now(signal: Signal, losses: LossesSection, observed: Observed | None) -
         intercept=losses.intercept,
         slope=losses.slope,
         zones=observed.pixels.zones if observed.pixels else None,
+    )
+
+
+def _with_weather(
+    forecasted: Forecasted, signal: WeatherSignal, as_of: dt.date | None
+) -> Forecasted:
+    forecast = forecasted.forecast.signals[signal.name]
+    reasons, notices = weather_reasons(signal, forecast, as_of), list(forecasted.notices)
+    if as_of and forecasted.remainders and (as_of - forecast.last_day).days > BEHIND_DAYS:
+        notices.append(
+            Notice(
+                "The weather used ends on {last_day}, {days} days before losses.as_of. Daily rows "
+                "for those days, added to inputs.weather, would count at once.",
+                {"last_day": forecast.last_day, "days": (as_of - forecast.last_day).days},
+            )
+        )
+    return replace(
+        forecasted,
+        rain_curve=signal.weather.rain_curve(forecast.season, as_of),
+        weather_last_day=forecast.last_day,
+        reasons=reasons,
+        forecast_reasons=reasons.table,
+        notices=notices,
     )
 
 

@@ -11,14 +11,20 @@ from rsloss.app.stages.imagery_stage import Observed, observe_season
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.study.sections import LossesSection
+from rsloss.clock import today
 from rsloss.losses import Combined, NdviSignal, Signal, WeatherSignal
 from rsloss.losses.composites import composite_ends
 from rsloss.sources.crops import CROP_TABLE
 
 
 def weather_dates(inputs: Inputs, losses: LossesSection) -> list[dt.date]:
-    """The ends of the season's months that the weather holds whole. Nothing is fitted."""
-    return _weather(inputs, losses, inputs.table("weather"))().dates(inputs.study.study.season)
+    """The ends of the season's whole months of weather, and its last day. Nothing is fitted."""
+    signal, season = (
+        weather_maker(inputs, losses, inputs.table("weather"))(),
+        inputs.study.study.season,
+    )
+    last = signal.last_day(season, losses.as_of or today())
+    return sorted({*signal.dates(season), *([last] if last else [])})
 
 
 def observe_if_seen(job: Job, losses: LossesSection, insured: Insured | None) -> Observed | None:
@@ -69,11 +75,11 @@ def signal_makers(
         makers.append(ndvi)
     if "weather" in job.study.signals:
         weather = inputs.whole("weather") if job.command == "backtest" else inputs.table("weather")
-        makers.append(_weather(inputs, losses, known(weather, "start")))
+        makers.append(weather_maker(inputs, losses, known(weather, "start")))
     return makers
 
 
-def _weather(
+def weather_maker(
     inputs: Inputs, losses: LossesSection, weather: pd.DataFrame
 ) -> partial[WeatherSignal]:
     study = inputs.study.study
