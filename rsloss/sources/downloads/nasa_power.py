@@ -2,11 +2,13 @@
 
 import datetime as dt
 import re
-from collections.abc import Iterable
-from functools import partial
+from collections.abc import Iterable, Sequence
+from itertools import cycle
 from pathlib import Path
+from threading import Lock
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from rsloss.clock import today
@@ -14,6 +16,15 @@ from rsloss.notices import phrase
 from rsloss.sources.downloads.batches import download_each
 from rsloss.sources.downloads.store import Store
 from rsloss.sources.downloads.web import DownloadError, Web
+from rsloss.sources.series.downloaded_weather import HEADER, ORIGINS
+from rsloss.sources.series.power_days import (
+    FINAL,
+    PROVISIONAL,
+    PROVISIONAL_DAYS,
+    REPLACED,
+    STATION,
+    models,
+)
 from rsloss.sources.series.weather_credits import POWER_PREFIX
 from rsloss.speech import tr
 
@@ -22,6 +33,9 @@ FIRST_DAY = dt.date(1981, 1, 1)
 CELL_LON, CELL_LAT = 0.625, 0.5
 MISSING = -999
 REVISED_MONTHS = 3
+MOST_PROVISIONAL_DAYS = 3**5
+"""The seam is sought so far back, which takes five requests."""
+
 CELL_MB = 0.9
 """A cell's whole record as JSON: 46 years of three values, at 17 bytes each."""
 
@@ -91,9 +105,10 @@ def fetch_weather(
         )
     )
     last_days: list[dt.date] = []
+    seam = _Seam(web, power_url, due)
     download_each(
         web,
-        lambda cell: last_days.append(_renew(web, store, cell, power_url)),
+        lambda cell: last_days.append(_renew(web, store, cell, power_url, seam)),
         due,
         connections=min(connections, 4),
         progress=phrase("{done} of {total} weather cells."),
@@ -114,20 +129,70 @@ def _held(store: Store) -> set[Cell]:
     return {Cell(float(n[3]) * sign[n[4]], float(n[1]) * sign[n[2]]) for n in names if n}
 
 
-def _renew(web: Web, store: Store, cell: Cell, power_url: str) -> dt.date:
+def point_url(power_url: str, cell: Cell, start: dt.date, end: dt.date) -> str:
+    return (
+        f"{power_url}/temporal/daily/point?parameters={','.join(_COLUMNS)}&community=AG"
+        f"&longitude={cell.lon}&latitude={cell.lat}&start={start:%Y%m%d}&end={end:%Y%m%d}"
+        "&format=JSON"
+    )
+
+
+class _Seam:
+    """The first provisional day, which is the same everywhere, and so is sought once a fetch.
+
+    A reply names the models of all its days together. Asked for the middle third of the days in
+    doubt, it shows which third holds the seam. The cells take turns, since POWER may block one that
+    is asked for often. Should POWER not say, the seam is taken to be seven weeks back.
+    """
+
+    def __init__(self, web: Web, power_url: str, cells: Sequence[Cell]) -> None:
+        self._web, self._url, self._cells = web, power_url, cycle(cells)
+        self._lock = Lock()
+        self._day: pd.Timestamp | None = None
+
+    def among(self, days: pd.DatetimeIndex) -> pd.Timestamp:
+        """`days` are those of a reply that names both models."""
+        with self._lock:
+            if self._day is None:
+                self._day = self._search(days[-MOST_PROVISIONAL_DAYS:])
+            return self._day
+
+    def _search(self, doubtful: pd.DatetimeIndex) -> pd.Timestamp:
+        likely = doubtful[-PROVISIONAL_DAYS:][0]
+        while len(doubtful) > 1:
+            third = (len(doubtful) + 2) // 3
+            first, last = third - 1, min(2 * third, len(doubtful) - 1) - 1
+            url = point_url(self._url, next(self._cells), doubtful[first], doubtful[last])
+            try:
+                named = self._web.json(url, lambda reply, _: _models(reply))
+            except DownloadError:
+                break
+            if not named:
+                break
+            if FINAL not in named:
+                doubtful = doubtful[: first + 1]
+            elif PROVISIONAL not in named:
+                doubtful = doubtful[last + 1 :]
+            elif first < last:
+                doubtful = doubtful[first + 1 : last + 1]
+            else:
+                break
+        return min(max(likely, doubtful[0]), doubtful[-1])
+
+
+def _renew(web: Web, store: Store, cell: Cell, power_url: str, seam: _Seam) -> dt.date:
     """Save the cell's record, and return its last day."""
     known, start = None, FIRST_DAY
     if store.entry(cell.file):
-        known = pd.read_csv(store.folder / cell.file, index_col="date", parse_dates=["date"])
-        known = known[list(_COLUMNS.values())]
+        known = pd.read_csv(
+            store.folder / cell.file, index_col="date", parse_dates=["date"], dtype={"source": str}
+        )
+        known = known.reindex(columns=[*_COLUMNS.values(), *ORIGINS]).astype({"source": object})
         month = min(known.index.max(), pd.Timestamp(today())).to_period("M")
-        start = max((month - REVISED_MONTHS).start_time.date(), FIRST_DAY)
-    url = (
-        f"{power_url}/temporal/daily/point?parameters={','.join(_COLUMNS)}&community=AG"
-        f"&longitude={cell.lon}&latitude={cell.lat}&start={start:%Y%m%d}&end={today():%Y%m%d}"
-        "&format=JSON"
-    )
-    days = web.json(url, partial(_days, start=start))
+        unsettled = known.index[known["source"] == PROVISIONAL]
+        start = max(min([(month - REVISED_MONTHS).start_time, *unsettled[:1]]).date(), FIRST_DAY)
+    url = point_url(power_url, cell, start, today())
+    days, named = web.json(url, lambda reply, _: (_days(reply, start), _models(reply)))
     if days.empty:
         raise DownloadError(
             tr(
@@ -138,10 +203,15 @@ def _renew(web: Web, store: Store, cell: Cell, power_url: str) -> dt.date:
                 start=start,
             )
         )
+    if len(named) > 1:
+        days["source"] = np.where(days.index < seam.among(days.index), FINAL, PROVISIONAL)
+    else:
+        days["source"] = next(iter(named), None)
     if known is not None:
-        days = days.combine_first(known)
-    place = {"station": f"POWER {cell.label}", "lon": cell.lon, "lat": cell.lat}
-    rows = days.reset_index(names="date").assign(**place)[[*place, "date", *_COLUMNS.values()]]
+        days = _revised(known, days)
+    origins = [name for name in ORIGINS if name in days and days[name].notna().any()]
+    place = {"station": STATION + cell.label, "lon": cell.lon, "lat": cell.lat}
+    rows = days.reset_index(names="date").assign(**place)[[*HEADER, *origins]]
     draft = store.scratch(Path(cell.file).name)
     rows.to_csv(draft, index=False, compression={"method": "gzip", "compresslevel": 6, "mtime": 0})
     store.keep(
@@ -150,7 +220,30 @@ def _renew(web: Web, store: Store, cell: Cell, power_url: str) -> dt.date:
     return days.index.max().date()
 
 
-def _days(reply: Any, _: object, *, start: dt.date) -> pd.DataFrame:
+def _revised(known: pd.DataFrame, days: pd.DataFrame) -> pd.DataFrame:
+    """The record with its new days. A day that became final keeps its provisional values too.
+
+    Where a source was not named, the newest seven weeks were provisional.
+    """
+
+    def is_provisional(record: pd.DataFrame) -> pd.Series:
+        is_new = record.index > record.index.max() - pd.Timedelta(days=PROVISIONAL_DAYS)
+        return (record["source"] == PROVISIONAL) | (record["source"].isna() & is_new)
+
+    measures = list(_COLUMNS.values())
+    settled = known.index[is_provisional(known)].intersection(days.index[~is_provisional(days)])
+    before, after = known.loc[settled, measures], days.loc[settled, measures]
+    replaced = before[((before - after).abs() > 0).any(axis=1)].rename(columns=REPLACED)
+    record = days.join(replaced).combine_first(known)
+    record.loc[days.index, "source"] = days["source"]
+    return record
+
+
+def _models(reply: Any) -> set[str]:
+    return models(reply.get("header", {}).get("sources", ()))
+
+
+def _days(reply: Any, start: dt.date) -> pd.DataFrame:
     """The days with a value. Every parameter must list the same days, with none skipped."""
     (feature,) = reply.get("features", [reply])
     series = {column: feature["properties"]["parameter"][name] for name, column in _COLUMNS.items()}

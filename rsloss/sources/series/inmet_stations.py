@@ -5,7 +5,7 @@ km from every municipality are skipped.
 """
 
 import re
-from datetime import time
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -13,51 +13,38 @@ import pandas as pd
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, locate
+from rsloss.sources.series.station_titles import stated_position, stated_words
+from rsloss.sources.series.weather_periods import periods
+from rsloss.sources.series.weather_units import DEGREES, DEPTH, readings
 from rsloss.sources.tables.body import read_table
 from rsloss.sources.tables.headers import DATE, NAMES_A_PLACE, PLACE, Format, find_header
 from rsloss.sources.tables.sheets import Sheet
-from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.table import Table
 from rsloss.sources.tables.typed_values import cell_text, fold
 from rsloss.speech import tr
 
 _PERIOD = "(horari[ao]|diari[ao]|mensal|nahoraant)?(aut)?"
 _TEMPERATURE = "(t|tem|temp|temperatura)"
+_HEADERS = {
+    "rain_mm": f"(precipitacao|chuva|rain)(total)?{_PERIOD}({DEPTH})?",
+    "tmax_c": f"{_TEMPERATURE}max(ima)?(media)?{_PERIOD}({DEGREES})?",
+    "tmin_c": f"{_TEMPERATURE}min(ima)?(media)?{_PERIOD}({DEGREES})?",
+    "air_c": f"(temperaturadoarbulboseco{_PERIOD}|{_TEMPERATURE}ins)({DEGREES})?",
+}
 INMET = Format(
     {
         **{name: patterns[:2] for name, patterns in PLACE.items()},
         "station": ("(cd|cod|codigo)(da)?estacao", "estacao|station"),
         "date": ("(data|dt)(da|de)?medicao|datayyyymmdd", DATE["date"][0]),
         "hour": ("(hora|hr|hour)((da|de)?medicao)?(utc)?",),
-        "rain_mm": (f"(precipitacao|chuva|rain)(total)?{_PERIOD}(mm)?",),
-        "tmax_c": (f"{_TEMPERATURE}max(ima)?(media)?{_PERIOD}(o?c)?",),
-        "tmin_c": (f"{_TEMPERATURE}min(ima)?(media)?{_PERIOD}(o?c)?",),
-        "air_c": (f"temperaturadoarbulboseco{_PERIOD}(o?c)?|{_TEMPERATURE}ins(o?c)?",),
+        **{name: (pattern,) for name, pattern in _HEADERS.items()},
         "lon": ("(vl)?longitude|lon",),
         "lat": ("(vl)?latitude|lat",),
     },
     needs=[["date"], ["rain_mm", "tmax_c", "air_c"]],
 )
-_ABOVE = {
-    "station": r"(?:c[oó]digo(?: d[ae])? esta[cç][aã]o|c[oó]digo \(WMO\)|OMM)\W*([a-z]?\d+)",
-    "lon": r"longitude(?: \(graus\))?[:; ]+(-?\d*[.,;]?\d+)",
-    "lat": r"latitude(?: \(graus\))?[:; ]+(-?\d*[.,;]?\d+)",
-    "step": r"periodicidade[^:]*[:; ]+(\w+)",
-}
-_BOUNDS = {"rain_mm": (0, 5_000), "tmax_c": (-60, 60), "tmin_c": (-70, 60), "air_c": (-70, 60)}
-_NO_READING = -9999
-_HOURS = 24
-# The day's extremes are seldom missed by a gap of a few hours. Its rain can be.
-_HOURS_FOR_EXTREMES = 21
-_MANNED_READINGS = 3
 # A year's archive holds every station in Brazil.
 _MANY_STATIONS, _REACH_DEGREES = 50, 3
-
-
-def _above(sheet: Sheet) -> dict[str, str]:
-    """What the lines above the header say of the station."""
-    lines = "\n".join(";".join(map(cell_text, row)) for row in sheet.head[:20])
-    found = {name: re.search(pattern, lines, re.I) for name, pattern in _ABOVE.items()}
-    return {name: re.sub("[,;]", ".", match[1]) for name, match in found.items() if match}
 
 
 def is_inmet(sheet: Sheet) -> bool:
@@ -70,7 +57,7 @@ def is_inmet(sheet: Sheet) -> bool:
         rows = sheet.head[header.index + 1 :]
         return len({cell_text(row[column]) for row in rows if column < len(row)} - {""}) > 1
     is_api = fold(header.cells[header.positions["date"]]) == "dt medicao"
-    return "hour" in header.positions or is_api or "station" in _above(sheet)
+    return "hour" in header.positions or is_api or "station" in stated_words(sheet)
 
 
 def inmet_table(sheet: Sheet) -> Table | None:
@@ -96,9 +83,10 @@ def within_reach(
         return sheets, []
 
     def is_far(sheet: Sheet) -> bool:
-        said = _above(sheet)
-        gaps = [(places[name] - float(said[name])).abs() for name in ("lon", "lat") if name in said]
-        return "station" in said and len(gaps) == 2 and np.hypot(*gaps).min() > _REACH_DEGREES
+        if "station" not in stated_words(sheet) or not (position := stated_position(sheet)):
+            return False
+        gaps = (places[name] - degrees for name, degrees in position.items())
+        return bool(np.hypot(*gaps).min() > _REACH_DEGREES)
 
     near = [sheet for sheet in sheets if not is_far(sheet)]
     if len(near) in (0, len(sheets)):
@@ -113,37 +101,20 @@ def within_reach(
 
 def station_periods(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     """The rows of `read_weather`. Hours become days, by the dates of the file, which are UTC's."""
-    said = _above(table.sheet)
+    said = stated_words(table.sheet)
     is_municipal = any(name in table for name in NAMES_A_PLACE)
+    read = {name: readings(table, name, _HEADERS[name]) for name in _HEADERS if name in table}
     rows = pd.DataFrame(
         {
             "ibge_code": locate(table, gazetteer)["ibge_code"] if is_municipal else UNPLACED,
             "station": table.text("station") if is_municipal else _stations(table, said),
             "start": table.dates("date", usual="day_first"),
-            "days": 1,
-            **{name: _readings(table, name) for name in _BOUNDS if name in table},
-            **({} if is_municipal else _position(table, said)),
+            **{name: values for name, (values, _) in read.items()},
+            **({} if is_municipal else _position(table)),
         }
     )
-    if table.text("hour").any():
-        days = _days(table, rows.assign(hour=_hours(table)))
-        return days[days["ibge_code"] != UNPLACED] if is_municipal else days
-    dates = pd.DatetimeIndex(rows["start"])
-    step = f"{fold(said.get('step', ''))} {table.key('rain_mm')}"
-    table.refuse(
-        np.full(len(table), "horari" in step),
-        "date",
-        tr(
-            "has no hour, in a file of hours. Set {setting}.hour.", setting=table.setting("columns")
-        ),
-    )
-    are_months = dates.nunique() > 1 and (dates.is_month_end.all() or dates.is_month_start.all())
-    if "mensal" in step or (are_months and "diari" not in step):
-        rows = rows.assign(
-            start=dates.to_period("M").to_timestamp().as_unit("ns"),
-            days=dates.days_in_month.to_numpy(np.int64),
-        )
-    return rows.drop(columns="air_c", errors="ignore")
+    days = periods(table, rows, {"rain_mm": read["rain_mm"][1]}, fold(said.get("step", "")))
+    return days[days["ibge_code"] != UNPLACED] if is_municipal else days
 
 
 def _stations(table: Table, said: dict[str, str]) -> np.ndarray:
@@ -153,10 +124,10 @@ def _stations(table: Table, said: dict[str, str]) -> np.ndarray:
     return np.where(table.text("station") == "", name, table.text("station"))
 
 
-def _position(table: Table, said: dict[str, str]) -> dict[str, np.ndarray | float]:
+def _position(table: Table) -> Mapping[str, np.ndarray | float]:
     if "lon" in table and "lat" in table:
         return {name: table.numbers(name, within=(-180, 180)) for name in ("lon", "lat")}
-    if not {"lon", "lat"} <= said.keys():
+    if not (position := stated_position(table.sheet)):
         table.notices.append(
             Notice(
                 '{file} does not say where the station is. To place it, add the columns "lon" '
@@ -164,72 +135,4 @@ def _position(table: Table, said: dict[str, str]) -> dict[str, np.ndarray | floa
                 {"file": table.title},
             )
         )
-        return {}
-    lon, lat = float(said["lon"]), float(said["lat"])
-    if abs(lon) > 180 or abs(lat) > 90:
-        raise InputError(
-            tr(
-                "{name}: latitude {lat} and longitude {lon} are not degrees. A spreadsheet "
-                "may have dropped their decimal marks: put them back.",
-                name=table.name,
-                lat=said["lat"],
-                lon=said["lon"],
-            )
-        )
-    return {"lon": lon, "lat": lat}
-
-
-def _readings(table: Table, name: str) -> np.ndarray:
-    is_read = table.figures(name, typical=_BOUNDS[name]) != _NO_READING
-    values = np.full(len(table), np.nan)
-    values[is_read] = table.where(is_read).numbers(name, within=_BOUNDS[name])
-    return values
-
-
-def _hours(table: Table) -> np.ndarray:
-    """From "0300 UTC", "03:00" or 3. A spreadsheet saves 0300 as 300."""
-
-    def hour(cell: object) -> int:
-        text = cell.isoformat() if isinstance(cell, time) else cell_text(cell)
-        match = re.fullmatch(r"(?i)(\d\d?)(?:[:h]?00(?::00)?|h)?(?:[.,]0+)?\s*(?:utc|z)?", text)
-        return int(match[1]) if match and int(match[1]) <= _HOURS else -1
-
-    hours: np.ndarray = each_distinct(table.cells["hour"], hour, int)
-    table.refuse(hours < 0, "hour", tr("is not a whole hour. Write it as 1300 or 13:00."))
-    return hours
-
-
-def _days(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
-    """A day has rain only if every one of its hours has a reading."""
-    keys = ["ibge_code", "station", "start"]
-    rows = rows.drop_duplicates()
-    is_again = rows.duplicated([*keys, "hour"]).reindex(range(len(table)), fill_value=False)
-    table.refuse(
-        is_again, "hour", tr("is given twice for its day, with other values. Keep one row.")
-    )
-    # A manned station is read up to three times a day, and its one figure for rain is the day's.
-    is_manned = rows["hour"].nunique() <= _MANNED_READINGS and "horari" not in table.key("rain_mm")
-    is_manned = is_manned and "horari" not in fold(_above(table.sheet).get("step", ""))
-    is_manned = is_manned and rows.groupby(keys)["rain_mm"].count().max() <= 1
-    if "air_c" in rows and not is_manned:
-        for name in ("tmax_c", "tmin_c"):
-            rows[name] = rows[name].fillna(rows["air_c"]) if name in rows else rows["air_c"]
-    groups = rows.assign(row=rows.index).groupby(keys)
-    days = groups.first().drop(columns=["hour", "air_c"], errors="ignore")
-    for name, total, hours in (
-        ("rain_mm", "sum", _HOURS),
-        ("tmax_c", "max", _HOURS_FOR_EXTREMES),
-        ("tmin_c", "min", _HOURS_FOR_EXTREMES),
-    ):
-        if name in days:
-            is_whole = groups[name].count() >= (1 if is_manned else hours)
-            days[name] = groups[name].agg(total).round(6).where(is_whole)
-    if count := int(days["rain_mm"].isna().sum()):
-        table.notices.append(
-            Notice(
-                "{file}: {count:,} of {days:,} {days:day|days} {count:lacks|lack} the rain of "
-                "some hours, and {count:is|are} taken as missing, not as dry.",
-                {"file": table.title, "count": count, "days": len(days)},
-            )
-        )
-    return days.reset_index().set_index("row").rename_axis(None)
+    return position

@@ -1,5 +1,6 @@
 """What a report must say of where its weather came from."""
 
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -12,7 +13,7 @@ POWER_PREFIX = "nasa_power_"
 
 def weather_credits(paths: Sequence[Path]) -> Iterator[Notice]:
     """What a report must say of these weather files: POWER's credit, and any join with others."""
-    others = [path.name for path in paths if not _is_from_power(path)]
+    others = [path.name for path in paths if not is_from_power(path)]
     if len(others) < len(paths):
         yield Notice(
             "Weather data come from the Prediction Of Worldwide Energy Resources (POWER) project "
@@ -28,9 +29,9 @@ def weather_credits(paths: Sequence[Path]) -> Iterator[Notice]:
             )
 
 
-def _is_from_power(path: Path) -> bool:
+def is_from_power(path: Path) -> bool:
     """By its name, or by the title of POWER's own export, or by the stations of a renamed file."""
-    starts = (source.start(300) for source in sources(path))
-    return path.name.startswith(POWER_PREFIX) or all(
-        b"NASA/POWER" in start or b"\nPOWER " in start for start in starts
-    )
+    starts = (source.start(1000) for source in sources(path))
+    marks = re.compile(rb'NASA/POWER|\nPOWER |"parameter": ?\{\s*"(PRECTOT|T2M)')
+    is_named = re.match(r"(?i)(nasa[-_ ]?)?power[-_ .]", path.name)
+    return bool(is_named) or all(marks.search(start) for start in starts)
