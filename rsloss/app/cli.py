@@ -1,7 +1,6 @@
 """The command line. Commands import what they need when called, so that help is instant."""
 
 import datetime as dt
-import io
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -11,6 +10,7 @@ import typer
 
 from rsloss import __version__
 from rsloss.app.process_tuning import tune_process
+from rsloss.app.shell_differences import write_in_any_code_page
 from rsloss.app.spoken_commands import SpokenGroup
 from rsloss.errors import InputError
 from rsloss.speech import spoken, tr
@@ -265,8 +265,6 @@ def _say(text: str) -> None:
 
 
 def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # Legacy Windows code pages lack σ and ².
-            stream.reconfigure(errors="replace")
+    write_in_any_code_page()
     tune_process()
     app(prog_name="rsloss")

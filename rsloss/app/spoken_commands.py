@@ -8,6 +8,7 @@ from typing import Any
 
 from typer.core import TyperGroup
 
+from rsloss.app.shell_differences import expand_wildcards
 from rsloss.errors import InputError
 from rsloss.notices import phrase
 from rsloss.speech import (
@@ -49,7 +50,11 @@ PARSER_WORDS = (
     phrase("Got unexpected extra argument"),
     phrase("Option"),
 )
-"""What the parser says for itself. It has no catalogue, so its text is changed afterwards."""
+"""What the parser says for itself, which is changed afterwards because gettext cannot do it.
+
+Typer 0.29 passes at most 8 of these 27 through gettext, and only in the language of the whole
+process. The others, such as "Usage:" and "No such option", are fixed English in its source.
+"""
 
 
 class SpokenGroup(TyperGroup):
@@ -58,6 +63,7 @@ class SpokenGroup(TyperGroup):
     def main(self, args: Sequence[str] | None = None, *rest: Any, **options: Any) -> Any:
         line = list(sys.argv[1:] if args is None else args)
         asked = _take_language(line)
+        line = expand_wildcards(line, _file_options(self.commands.get(line[0]) if line else None))
         stated = next(filter(None, (study_language(a) for a in line if a.endswith(".toml"))), None)
         known = asked if asked in LANGUAGES else None
         with speaking(known or stated or system_language(), insisted=bool(known)):
@@ -86,6 +92,12 @@ def help_texts(command: Any) -> Iterator[tuple[Any, str]]:
         yield from ((owner, key) for key in ("help", "prompt") if getattr(owner, key, None))
     for inner in getattr(command, "commands", {}).values():
         yield from help_texts(inner)
+
+
+def _file_options(command: Any) -> list[str]:
+    """The flags that take a file and may be repeated."""
+    params = getattr(command, "params", ())
+    return [flag for p in params if p.multiple and p.metavar == "FILE" for flag in p.opts]
 
 
 def _take_language(line: list[str]) -> str | None:
