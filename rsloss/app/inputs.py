@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import copy
 import datetime as dt
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeGuard
@@ -17,13 +19,14 @@ from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.reading import ColumnUse
-from rsloss.sources.series.weather_credits import weather_credits
+from rsloss.sources.series.weather_credits import is_from_power, weather_credits
 from rsloss.sources.tables.frames import NamedFrame
 from rsloss.speech import tr
+from rsloss.weather import CheckedWeather, check_weather
 
 _NOT_TABLES = ("ndvi", "soy_mask")
 _READERS = {"ndvi": "read_ndvi_table", "exposure": "read_ledger", "claims": "read_claim_rows"}
-_DATED = {"weather": "start", "prices": "date", "exchange_rates": "date"}
+_DATED = {"prices": "date", "exchange_rates": "date"}
 
 
 def _names_a_file(value: object) -> TypeGuard[str]:
@@ -69,18 +72,41 @@ class Inputs:
 
     def table(self, key: str) -> pd.DataFrame:
         """The tidy table of `inputs.<key>`, without rows dated after `as_of`."""
+        if key == "weather":
+            return self.weather.table
         table = self.whole(key)
         if not (self.as_of and key in _DATED):
             return table
-        # A month of weather is known on its last day, though it is dated on its first.
-        days = pd.to_timedelta(table["days"] - 1, unit="D") if key == "weather" else dt.timedelta()
-        return table[table[_DATED[key]] + days <= pd.Timestamp(self.as_of)]
+        return table[table[_DATED[key]] <= pd.Timestamp(self.as_of)]
 
     def whole(self, key: str) -> pd.DataFrame:
         """The tidy table of `inputs.<key>`, whatever `as_of`."""
+        return self.checked_weather(None).table if key == "weather" else self._as_read(key)
+
+    def _as_read(self, key: str) -> pd.DataFrame:
         if key not in self._tables:
             self._tables[key] = self._read(key, self.files(key))
         return self._tables[key]
+
+    @cached_property
+    def weather(self) -> CheckedWeather:
+        return self.checked_weather(self.as_of)
+
+    def checked_weather(self, as_of: dt.date | None) -> CheckedWeather:
+        table, files = self._as_read("weather"), self.files("weather")
+        if (request := repr(("checked", files, as_of))) not in self.shelf.readings:
+            is_power = all(isinstance(file, Path) and is_from_power(file) for file in files)
+            self.shelf.readings[request] = check_weather(
+                table, sites=self.sites, as_of=as_of, from_power=is_power
+            )
+        checked: CheckedWeather = self.shelf.readings[request]
+        return checked
+
+    def with_weather(self, table: pd.DataFrame) -> Inputs:
+        """The same inputs, but for the weather to use up to `as_of`."""
+        other = copy.copy(self)
+        other.weather, other.notices = replace(self.weather, table=table), []
+        return other
 
     def already_read(self, *keys: str) -> dict[str, pd.DataFrame]:
         return {key: self._tables[key] for key in keys if key in self._tables}

@@ -30,18 +30,33 @@ class CheckedWeather:
     seam: power.Seam | None = None
 
     def resting_on(self, sites: pd.DataFrame) -> pd.Series:
-        """For each municipality of `sites`, the name of its own record, or else of the nearest.
+        """For each municipality, the name of its own record, or else of the nearest.
 
         `sites` has `lon` and `lat` by IBGE code. A source with no position is near to all.
         """
-        km = distances_km(sites, self.sources)
-        km[np.isnan(km) & self.sources["ibge_code"].isna().to_numpy()] = REACH_KM
-        km[
-            sites.index.to_numpy()[:, None] == self.sources["ibge_code"].fillna(0).to_numpy(int)
-        ] = -1
+        km, codes = distances_km(sites, self.sources), self.sources["ibge_code"]
+        km[np.isnan(km) & codes.isna().to_numpy()] = REACH_KM
+        km[sites.index.to_numpy()[:, None] == codes.fillna(0).to_numpy(int)] = -1
         km = np.where(km <= REACH_KM, km, np.inf)
-        site, source = np.nonzero(np.isfinite(km) & (km == km.min(axis=1, keepdims=True)))
+        least = km.min(axis=1, keepdims=True, initial=np.inf)
+        site, source = np.nonzero(np.isfinite(km) & (km == least))
         return pd.Series(self.sources.index[source], sites.index[site])
+
+    def without(self, findings: pd.DataFrame) -> pd.DataFrame:
+        """The table as it would be if these of the findings were set aside too."""
+        table = self.table.copy()
+        names = source_names(table)
+        for spell in findings.itertuples():
+            rows = (names == spell.source) & table["start"].between(spell.start, spell.end)
+            table.loc[rows, table.columns.intersection(_SET_ASIDE_WITH[spell.variable])] = np.nan
+        return table.dropna(subset="rain_mm")
+
+
+def source_names(rows: pd.DataFrame) -> pd.Series:
+    """A station by its own name, and a municipality by its code."""
+    sources = rows.reindex(columns=["ibge_code", "station"])
+    stations, codes = sources["station"].fillna(""), sources["ibge_code"].astype("Int64")
+    return stations.where(stations != "", codes.astype(str))
 
 
 def check_weather(
@@ -55,7 +70,8 @@ def check_weather(
 
     `sites` has the municipalities' `lon` and `lat` by IBGE code. Nothing after `as_of` is kept or
     looked at. `from_power` says that every row is NASA POWER's, which fetched rows say themselves.
-    POWER's rows are marked in a column `provisional`, and corrected for its seam and its drift.
+    POWER's rows are corrected for its seam and its drift, and gain `provisional` and
+    `drift_factor`.
     """
     if len(weather):
         network = Network.of(weather, sites)
@@ -66,7 +82,8 @@ def check_weather(
         ends = weather["start"].to_numpy("datetime64[D]") + weather["days"].to_numpy(int) - 1
         weather = weather[ends <= np.datetime64(as_of)]
     if weather.empty:
-        findings = pd.DataFrame(columns=[*COLUMNS, "ibge_code"]).astype({"used": bool})
+        kinds = {"used": bool, "start": "datetime64[s]", "end": "datetime64[s]"}
+        findings = pd.DataFrame(columns=[*COLUMNS, "ibge_code"]).astype(kinds)
         nothing = pd.DataFrame(columns=["ibge_code", "lon", "lat"])
         return CheckedWeather(weather, weather, findings, nothing)
     if weather is not network.rows:
@@ -86,15 +103,17 @@ def _checked(network: Network, is_power: Flags) -> CheckedWeather:
     if is_power.any():
         rain = values.get("rain_mm", network.values("rain_mm"))
         factors, year = power.drift_factors(network, rain, is_power)
-        values["rain_mm"] = rain * factors[year, network.source]
+        values["drift_factor"] = factors[year, network.source]
+        values["rain_mm"] = rain * values["drift_factor"]
         is_new = network.rows["provisional"].to_numpy(bool)
-        is_lifted = (factors[year, network.source] > 1) & np.isfinite(rain)
+        is_lifted = (values["drift_factor"] > 1) & np.isfinite(rain)
         for finding, rows in (("provisional", is_new), ("power_drift", is_lifted)):
             found.append(_corrections(network, rows, values["rain_mm"]).assign(finding=finding))
     table = as_read.assign(**values).dropna(subset="rain_mm") if values else as_read
     sources = network.sources
-    names = sources["station"].where(sources["station"] != "", sources["ibge_code"].astype(str))
+    names = source_names(sources)
     findings = pd.concat([each for each in found if len(each)] or found[:1])[COLUMNS]
+    findings = findings.astype({"used": bool, "reading": float, "expected": float})
     findings = findings.sort_values(["source", "start"], ignore_index=True)
     source = findings["source"].to_numpy(int)
     findings = findings.assign(
