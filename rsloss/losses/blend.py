@@ -8,6 +8,9 @@ from numpy.typing import NDArray
 from rsloss.losses.baselines import Floats, SharedTrend, fit_shared_trend
 from rsloss.losses.ridge_family import Family, Regressions
 
+CAUTION_BETWEEN = (0.05, 0.07)
+"""The prior comes into force as the season-wide error, a share of the yield, crosses this span."""
+
 
 @dataclass(frozen=True)
 class Training:
@@ -71,15 +74,17 @@ def fit_blend(training: Training, family: Family) -> Blend:
         [fold.predict(training.regressors[[i]], seasons[[i]]) for i, fold in enumerate(folds)]
     )
     scores = np.nanmean((np.maximum(held_out, 0) - training.yields[..., None]) ** 2, axis=1)
+    misses = np.nanmean(held_out - training.yields[..., None], axis=1) / np.nanmean(training.yields)
     # A season takes no part in choosing the weights that it is scored under.
     blended = [
-        held_out[i] @ candidate_weights(np.delete(scores, i, axis=0), family.prior)
+        held_out[i]
+        @ cautious_weights(np.delete(scores, i, 0), np.delete(misses, i, 0), family.prior)
         for i in range(len(seasons))
     ]
     return Blend(
         fit=_fit(training, family),
         folds=folds,
-        weights=candidate_weights(scores, family.prior),
+        weights=cautious_weights(scores, misses, family.prior),
         held_out_kg_ha=np.maximum(blended, 0),
         held_out_trend_kg_ha=np.array([f.trend.at(seasons)[i] for i, f in enumerate(folds)]),
         rmse_kg_ha=np.sqrt(scores.mean(axis=0)),
@@ -91,6 +96,16 @@ def candidate_weights(scores: Floats, prior: Floats | float = 1.0) -> Floats:
     error = scores.mean(axis=0) + 1e-9
     likelihood = prior * (error / error.min()) ** (-len(scores) / 2)
     return likelihood / likelihood.sum()
+
+
+def cautious_weights(scores: Floats, misses: Floats, prior: Floats) -> Floats:
+    """`candidate_weights`, with the prior only where whole seasons are missed by much.
+
+    `misses[season, candidate]` is the mean error as a share of the yield. Large ones throw off the
+    options that the prior guards against. Where they are small, the seasons pin those options down.
+    """
+    miss = np.sqrt(np.mean((misses @ candidate_weights(scores)) ** 2))
+    return candidate_weights(scores, prior ** np.interp(miss, CAUTION_BETWEEN, (0, 1)))
 
 
 def _fit(training: Training, family: Family, *, without: float = np.inf) -> Fit:

@@ -29,7 +29,7 @@ RIPENING = 0.5
 """The share of a fall from a usual peak that is put down to ripening, until the data say more."""
 
 OPTION_ODDS = 0.2
-"""The prior odds of peak and drop, and of a free trend: a few seasons pin neither down."""
+"""The prior odds of peak and drop, and of a free trend: a few noisy seasons pin neither down."""
 
 
 @dataclass(frozen=True)

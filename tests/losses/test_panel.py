@@ -9,7 +9,7 @@ from scipy import stats
 
 from rsloss.errors import InputError
 from rsloss.losses import forecast_by_date
-from rsloss.losses.blend import candidate_weights
+from rsloss.losses.blend import candidate_weights, cautious_weights
 from rsloss.losses.forecast_errors import fit_errors, split_variance
 
 FIRST = 4100000
@@ -204,3 +204,10 @@ def test_nullable_columns_give_the_same_forecast(region, method):
         series=series.convert_dtypes(), yields=yields.convert_dtypes(), method=method
     )
     assert_frame_equal(nullable.table, plain.table, check_dtype=False)
+
+
+@pytest.mark.parametrize(("miss", "expected"), [(0.02, 1 / 2), (0.06, 1 / 3), (0.1, 1 / 5)])
+def test_the_prior_counts_only_where_whole_seasons_are_missed_by_much(miss, expected):
+    misses = miss * np.array([[1, 1], [-1, -1]])
+    weights = cautious_weights(np.ones((2, 2)), misses, np.array([1, 0.25]))
+    assert weights[1] == pytest.approx(expected)

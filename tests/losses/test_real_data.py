@@ -55,3 +55,21 @@ def test_single_season_line_passes_through_the_mean_yield_of_2008_09(reference_d
     official = yields[(yields["season"] == 2009) & yields["ibge_code"].isin(series["ibge_code"])]
     assert forecast.table["yield_kg_ha"].mean() == pytest.approx(official["yield_kg_ha"].mean())
     assert forecast.notices == ()
+
+
+def test_illinois_keeps_the_skill_that_a_free_trend_gives(reference_data):
+    """251 kg/ha is what the release with no prior against a free trend measured."""
+    series = read_ndvi_table(reference_data / "ndvi/illinois_2010_2023.csv.gz", places=None).table
+    yields = read_yields(
+        reference_data / "yields/illinois_soy.csv.gz", crop="soy", places=None
+    ).table
+    tables = [
+        forecast_yields(
+            series, yields, season=season, window=("06-01", "09-13"), as_of=date(season, 8, 13)
+        )
+        .table.assign(season=season)
+        .merge(yields, on=["ibge_code", "season"], suffixes=("", "_official"))
+        for season in range(2015, 2024)
+    ]
+    errors = pd.concat(tables).eval("yield_kg_ha - yield_kg_ha_official")
+    assert (errors**2).mean() ** 0.5 <= 1.02 * 251
