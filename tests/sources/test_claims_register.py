@@ -42,7 +42,8 @@ def amounts(reading):
 
 def test_a_register_is_read_as_it_stood_on_the_date(read):
     reading = read(REGISTER, season=2022, as_of=dt.date(2022, 2, 15))
-    assert amounts(reading)[:4] == [[1500.5, 0, 1], [0, 20000, 0], [0, 9000, 0], [0, 0, 1]]
+    assert amounts(reading)[:4] == [[1500.5, 0, 1], [0, 20000, 0], [0, 0, 0], [0, 0, 1]]
+    assert reading.table["reserve_known"].tolist()[:4] == [True, True, False, True]
     aside = ["after_as_of", "other_crop", "other_season", "withdrawn"]
     assert reading.table["set_aside"].tolist() == ["", "", "", "", *aside]
     assert reading.table["policy_id"][0] == "0071"

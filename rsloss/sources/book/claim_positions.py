@@ -1,24 +1,56 @@
-"""Where each claim of a register stands: open or closed, paid and outstanding, on a date."""
+"""What each row of a register says of its claim: status, amounts, cover and dates."""
 
-from datetime import date
+import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from rsloss.notices import Notice
-from rsloss.sources.book.claim_words import CLAIM_STATUSES, claim_status, closed_answer
+from rsloss.sources.book.claim_words import (
+    CLAIM_STATUSES,
+    claim_status,
+    closed_answer,
+    is_reversal,
+    status_after,
+)
+from rsloss.sources.book.column_roles import COVER, is_cover_name
+from rsloss.sources.book.covers import COVERS, REPLANTING, cover_named
 from rsloss.sources.book.row_meanings import is_filled, meanings
 from rsloss.sources.crops import CROPS
-from rsloss.sources.tables.quantities import money
-from rsloss.sources.tables.table import Table
+from rsloss.sources.places.gazetteer import UNPLACED, listed
+from rsloss.sources.tables.dates import parse_date
+from rsloss.sources.tables.headers import DATE
+from rsloss.sources.tables.stated_units import money_multiples
+from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.typed_values import fold
 
+CENTAVO = 0.005
+DATES = ("occurred_on", "notified_on", "paid_on", "closed_on")
+_POSITION = re.compile(
+    r"\b(?:posi[cç][aã]o|situa[cç][aã]o|data[- ]?(?:base|de corte|de refer[eê]ncia)"
+    r"|position|as [ao][tf])"
+    r"\D{0,24}?(\d{1,4}[-/.]\d\d?[-/.]\d{2,4}|\d\d? (?:de )?[^\W\d]{3,9} (?:de )?\d{4})"
+    r"(?: (?:a|at[eé]|to) (\d{1,4}[-/.]\d\d?[-/.]\d{2,4}))?",
+    re.I,
+)
 AMOUNTS = ("paid", "outstanding", "incurred")
 CHOICES = {
     "status": CLAIM_STATUSES,
     "closed": CLAIM_STATUSES,
     "crop": (*CROPS, "other"),
+    "cover": COVERS,
     "currency": None,
 }
+
+
+def claim_codes(rows: pd.DataFrame, also: Sequence[str] = ()) -> pd.Series:
+    """What tells one claim from another: its numbers or, with none, its place."""
+    is_numbered = (rows["claim_id"] != "") | (rows["policy_id"] != "")
+    code = rows["ibge_code"].mask(is_numbered, 0)
+    name = rows["municipality"].where((code == UNPLACED) & ~is_numbered, "")
+    keys = [code, name, *(rows[key] for key in ("claim_id", "policy_id", "crop", *also))]
+    return rows.groupby([key.to_numpy() for key in keys], sort=False, dropna=False).ngroup()
 
 
 def statuses(table: Table) -> np.ndarray:
@@ -26,6 +58,7 @@ def statuses(table: Table) -> np.ndarray:
     status = meanings(table, "closed", closed_answer, CHOICES)
     status[status == ""] = meanings(table.where(status == ""), "status", claim_status, CHOICES)
     status[(status == "") & is_filled(table, "closed_on")] = "closed"
+    status = np.where(status == "", each_distinct(table.text("movement"), status_after), status)
     if (status == "").all() and not table.cells.keys() & {"closed", "closed_on"}:
         table.notices.append(
             Notice(
@@ -38,15 +71,32 @@ def statuses(table: Table) -> np.ndarray:
     return status
 
 
+def _money(table: Table, name: str) -> np.ndarray:
+    """Amounts, with zero for a blank. A reversal is below zero, however it is written."""
+    if name not in table:
+        return np.zeros(len(table))
+    written = table.numbers(name, within=(-np.inf, np.inf), typical=(0, np.inf))
+    if name != "outstanding":
+        reverses = each_distinct(table.text("movement"), is_reversal, bool)
+        is_so_far = "acumulad" in table.key(name) or table.sheet.layout.rows == "positions"
+        written = np.where(reverses & (not is_so_far), -np.abs(written), written)
+    return np.nan_to_num(written) * money_multiples(table, name) + 0.0
+
+
+def expenses_of(table: Table) -> np.ndarray:
+    """Settlement expenses, which are unknown if the register gives none at all."""
+    return (
+        _money(table, "expenses") if table.text("expenses").any() else np.full(len(table), np.nan)
+    )
+
+
 def amounts_of(table: Table, is_closed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Paid and outstanding. A claim's whole amount fills in whichever column the file lacks."""
-    paid, outstanding = (
-        np.nan_to_num(money(table, name)) if name in table else np.zeros(len(table))
-        for name in AMOUNTS[:2]
-    )
+    paid, outstanding = _money(table, "paid"), _money(table, "outstanding")
     lacking = [name for name in AMOUNTS[:2] if name not in table]
     if "incurred" in table and lacking:
-        rest = np.maximum(np.nan_to_num(money(table, "incurred")) - paid - outstanding, 0)
+        incurred = _money(table, "incurred")
+        rest = np.maximum(incurred - paid - outstanding, np.minimum(incurred, 0))
         if "paid" in lacking:
             paid = rest * (is_closed | ("outstanding" in table))
         if "outstanding" in lacking:
@@ -67,25 +117,13 @@ def amounts_of(table: Table, is_closed: np.ndarray) -> tuple[np.ndarray, np.ndar
             )
         )
     stated = [table.text(name) != "" for name in AMOUNTS[::2]]
-    if "paid" in table and (blank := is_closed & ~np.any(stated, axis=0)).any():
+    is_by_claim = "paid" in table and not table.cells.keys() & {"moved_on", "movement"}
+    if is_by_claim and (blank := is_closed & ~np.any(stated, axis=0)).any():
         table.notices.append(
             Notice(
                 "{file}: {count:,} closed {count:claim gives|claims give} no amount paid, starting "
                 "at row {row}. That was read as closed with no payment.",
                 {"file": table.title, "count": int(blank.sum()), "row": int(table.rows[blank][0])},
-                serious=True,
-            )
-        )
-    if (owing := is_closed & (outstanding > 0)).any():
-        table.notices.append(
-            Notice(
-                "{file}: closed claims still have {amount:,.0f} outstanding, starting at row "
-                "{row}. It is counted as yet to be paid.",
-                {
-                    "file": table.title,
-                    "amount": float(outstanding[owing].sum()),
-                    "row": int(table.rows[owing][0]),
-                },
                 serious=True,
             )
         )
@@ -99,27 +137,53 @@ def _dates(table: Table, name: str) -> np.ndarray:
     return days
 
 
-def as_it_stood(table: Table, rows: pd.DataFrame, as_of: date | None) -> pd.DataFrame:
-    """A claim closed or paid after `as_of` was open then, with that payment outstanding."""
-    rows = rows.assign(valued_on=_dates(table, "valued_on"), paid_on=table.text("paid_on"))
-    if as_of is None:
-        return rows
-    reported, valued, paid, closed = (
-        _dates(table, name) > np.datetime64(as_of)
-        for name in ("reported_on", "valued_on", "paid_on", "closed_on")
-    )
-    paid |= closed & ~is_filled(table, "paid_on")
-    if (later := (paid | closed) & ~reported & ~valued).any():
+def dates_of(table: Table) -> dict[str, np.ndarray]:
+    """Each row's dates. `stated_on` is that of its position, by a column or by the title."""
+    days = {
+        name: _dates(table, name) for name in ("occurred_on", "paid_on", "closed_on", "moved_on")
+    }
+    days["notified_on"], stated = _dates(table, "reported_on"), _dates(table, "valued_on")
+    is_logged = "movement" in table or table.sheet.layout.rows in ("movements", "positions")
+    if is_logged and "moved_on" not in table:
+        is_bare = re.fullmatch(DATE["date"][0], table.key("reported_on"))
+        is_series = len(pd.unique(stated)) > 1
+        days["moved_on"] = (
+            days["notified_on"] if is_bare else stated if is_series else days["moved_on"]
+        )
+    return {**days, "stated_on": np.where(np.isnat(stated), title_date(table), stated)}
+
+
+def title_date(table: Table) -> np.datetime64:
+    """The date in a title such as "Posição em 28/02/2022". That of printing is not it."""
+    found = _POSITION.search("\n".join(table.titles))
+    day = found and parse_date(found[2] or found[1], table.sheet.layout.date_order or "day_first")
+    return np.datetime64(day or "NaT", "ns")
+
+
+def covers_of(table: Table) -> np.ndarray:
+    """The cover that each claim is on: the harvest's, unless its cover or its cause says so."""
+    is_plain = re.fullmatch(COVER, table.key("cover")) or "cover" in table.sheet.layout.columns
+
+    def known(name: str) -> str:
+        cover = cover_named(name)
+        return cover if cover in COVERS else "?" if is_plain and is_cover_name(name) else "harvest"
+
+    covers = meanings(table, "cover", known, CHOICES)
+    if (is_doubtful := covers == "?").any():
         table.notices.append(
             Notice(
-                "{file}: {count:,} {count:claim was|claims were} closed or paid after {date}, and "
-                "{count:is|are} taken as open on that date.",
-                {"file": table.title, "count": int(later.sum()), "date": as_of},
+                "{file}: claims under {names} were taken as on the harvest's cover, which ends "
+                'when they close. If not, set {setting}."{name}" to "replanting" or "other".',
+                {
+                    "file": table.title,
+                    "names": listed(names := pd.unique(table.text("cover")[is_doubtful])),
+                    "name": names[0],
+                    "setting": table.setting("values.cover"),
+                },
+                serious=True,
             )
         )
-    return rows.assign(
-        paid=rows["paid"].mask(later & paid, 0),
-        outstanding=rows["outstanding"] + rows["paid"] * (later & paid),
-        closed=rows["closed"] & ~later,
-        set_aside=rows["set_aside"].mask(reported | valued, "after_as_of"),
-    )
+    by_cause = each_distinct(table.text("cause"), lambda c: re.search(REPLANTING, fold(c)), bool)
+    covers[(covers == "") & by_cause] = "replanting"
+    covers[is_doubtful | (covers == "")] = "harvest"
+    return covers

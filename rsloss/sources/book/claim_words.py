@@ -3,6 +3,7 @@
 import re
 
 from rsloss.sources.book.book_words import answer_in
+from rsloss.sources.book.column_roles import COVER, ITEMS
 from rsloss.sources.book.policy_lists import POLICY_LIST
 from rsloss.sources.tables.headers import CROP, DATE, NAMES_A_PLACE, PLACE, SEASON, Format
 from rsloss.sources.tables.typed_values import fold
@@ -15,6 +16,7 @@ _INDEMNITY = f"({_OF}(indeniz(acao|acoes)?|sinistros?|claims?|indemnity|loss(es)
 _SO_FAR = f"(total|acumulad[ao]s?|ate(adata|hoje)|todate|amount|atual)?{CURRENCY}"
 _DAY = f"(data|dt|date){_OF}"
 _NUMBER = f"(n|no|nr|nro|num|numero|id|cod|codigo){_OF}"
+_MOVEMENT = "(movimento|movimentacao|movto|mov|lancamento)"
 _CLOSED = "(encerrad|fechad|liquidad|finalizad|concluid)[ao]s?|closed|settled"
 
 REGISTER = Format(
@@ -39,7 +41,7 @@ REGISTER = Format(
             f"|{_VALUE}(psl|provisao{_OF}sinistros?aliquidar(psl)?){_SO_FAR}",
             f"{_VALUE}(reservas?|reservad[ao]|provisao|provisionad[ao]|(case|outstanding)?reserves?)"
             f"{_INDEMNITY}(pendente|psl|a(pagar|liquidar))?{_SO_FAR}",
-            f"(vlr?|valor|saldo)emaberto{_SO_FAR}",
+            f"((vlr?|valor|saldo)emaberto|(variacao|ajuste){_OF}(psl|reserva|provisao)){_SO_FAR}",
         ),
         "incurred": (
             f"{_VALUE}{_INDEMNITY}(incurred|incorrid[ao]s?){_SO_FAR}",
@@ -55,8 +57,24 @@ REGISTER = Format(
         "reported_on": (
             f"{_DAY}(aviso|comunicacao|abertura|registro|reported){_CLAIM}|(avisado|aberto)em"
             "|(report(ed)?|notified|notification|notice)(on|date)",
-            f"{_DAY}(ocorrencia|sinistro|evento|ofloss){_CLAIM}|(loss|claim|event)date",
             DATE["date"][0],
+        ),
+        "occurred_on": (
+            f"{_DAY}(ocorrencia|ofloss){_CLAIM}|lossdate|occurred(on)?|ocorridoem",
+            f"{_DAY}(sinistro|evento)|(claim|event)date",
+        ),
+        "moved_on": (f"{_DAY}{_MOVEMENT}|(movement|transaction)date|movedon",),
+        "movement": (f"((tipo|tp|desc|descricao){_OF})?{_MOVEMENT}|(movement|transaction)(type)?",),
+        **{name: (ITEMS[name],) for name in ("item", "field")},
+        "cover": (COVER, f"(tipo|tp){_OF}(sinistro|aviso|indenizacao)"),
+        "cause": (
+            f"(causa|cause)({_CLAIM}|ofloss)",
+            f"evento(preponderante|causador)?{_CLAIM}|peril|event",
+        ),
+        "expenses": (
+            f"{_VALUE}(despesas?|expenses?)({_OF}(regulacao|sinistros?)|comsinistros?)?"
+            f"(pag[ao]s?|paid)?{_SO_FAR}",
+            f"{_VALUE}(honorarios?({_OF}(regulacao|peritos?|vistoria))?(pagos?)?|alae){_SO_FAR}",
         ),
         "paid_on": (f"{_DAY}(ultimo)?(pagamento|pagto|pgto|paid)|pagoem|(paid|payment)(on|date)",),
         "closed_on": (
@@ -85,6 +103,13 @@ _STATUSES = {
     r"|duplicate|sem (sinistro|aviso)|no claim)\b.*",
 }
 CLAIM_STATUSES = tuple(_STATUSES)
+_REVERSAL = "estorno|devolucao|reversal|cancelamento d[eo] pagamento"
+_AFTER = {
+    "open": f"{_REVERSAL}|^aviso|abertura|reopen|notice",
+    "closed": "encerramento|(pagamento|liquidacao) (final|total)|negativa|recusa"
+    "|final payment|clos",
+    "withdrawn": "^cancelamento( d[eo] (sinistro|aviso))?$",
+}
 
 
 def claim_status(text: str) -> str | None:
@@ -95,6 +120,20 @@ def claim_status(text: str) -> str | None:
     """
     words = re.sub(r"^(\d+ )?((sinistro|processo|aviso|claim) )?", "", fold(text))
     return next((name for name, said in _STATUSES.items() if re.fullmatch(said, words)), None)
+
+
+def status_after(movement: str) -> str:
+    """The status that a kind of movement leaves a claim in, or nothing if it does not say.
+
+    >>> [status_after(m) for m in ("Pagamento final", "Estorno de pagamento final", "Ajuste")]
+    ['closed', 'open', '']
+    """
+    words = fold(movement)
+    return next((name for name, said in _AFTER.items() if re.search(said, words)), "")
+
+
+def is_reversal(movement: str) -> bool:
+    return bool(re.search(_REVERSAL, fold(movement)))
 
 
 def closed_answer(text: str) -> str | None:

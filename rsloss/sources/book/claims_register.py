@@ -10,13 +10,28 @@ from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.book_currency import refuse_other_currency
 from rsloss.sources.book.book_words import insured_crop, is_some_crop
-from rsloss.sources.book.claim_positions import AMOUNTS, CHOICES, amounts_of, as_it_stood, statuses
+from rsloss.sources.book.claim_doubts import register_doubts, staleness
+from rsloss.sources.book.claim_history import Register, as_it_stood, tidy
+from rsloss.sources.book.claim_movements import as_positions, gives_changes, kind_of_rows
+from rsloss.sources.book.claim_positions import (
+    AMOUNTS,
+    CHOICES,
+    DATES,
+    amounts_of,
+    covers_of,
+    dates_of,
+    expenses_of,
+    statuses,
+    title_date,
+)
 from rsloss.sources.book.claim_words import REGISTER
 from rsloss.sources.book.column_roles import season_in
+from rsloss.sources.book.policy_details import items_of
 from rsloss.sources.book.row_meanings import meanings
+from rsloss.sources.book.serial_numbers import serial_numbers
 from rsloss.sources.crops import crop_named, parts_of, species
 from rsloss.sources.places.gazetteer import UNPLACED, Gazetteer, listed, locate
-from rsloss.sources.reading import Part, Reading, columns_of, first_fit, notices_of, recognised
+from rsloss.sources.reading import Part, columns_of, first_fit, notices_of, recognised
 from rsloss.sources.tables.body import is_total
 from rsloss.sources.tables.headers import check_layout
 from rsloss.sources.tables.layout import Layout
@@ -27,15 +42,6 @@ from rsloss.sources.tables.typed_values import parse_season
 from rsloss.speech import tr
 
 _NAMING = ("policy_id", "claim_id", "ibge_code", "municipality")
-_COLUMNS = {
-    "ibge_code": "Int64",
-    **dict.fromkeys(("municipality", "policy_id", "claim_id", "crop"), "str"),
-    "paid": float,
-    "outstanding": float,
-    "closed": bool,
-    "set_aside": "str",
-    "source": "str",
-}
 
 
 def read_claims_to_date(
@@ -48,12 +54,15 @@ def read_claims_to_date(
     as_of: date | None = None,
     currency: str | None = None,
     layout: Layout | None = None,
-) -> Reading:
-    """A row for each claim, as it stood on `as_of`. A register may have none.
+) -> Register:
+    """A row for each claim and cover, as it stood on `as_of`. A register may have none.
 
     The columns are `ibge_code`, `municipality`, `policy_id`, `claim_id`, `crop`, `paid`,
-    `outstanding`, `closed`, `set_aside` and `source`. `set_aside` is empty for a claim that counts,
-    and otherwise `other_crop`, `other_season`, `after_as_of` or `withdrawn`.
+    `outstanding`, `closed`, `set_aside`, `source`, `item`, `cover` (`harvest`, `replanting` or
+    `other`), `cause`, `expenses`, `reserve_known`, `occurred_on`, `notified_on`, `paid_on` and
+    `closed_on`. `set_aside` is empty for a claim that counts, and otherwise `other_crop`,
+    `other_season`, `after_as_of` or `withdrawn`. Where the case reserve on `as_of` is not known,
+    `outstanding` is 0 and `reserve_known` is false.
     """
     sheets = read_sheets(paths, kind="claims_to_date", layout=layout)
     check_layout(sheets[0], REGISTER)
@@ -63,15 +72,43 @@ def read_claims_to_date(
     for number, table in enumerate(filter(len, map(_without_totals, tables))):
         rows = _claims(table, gazetteer)
         refuse_other_currency(Part(table, rows), currency, AMOUNTS, CHOICES)
-        rows = rows.assign(crop=_crops(table, crop), file=number)
-        frames.append(_set_aside(table, as_it_stood(table, rows, as_of), crop, season))
-    claims, notices = pd.DataFrame(columns=list(_COLUMNS)), notices_of(tables)
+        rows = _set_aside(table, rows.assign(crop=_crops(table, crop), file=number), crop, season)
+        kind = kind_of_rows(table, rows, is_alone=len(tables) == 1)
+        changes = kind == "movements" and gives_changes(table, rows)
+        frames.append(_valued(rows.assign(kind=kind, by_changes=changes), as_of))
+    notices = [*notices_of(tables), *_unread(tables)]
+    days = pd.Series(
+        [*map(title_date, tables), *(f["position_on"].max() for f in frames)],
+        dtype="datetime64[ns]",
+    )
+    position_on = None if days.isna().all() else days.max().date()
+    claims = positions = pd.DataFrame()
     if frames:
-        claims = _latest(pd.concat(frames, ignore_index=True), notices)
-        notices += _repeats(claims[claims["set_aside"] == ""])
-    claims = claims[list(_COLUMNS)].astype(_COLUMNS).reset_index(drop=True)
-    claims["ibge_code"] = claims["ibge_code"].replace(UNPLACED, pd.NA)
-    return Reading(claims, (*notices, *_unread(tables)), columns_of(tables))
+        positions = _positions(pd.concat(frames, ignore_index=True))
+        claims = as_it_stood(positions, as_of)
+        notices += register_doubts(positions, claims, as_of)
+    if position_on and as_of:
+        is_stated = any("valued_on" in t or not np.isnat(title_date(t)) for t in tables)
+        notices += staleness(position_on, as_of, is_stated=is_stated)
+    return Register(tidy(claims), tuple(notices), columns_of(tables), position_on, as_of, positions)
+
+
+def _valued(rows: pd.DataFrame, as_of: date | None) -> pd.DataFrame:
+    """A file that does not date its position is of its latest date, and no later than `as_of`."""
+    latest = rows[[*DATES, "moved_on"]].max(axis=1).max()
+    evident = min(latest, pd.Timestamp(as_of)) if as_of and pd.notna(latest) else latest
+    return rows.assign(
+        position_on=rows["stated_on"].fillna(latest), valued_on=rows["stated_on"].fillna(evident)
+    )
+
+
+def _positions(rows: pd.DataFrame) -> pd.DataFrame:
+    """Every position of every claim. Of one claim's, that of the highest `rank` is the latest."""
+    rows = rows.assign(rank=rows["position_on" if rows["stated_on"].notna().any() else "stated_on"])
+    if (is_logged := rows["kind"] != "parts").any():
+        logged = as_positions(rows[is_logged])
+        rows = pd.concat([rows[~is_logged], logged[rows.columns]]).sort_index()
+    return rows
 
 
 def _refuse_several_sheets(tables: Sequence[Table]) -> None:
@@ -96,13 +133,10 @@ def _without_totals(table: Table) -> Table:
 
 
 def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
-    policy, claim = (
-        pd.Series(table.text(name)).str.replace(r"^(\d+)\.0$", r"\1", regex=True)
-        for name in ("policy_id", "claim_id")
-    )
+    policy, claim = serial_numbers(table, "policy_id"), serial_numbers(table, "claim_id")
     rows = pd.DataFrame({"ibge_code": UNPLACED, "municipality": table.text("municipality")})
     # A policy's number places its claim, so only the other rows must name a known place.
-    is_numbered = (policy != "").to_numpy()
+    is_numbered = policy != ""
     if "ibge_code" not in table and "municipality" not in table:
         table.refuse(
             ~is_numbered, "policy_id", tr("names no policy. Fill it in or remove the row.")
@@ -122,7 +156,14 @@ def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
         paid=paid,
         outstanding=outstanding,
         closed=status == "closed",
-        set_aside=np.where((status == "withdrawn") & (paid == 0), "withdrawn", ""),
+        status=status,
+        set_aside="",
+        item=items_of(table),
+        cover=covers_of(table),
+        cause=table.text("cause"),
+        expenses=expenses_of(table),
+        reserve_known=(table.text("outstanding" if "outstanding" in table else "incurred") != ""),
+        **dates_of(table),
         source=[f"{table.title}{tab}, {table.sheet.counted_in_words} {row}" for row in table.rows],
     )
 
@@ -152,57 +193,6 @@ def _set_aside(
     if crop is not None:
         aside = aside.mask(~rows["crop"].isin(["", species(crop), *parts_of(crop)]), "other_crop")
     return rows.assign(set_aside=aside)
-
-
-def _identity(claims: pd.DataFrame) -> list[pd.Series]:
-    """What tells one claim from another: its numbers or, with none, its place."""
-    is_numbered = (claims["claim_id"] != "") | (claims["policy_id"] != "")
-    place = claims["ibge_code"].astype(str) + claims["municipality"].where(
-        claims["ibge_code"] == UNPLACED, ""
-    )
-    return [claims["claim_id"], claims["policy_id"], claims["crop"], place.mask(is_numbered, "")]
-
-
-def _latest(claims: pd.DataFrame, notices: list[Notice]) -> pd.DataFrame:
-    """Of a claim given at several dates of valuation, or in several files, the last position."""
-    keys = [*_identity(claims), claims["set_aside"].replace("withdrawn", "")]
-    position = (
-        claims.fillna({"valued_on": pd.Timestamp.min}).groupby(["valued_on", "file"]).ngroup()
-    )
-    if (is_earlier := position < position.groupby(keys).transform("max")).any():
-        notices.append(
-            Notice(
-                "{count:,} {count:row gives|rows give} an earlier position of a claim, such as "
-                "{row}. The latest date was used, or else the file listed last.",
-                {"count": int(is_earlier.sum()), "row": claims["source"][is_earlier].iloc[0]},
-                serious=bool(claims["valued_on"][is_earlier].hasnans),
-            )
-        )
-    return claims[~is_earlier]
-
-
-def _repeats(claims: pd.DataFrame) -> Iterator[Notice]:
-    """Rows of one claim are added up, unless one is a copy of another."""
-    same = ["claim_id", "policy_id", "ibge_code", "crop", "paid", "outstanding", "paid_on"]
-    is_numbered = claims["claim_id"] != ""
-    is_copy = claims.duplicated(same) & (claims["paid"] + claims["outstanding"] > 0)
-    if (is_copy & is_numbered).any():
-        copy = claims[is_copy & is_numbered].iloc[0]
-        raise InputError(
-            tr(
-                '{source} repeats claim "{claim_id}" with the same amounts, which would '
-                "count twice. Remove the repeat, or add the two up in one row.",
-                source=copy["source"],
-                claim_id=copy["claim_id"][:60],
-            )
-        )
-    if (is_again := is_copy | is_numbered & claims.duplicated(same[:4])).any():
-        yield Notice(
-            "{count:,} {count:row repeats|rows repeat} a claim's number or amounts, starting at "
-            "{row}. All were added up.",
-            {"count": int(is_again.sum()), "row": claims["source"][is_again].iloc[0]},
-            serious=True,
-        )
 
 
 def _unread(tables: Sequence[Table]) -> Iterator[Notice]:

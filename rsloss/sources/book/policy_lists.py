@@ -9,6 +9,7 @@ from rsloss.notices import Notice
 from rsloss.sources.book.field_positions import whereabouts
 from rsloss.sources.book.policy_details import dates_of
 from rsloss.sources.book.policy_terms import TERMS, read_terms
+from rsloss.sources.book.serial_numbers import serial_numbers
 from rsloss.sources.crops import CROP_TABLE, crop_named
 from rsloss.sources.places.gazetteer import Gazetteer
 from rsloss.sources.tables.headers import (
@@ -96,9 +97,7 @@ def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd
         **read_terms(table, frame["sum_insured"].to_numpy(), crop), **dates_of(table)
     )
     if "policy_id" in table:
-        frame["policy_id"] = each_distinct(
-            table.text("policy_id"), lambda n: re.sub(r"^(\d+)\.0$", r"\1", n)
-        )
+        frame["policy_id"] = serial_numbers(table, "policy_id")
     _refuse_double_counting(table, frame)
     return frame
 

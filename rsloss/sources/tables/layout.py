@@ -16,6 +16,7 @@ class Layout:
     `columns` maps our column names to the file's headers, and `ignore` lists headers to leave
     unread. `values` says what a column's words mean, as in `{"status": {"Em análise": "active"}}`.
     `endorsements` is "replace" or "add". `money_unit` is 1000 for amounts in thousands.
+    `rows` says what a claim's several rows are: "movements", "positions" or "parts".
     NDVI is a table's value times `scale`, plus `offset`.
 
     >>> Layout(columns={"yield": "Prod. média"}, unit="bags/ha", decimal=",").unit
@@ -35,6 +36,7 @@ class Layout:
     money_unit: float | None = None
     scale: float | None = None
     offset: float | None = None
+    rows: str | None = None
 
     def ignores(self, header: object) -> bool:
         names = [self.ignore] if isinstance(self.ignore, str) else self.ignore
@@ -47,6 +49,10 @@ class Layout:
                     'endorsements is "{endorsements}". Use "replace" or "add".',
                     endorsements=self.endorsements,
                 )
+            )
+        if self.rows not in (None, "movements", "positions", "parts"):
+            raise InputError(
+                tr('rows is "{rows}". Use "movements", "positions" or "parts".', rows=self.rows)
             )
         if self.decimal not in (None, ".", ","):
             raise InputError(tr('decimal is "{decimal}". Use "." or ",".', decimal=self.decimal))
