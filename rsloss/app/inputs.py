@@ -301,6 +301,8 @@ class Inputs:
             options["crop"] = self.study.crop
         if kind in ("exposure", "claims_to_date"):
             options |= {"season": study.season, "currency": study.currency}
+        if kind == "exposure":
+            options["keep"] = [name for name in study.breakdown if name not in ("state", "crop")]
         if kind == "claims":
             options["currency"] = study.currency
         if kind == "claims_to_date":

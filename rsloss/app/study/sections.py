@@ -131,6 +131,7 @@ class LayoutSection(Section):
     money_unit: float | None = Field(None, gt=0)
     scale: float | None = Field(None, gt=0)
     offset: float | None = None
+    rows: Literal["movements", "positions", "parts"] | None = None
 
 
 class ContractSection(Section):
