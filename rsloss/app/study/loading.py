@@ -142,7 +142,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
             tr("{path}: over 1 MB, so not a study. Give the path of a .toml file.", path=path)
         )
     try:
-        return tomllib.loads(_decode(raw))
+        return tomllib.loads(decode(raw))
     except tomllib.TOMLDecodeError as error:
         place = " ".join(re.findall(r"line (\d+)", str(error)))
         fault = error if spoken().code == "en" else tr("line {row}", row=place or "?")
@@ -156,7 +156,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         ) from error
 
 
-def _decode(raw: bytes) -> str:
+def decode(raw: bytes) -> str:
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return raw.decode("utf-16", errors="replace")
     try:
