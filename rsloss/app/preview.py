@@ -17,6 +17,8 @@ from rsloss.app.study.fault_words import remedy_for
 from rsloss.app.study.sections import ImagerySection, LayoutSection
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.sources.book.book_survey import products_held
+from rsloss.sources.book.products import with_products
 from rsloss.speech import tr
 
 _OF_PLACES = re.compile(r"^\s*(layout\.)?municipalities\.")
@@ -64,7 +66,7 @@ def preview(
             ledger = sources.read_ledger(
                 paths, crop=crop, season=year, currency=currency, partial=True, **options
             )
-            return csv_text(ledger.table.drop(columns=["rows", "source"])), _account(ledger)
+            return _book(ledger)
         case "claims_to_date":
             reading = sources.read_claims_to_date(
                 paths, crop=crop, season=year, currency=currency, **options
@@ -76,6 +78,26 @@ def preview(
         case _:
             reading = _prices_or_exchange_rates(paths, crop, layout)
     return csv_text(pd.DataFrame(reading.table)), reading.notices
+
+
+def _book(ledger: sources.Ledger) -> tuple[str, Sequence[Notice]]:
+    """A book with products also shows the wording that each has, until a study states another."""
+    table = ledger.table.drop(columns=["rows", "source"])
+    settled, doubts = with_products(table, {})
+    if "product" not in table and not doubts:
+        return csv_text(table), _account(ledger)
+    lines = (
+        Notice(
+            '"{product}": wording {wording}, sum insured {amount:,.2f}.',
+            {
+                "product": row.product,
+                "wording": row.wording or "band/yield",
+                "amount": row.sum_insured,
+            },
+        )
+        for row in products_held([ledger]).itertuples()
+    )
+    return csv_text(table.assign(wording=settled["wording"])), [*_account(ledger), *lines, *doubts]
 
 
 def _account(ledger: sources.Ledger) -> list[Notice]:

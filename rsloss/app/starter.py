@@ -11,7 +11,7 @@ from rsloss.app.study.setting_types import as_list
 from rsloss.clock import today
 from rsloss.errors import InputError
 from rsloss.imagery import season_window
-from rsloss.sources import season_label
+from rsloss.sources import Layout, season_label
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.sources.downloads.granules import PRODUCTS, products_covering
 from rsloss.speech import cause_of, tr
@@ -35,12 +35,14 @@ def write_starter(
     language: str = "en",
     books: Sequence[Path] = (),
     imagery: bool | None = None,
+    layout: Layout | None = None,
     say: Callable[[str], None] = lambda _: None,
 ) -> Path:
     """Write `study.toml` into `folder`, which must not hold one, and return its path.
 
     With a book the signal is weather, and imagery is an addition. With none, public credit stands
-    in for it, and the signal is imagery unless that is turned off.
+    in for it, and the signal is imagery unless that is turned off. `layout` is for reading the
+    book, and is not written to the study.
     """
     if language not in ("en", "pt"):
         raise InputError(
@@ -49,7 +51,7 @@ def write_starter(
     path = folder / "study.toml"
     if path.exists():
         raise InputError(tr("{path} already exists. Edit it, or give another folder.", path=path))
-    t, chosen = Language(language), choose(books, as_list(state), as_list(crop), season)
+    t, chosen = Language(language), choose(books, as_list(state), as_list(crop), season, layout)
     _require_sources(chosen, credit=not books)
     imagery = not books if imagery is None else imagery
     offer = _imagery_for(chosen)

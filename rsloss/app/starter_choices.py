@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,8 @@ import pandas as pd
 from rsloss.clock import today
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources import STATES, State, find_state, parse_season, season_label, survey_book
+from rsloss.sources import STATES, Layout, Ledger, State, find_state, parse_season, season_label
+from rsloss.sources.book.book_survey import breakdowns, holdings, products_held, survey_ledgers
 from rsloss.sources.crops import CROP_TABLE, parts_of
 from rsloss.speech import tr
 
@@ -26,15 +27,22 @@ class Choices:
     states: tuple[State, ...]
     season: int
     notices: tuple[Notice, ...]
+    products: pd.DataFrame = field(default_factory=pd.DataFrame)
+    breakdowns: Sequence[str] = ()
 
 
 def choose(
-    books: Sequence[Path], states: Sequence[str], crops: Sequence[str], season: str | None
+    books: Sequence[Path],
+    states: Sequence[str],
+    crops: Sequence[str],
+    season: str | None,
+    layout: Layout | None = None,
 ) -> Choices:
     """A flag that is given overrides the book, and narrows what the others are taken from."""
     places, crops = tuple(dict.fromkeys(map(_state, states))), _checked_crops(crops)
     harvest = None if season is None else _season(season)
-    held = _survey(books, needed=not (places and crops and harvest))
+    ledgers = _survey(books, layout, needed=not (places and crops and harvest))
+    held = holdings(ledgers).query("sum_insured > 0") if ledgers else NOTHING
     name, notices = ", ".join(book.name for book in books), []
     if len(crops) > 1 and (not books or held["crop"].hasnans):
         raise InputError(tr("Several crops need a --book with a crop column. Give one --crop."))
@@ -95,10 +103,26 @@ def choose(
                 {"parts": _listed(others)},
             )
         )
-    return Choices(crops, places, harvest, tuple(notices) if books else ())
+    studied = [
+        ledger for crop, ledger in ledgers.items() if crop is None or crop in set(rows["crop"])
+    ]
+    products = products_held(studied)
+    if len(unknown := products["product"][~products["is_known"]]):
+        notices.append(
+            Notice(
+                "The names of these products do not tell their wording: {names}. State it under "
+                "[products] in the study.",
+                {"names": ", ".join(unknown)},
+            )
+        )
+    return Choices(
+        crops, places, harvest, tuple(notices) if books else (), products, breakdowns(studied)
+    )
 
 
-def _survey(books: Sequence[Path], *, needed: bool) -> pd.DataFrame:
+def _survey(
+    books: Sequence[Path], layout: Layout | None, *, needed: bool
+) -> dict[str | None, Ledger]:
     """A book that needs `[layout.exposure]` can still be named, if the flags say the rest."""
     for book in books:
         if not book.is_file():
@@ -106,7 +130,7 @@ def _survey(books: Sequence[Path], *, needed: bool) -> pd.DataFrame:
                 tr("--book {book}: there is no such file. Give your spreadsheet's path.", book=book)
             )
     try:
-        return survey_book(books).query("sum_insured > 0") if books else NOTHING
+        return survey_ledgers(books, layout=layout) if books else {}
     except InputError as error:
         if needed:
             raise InputError(
@@ -116,7 +140,7 @@ def _survey(books: Sequence[Path], *, needed: bool) -> pd.DataFrame:
                     error=error,
                 )
             ) from error
-        return NOTHING
+        return {}
 
 
 def _state(name: str) -> State:

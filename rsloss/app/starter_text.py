@@ -10,6 +10,7 @@ from rsloss.app.language import Language
 from rsloss.app.starter_choices import Choices
 from rsloss.imagery import season_window
 from rsloss.sources import season_label
+from rsloss.sources.book.products import WORDING_NAMES
 from rsloss.sources.crops import CROP_TABLE
 
 
@@ -21,10 +22,15 @@ class Imagery(NamedTuple):
     needs_login: bool
 
 
+def _toml(value: object) -> str:
+    """JSON is also TOML, but for the one control character that it leaves bare."""
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
 def _key(name: str, value: object, remark: str = "", *, on: bool = True) -> str:
     """A list of one is written as its item."""
     value = value[0] if isinstance(value, list) and len(value) == 1 else value
-    line = f"{'' if on else '# '}{name} = {json.dumps(value, ensure_ascii=False)}"
+    line = f"{'' if on else '# '}{name} = {_toml(value)}"
     return f"{line}  # {remark}" if remark else line
 
 
@@ -64,8 +70,17 @@ class Starter:
         return text
 
     def text(self) -> str:
-        parts = (self._study, self._inputs, self._contract, self._losses, self._rest, self._fetch)
-        return "\n".join("\n".join([*part(), ""]) for part in parts)
+        parts = (
+            self._study,
+            self._inputs,
+            self._contract,
+            self._products,
+            self._losses,
+            self._rest,
+            self._fetch,
+        )
+        sections = ("\n".join([*part(), ""]) for part in parts)
+        return "\n".join(filter(None, sections))
 
     def _study(self) -> Iterator[str]:
         t, chosen = self.t, self.chosen
@@ -85,6 +100,11 @@ class Starter:
         scope = [state.abbreviation for state in chosen.states]
         yield _key("scope", scope, t("or a list of IBGE codes, which downloads far less imagery"))
         yield _key("yield_lag", 2, t("IBGE publishes a harvest late in the following year"))
+        if t.code == "pt":
+            yield _key("csv", "excel_br", t('for Excel in Portuguese; "plain" for other programs'))
+        if chosen.breakdowns:
+            remark = t("columns of the book to report by, beside state and crop")
+            yield _key("breakdown", list(chosen.breakdowns), remark)
 
     def _inputs(self) -> Iterator[str]:
         t = self.t
@@ -122,6 +142,26 @@ class Starter:
             )
         )
         yield _key("farm_spread", 0.29)
+
+    def _products(self) -> Iterator[str]:
+        t = self.t
+        if len(self.chosen.products):
+            yield _comment(
+                t(
+                    "Confirm the wording of each product of the book. The wordings are {names}.",
+                    names=", ".join(WORDING_NAMES),
+                )
+            )
+        for row in self.chosen.products.itertuples():
+            yield f"{chr(10) if row.Index else ''}[products.{_toml(row.product)}]"
+            remark = "" if row.is_known else t("UNKNOWN: the name does not tell. Please state it")
+            yield _key("wording", row.wording or "band", remark, on=row.is_known)
+            if row.has_share:
+                remark = t('the deductible is a share of this; or of the "loss", or of the "limit"')
+                yield _key("deductible_basis", "payment", remark, on=False)
+            if row.wording in ("named_perils", "unmodelled"):
+                remark = t("yields cannot tell what it costs: give your own figure")
+                yield _key("expected_loss_ratio", 0.6, remark, on=False)
 
     def _losses(self) -> Iterator[str]:
         t, (main, *others) = self.t, self.chosen.crops

@@ -11,7 +11,7 @@ import shapely
 
 from rsloss import sources
 from rsloss.errors import InputError
-from rsloss.sources import Layout
+from rsloss.sources import Layout, read_exposure
 
 FIELD = shapely.box(-53.80, -24.70, -53.79, -24.69)
 POND = shapely.box(-53.798, -24.698, -53.796, -24.696)
@@ -219,3 +219,26 @@ def test_what_gdal_writes(tmp_path, places, driver, name):
     table = book(path, places)
     assert table[["policy_id", "sum_insured"]].values.tolist() == [["A1", 1234.567], ["A2", 8000]]
     assert shapely.equals(table["geometry"].to_numpy(), fields.geometry.to_numpy()).all()
+
+
+@pytest.mark.parametrize("first", ["pin", "line", "outline"])
+def test_a_file_of_fields_may_mix_pins_lines_and_outlines(first, write, places):
+    ring = "-53.8,-24.7 -53.7,-24.7 -53.7,-24.6 -53.8,-24.6 -53.8,-24.7"
+    shapes = {
+        "pin": "<Point><coordinates>-53.8,-24.7</coordinates></Point>",
+        "line": "<LineString><coordinates>-53.8,-24.7 -53.7,-24.7</coordinates></LineString>",
+        "outline": f"<LinearRing><coordinates>{ring}</coordinates></LinearRing>",
+    }
+    marks = [
+        ("A", "<Point><coordinates>-53.75,-24.75</coordinates></Point>" * (first == "outline")),
+        ("A", shapes[first]),
+        ("B", "<Point><coordinates>-55.5,-24.3</coordinates></Point>"),
+    ]
+    body = "".join(f"<Placemark><name>{name}</name>{shape}</Placemark>" for name, shape in marks)
+    book = write("Apólice;Código IBGE;LMI\nA;4127700;5\nB;4117909;4\nC;4117909;1")
+    fields = write(f"<kml><Document>{body}</Document></kml>", "fields.kml")
+    table = read_exposure([book, fields], crop="soy", places=places).table
+    assert table["sum_insured"].tolist() == [5, 4, 1]
+    latitude = -24.65 if first == "outline" else -24.7
+    assert table["lat"].fillna(0).tolist() == pytest.approx([latitude, -24.3, 0])
+    assert ("geometry" in table) == (first == "outline")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import rasterio
 
+from rsloss.app.demo.desk_files import write_desk_files
 from rsloss.app.demo.landscape import SHAPE, TRANSFORM
 from rsloss.app.demo.policy_book import policy_book
 from rsloss.app.demo.region import SEASON, Composite, Region, simulate_region
@@ -21,26 +22,48 @@ def write_demo(folder: Path, region: Region | None = None) -> Path:
     """Write the inputs and their studies into `folder`, and return the main study's path."""
     region = region or simulate_region()
     with claim_folder(folder, manifest="demo.json") as output:
-        inputs = output.draft / "inputs"
-        (inputs / "ndvi").mkdir(parents=True)
-        places = region.land.municipalities.assign(data="simulated")
-        places.drop(columns=["lon", "lat"]).to_file(inputs / "municipalities.geojson")
-        tables = {"yields": region.yields, "credit": _credit(region), "regions": _regions(region)}
-        for name, table in tables.items():
-            table.assign(data="simulated").to_csv(inputs / f"{name}.csv", index=False)
+        policies, inputs = policy_book(region), output.draft / "inputs"
+        _write_reserve_study(output.draft, region, policies)
+        _write_tables(inputs, credit=_credit(region), regions=_regions(region))
+        (inputs / "ndvi").mkdir()
         for composite in region.composites():
             _write_composite(composite, inputs / "ndvi")
-        book = policy_book(region).assign(data="simulated")
+        book = policies.assign(data="simulated")
         book.to_file(inputs / "policies.geojson", COORDINATE_PRECISION=6)
-        titles = {
-            "study.toml": tr("Simulated region, drought in the west"),
-            "policies.toml": tr("Simulated policies, drought in the west"),
-        }
-        for name, title in titles.items():
-            text = files(__package__).joinpath(name).read_text(encoding="utf-8")
-            (output.draft / name).write_bytes(text.replace("$name", title).encode())
+        _write_study(output.draft / "study.toml", tr("Simulated region, drought in the west"))
+        _write_study(output.draft / "policies.toml", tr("Simulated policies, drought in the west"))
         output.publish({"data": "simulated", "seed": region.seed})
     return folder / "study.toml"
+
+
+def write_reserve_demo(folder: Path, region: Region | None = None) -> Path:
+    """Write only the demo's reserving study, which needs no rasters, and return its path."""
+    region = region or simulate_region()
+    with claim_folder(folder, manifest="demo.json") as output:
+        _write_reserve_study(output.draft, region, policy_book(region))
+        output.publish({"data": "simulated", "seed": region.seed})
+    return folder / "reserve.toml"
+
+
+def _write_reserve_study(folder: Path, region: Region, policies: pd.DataFrame) -> None:
+    (inputs := folder / "inputs").mkdir(parents=True)
+    places = region.land.municipalities.assign(data="simulated")
+    places.drop(columns=["lon", "lat"]).to_file(inputs / "municipalities.geojson")
+    _write_tables(inputs, yields=region.yields)
+    # Here a column named "data" would be the Portuguese for a date.
+    region.municipal_ndvi().assign(note="simulated").to_csv(inputs / "ndvi.csv", index=False)
+    write_desk_files(inputs, region, policies)
+    _write_study(folder / "reserve.toml", tr("Simulated reserve, drought in the west"))
+
+
+def _write_tables(folder: Path, **tables: pd.DataFrame) -> None:
+    for name, table in tables.items():
+        table.assign(data="simulated").to_csv(folder / f"{name}.csv", index=False)
+
+
+def _write_study(path: Path, title: str) -> None:
+    text = files(__package__).joinpath(path.name).read_text(encoding="utf-8")
+    path.write_bytes(text.replace("$name", title).encode())
 
 
 def _credit(region: Region) -> pd.DataFrame:

@@ -58,9 +58,27 @@ class Region:
         for season in IMAGED_SEASONS:
             rng = np.random.default_rng([self.seed, season])
             late_days = rng.normal(0, 4, self.land.field.max() + 1)[self.land.field]
-            for date in _composite_dates(season):
+            for date in _composite_dates(season, AS_OF):
                 day = (date - dt.date(season - 1, 10, 1)).days - late_days
                 yield _observe(date, _ndvi(self.land.cover, self.vigour[season], day), rng)
+
+    def municipal_ndvi(self) -> pd.DataFrame:
+        """The mean NDVI of each municipality's soy, to the end of every imaged season."""
+        soy, rng = (
+            (self.land.cover == SOY) & (self.land.zone >= 0),
+            np.random.default_rng(self.seed),
+        )
+        zones, places = self.land.zone[soy], self.land.municipalities[["ibge_code"]]
+        tables = []
+        for season in IMAGED_SEASONS:
+            vigour = np.bincount(zones, self.vigour[season][soy]) / np.bincount(zones)
+            # Some years are greener than others at the same yield, and so are some places.
+            seen = vigour + rng.normal(0, 0.03) + rng.normal(0, 0.05, len(vigour))
+            for date in _composite_dates(season, dt.date.max):
+                day = np.full(len(seen), (date - dt.date(season - 1, 10, 1)).days)
+                ndvi = _ndvi(np.full(len(seen), SOY), seen, day) + rng.normal(0, 0.012, len(seen))
+                tables.append(places.assign(date=date, ndvi=ndvi.round(4)))
+        return pd.concat(tables, ignore_index=True)
 
 
 def simulate_region(seed: int = 7) -> Region:
@@ -100,13 +118,13 @@ def _official_yields(
     )
 
 
-def _composite_dates(season: int) -> list[dt.date]:
+def _composite_dates(season: int, as_of: dt.date) -> list[dt.date]:
     starts = (
         dt.date(year, 1, 1) + dt.timedelta(day)
         for year in (season - 1, season)
         for day in range(0, 365, 16)
     )
-    last = min(dt.date(season, 4, 30), AS_OF - dt.timedelta(15))
+    last = min(dt.date(season, 4, 30), as_of - dt.timedelta(15))
     return [start for start in starts if dt.date(season - 1, 9, 1) <= start <= last]
 
 

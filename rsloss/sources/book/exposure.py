@@ -218,11 +218,11 @@ def _totals(rows: pd.DataFrame) -> pd.DataFrame:
 def _with_outlines(
     rows: pd.DataFrame, parts: Sequence[Part], notices: list[Notice]
 ) -> pd.DataFrame:
-    """Give each policy the union of the outlines that bear its number."""
+    """Give each policy the union of the outlines that bear its number, or else its pin."""
     fields = pd.concat([part.frame for part in parts])
     ids = rows.get("policy_id", pd.Series("", rows.index))
     is_used = fields["policy_id"].isin(ids[ids != ""])
-    if "geometry" not in fields or not is_used.any():
+    if not is_used.any():
         raise InputError(
             tr(
                 "{name} has no sum insured, and none of its outlines has the number of a "
@@ -238,13 +238,17 @@ def _with_outlines(
                 {"file": parts[0].table.title, "count": int((~is_used).sum())},
             )
         )
-    outlines = (
-        fields[is_used]
-        .groupby("policy_id")["geometry"]
-        .agg(lambda g: shapely.union_all(g.to_numpy()))
-    )
-    geometry = np.where(ids.isin(outlines.index), ids.map(outlines), rows.get("geometry"))
-    return rows.assign(geometry=geometry)
+    fields = fields[is_used].reindex(columns=["policy_id", "geometry", "lon", "lat"])
+    drawn = fields.dropna(subset="geometry").groupby("policy_id")["geometry"]
+    if drawn.ngroups:
+        outlines = drawn.agg(lambda shapes: shapely.union_all(shapes.to_numpy()))
+        geometry = np.where(ids.isin(outlines.index), ids.map(outlines), rows.get("geometry"))
+        rows = rows.assign(geometry=geometry)
+    # A pin marks the farm's gate as often as its field, so an outline's own point comes first.
+    pins = fields.dropna(subset="lon").sort_values("geometry", key=pd.isna, kind="stable")
+    pins = pins.drop_duplicates("policy_id").set_index("policy_id")
+    own = rows.reindex(columns=["lon", "lat"]).astype(float)
+    return rows.assign(**{name: own[name].fillna(ids.map(pins[name])) for name in own})
 
 
 def _is_other_season(
