@@ -27,7 +27,8 @@ def whereabouts(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
     geometry = _with_axes_in_order(table, _fields(table))
     points = shapely.point_on_surface(geometry)
     is_named = (table.text("ibge_code") != "") | (table.text("municipality") != "")
-    by_name = is_named | shapely.is_missing(points)
+    # In a file of fields alone, a row with no shape is placed by its policy.
+    by_name = is_named | (shapely.is_missing(points) & ("sum_insured" in table))
     codes = gazetteer.containing(points)
     names = np.array([gazetteer.names.get(code, "") for code in codes], object)
     named = locate(table.where(by_name), gazetteer)
