@@ -1,4 +1,4 @@
-"""The payout rule. Rates, season losses and simulation all settle through it."""
+"""Plain yield cover, which rates are quoted for and every wording is made up of."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -11,6 +11,19 @@ from portfolio.refusal import Refusal
 
 Floats = NDArray[np.float64]
 Settlement = Literal["proportional", "total"]
+
+
+def share_below(farms: Farms, yields: Floats, centre: Floats, guaranteed: Floats) -> Floats:
+    """The share of `farms`, about `centre`, that yield less than the guarantee."""
+    return np.maximum(farms.below(guaranteed - centre), yields <= 0)
+
+
+def mean_shortfall(farms: Farms, yields: Floats, centre: Floats, guaranteed: Floats) -> Floats:
+    """Their mean of `max(G − y, 0) / G`."""
+    lost = farms.shortfall(guaranteed - centre) - farms.lift(yields, centre)
+    share = np.clip(lost / guaranteed, 0.0, 1.0)
+    failed = yields <= 0
+    return np.maximum(share, failed) if np.any(failed) else share
 
 
 @dataclass(frozen=True)
@@ -75,18 +88,14 @@ class Contract:
         self, farms: Farms, yield_kg_ha: Floats, centre: Floats, guaranteed_kg_ha: Floats
     ) -> Floats:
         """The chance that one of `farms`, about `centre`, has a claim."""
-        return np.maximum(farms.below(guaranteed_kg_ha - centre), yield_kg_ha <= 0)
+        return share_below(farms, yield_kg_ha, centre, guaranteed_kg_ha)
 
     def damage(
         self, farms: Farms, yield_kg_ha: Floats, centre: Floats, guaranteed_kg_ha: Floats
     ) -> Floats:
         """Its mean payment per unit of sum insured, before any deductible."""
-        if self.settlement == "total":
-            return self.claims(farms, yield_kg_ha, centre, guaranteed_kg_ha)
-        lost = farms.shortfall(guaranteed_kg_ha - centre) - farms.lift(yield_kg_ha, centre)
-        share = np.clip(lost / guaranteed_kg_ha, 0.0, 1.0)
-        failed = yield_kg_ha <= 0
-        return np.maximum(share, failed) if np.any(failed) else share
+        rule = share_below if self.settlement == "total" else mean_shortfall
+        return rule(farms, yield_kg_ha, centre, guaranteed_kg_ha)
 
     def _harvest(
         self, yield_kg_ha: ArrayLike, guaranteed_kg_ha: ArrayLike, expected_kg_ha: ArrayLike

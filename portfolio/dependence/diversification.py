@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 from portfolio.blas import one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.dependence.distances import positions_km
+from portfolio.settlement.book import Book
 from portfolio.simulation.blocks import Dependence, Sampler
-from portfolio.simulation.book import Book
 from portfolio.tasks import MapTasks
 
 _RINGS = 12

@@ -13,7 +13,7 @@ from portfolio.rating.suspects import screened
 from portfolio.rating.trend import Basis, TrendShape, expected_yield
 from portfolio.rating.yield_history import checked
 from portfolio.refusal import Refusal
-from portfolio.simulation.own_terms import own_terms
+from portfolio.settlement.terms import policy_terms, settle_rows
 
 MAX_SPREAD = 1.0
 OUTCOMES = ["indemnity", "policies_counted", "policies_paid"]
@@ -115,25 +115,22 @@ def calibrate_spread(
 class _Settlement:
     """Rows of claims, ready to be settled at any spread."""
 
-    contract: Contract
-    harvest: tuple[Floats, Floats, Floats]
-    payable: Floats
+    terms: pd.DataFrame
+    harvest: Floats
 
     def costs(self, spread: float) -> Floats:
-        return self.payable * replace(self.contract, farm_spread=spread).loss_cost(*self.harvest)
+        return settle_rows(self.terms, self.harvest, spread)[1]
 
     def shares(self, spread: float) -> Floats:
-        return replace(self.contract, farm_spread=spread).loss_share(*self.harvest)
+        return settle_rows(self.terms, self.harvest, spread)[0]
 
 
 def _settlement(rows: pd.DataFrame, *, contract: Contract, coverage: float) -> _Settlement:
     yields, expected, usual = rows[["yield_kg_ha", "expected_kg_ha", "usual_kg_ha"]].to_numpy().T
     stated = rows.assign(expected_kg_ha=rows.get("own_expected_kg_ha"))
-    terms = own_terms(stated, expected, np.where(usual > 0, usual, expected))
-    terms = terms.fillna({"level": coverage, "deductible": contract.deductible})
-    level, scale, deductible = terms[["level", "scale", "deductible"]].to_numpy(float).T
-    harvest = yields, level * scale * expected, scale * expected
-    return _Settlement(replace(contract, deductible=0), harvest, 1 - deductible)
+    contract = replace(contract, coverage=(coverage,))
+    terms = policy_terms(stated, contract, expected, np.where(usual > 0, usual, expected))
+    return _Settlement(terms, yields / (terms["scale"].to_numpy() * expected))
 
 
 def _by_money(rows: pd.DataFrame, rules: _Settlement) -> float:

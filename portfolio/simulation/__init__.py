@@ -1,8 +1,8 @@
 """Monte Carlo of a book's season losses, with risk measures, history and reinsurance."""
 
+from portfolio.settlement.book import Book
 from portfolio.simulation.allocation import by_region, percentile_scenarios, tvar_contributions
 from portfolio.simulation.blocks import MAX_SEASONS, MIN_SEASONS, Dependence
-from portfolio.simulation.book import Book
 from portfolio.simulation.engine import Simulation, simulate
 from portfolio.simulation.export import OrdTables, ord_tables
 from portfolio.simulation.joint_book import JointBook

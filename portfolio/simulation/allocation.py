@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from portfolio.contracts import Floats
 from portfolio.refusal import Refusal
 from portfolio.simulation.engine import Simulation
 from portfolio.tasks import MapTasks
@@ -13,18 +14,24 @@ _NEAR = 0.01
 """Seasons within this much probability of a percentile stand for it."""
 
 
+def worst_seasons(losses: Floats) -> tuple[np.ndarray, float]:
+    """The worst 1% of seasons and one more, worst first, and the weight of the mean without it.
+
+    When 1% is not a whole number of seasons, TVaR lies between two ranks, and so do its parts.
+    """
+    seasons, rarer = len(losses), len(losses) // 100
+    weight = (100 - seasons / (rarer + 1)) / (seasons / rarer - seasons / (rarer + 1))
+    return np.argsort(-losses, kind="stable")[: rarer + 1].copy(), weight
+
+
 def tvar_contributions(
     simulation: Simulation, *, map_tasks: MapTasks | None = None
 ) -> pd.DataFrame:
     """Each municipality's mean loss in the book's worst 1% of seasons. They add up to `tvar_99`."""
-    book, seasons = simulation.book, len(simulation.losses)
-    # When 1% is not a whole number of seasons, TVaR lies between two ranks; so do its parts.
-    rarer = seasons // 100
-    weight = (100 - seasons / (rarer + 1)) / (seasons / rarer - seasons / (rarer + 1))
-    picks = []
+    book, picks = simulation.book, []
     for column, coverage in enumerate(book.coverage):
-        worst = np.argsort(-simulation.at(coverage), kind="stable")
-        picks += [(column, worst[:rarer].copy()), (column, worst[: rarer + 1].copy())]
+        worst, weight = worst_seasons(simulation.at(coverage))
+        picks += [(column, worst[:-1]), (column, worst)]
     means = simulation.sampler.site_means(simulation.tables, picks, map_tasks=map_tasks)
     parts = weight * means[0::2] + (1 - weight) * means[1::2]
     return pd.concat(

@@ -24,6 +24,7 @@ from portfolio.simulation.strata import Strata
 from portfolio.tasks import MapTasks, map_on_threads
 
 BLOCK = 16 * WIDTH
+_ROWS_AT_ONCE = 512
 MIN_SEASONS = 100
 MAX_SEASONS = 10_000_000
 """Season losses are kept for sorting: this many take 80 MB for each coverage level."""
@@ -91,23 +92,36 @@ class Sampler:
         tables: Singles,
         *,
         groups: NDArray[np.intp] | None = None,
+        sites: NDArray[np.intp] | None = None,
         map_tasks: MapTasks | None = None,
     ) -> Floats:
-        """Sum tables (sites × columns × cells) by group of sites: groups × columns × seasons."""
+        """Sum tables (rows × columns × cells) by group of rows: groups × columns × seasons.
+
+        `sites` gives each row's site, unless the rows are the sites.
+        """
         if groups is None:
             groups = np.zeros(len(tables), np.intp)
         totals = np.empty((groups.max() + 1, tables.shape[1], self.seasons))
-        blocks = (map_tasks or map_on_threads)(partial(self._totals, tables, groups), self.starts)
+        add = partial(self._totals, tables, groups, sites)
+        blocks = (map_tasks or map_on_threads)(add, self.starts)
         for start, block in zip(self.starts, blocks, strict=True):
             totals[..., start : start + BLOCK] = block[..., : self.seasons - start]
         return totals
 
-    def _totals(self, tables: Singles, groups: NDArray[np.intp], start: int) -> Floats:
+    def _totals(
+        self, tables: Singles, groups: NDArray[np.intp], sites: NDArray[np.intp] | None, start: int
+    ) -> Floats:
         parts = aligned((BLOCK // WIDTH, groups.max() + 1, tables.shape[1], WIDTH), float)
         parts.fill(0)
         with one_blas_thread():
             for first, scores in self.chunks(start):
-                add_losses(scores, tables, groups, parts[(first - start) // WIDTH])
+                if sites is None:
+                    add_losses(scores, tables, groups, parts[(first - start) // WIDTH])
+                    continue
+                for row in range(0, len(sites), _ROWS_AT_ONCE):
+                    some = slice(row, row + _ROWS_AT_ONCE)
+                    total = parts[(first - start) // WIDTH]
+                    add_losses(scores[sites[some]], tables[some], groups[some], total)
         return np.concatenate(parts, axis=-1)
 
     def site_means(

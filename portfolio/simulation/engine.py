@@ -13,8 +13,8 @@ from portfolio.blas import Singles, one_blas_thread
 from portfolio.caching import cached_property
 from portfolio.contracts import Floats
 from portfolio.refusal import Refusal
+from portfolio.settlement.book import Book, Outcomes
 from portfolio.simulation.blocks import MAX_SEASONS, Dependence, Sampler
-from portfolio.simulation.book import Book, Outcomes
 from portfolio.simulation.measures import (
     RETURN_PERIODS,
     Order,

@@ -13,7 +13,7 @@ from portfolio.caching import cached_property
 from portfolio.contracts import Floats
 from portfolio.margins import Margins
 from portfolio.refusal import Refusal
-from portfolio.simulation.book import Book
+from portfolio.settlement.book import Book
 
 CROP_STEP = 10**7
 """A site's key is `CROP_STEP × its crop's number + its IBGE code`."""

@@ -19,6 +19,7 @@ RUIN = 0.025
 """The ruin probability that a loading of `Z` standard deviations is meant to give."""
 Z = 1.96
 
+RANGE = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 RETURN_PERIODS = (2, 3, 5, 10, 15, 20, 25, 30, 50, 75, 100, 200, 250, 500, 1000, 5000, 10000)
 SAME_LOSS = 1e-6
 """Losses this close, relatively, are equal: simulated payments are rounded to float32."""
@@ -60,6 +61,18 @@ class Ranked:
         reach = 1 + (n * min(exceedance, 1 - exceedance)) ** (2 / 3)
         first, last = max(int(n * exceedance - reach), 0), min(int(n * exceedance + reach), n - 1)
         return float((self.losses[first] - self.losses[last]) * n / (last - first))
+
+
+def range_of(draws: ArrayLike | None) -> dict[str, float]:
+    """P10, P50 and P90, ranked as every return period is. With no draws they are NaN.
+
+    >>> range_of(range(1, 101))["p50"]
+    51.0
+    """
+    if draws is None:
+        return dict.fromkeys(RANGE, np.nan)
+    losses = Ranked.of(draws).loss_at([1 / (1 - chance) for chance in RANGE.values()])
+    return dict(zip(RANGE, losses.tolist(), strict=True))
 
 
 def _at_return_periods(by_rank: Floats, return_periods: ArrayLike) -> Floats:
@@ -124,9 +137,9 @@ def risk_measures(losses: ArrayLike, *, summed_sd: float, order: Order = None) -
         "var_99": (var, error(on_var)),
         "tvar_99": (float(ranked.tvar_at(100)), 100 * error(np.maximum(x - var, 0))),
     }
-    for percent in (10, 50, 90):
-        value, influence = quantile(1 - percent / 100)
-        measures[f"p{percent}"] = (value, error(influence))
+    for name, chance in RANGE.items():
+        value, influence = quantile(1 - chance)
+        measures[name] = (value, error(influence))
     return {name: float(value) for name, (value, _) in measures.items()} | {
         f"{name}_se": np.nan if np.isnan(value) else float(se)
         for name, (value, se) in measures.items()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.refusal import Refusal
-from portfolio.simulation.book import Book
+from portfolio.settlement.book import Book
 from portfolio.simulation.engine import Simulation, exceedance_table
 from portfolio.simulation.joint_book import JointBook
 from portfolio.simulation.measures import Ranked, risk_measures
@@ -30,6 +30,7 @@ class Replay:
     observed_share: pd.Series
     skipped: tuple[int, ...]
     summed_sd: pd.Series
+    price_ratios: pd.Series | None = None
 
     def table(self, simulations: Sequence[Simulation] = ()) -> pd.DataFrame:
         """The rows of `history.csv`.
@@ -82,7 +83,8 @@ class Replay:
                 last=last,
             )
         book, yields = self.book, self.yields_kg_ha.loc[[season]].to_numpy().T
-        paid, shares = book.payments(yields), book.loss_shares(yields)
+        ratio = 1.0 if self.price_ratios is None else self.price_ratios[season]
+        paid, shares = book.payments(yields, ratio), book.loss_shares(yields, ratio)
         sums = book.sums_insured.to_numpy()
         return pd.concat(
             (
@@ -107,12 +109,21 @@ class Replay:
         return self.table().to_html(index=False)
 
 
-def replay(book: Book, restated: pd.DataFrame, *, min_observed: float = 0.5) -> Replay:
+def replay(
+    book: Book,
+    restated: pd.DataFrame,
+    *,
+    min_observed: float = 0.5,
+    price_ratios: pd.Series | None = None,
+) -> Replay:
     """Settle the book on `restated` yields (seasons × IBGE codes, at the rated season's level).
 
     A season counts if it has yields for at least `min_observed` of the sum insured: of each crop's,
-    in a book of several, since one crop's loss cost says little of another's.
+    in a book of several, since one crop's loss cost says little of another's. With
+    `price_ratios` by season, revenue cover is settled too, in those seasons alone.
     """
+    if price_ratios is not None:
+        restated = restated.loc[price_ratios.index]
     yields = restated.reindex(columns=book.codes).astype(float)
     insured, known = book.sums_insured, yields.notna().mul(book.sums_insured).T
     crops = book.crop_numbers if isinstance(book, JointBook) else np.zeros(len(insured), int)
@@ -124,7 +135,8 @@ def replay(book: Book, restated: pd.DataFrame, *, min_observed: float = 0.5) -> 
             "Fewer than two past seasons have yields for {min_observed:.0%} of the sum insured.",
             min_observed=min_observed,
         )
-    paid = book.payments(yields[counted].to_numpy().T)
+    ratios = 1.0 if price_ratios is None else price_ratios[counted].to_numpy()
+    paid = book.payments(yields[counted].to_numpy().T, ratios)
     losses = np.nansum(paid / by_crop.loc[crops, counted].to_numpy()[:, None], axis=0)
     sds = np.ma.masked_invalid(paid).std(axis=2, ddof=1)
     measured = ~np.ma.getmaskarray(sds)[:, 0]
@@ -136,4 +148,5 @@ def replay(book: Book, restated: pd.DataFrame, *, min_observed: float = 0.5) -> 
         observed_share=observed,
         skipped=tuple(int(season) for season in yields.index[~counted]),
         summed_sd=pd.Series(np.ma.filled(summed_sd, np.nan), book.coverage),
+        price_ratios=price_ratios,
     )

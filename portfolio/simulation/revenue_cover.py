@@ -16,8 +16,9 @@ from portfolio.blas import Singles, one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.margins import SCORE_LIMIT, SCORE_STEP, SCORES
 from portfolio.refusal import Refusal
+from portfolio.settlement.book import Book, Outcomes
+from portfolio.settlement.wordings import Measure
 from portfolio.simulation.blocks import BLOCK, Dependence, Sampler, within_chunk
-from portfolio.simulation.book import Book, Outcomes
 from portfolio.simulation.lookup_kernels import look_up
 from portfolio.tasks import MapTasks
 
@@ -30,6 +31,7 @@ _REVENUES = _STEP * (np.arange(512) + 0.5)
 
 _PRICE_CLASSES = 9
 """A price also scales the spread of farm revenues. For that effect alone it is put in classes."""
+_MIXED_CLASSES = 20
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,10 @@ def with_prices(
     if ratios.shape != uniforms.shape or not (np.isfinite(ratios) & (ratios > 0)).all():
         raise Refusal("price_ratio must give one finite, positive ratio for each season.")
     spread = book.contract.farm_spread > 0 or book.offsets_kg_ha is not None
-    classes = (_uniform_ranks(ratios) * (_PRICE_CLASSES if spread else 1)).astype(int)
+    # Where some policies ignore the price, a cell is a class of prices and a yield.
+    mixed = book.has_revenue and (book.policies["measure"] != Measure.FARM_REVENUE).any()
+    count = _MIXED_CLASSES if mixed else _PRICE_CLASSES if spread else 1
+    classes = (_uniform_ranks(ratios) * count).astype(int)
     typical = np.repeat(np.bincount(classes, ratios) / np.bincount(classes), len(_REVENUES))
     expected = book.margins.expected_kg_ha.to_numpy()
     priced = RevenueSampler(
@@ -75,12 +80,11 @@ def with_prices(
         sampler.seed,
         strata=sampler.strata,
         relative_yields=(book.margins.quantiles_kg_ha / expected[:, None]).astype(np.float32),
-        ratios=ratios.astype(np.float32),
+        ratios=(np.ones_like(ratios) if mixed else ratios).astype(np.float32),
         first_cells=(classes * len(_REVENUES)).astype(np.float32),
     )
-    return priced, Outcomes(
-        np.outer(expected, np.resize(_REVENUES, len(typical)) / typical), typical
-    )
+    cells = np.resize(_REVENUES, len(typical)) / (1 if mixed else typical)
+    return priced, Outcomes(np.outer(expected, cells), typical)
 
 
 def index_correlations(book: Book, dependence: Dependence, *, seed: int = 1) -> pd.Series:

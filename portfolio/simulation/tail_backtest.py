@@ -11,8 +11,9 @@ from scipy.special import bdtrc
 from portfolio.contracts import Contract
 from portfolio.rating.backtesting import Rater
 from portfolio.refusal import Refusal
+from portfolio.settlement.book import Book
+from portfolio.settlement.terms import without_guarantees
 from portfolio.simulation.blocks import BLOCK, Dependence
-from portfolio.simulation.book import Book
 from portfolio.simulation.engine import simulate
 from portfolio.simulation.joint_book import JointBook, keyed
 from portfolio.simulation.measures import Ranked
@@ -55,8 +56,7 @@ class CropRecord:
         rating = self.rater(known, self.contract, season=harvest)
         yields = self.history.loc[harvest].dropna()
         codes = rating.margins.codes.intersection(yields.index).intersection(self.sites.index)
-        # A guarantee in kg/ha belongs to its own season, so policies take the contract's levels.
-        exposure = self.exposure.filter(["ibge_code", "sum_insured", "deductible"])
+        exposure = without_guarantees(self.exposure)
         book = Book.build(exposure, rating.margins.select(codes), self.contract)
         if book.sum_insured < MIN_OBSERVED * exposure["sum_insured"].sum():
             raise Refusal("Under half of the book has both a rate and a yield.")

@@ -1,0 +1,93 @@
+"""A simulation's seasons split by policy, or by any grouping of the policies."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from portfolio.blas import one_blas_thread
+from portfolio.margins import CELLS, SCORE_STEP
+from portfolio.settlement.book import Book, Outcomes
+from portfolio.settlement.levels import booked_level
+from portfolio.simulation.allocation import worst_seasons
+from portfolio.simulation.blocks import BLOCK
+from portfolio.simulation.engine import Simulation
+from portfolio.simulation.joint_book import JointBook
+from portfolio.tasks import MapTasks
+
+
+def group_losses(
+    simulation: Simulation, labels: Sequence[pd.Series | None], *, map_tasks: MapTasks | None = None
+) -> pd.DataFrame:
+    """Seasons × groups, for the book as written or at its highest level.
+
+    `labels` name the group of each crop's policies, by their index. A policy with no label is
+    left out.
+    """
+    names = pd.concat(labels).dropna().unique()
+    tables, groups, sites = [], [], []
+    for (book, first, outcomes), own in zip(_crops(simulation), labels, strict=True):
+        if own is None:
+            continue
+        group = pd.Index(names).get_indexer(own.reindex(book.policies.index))
+        rows, width = np.flatnonzero(group >= 0), len(book.codes)
+        keys = group[rows] * width + book.policies["site"].to_numpy()[rows]
+        pairs, pair = np.unique(keys, return_inverse=True)
+        weights = csr_array((np.ones(len(rows)), (pair, rows)), (len(pairs), len(group)))
+        level = booked_level(book.coverage)
+        tables.append(book.curves(weights, level, "paid", outcomes, dtype=np.float32)[:, None])
+        groups.append(pairs // width)
+        sites.append(first + pairs % width)
+    totals = np.zeros((len(names), len(simulation.losses)))
+    if sum(map(len, groups)):
+        drawn = simulation.sampler.totals(
+            np.concatenate(tables),
+            groups=np.concatenate(groups),
+            sites=np.concatenate(sites),
+            map_tasks=map_tasks,
+        )
+        totals[: len(drawn)] = drawn[:, 0]
+    return pd.DataFrame(totals.T, columns=names, copy=False)
+
+
+def policy_means(simulation: Simulation, *, in_tail: bool = False) -> list[pd.Series]:
+    """Each crop's policies' mean payments. Those `in_tail` add up to the book's TVaR 99%."""
+    losses = simulation.at(booked_level(simulation.book.coverage))
+    chances = None
+    if in_tail:
+        worst, weight = worst_seasons(losses)
+        weights = np.zeros(len(losses))
+        weights[worst] += (1 - weight) / len(worst)
+        weights[worst[:-1]] += weight / (len(worst) - 1)
+        chances = _cell_chances(simulation, weights)
+    elif simulation.covers_revenue:  # Its cells have no chances but those that were drawn.
+        chances = _cell_chances(simulation, np.full(len(losses), 1 / len(losses)))
+    means = []
+    for book, first, outcomes in _crops(simulation):
+        own = () if chances is None else (outcomes, chances[first : first + len(book.codes)])
+        costs = book.means("paid", *own).iloc[:, book.column(booked_level(book.coverage))]
+        means.append(costs * book.policies["sum_insured"])
+    return means
+
+
+def _crops(simulation: Simulation) -> Iterator[tuple[Book, int, Outcomes]]:
+    """Each crop's book, its first site, and what its cells stand for."""
+    first, (yields, ratios) = 0, simulation.cells
+    whole = simulation.book
+    for book in whole.books if isinstance(whole, JointBook) else (whole,):
+        yield book, first, Outcomes(yields[first : first + len(book.codes)], ratios)
+        first += len(book.codes)
+
+
+def _cell_chances(simulation: Simulation, weights: np.ndarray) -> np.ndarray:
+    """Sites × cells: the weight of the seasons in which each site lies in each cell."""
+    sites, _, cells = simulation.tables.shape
+    chances, seasons = np.zeros((sites, cells)), np.flatnonzero(weights)
+    for block in np.unique(seasons // BLOCK):
+        own = seasons[seasons // BLOCK == block]
+        with one_blas_thread():
+            scores = simulation.sampler.scores_at(int(block) * BLOCK, own)
+        found = (scores * np.float32(1 / SCORE_STEP) + np.float32(CELLS / 2)).clip(0, cells - 1)
+        np.add.at(chances, (np.arange(sites)[:, None], found.astype(int)), weights[own])
+    return chances
