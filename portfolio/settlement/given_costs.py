@@ -32,9 +32,9 @@ def on_given_costs(policies: pd.DataFrame, costs: pd.DataFrame, contract: Contra
         gross = policies["ibge_code"].map(by_code).astype(float) / (1 - contract.deductible)
         cost = gross * terms["height"] + terms["carried"]
         if shaped.any():
-            known = curve.loss_cost(_HARVESTS, level, 1.0)
-            harvest = np.interp(gross[shaped], known, _HARVESTS)
-            own = terms[shaped].assign(level=level)
+            guarantee = np.fmin(level, max(contract.coverage))
+            harvest = np.interp(gross[shaped], curve.loss_cost(_HARVESTS, guarantee, 1), _HARVESTS)
+            own = terms[shaped].assign(level=guarantee)
             cost[shaped] = settle_rows(own, harvest, contract.farm_spread)[1]
         table = {"coverage": level, "loss_cost": cost, "indemnity": cost * policies["sum_insured"]}
         tables.append(pd.DataFrame(table))

@@ -25,6 +25,8 @@ def group_losses(
     `labels` name the group of each crop's policies, by their index. A policy with no label is
     left out.
     """
+    if (known := _already_summed(simulation, labels)) is not None:
+        return known
     names = pd.concat(labels).dropna().unique()
     tables, groups, sites = [], [], []
     for (book, first, outcomes), own in zip(_crops(simulation), labels, strict=True):
@@ -49,6 +51,28 @@ def group_losses(
         )
         totals[: len(drawn)] = drawn[:, 0]
     return pd.DataFrame(totals.T, columns=names, copy=False)
+
+
+def _already_summed(
+    simulation: Simulation, labels: Sequence[pd.Series | None]
+) -> pd.DataFrame | None:
+    """The same from `by_group`, if no label cuts through one of its groups."""
+    if simulation.groups is None or not simulation.by_group:
+        return None
+    pairs = pd.concat(
+        pd.DataFrame(
+            {"group": simulation.groups[first + book.policies["site"]]}, book.policies.index
+        )
+        .assign(label=own)
+        .drop_duplicates()
+        for (book, first, _), own in zip(_crops(simulation), labels, strict=True)
+    ).drop_duplicates()
+    if pairs["group"].duplicated().any():
+        return None
+    column = simulation.book.column(booked_level(simulation.book.coverage))
+    parts = [losses.iloc[:, column].to_numpy() for losses in simulation.by_group.values()]
+    groups = pairs.dropna().groupby("label")["group"]
+    return pd.DataFrame({label: sum(parts[group] for group in own) for label, own in groups})
 
 
 def policy_means(simulation: Simulation, *, in_tail: bool = False) -> list[pd.Series]:

@@ -46,6 +46,8 @@ class Simulation:
     tables: Singles = field(repr=False)
     by_group: dict[Any, pd.DataFrame] = field(default_factory=dict, repr=False)
     """The part of `losses` that falls on each group of sites."""
+    groups: np.ndarray | None = field(default=None, repr=False)
+    """Each site's place in `by_group`."""
 
     @cached_property
     def order(self) -> Order:
@@ -199,7 +201,7 @@ def _run(
         pd.DataFrame(t.T, columns=book.coverage, copy=False) for t in (whole, *totals)
     )
     by_group = dict(zip(labels.tolist(), parts, strict=True))
-    return Simulation(model, book, losses, sampler, cells, tables, by_group)
+    return Simulation(model, book, losses, sampler, cells, tables, by_group, numbers)
 
 
 def exceedance_table(

@@ -7,9 +7,9 @@ from rsloss.app.inputs import Inputs
 from rsloss.app.rehearsal import rehearse_run
 from rsloss.app.shelf import Shelf
 from rsloss.app.stages.dating_stage import date_season
-from rsloss.app.stages.ledger_stage import open_book
 from rsloss.app.stages.official_stage import season_yields
-from rsloss.app.stages.whole_ledger import refuse_shared_rows
+from rsloss.app.stages.settlement_stage import insured_book
+from rsloss.app.stages.shared_rows import refuse_shared_rows
 from rsloss.app.study import Study
 from rsloss.app.study.loading import parse_study
 from rsloss.app.study.unused import unused_settings
@@ -57,7 +57,7 @@ def _check_crop(inputs: Inputs, problems: list[str]) -> list[str]:
         inputs.notices += unused_settings(study, rasters=inputs.archive is not None)
         problems = [f"{path}: {mismatch}" for mismatch in _mismatches(study, inputs)]
         try:
-            insured = open_book(inputs)
+            insured = insured_book(inputs)
             inputs.notices += insured.notices if insured else ()
         except InputError as error:
             problems.append(str(error))

@@ -6,13 +6,13 @@ import pandas as pd
 
 from rsloss.app.stages.adjusters_stage import Planned
 from rsloss.app.stages.backtest_stage import ForecastScores, RateScores
+from rsloss.app.stages.breakdown_stage import Grouped
 from rsloss.app.stages.claims_stage import ClaimScores
 from rsloss.app.stages.contract_stage import Terms
 from rsloss.app.stages.dating_stage import Dated
 from rsloss.app.stages.forecast_stage import Forecasted
 from rsloss.app.stages.history_stage import PastSeasons
 from rsloss.app.stages.imagery_stage import Observed
-from rsloss.app.stages.ledger_stage import Insured, Reconciled
 from rsloss.app.stages.losses_stage import SeasonLosses
 from rsloss.app.stages.movement_stage import Moved
 from rsloss.app.stages.official_stage import Official
@@ -24,12 +24,14 @@ from rsloss.app.stages.reading_stage import Sources
 from rsloss.app.stages.reserve_stage import Reserved
 from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
 from rsloss.app.stages.risk_stage import AnySeason, AtRisk
-from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.stages.stage_result import StageResult
 from rsloss.app.stages.tail_backtest_stage import TailScores
 from rsloss.app.stages.tail_shares_stage import TailShares
 from rsloss.app.stages.treaty_stage import Measured
 from rsloss.app.stages.whole_reserve import WholeReserve
+from rsloss.ledger import Insured, Reconciled
+from rsloss.pricing import Premiums
+from rsloss.season import Settled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,10 +42,12 @@ class Findings(StageResult):
     reconciled: Reconciled | None = None
     reserved: Reserved | None = None
     moved: Moved | None = None
+    grouped: Grouped | None = None
     insured: Insured | None = None
     terms: Terms
     rated: Rated | None = None
     priced: Priced | None = None
+    premiums: Premiums | None = None
     revenue: Revenue | None = None
     revenue_priced: RevenuePriced | None = None
     before: PreSeason | None = None

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from portfolio.settlement import at_level, booked_level
 from rsloss.app.columns import Kind, format_column, kind_of, label
 from rsloss.app.language import MISSING, Language
 from rsloss.app.results import ALL, Results
+from rsloss.season.settled import book_totals
 from rsloss.sources.crops import CROP_TABLE
 
 _MONEY = ["sum_insured", "premium", "indemnity", "net_result"]
@@ -15,9 +17,7 @@ _EXPECTED = ["expected_indemnity", "expected_net_result"]
 
 def season_totals(results: Results) -> pd.DataFrame:
     """The book's net results by coverage, with the range of its indemnity where there is one."""
-    rows = pd.DataFrame(results.season_money).filter(["coverage", *_MONEY, *_EXPECTED])
-    totals = rows.groupby("coverage", dropna=False).sum(min_count=1)
-    totals = totals.reset_index()
+    totals = book_totals(results.season_money)
     if "risk" not in results or "expected_indemnity" not in totals:
         return totals
     in_season = results["risk"].query("model == 'in_season'")[["coverage", "p10", "p50", "p90"]]
@@ -99,8 +99,8 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
 
 def _as_reserved(movement: pd.DataFrame) -> pd.DataFrame:
     """The steps of the book as written or, failing that, of the highest level."""
-    levels = movement["coverage"].fillna(2)
-    return movement.loc[levels == levels.max(), ["coverage", "step", "expected_indemnity"]]
+    rows = at_level(movement, booked_level(movement["coverage"]))
+    return rows[["coverage", "step", "expected_indemnity"]]
 
 
 def _formatted(t: Language, table: pd.DataFrame) -> pd.DataFrame:

@@ -18,14 +18,13 @@ from rsloss.app.outputs.folder import claim_folder
 from rsloss.app.outputs.publishing import publish
 from rsloss.app.results import Results
 from rsloss.app.reuse.step_cache import CACHE, StepCache
-from rsloss.app.several_crops import crop_jobs, run_crops
 from rsloss.app.shelf import Shelf
-from rsloss.app.stage_order import backtested, opened, run_stages
 from rsloss.app.stages.job import Job
 from rsloss.app.study import Study, load_study
 from rsloss.app.study.loading import StudySource
 from rsloss.app.study.whole_study import IN_MEMORY
 from rsloss.app.terminal import progress_bars
+from rsloss.app.whole_book import crop_jobs, run_crops
 from rsloss.app.workers import open_workers
 from rsloss.errors import InputError
 from rsloss.speech import LANGUAGES, speaking, study_language, tr
@@ -153,11 +152,10 @@ def _execute(
 
 
 def results_of(job: Job) -> Results:
-    if len(job.study.crops) == 1:
-        found = run_stages(job) if job.command == "run" else backtested(job, opened(job))
-        return assemble(job, found)
     jobs = crop_jobs(job)
     whole, crops = run_crops(job, jobs)
+    if len(crops) == 1:
+        return assemble(job, crops[0])
     for own in jobs:
         job.inputs.include(own.inputs)
     parts = {own.study.crop: assemble(own, found) for own, found in zip(jobs, crops, strict=True)}

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
+from portfolio.settlement import at_level
 from rsloss.app.study import Study
 from rsloss.notices import Notice
+from rsloss.published import ALL as ALL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from rsloss.app.findings import Findings
-
-ALL = "all"
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,8 @@ class Results:
 
     study: Study
     command: Literal["run", "backtest"]
-    folder: Path
+    folder: Path | None
+    """None if the study was a mapping, run with no `out`."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
     facts: dict[str, Any] = field(default_factory=dict)
@@ -54,10 +55,13 @@ class Results:
 
     @property
     def report(self) -> Path:
+        if self.folder is None:
+            raise ValueError("Nothing was written. For a report, give run_study a folder as out.")
         return self.folder / ("report.html" if self.command == "run" else "backtest.html")
 
     def __repr__(self) -> str:
-        return f"<Results of {self.study.name!r} in {self.folder}: {', '.join(self.tables)}>"
+        where = self.folder or "memory"
+        return f"<Results of {self.study.name!r} in {where}: {', '.join(self.tables)}>"
 
     def _repr_html_(self) -> str:
         from rsloss.app.headline import headline_tables
@@ -65,11 +69,16 @@ class Results:
         return "".join(table.to_html(index=False) for table in headline_tables(self).values())
 
     def plot(self, table: str, column: str, *, coverage: float | None = None) -> "Axes":
-        """Map a column of a table by municipality, at one coverage level where it has several."""
+        """Map a column of a table by municipality, at one coverage level where it has several.
+
+        That is the highest by default. `portfolio.settlement.AS_WRITTEN` is the book as written.
+        """
         if self.places is None:
             raise ValueError("A map needs inputs.municipalities in the study.")
         rows = self[table]
         if "coverage" in rows:
-            rows = rows[rows["coverage"] == (coverage or rows["coverage"].max())]
+            rows = at_level(rows, coverage or rows["coverage"].max())
+        if rows.empty:
+            raise ValueError(f"{table} has no rows at coverage {coverage}.")
         places = self.places[["ibge_code", "geometry"]].merge(rows, on="ibge_code")
         return places.plot(column=column, legend=True, legend_kwds={"label": column})

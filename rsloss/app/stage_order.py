@@ -1,4 +1,4 @@
-"""The order of the stages, and what each hands to the next."""
+"""The order of one crop's stages, and what each hands to the next."""
 
 from dataclasses import replace
 
@@ -12,38 +12,28 @@ from rsloss.app.stages.claims_stage import score_claims
 from rsloss.app.stages.contract_stage import build_contract, expected_yields
 from rsloss.app.stages.dating_stage import date_season
 from rsloss.app.stages.forecast_stage import forecast_season, replay_forecast
-from rsloss.app.stages.history_stage import replay_history
 from rsloss.app.stages.imagery_stage import observe_past
-from rsloss.app.stages.in_season import settle_policies
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import open_book, reconcile
 from rsloss.app.stages.losses_stage import estimate_losses, given_losses, losses_without_pixels
 from rsloss.app.stages.movement_stage import explain_movement
 from rsloss.app.stages.official_stage import official_season
-from rsloss.app.stages.policies import unused_terms
 from rsloss.app.stages.pooling_stage import pool_yields
 from rsloss.app.stages.pre_season_stage import expect_any_season
-from rsloss.app.stages.premium_stage import charge
 from rsloss.app.stages.rating_stage import fit_rating, given_rates, price
 from rsloss.app.stages.reading_stage import read_inputs
 from rsloss.app.stages.reserve_stage import set_reserve
 from rsloss.app.stages.revenue_stage import fit_revenue, price_revenue
-from rsloss.app.stages.risk_stage import book_at_risk, simulate_book
-from rsloss.app.stages.season_basis import Basis
+from rsloss.app.stages.risk_stage import book_at_risk
 from rsloss.app.stages.season_signals import observe_if_seen
-from rsloss.app.stages.settlement_stage import Settled, compare_with_official, settle_season
+from rsloss.app.stages.settlement_stage import charge_policies, insured_book, settle_season
 from rsloss.app.stages.spread_stage import without_spread
-from rsloss.app.stages.tail_backtest_stage import score_tail
-from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
-from rsloss.app.stages.treaty_stage import measure_book
 from rsloss.app.study.sections import BacktestSection, RatingSection
+from rsloss.ledger import reconcile
 from rsloss.notices import Notice
+from rsloss.pricing.premiums import unused_terms
+from rsloss.season import Settled
+from rsloss.season.crop_costs import compare_with_official
 from rsloss.speech import tr
-
-
-def run_stages(job: Job) -> Findings:
-    """A study of one crop. `several_crops` takes the same steps, with one simulation of all."""
-    return after_risk(job, _any_season(job, before_risk(job, opened(job))))
 
 
 def before_risk(job: Job, found: Findings) -> Findings:
@@ -53,7 +43,7 @@ def before_risk(job: Job, found: Findings) -> Findings:
 
 
 def after_risk(job: Job, found: Findings) -> Findings:
-    for steps in (_revenue_rates, _adjusters, _closed):
+    for steps in (_revenue_rates, _adjusters):
         found = steps(job, found)
     return found
 
@@ -80,16 +70,12 @@ def backtested(job: Job, found: Findings) -> Findings:
         with job.stage(tr("Rating back-test")):
             rate_scores = backtest_stage.score_rates(job, settings, study.rating, contract)
         found = replace(found, rate_scores=rate_scores)
-    if study.simulation and found.insured:
-        with job.stage(tr("Tail back-test")):
-            tail_scores = score_tail(job, study.simulation, [(job, contract, found.insured)])
-        found = replace(found, tail_scores=tail_scores)
-    return _closed(job, found)
+    return found
 
 
 def opened(job: Job) -> Findings:
     with job.stage(tr("Reading")):
-        sources, insured = read_inputs(job), open_book(job.inputs)
+        sources, insured = read_inputs(job), insured_book(job.inputs)
     return Findings(sources=sources, insured=insured, terms=build_contract(job))
 
 
@@ -104,7 +90,9 @@ def _rates(job: Job, found: Findings) -> Findings:
         priced = price(job, settings, rated, found.insured)
     if rated and study.revenue:
         revenue = fit_revenue(job, study.revenue, rated.rating, found.insured)
-    return replace(found, rated=rated, priced=priced, revenue=revenue)
+    rating = rated.rating if rated else None
+    premiums = charge_policies(job, found.terms.contract, found.insured, rating, priced)
+    return replace(found, rated=rated, priced=priced, revenue=revenue, premiums=premiums)
 
 
 def _this_season(job: Job, found: Findings) -> Findings:
@@ -135,12 +123,11 @@ def _this_season(job: Job, found: Findings) -> Findings:
         return found
     if insured is None:
         return replace(found, losses=losses)
-    settled = settle_season(job, contract, insured, losses.table, found.priced)
-    if study.losses:
-        if found.forecasted and study.losses.method == "single_season":
-            compared = compare_with_official(job, contract, expected, settled.money)
-            settled = replace(settled, notices=list(compared))
-        settled = settle_policies(job, contract, losses, rating, insured, settled)
+    settled = settle_season(job, contract, insured, losses, found.premiums)
+    if found.forecasted and found.forecasted.retrospective and study.contract.loss_area == "soy":
+        harvested = job.inputs.all_history.loc[study.study.season]
+        compared = compare_with_official(harvested, expected, contract, settled.money)
+        settled = replace(settled, notices=[*settled.notices, *compared])
     return replace(found, losses=losses, settled=settled)
 
 
@@ -151,15 +138,11 @@ def _expected(job: Job, rating: Rating | None) -> pd.Series:
 
 
 def _reserve(job: Job, found: Findings) -> Findings:
-    contract, insured, settled = found.terms.contract, found.insured, found.settled
-    if not (found.losses and insured and settled and found.sources):
+    if not (found.insured and (settled := found.settled) and found.sources):
         return found
-    reserved = set_reserve(job, contract, insured, settled)
-    basis = Basis.of(job, contract, found.losses, found.priced, insured)
+    reserved = set_reserve(job, found.insured, settled)
     day = found.dated.as_of if found.dated else None
-    moved = explain_movement(
-        job, found.sources, basis, settled, reserved, _settled_again, as_of=day
-    )
+    moved = explain_movement(job, found.sources, settled, reserved, _settled_again, as_of=day)
     return replace(found, reserved=reserved, moved=moved)
 
 
@@ -174,27 +157,6 @@ def _at_risk(job: Job, found: Findings) -> Findings:
     if rated and insured and study.simulation:
         found = replace(found, at_risk=book_at_risk(job, rated.rating, insured))
     return found
-
-
-def _any_season(job: Job, found: Findings) -> Findings:
-    study, risk, revenue = job.study, found.at_risk, found.revenue
-    simulations = [found.settled.simulation] if found.settled and found.settled.simulation else []
-    if risk and study.simulation:
-        simulated = simulate_book(job, study.simulation, risk, revenue)
-        shares, prices = share_tail([study], simulated), revenue.prices if revenue else None
-        scenarios, simulations = study.simulation.scenarios, simulated.simulations + simulations
-        found = replace(
-            found,
-            any_season=simulated,
-            tail_shares=shares,
-            priced=with_technical_rates(study, found.priced, shares),
-            past=replay_history(job, scenarios, risk.restated, prices, simulated.simulations),
-        )
-    if not (found.insured and simulations):
-        return found
-    charged = charge(job, simulations, found.insured, found.settled)
-    measured = measure_book(job, list(charged.subjects.values()), found.past and found.past.losses)
-    return replace(found, charged=charged, measured=measured)
 
 
 def _revenue_rates(job: Job, found: Findings) -> Findings:
@@ -220,7 +182,7 @@ def _adjusters(job: Job, found: Findings) -> Findings:
     return replace(found, planned=planned)
 
 
-def _closed(job: Job, found: Findings) -> Findings:
+def closed(job: Job, found: Findings) -> Findings:
     if found.terms.farm_spread == 0 and found.rests_on_spread:
         books = [found.insured.policies] if found.insured else []
         books += [job.inputs.table("claims")] if found.claim_scores else []
@@ -228,8 +190,7 @@ def _closed(job: Job, found: Findings) -> Findings:
     if found.insured is None:
         return found
     notices = list(found.notices)
-    if found.settled:
-        notices += unused_terms(found.insured, found.settled.money)
-    elif found.measured:
-        notices += unused_terms(found.insured, found.measured.risk)
+    headline = found.settled.money if found.settled else found.measured and found.measured.risk
+    if headline is not None:
+        notices += unused_terms(found.insured.policies, found.terms.contract, headline["coverage"])
     return replace(found, reconciled=reconcile(found.insured, found.covered()), notices=notices)

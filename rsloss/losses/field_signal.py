@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from rsloss.losses.baselines import Floats
 from rsloss.losses.yield_forecast import Forecast
 
 
@@ -32,3 +33,26 @@ def shrink_pixels(
         most = np.sqrt(skill / variance) * farm_sd_kg_ha / table["slope"].abs()
         believed = np.fmin(believed, most.reindex(table.index))
     return replace(forecast, table=table.assign(slope=table["slope"] * believed).reset_index())
+
+
+def pixel_offsets(forecast: Forecast, pixels: pd.DataFrame, *, count: int = 32) -> pd.DataFrame:
+    """Pixel yield less municipal yield, in kg/ha, as the means of `count` equal-area classes.
+
+    One row a municipality with pixels, lowest class first. The offsets are not floored: add
+    them to a simulated municipal yield, then floor at zero.
+    """
+    lines = forecast.table.set_index("ibge_code")
+    usable = pixels["ibge_code"].isin(lines.index) & pixels["biomass"].notna()
+    rows = {}
+    for code, own in pixels[usable & (pixels["area_ha"] > 0)].groupby("ibge_code"):
+        offset = lines.at[code, "slope"] * (own["biomass"] - lines.at[code, "biomass"])
+        rows[code] = _class_means(offset.to_numpy(float), own["area_ha"].to_numpy(float), count)
+    offsets = pd.DataFrame.from_dict(rows, orient="index", columns=range(count))
+    return offsets.rename_axis("ibge_code")
+
+
+def _class_means(values: Floats, weights: Floats, count: int) -> Floats:
+    order = np.argsort(values)
+    shares = weights[order] / weights.sum()
+    area, total = (np.append(0, np.cumsum(part)) for part in (shares, shares * values[order]))
+    return count * np.diff(np.interp(np.linspace(0, 1, count + 1), area, total))

@@ -8,13 +8,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from portfolio.contracts import Contract
 from rsloss.losses.baselines import Floats
+from rsloss.losses.field_signal import pixel_offsets as pixel_offsets
+from rsloss.losses.field_signal import shrink_pixels
+from rsloss.losses.outlook import Outlook
 from rsloss.losses.yield_forecast import Forecast
 from rsloss.notices import Notice
 
 NO_EXPECTED = Notice("No expected yield, so there is no guarantee to compare the forecast with.")
 NO_PIXELS = Notice("No crop pixels with a biomass.")
-_ROWS_AT_ONCE = 50_000
+COLUMNS = ["ibge_code", "coverage", "soy_share", "loss_share", "loss_share_municipal", "loss_cost"]
 
 
 class Cover(Protocol):
@@ -58,35 +62,64 @@ def loss_shares(
     pixels: pd.DataFrame | None = None,
     soy_share: pd.Series | None = None,
 ) -> LossShares:
-    """Loss share and loss cost at each coverage level.
+    """Loss share and loss cost at each coverage level, as a study's run gives them.
 
     `pixels` has `ibge_code`, `biomass` and `area_ha`: the biomass histogram, or insured fields.
     Without it, farms lie about the forecast as the contract's `farm_spread` says. `soy_share`,
     by IBGE code, is the crop's share of each municipality's area (see `crop_share`).
     """
-    places = forecast.table.set_index("ibge_code")
-    expected = expected_kg_ha.reindex(places.index).astype(float)
-    excluded = dict.fromkeys(places.index[~(expected > 0)].tolist(), NO_EXPECTED)
-    if pixels is None:
-        table = _spread_losses(places["yield_kg_ha"], expected[expected > 0], contract)
+    names = forecast.table.set_index("ibge_code")["municipality"]
+    outlook = Outlook.certain(forecast.table.set_index("ibge_code")["yield_kg_ha"], expected_kg_ha)
+    excluded = dict.fromkeys(names.index.difference(outlook.margins.codes).tolist(), NO_EXPECTED)
+    if outlook.margins.codes.empty:
+        return LossShares(
+            pd.DataFrame(columns=["ibge_code", "municipality", *COLUMNS[1:]]), excluded
+        )
+    if pixels is not None:
+        spread = getattr(contract, "farm_spread", 0.0)
+        forecast = shrink_pixels(forecast, pixels, spread * expected_kg_ha if spread else None)
+        outlook = outlook.with_pixels(forecast, pixels, None, spread)
+        unseen = outlook.margins.codes[outlook.crop_offsets.isna().any(axis=1)]  # type: ignore[union-attr]
+        excluded |= dict.fromkeys(unseen.tolist(), NO_PIXELS)
+    if isinstance(contract, Contract):
+        table = crop_losses(outlook, contract, soy_share)[COLUMNS]
     else:
-        # A piece at a time, since every pixel row is repeated for every coverage level.
-        starts = range(0, max(len(pixels), 1), _ROWS_AT_ONCE)
-        pieces = (pixels.iloc[start : start + _ROWS_AT_ONCE] for start in starts)
-        sums = (_area_sums(field_losses(forecast, contract, expected, piece)) for piece in pieces)
-        totals = pd.concat(sums).groupby(level=["ibge_code", "coverage"]).sum()
-        table = totals.div(totals.pop("area_ha"), axis=0).reset_index()
-        unseen = places.index.difference(table["ibge_code"])
-        excluded = dict.fromkeys(unseen.tolist(), NO_PIXELS) | excluded
-    share = np.nan if soy_share is None else table["ibge_code"].map(soy_share).astype(float)
-    table = table.assign(
-        municipality=table["ibge_code"].map(places["municipality"]),
-        soy_share=share,
-        loss_share_municipal=table["loss_share"] * share,
+        table = _with_soy_share(_under_another_rule(outlook, contract), soy_share)
+    table = table[~table["ibge_code"].isin(excluded)].reset_index(drop=True)
+    table.insert(1, "municipality", table["ibge_code"].map(names))
+    return LossShares(table, excluded)
+
+
+def crop_losses(
+    outlook: Outlook,
+    contract: Contract,
+    soy_share: pd.Series | None = None,
+    policies: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """The crop's losses under the contract; where fields were measured, those of the `policies`."""
+    basis = pd.Series("farm_spread", outlook.margins.codes.rename("ibge_code"))
+    if outlook.crop_offsets is not None:
+        basis[outlook.crop_offsets.notna().all(axis=1).to_numpy()] = "pixels"
+    farms = basis.index.to_frame(index=False).assign(sum_insured=1.0)
+    farms.index = -1 - farms.index  # Apart from the ledger's rows.
+    if policies is not None and outlook.fields is not None:
+        measured = outlook.fields["ibge_code"].unique()
+        basis[measured] = "insured_fields"
+        own = policies.loc[policies["ibge_code"].isin(measured), farms.columns]
+        farms = pd.concat([farms[~farms["ibge_code"].isin(measured)], own])
+    paid = outlook.at_median(outlook.book(farms, contract)).join(farms)
+    paid["in_loss"] = paid["loss_share"] * paid["sum_insured"]
+    sums = paid.groupby(["ibge_code", "coverage"], as_index=False).sum()
+    table = sums.assign(
+        loss_share=sums["in_loss"] / sums["sum_insured"],
+        loss_cost=sums["indemnity"] / sums["sum_insured"],
     )
-    columns = ["coverage", "soy_share", "loss_share", "loss_share_municipal", "loss_cost"]
-    table = table.sort_values(["ibge_code", "coverage"], ignore_index=True)
-    return LossShares(table[["ibge_code", "municipality", *columns]], excluded)
+    return _with_soy_share(table, soy_share).assign(basis=sums["ibge_code"].map(basis))
+
+
+def _with_soy_share(table: pd.DataFrame, soy_share: pd.Series | None) -> pd.DataFrame:
+    share = np.nan if soy_share is None else table["ibge_code"].map(soy_share).astype(float)
+    return table.assign(soy_share=share, loss_share_municipal=table["loss_share"] * share)[COLUMNS]
 
 
 def crop_share(zones: pd.DataFrame) -> pd.Series:
@@ -127,44 +160,22 @@ def pixel_yields(forecast: Forecast, pixels: pd.DataFrame) -> Floats:
     return np.maximum(line["yield_kg_ha"].to_numpy() + line["slope"].to_numpy() * departure, 0)
 
 
-def pixel_offsets(forecast: Forecast, pixels: pd.DataFrame, *, count: int = 32) -> pd.DataFrame:
-    """Pixel yield less municipal yield, in kg/ha, as the means of `count` equal-area classes.
-
-    One row a municipality with pixels, lowest class first. The offsets are not floored: add
-    them to a simulated municipal yield, then floor at zero.
-    """
-    lines = forecast.table.set_index("ibge_code")
-    usable = pixels["ibge_code"].isin(lines.index) & pixels["biomass"].notna()
-    rows = {}
-    for code, own in pixels[usable & (pixels["area_ha"] > 0)].groupby("ibge_code"):
-        offset = lines.at[code, "slope"] * (own["biomass"] - lines.at[code, "biomass"])
-        rows[code] = _class_means(offset.to_numpy(float), own["area_ha"].to_numpy(float), count)
-    offsets = pd.DataFrame.from_dict(rows, orient="index", columns=range(count))
-    return offsets.rename_axis("ibge_code")
-
-
-def _class_means(values: Floats, weights: Floats, count: int) -> Floats:
-    order = np.argsort(values)
-    shares = weights[order] / weights.sum()
-    area, total = (np.append(0, np.cumsum(part)) for part in (shares, shares * values[order]))
-    return count * np.diff(np.interp(np.linspace(0, 1, count + 1), area, total))
-
-
-def _area_sums(fields: pd.DataFrame) -> pd.DataFrame:
-    fields = fields[fields["loss_cost"].notna() & (fields["area_ha"] > 0)]
-    keys = [fields["ibge_code"].astype("int64"), fields["coverage"]]
-    area = fields["area_ha"].astype(float)
-    weighted = fields[["loss_share", "loss_cost"]].mul(area, axis=0)
-    return weighted.assign(area_ha=area).groupby(keys).sum()
-
-
-def _spread_losses(yield_kg_ha: pd.Series, expected: pd.Series, contract: Cover) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product(
-        [expected.index, contract.coverage], names=["ibge_code", "coverage"]
-    )
-    table = index.to_frame(index=False)
-    harvest, usual = (table["ibge_code"].map(by_code) for by_code in (yield_kg_ha, expected))
-    return table.assign(
-        loss_share=contract.loss_share(harvest, table["coverage"] * usual, usual),
-        loss_cost=contract.loss_cost(harvest, table["coverage"] * usual, usual),
-    )
+def _under_another_rule(outlook: Outlook, cover: Cover) -> pd.DataFrame:
+    """`crop_losses` for a cover that is no `Contract`, whose own methods must settle it."""
+    usual, tables = outlook.margins.expected_kg_ha.to_numpy()[:, None], []
+    yields = outlook.median_kg_ha.to_numpy()[:, None]
+    for level in cover.coverage:
+        if outlook.crop_offsets is None:
+            share, cost = (
+                f(yields, level * usual, usual) for f in (cover.loss_share, cover.loss_cost)
+            )
+        else:
+            farms = np.maximum(yields + outlook.crop_offsets.to_numpy(), 0)
+            share, cost = np.heaviside(level * usual - farms, 0), cover.payout(farms, level * usual)
+        means = {
+            "coverage": level,
+            "loss_share": share.mean(axis=1),
+            "loss_cost": cost.mean(axis=1),
+        }
+        tables.append(pd.DataFrame(means, outlook.margins.codes).reset_index(names="ibge_code"))
+    return pd.concat(tables).sort_values(["ibge_code", "coverage"], ignore_index=True)

@@ -5,6 +5,7 @@ from portfolio.rating.revenue.index import YieldIndex, yield_index
 from portfolio.rating.revenue.price_changes import PriceChanges, price_changes
 from portfolio.rating.revenue.price_fit import PriceFit, fit_prices
 from portfolio.rating.revenue.price_model import Change, PriceModel
+from portfolio.rating.revenue.price_outlook import price_outlook
 from portfolio.rating.revenue.revenue_rates import revenue_rates
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "YieldIndex",
     "fit_prices",
     "price_changes",
+    "price_outlook",
     "revenue_rates",
     "yield_index",
 ]

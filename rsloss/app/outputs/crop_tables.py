@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rsloss.app.results import ALL, Results
-from rsloss.app.stages.whole_ledger import of_one_crop
+from rsloss.ledger.reconciling import of_one_crop
 from rsloss.notices import Notice
 from rsloss.sources.crops import CROP_TABLE
 

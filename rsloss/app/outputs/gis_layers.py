@@ -5,6 +5,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
+from portfolio.settlement.levels import AS_WRITTEN, is_at
 from rsloss.app.results import Results
 
 _JOINED = {
@@ -51,8 +52,11 @@ def label_as_simulated(path: Path) -> None:
 def _by_municipality(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     if "coverage" not in table:
         return table.set_index("ibge_code")[columns]
-    wide = table.dropna(subset="coverage").pivot(
-        index="ibge_code", columns="coverage", values=columns
-    )
-    names = [f"{name}_{100 * level:g}".replace(".", "_") for name, level in wide.columns]
+    wide = table.pivot(index="ibge_code", columns="coverage", values=columns)
+    names = [
+        f"{name}_as_written"
+        if is_at(level, AS_WRITTEN)
+        else f"{name}_{100 * level:g}".replace(".", "_")
+        for name, level in wide.columns
+    ]
     return wide.set_axis(names, axis=1)

@@ -9,12 +9,11 @@ import pandas as pd
 
 from portfolio.adjusters import AdjusterPlan, Assumptions, plan_adjusters
 from portfolio.contracts import Contract, Floats
+from portfolio.settlement import AS_WRITTEN, at_level, on_given_costs
+from portfolio.settlement.terms import states_guarantees
 from portfolio.simulation import Book, Simulation, percentile_scenarios
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.losses_stage import SeasonLosses
-from rsloss.app.stages.policies import deductible_factors, states_terms
-from rsloss.app.stages.settlement_stage import NO_LOSS, Settled
 from rsloss.app.stages.stage_result import (
     Published,
     StageResult,
@@ -23,7 +22,9 @@ from rsloss.app.stages.stage_result import (
 )
 from rsloss.app.study.sections import AdjustersSection
 from rsloss.errors import InputError
+from rsloss.ledger import Insured
 from rsloss.notices import Notice
+from rsloss.season.settled import NO_LOSS, Settled
 from rsloss.speech import tr
 
 LOSSES = ["loss_share", "loss_cost"]
@@ -61,8 +62,8 @@ def plan_visits(
     notices, plans, season = [], {}, settled.simulation
     coverage = settings.coverage or max(job.study.contract.coverage)
     if settings.coverage is None and settled.book and settled.book.written is not None:
-        coverage = np.nan  # The book as written.
-    elif states_terms(insured):
+        coverage = AS_WRITTEN
+    elif states_guarantees(insured.policies):
         notices.append(
             Notice(
                 "Adjusters are planned as if every policy had {coverage:.0%} coverage, not its "
@@ -77,7 +78,8 @@ def plan_visits(
         sites = job.inputs.sites.assign(municipality=job.inputs.names)
         for scenario, shares in _scenarios(job, losses, season, coverage).items():
             own = shares.reindex(insured.policies["ibge_code"]).set_axis(insured.policies.index)
-            own["loss_cost"] *= deductible_factors(insured, contract)
+            costs = shares[["loss_cost"]].set_axis([coverage], axis=1)
+            own["loss_cost"] = on_given_costs(insured.policies, costs, contract)["loss_cost"]
             own.update(_by_policy(losses, settled, shares, coverage))
             own.loc[own.index.isin(closed), LOSSES] = 0.0
             plans[scenario] = plan = plan_adjusters(
@@ -145,7 +147,7 @@ def _by_policy(
     if book is None or losses.outlook is None:
         return pd.DataFrame()
     if settled.simulation is None:
-        return _at(level, losses.outlook.at_median(book))[LOSSES]
+        return at_level(losses.outlook.at_median(book), level)[LOSSES]
     column, targets = book.column(level), shares.loc[book.codes]
     curves = {
         "loss_share": book.loss_shares(book.margins.quantiles_kg_ha, dtype=np.float32)[:, column],
@@ -153,14 +155,10 @@ def _by_policy(
     }
     return pd.DataFrame(
         {
-            name: _at(level, book.by_policy(*_between(book, curve, targets[name])))[name]
+            name: at_level(book.by_policy(*_between(book, curve, targets[name])), level)[name]
             for name, curve in curves.items()
         }
     )
-
-
-def _at(level: float, table: pd.DataFrame) -> pd.DataFrame:
-    return table[np.isclose(table["coverage"], level, equal_nan=True)]
 
 
 def _between(book: Book, curves: np.ndarray, targets: pd.Series) -> tuple[Floats, Floats]:

@@ -9,7 +9,6 @@ from portfolio.rating import backtest
 from rsloss.app.stages.contract_stage import expected_yields
 from rsloss.app.stages.hierarchical_stage import hierarchical_rater
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.rating_stage import REASONS, model_options
 from rsloss.app.stages.stage_result import (
     StageResult,
@@ -18,6 +17,7 @@ from rsloss.app.stages.stage_result import (
     stacked,
 )
 from rsloss.app.study.sections import BacktestSection, RatingSection
+from rsloss.ledger import Insured
 from rsloss.losses import Backtest
 from rsloss.notices import Notice
 from rsloss.sources import season_label

@@ -9,8 +9,8 @@ import pandas as pd
 
 from portfolio.reserving import MUNICIPAL
 from rsloss.app.inputs import Inputs
-from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.stage_result import StageResult, Table
+from rsloss.ledger import Insured
 from rsloss.notices import Notice
 from rsloss.sources.tables.typed_values import fold
 

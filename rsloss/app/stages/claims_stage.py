@@ -11,22 +11,22 @@ import pandas as pd
 from portfolio.contracts import Contract
 from portfolio.dependence import SeasonWide
 from portfolio.simulation import simulate
+from portfolio.simulation.measures import range_of
 from rsloss.app.stages.contract_stage import expected_yields
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import OUTSIDE, SERIOUS_SHARE
 from rsloss.app.stages.past_claims import has_outcome, past_claims, set_aside
-from rsloss.app.stages.season_outlook import Outlook
 from rsloss.app.stages.spread_stage import NO_OUTCOME
 from rsloss.app.stages.stage_result import StageResult, Table
 from rsloss.app.study.sections import SimulationSection
 from rsloss.errors import InputError
+from rsloss.ledger.insured import OUTSIDE, SERIOUS_SHARE
 from rsloss.losses import Backtest
+from rsloss.losses.outlook import Outlook
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 from rsloss.speech import tr
 
 DRAWS = 20_000
-PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 COLUMNS = [
     *["season", "state", "as_of", "sum_insured", "paid", "on_official_yields", "expected"],
     *["p10", "p90", "p50", "policies_counted", "claims_counted", "claims_on_official_yields"],
@@ -126,7 +126,7 @@ def _season(
         expected = usual = pd.Series(dtype=float)
     official = job.inputs.all_history.reindex([season]).iloc[0].dropna()
     forecasts = {
-        as_of: Outlook.of(forecast, expected)
+        as_of: replace(Outlook.of(forecast, expected), usual_kg_ha=usual)
         for (of, as_of), forecast in (replayed.forecasts.items() if replayed else ())
         if of == season
     }
@@ -141,7 +141,8 @@ def _season(
             if rows.empty:
                 continue
             outlook = Outlook.certain(official[rows["ibge_code"].unique()], expected)
-            settled = outlook.at_median(outlook.book(rows, contract, usual)).tail(len(rows))
+            outlook = replace(outlook, usual_kg_ha=usual)
+            settled = outlook.at_median(outlook.book(rows, contract)).tail(len(rows))
             rows = rows.assign(official=settled["indemnity"], official_share=settled["loss_share"])
         else:
             rows = rows.assign(official=np.nan, official_share=np.nan)
@@ -149,7 +150,7 @@ def _season(
         dates = _covering(dates, rows)
         for as_of, outlook in dates.items():
             own = account.keep(rows, rows["ibge_code"].isin(outlook.margins.codes), NO_FORECAST)
-            forecast = _forecast(job, outlook, own, contract, usual)
+            forecast = _forecast(job, outlook, own, contract)
             yield where | {"as_of": pd.Timestamp(as_of)} | _totals(own, whole, account) | forecast
         if not dates:
             yield where | _totals(rows, whole, account)
@@ -188,20 +189,20 @@ def _totals(rows: pd.DataFrame, whole: pd.DataFrame, account: _Account) -> dict[
 
 
 def _forecast(
-    job: Job, outlook: Outlook, rows: pd.DataFrame, contract: Contract, usual: pd.Series
+    job: Job, outlook: Outlook, rows: pd.DataFrame, contract: Contract
 ) -> dict[str, float]:
     """The rows' expected claims and payments as written, which is a book's last column."""
-    book = outlook.book(rows, contract, usual)
+    book = outlook.book(rows, contract)
     shares = book.by_policy().tail(len(rows))["loss_share"]
     if not (money := _has_money(rows)).all():
-        book = outlook.book(rows[money], contract, usual)
+        book = outlook.book(rows[money], contract)
     assert outlook.season_share is not None
     seed = (job.study.simulation or SimulationSection()).seed
     losses = simulate(book, SeasonWide(outlook.season_share), seasons=DRAWS, seed=seed).losses
     return {
         "expected": book.pure_premium.iloc[-1],
         "claims_expected": (rows["policies_counted"] * shares).sum(min_count=1),
-    } | {name: losses.iloc[:, -1].quantile(share) for name, share in PERCENTILES.items()}
+    } | range_of(losses.iloc[:, -1])
 
 
 def _seasons(rows: pd.DataFrame) -> str:

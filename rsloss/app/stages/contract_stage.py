@@ -57,3 +57,10 @@ def expected_yields(
         )
     chosen = basis or study.contract.expected_yield
     return expected_yield(known, season=season, basis=chosen, trend=rating.trend)
+
+
+def usual_yields(inputs: Inputs) -> pd.Series | None:
+    """The five-season means that insurers' expected yields go with, if the contract's differ."""
+    if inputs.study.contract.expected_yield == "five_year_mean":
+        return None
+    return expected_yields(inputs, inputs.study.study.season, basis="five_year_mean").dropna()

@@ -10,14 +10,16 @@ from portfolio.simulation import Book, Simulation
 from portfolio.simulation.joint_book import CROP_STEP, JointBook, in_step_with
 from rsloss.app.stages.premium_stage import Subject, added_up
 from rsloss.app.stages.risk_stage import AnySeason
-from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.study import Study
 from rsloss.notices import Notice
+from rsloss.season import Settled
 from rsloss.sources.crops import CROP_TABLE
 
 
-def crop_part(whole: AnySeason, book: JointBook, number: int) -> AnySeason:
+def crop_part(whole: AnySeason, number: int) -> AnySeason:
     """One crop in the whole book's seasons. Its contributions are to the whole book's tail."""
+    if not isinstance(book := whole.simulations[0].book, JointBook):
+        return whole
     own, simulations = book.part(number), []
     for simulation in whole.simulations:
         groups = {k: part for k, part in simulation.by_group.items() if k // CROP_STEP == number}
@@ -34,13 +36,39 @@ def crop_part(whole: AnySeason, book: JointBook, number: int) -> AnySeason:
 
 def by_municipality(whole: AnySeason) -> AnySeason:
     """The whole book's contributions with each municipality's crops together."""
+    if not isinstance(whole.simulations[0].book, JointBook):
+        return whole
     rows = whole.tvar_contributions.assign(ibge_code=lambda rows: rows["ibge_code"] % CROP_STEP)
     keys = ["coverage", "ibge_code", "model"]
     summed = rows.groupby(keys, dropna=False).sum(min_count=1).reset_index()
     return replace(whole, tvar_contributions=summed[rows.columns])
 
 
-def crop_season(subjects: dict[str, Subject], settled: Settled | None, number: int) -> Subject:
+def in_one_season(
+    crops: Sequence[dict[str, Subject]], seasons: Sequence[Settled | None]
+) -> list[dict[str, Subject]]:
+    """Each crop's subjects. If any crop has an estimate for this season, all get one."""
+    if not any(seasons):
+        return list(crops)
+    return [
+        own | {"in_season": _crop_season(own, settled, number)}
+        for number, (own, settled) in enumerate(zip(crops, seasons, strict=True))
+    ]
+
+
+def whole_subjects(
+    crops: Sequence[dict[str, Subject]], simulated: AnySeason | None, coverage: Sequence[float]
+) -> list[Subject]:
+    """The whole book under each model."""
+    if len(crops) == 1 or simulated is None:
+        return list(crops[0].values())
+    totals = [added_up([own[each.model] for own in crops], each) for each in simulated.simulations]
+    if "in_season" in crops[0]:
+        totals.append(_whole_season([own["in_season"] for own in crops], coverage))
+    return totals
+
+
+def _crop_season(subjects: dict[str, Subject], settled: Settled | None, number: int) -> Subject:
     """A crop's losses this season, in the whole book's seasons and columns.
 
     With no estimate it keeps its pre-season losses. A forecast's losses are put in step with
@@ -68,7 +96,7 @@ def crop_season(subjects: dict[str, Subject], settled: Settled | None, number: i
     )
 
 
-def whole_season(crops: Sequence[Subject], coverage: Sequence[float]) -> Subject:
+def _whole_season(crops: Sequence[Subject], coverage: Sequence[float]) -> Subject:
     simulations = [crop.simulation for crop in crops]
     book = JointBook.of([simulation.book for simulation in simulations], coverage=coverage)
     losses = pd.DataFrame(sum(simulation.losses.to_numpy() for simulation in simulations))

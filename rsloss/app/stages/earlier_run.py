@@ -14,10 +14,10 @@ from portfolio.contracts import Contract
 from rsloss import __version__
 from rsloss.app.outputs.folder import LASTING, file_hash
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.reserve_stage import expected_indemnities
 from rsloss.app.stages.season_basis import Basis
 from rsloss.app.study import Study
 from rsloss.notices import Notice
+from rsloss.season.settled import by_coverage, expected_indemnities
 from rsloss.sources import season_label
 
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, zipfile.BadZipFile)
@@ -54,10 +54,6 @@ class Earlier:
     def figures(self) -> pd.Series:
         """The last run's expected indemnity, by coverage."""
         return self.runs.query("run == run.max()").set_index("coverage")["expected_indemnity"]
-
-
-def by_coverage(money: pd.DataFrame) -> pd.Series:
-    return expected_indemnities(money).groupby(money["coverage"], dropna=False).sum()
 
 
 def rows_of(runs: pd.DataFrame) -> list[dict[str, Any]]:

@@ -47,8 +47,9 @@ def replay_history(
     simulations: Sequence[Simulation],
 ) -> PastSeasons:
     """`seasons` are the scenarios wanted by municipality: by default, the worst."""
+    ratios = prices.seasons.drop(columns="yield_index").prod(axis=1) if prices else None
     try:
-        history = replay(simulations[0].book, _past_outcomes(restated, prices))
+        history = replay(simulations[0].book, restated, price_ratios=ratios)
     except Refusal:
         return PastSeasons(notices=[TOO_LITTLE])
     table, scenarios, notices = history.table(simulations), [], []
@@ -67,8 +68,10 @@ def replay_history(
                         season3=season_label(known[-1]),
                     )
                 )
-            renamed = {"yield_kg_ha": "revenue_as_kg_ha"} if prices else {}
-            scenarios.append(history.scenario(season).rename(columns=renamed))
+            scenario = history.scenario(season)
+            if ratios is not None:
+                scenario["revenue_as_kg_ha"] = scenario["yield_kg_ha"] * ratios[season]
+            scenarios.append(scenario)
     years = table.loc[table["season"] == worst, "return_period_heavy_tail"]
     if not (years <= IMPLAUSIBLE * len(history.losses)).all():
         notices.append(
@@ -95,11 +98,3 @@ def replay_history(
         scenarios=stacked(scenarios),
         notices=notices,
     )
-
-
-def _past_outcomes(restated: pd.DataFrame, prices: PriceFit | None) -> pd.DataFrame:
-    """Restated yields; for revenue cover, times each season's price change."""
-    if prices is None:
-        return restated
-    ratios = prices.seasons.drop(columns="yield_index").prod(axis=1)
-    return restated.loc[ratios.index].mul(ratios, axis=0)

@@ -5,14 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Contract
 from rsloss import imagery as rasters
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
-from rsloss.app.stages.season_outlook import Outlook
 from rsloss.app.stages.stage_result import (
     Detail,
     StageResult,
@@ -20,13 +17,14 @@ from rsloss.app.stages.stage_result import (
     leaving,
 )
 from rsloss.errors import InputError
+from rsloss.ledger import Insured
 from rsloss.losses import Forecast, crop_share
 from rsloss.losses.field_signal import shrink_pixels
-from rsloss.losses.shares import NO_EXPECTED
+from rsloss.losses.outlook import Outlook
+from rsloss.losses.shares import NO_EXPECTED, crop_losses
 from rsloss.notices import Notice
+from rsloss.season.crop_costs import completed_shares
 from rsloss.speech import tr
-
-COLUMNS = ["ibge_code", "coverage", "soy_share", "loss_share", "loss_share_municipal", "loss_cost"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,15 +60,13 @@ def estimate_losses(
             stated = "farm_spread" in job.study.contract.model_fields_set
             farm_sd = contract.farm_spread * expected if stated else None
             forecast = shrink_pixels(forecast, imagery.histogram, farm_sd)
-            # Classes that no spread smooths must be many, or the share in loss moves in steps.
-            smooth = forecast.method == "panel" and contract.farm_spread > 0
             fields = _insured_fields(insured, imagery)
-            outlook = outlook.with_pixels(
-                forecast, imagery.histogram, fields, classes=32 if smooth else 256
-            )
+            outlook = outlook.with_pixels(forecast, imagery.histogram, fields, contract.farm_spread)
             maps = _draw_maps(job, forecast, contract, expected)
         soy_share = crop_share(imagery.zones) if imagery else _planted_share(job)
-        table = job.inputs.within_scope(_shares(outlook, contract, insured, soy_share))
+        table = job.inputs.within_scope(
+            crop_losses(outlook, contract, soy_share, insured and insured.policies)
+        )
     return SeasonLosses(
         table=table,
         loss_shares=table,
@@ -88,35 +84,9 @@ def losses_without_pixels(
     job: Job, outlook: Outlook, contract: Contract, insured: Insured | None
 ) -> SeasonLosses:
     with job.stage(tr("Loss shares")):
-        table = job.inputs.within_scope(_shares(outlook, contract, insured, _planted_share(job)))
+        table = job.inputs.within_scope(crop_losses(outlook, contract, _planted_share(job)))
     notices = list(_caveats(outlook, contract, insured, priced=False))
     return SeasonLosses(table=table, loss_shares=table, outlook=outlook, notices=notices)
-
-
-def _shares(
-    outlook: Outlook, contract: Contract, insured: Insured | None, soy_share: pd.Series | None
-) -> pd.DataFrame:
-    """The crop's losses under the contract; where fields were measured, the insured farms'."""
-    basis = pd.Series("farm_spread", outlook.margins.codes.rename("ibge_code"))
-    if outlook.crop_offsets is not None:
-        basis[outlook.crop_offsets.notna().all(axis=1).to_numpy()] = "pixels"
-    farms = basis.index.to_frame(index=False).assign(sum_insured=1.0)
-    farms.index = -1 - farms.index  # Apart from the ledger's rows.
-    if insured and outlook.fields is not None:
-        measured = outlook.fields["ibge_code"].unique()
-        basis[measured] = "insured_fields"
-        own = insured.policies.loc[insured.policies["ibge_code"].isin(measured), farms.columns]
-        farms = pd.concat([farms[~farms["ibge_code"].isin(measured)], own])
-    paid = outlook.at_median(outlook.book(farms, contract)).join(farms)
-    paid["in_loss"] = paid["loss_share"] * paid["sum_insured"]
-    sums = paid.groupby(["ibge_code", "coverage"], as_index=False).sum()
-    table = sums.assign(
-        soy_share=np.nan if soy_share is None else sums["ibge_code"].map(soy_share).astype(float),
-        loss_share=sums["in_loss"] / sums["sum_insured"],
-        loss_share_municipal=lambda rows: rows["loss_share"] * rows["soy_share"],
-        loss_cost=sums["indemnity"] / sums["sum_insured"],
-    )
-    return table[COLUMNS].assign(basis=sums["ibge_code"].map(basis))
 
 
 def _caveats(
@@ -146,42 +116,8 @@ def _caveats(
 
 
 def given_losses(job: Job, contract: Contract) -> SeasonLosses:
-    """Complete the user's table from the columns that it has."""
-    table = job.inputs.at_coverage("loss_shares").reindex(columns=COLUMNS)
-    notices = []
-    of_soy = (table["loss_share_municipal"] / table["soy_share"]).clip(upper=1)
-    table["loss_share"] = table["loss_share"].fillna(of_soy)
-    table = table.fillna({"loss_share_municipal": table["loss_share"] * table["soy_share"]})
-    if contract.settlement == "total":
-        if table[["loss_share", "loss_share_municipal"]].isna().all(axis=None):
-            raise InputError(
-                tr(
-                    "{inputs}: total settlement pays the share in loss. Add a loss_share column.",
-                    inputs=job.inputs.files("loss_shares")[0],
-                )
-            )
-        if table["loss_cost"].notna().any():
-            notices.append(
-                Notice(
-                    "Under total settlement the given loss costs are replaced by the loss shares, "
-                    "less the deductible."
-                )
-            )
-        table["loss_cost"] = table["loss_share"] * contract.payout(0, 1)
-    elif table["loss_cost"].isna().all():
-        raise InputError(
-            tr(
-                "{inputs}: no loss_cost column. Shares do not say how deep the losses "
-                'are: add the column, or set contract.settlement = "total".',
-                inputs=job.inputs.files("loss_shares")[0],
-            )
-        )
-    elif contract.deductible:
-        notices.append(
-            Notice(
-                "The given loss costs are taken to be net of the deductible already.", serious=True
-            )
-        )
+    file = str(job.inputs.files("loss_shares")[0])
+    table, notices = completed_shares(job.inputs.at_coverage("loss_shares"), contract, name=file)
     return SeasonLosses(table=table, loss_shares=table.assign(basis="given"), notices=notices)
 
 

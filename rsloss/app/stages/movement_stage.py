@@ -20,21 +20,22 @@ import pandas as pd
 from pydantic import ValidationError
 
 from rsloss.app.inputs import Inputs
-from rsloss.app.stages.earlier_run import Earlier, Record, by_coverage, recall, remember, rows_of
+from rsloss.app.stages.earlier_run import Earlier, Record, recall, remember, rows_of
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import open_book
 from rsloss.app.stages.reading_stage import Sources
 from rsloss.app.stages.reserve_stage import Reserved
 from rsloss.app.stages.season_basis import Basis
-from rsloss.app.stages.settlement_stage import Settled
+from rsloss.app.stages.settlement_stage import insured_book
 from rsloss.app.stages.stage_result import StageResult, Table
 from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.season import Settled
+from rsloss.season.settled import by_coverage
 from rsloss.speech import tr
 
 CAUSES = ["book", "data", "settings"]
-_NO_BEARING = ("inputs", "layout", "pooling", "revenue", "reinsurance", "adjusters", "backtest")
+_NO_BEARING = ("inputs", "layout", "pooling", "reinsurance", "adjusters", "backtest", "what_if")
 _NOT_DATA = ("study", "exposure", "claims_to_date", "scope", "bases")
 _RESERVE = ["paid", "outstanding", "expected_ultimate", "ibnr", "p10", "p90"]
 _CHANGES = [f"from_{cause}" for cause in CAUSES]
@@ -54,7 +55,6 @@ class Moved(StageResult):
 def explain_movement(
     job: Job,
     sources: Sources,
-    basis: Basis,
     settled: Settled,
     reserved: Reserved,
     settle: Settle,
@@ -82,7 +82,7 @@ def explain_movement(
         runs = runs.assign(run=earlier.runs["run"].max() + 1).merge(changes)
         runs = pd.DataFrame([*earlier.record.runs, *rows_of(runs)])
     runs = runs.reindex(columns=_RUNS).astype(dict.fromkeys(_RUNS[2:], float))
-    remember(job, record.model_copy(update={"runs": rows_of(runs)}), basis)
+    remember(job, record.model_copy(update={"runs": rows_of(runs)}), Basis.of(settled))
     runs = runs.assign(as_of=pd.to_datetime(runs["as_of"]))
     return Moved(movement=movement, season_runs=runs, notices=notices)
 
@@ -158,7 +158,7 @@ def _settings(record: Record) -> Any:
         for section, keys in record.settings.items()
         if section not in _NO_BEARING and isinstance(keys, dict)
         for key, value in {"": True, **keys}.items()
-        if key not in ("as_of", "name", "language")
+        if key not in ("as_of", "name", "language", "breakdown")
     }
     return stated, [file for file in record.inputs if file[0] == "study.scope"]
 
@@ -178,8 +178,8 @@ def _earlier_study(job: Job, record: Record) -> Study:
 def _on_earlier_data(job: Job, earlier: Earlier) -> pd.Series | None:
     try:
         study = _earlier_study(job, earlier.record)
-        is_read = study.study == job.study.study
-        insured = open_book(job.inputs if is_read else Inputs(study))
+        is_read = (study.study, study.products) == (job.study.study, job.study.products)
+        insured = insured_book(job.inputs if is_read else Inputs(study, job.inputs.shelf))
     except (InputError, ValidationError):
         return None
     with job.stage(tr("Movement")):
@@ -192,7 +192,9 @@ def _with_earlier_settings(job: Job, record: Record, settle: Settle) -> pd.Serie
         if any(study.conflicts()):
             return None
         with tempfile.TemporaryDirectory(dir=job.draft.parent) as scratch:
-            settled = settle(replace(job, inputs=Inputs(study), draft=Path(scratch)))
+            settled = settle(
+                replace(job, inputs=Inputs(study, job.inputs.shelf), draft=Path(scratch))
+            )
     except (InputError, ValidationError):
         return None
     return by_coverage(settled.money) if settled else None

@@ -7,9 +7,9 @@ import pandas as pd
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.claims_stage import NO_EXPECTED
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.season_outlook import Outlook
 from rsloss.app.stages.stage_result import Fact, StageResult, Table, leaving
 from rsloss.errors import InputError
+from rsloss.losses.outlook import Outlook
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 from rsloss.speech import tr

@@ -8,7 +8,7 @@ from portfolio.rating import expected_yield
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.stage_result import LeftOut
 from rsloss.notices import Notice
-from rsloss.sources import state_of
+from rsloss.season.breakdown import state_name
 from rsloss.sources.book.terms_against_yields import checked_terms
 
 
@@ -25,13 +25,8 @@ def past_claims(inputs: Inputs) -> tuple[pd.DataFrame, list[Notice]]:
                 usual[codes.index] = codes.map(expected_yield(known, season=season)).astype(float)
     # Each row has a usual yield of its own season, so it stands in for a municipality.
     checked, notices = checked_terms(claims.assign(coverage=assumed, ibge_code=claims.index), usual)
-    states = claims["ibge_code"].dropna().map(_state_name)
+    states = claims["ibge_code"].dropna().map(state_name)
     return checked.assign(ibge_code=claims["ibge_code"], state=states), notices
-
-
-def _state_name(code: int) -> str:
-    state = state_of(code)
-    return state.abbreviation if state else str(code // 100_000)
 
 
 def set_aside(rows: pd.DataFrame, stage: str, reason: Notice) -> Iterator[LeftOut]:

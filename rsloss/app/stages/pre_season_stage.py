@@ -8,11 +8,11 @@ from portfolio.dependence import SeasonWide, fit_heavy_tail
 from portfolio.margins import CELLS
 from portfolio.simulation.blocks import Dependence
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.rating_stage import REASONS, Rated
-from rsloss.app.stages.season_outlook import Outlook
 from rsloss.app.stages.stage_result import StageResult, leaving
 from rsloss.errors import InputError
+from rsloss.ledger import Insured
+from rsloss.losses.outlook import Outlook
 from rsloss.notices import Notice
 from rsloss.speech import tr
 

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Floats
+from portfolio.settlement.levels import is_at
 from portfolio.simulation import Book, Simulation
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
-from rsloss.app.stages.policies import own_premiums
 from rsloss.app.stages.rating_stage import loaded
-from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.stages.stage_result import StageResult
 from rsloss.app.study.sections import RatingSection
+from rsloss.ledger import Insured
 from rsloss.notices import Notice
+from rsloss.pricing.premiums import own_premium_level
+from rsloss.season import Settled
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +53,10 @@ def charge(
         else:
             pure = simulation.pure_premium
         premium = loaded(pd.Series(pure, dtype=float).reindex(book.coverage), settings)
-        if book.written is not None and (own := own_premiums(insured)) is not None:
-            premium.iloc[-1] = own.sum()
+        if (level := own_premium_level(insured.policies, book.contract)) is not None:
+            # In a book of several crops, one with no guarantees is written at its only level.
+            stated = is_at(book.coverage, level) | book.coverage.isna()
+            premium[stated] = insured.policies["premium"].sum()
         subjects[simulation.model] = Subject(
             simulation=simulation,
             # On municipal area the in-season book is scaled down, but what is insured is not.

@@ -16,7 +16,6 @@ from portfolio.tasks import MapTasks
 from rsloss.app.stages.contract_stage import expected_yields
 from rsloss.app.stages.hierarchical_stage import Posterior, rate_hierarchically
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.stage_result import (
     Detail,
     Fact,
@@ -27,6 +26,7 @@ from rsloss.app.stages.stage_result import (
 )
 from rsloss.app.study.sections import RatingSection
 from rsloss.errors import InputError
+from rsloss.ledger import Insured
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 from rsloss.speech import tr

@@ -3,22 +3,21 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
-from portfolio.contracts import Contract, Floats
+from portfolio.contracts import Floats
 from portfolio.reserving import MUNICIPAL, closed_policies, reserve_book
-from portfolio.simulation import Ranked
+from portfolio.settlement import at_level
+from portfolio.simulation.measures import range_of
 from rsloss.app.stages.claim_matching import Matched, match_claims, numbered
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
-from rsloss.app.stages.policies import deductible_factors
-from rsloss.app.stages.settlement_stage import Settled
 from rsloss.app.stages.stage_result import StageResult, Table
+from rsloss.ledger import Insured
 from rsloss.notices import Notice
+from rsloss.season import Settled
+from rsloss.season.settled import expected_indemnities
 from rsloss.speech import tr
 
-PERCENTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 _NO_CLAIMS = pd.DataFrame(
     {"ibge_code": 0, "policy_id": "", "paid": 0.0, "outstanding": 0.0, "closed": False}, [0]
 ).iloc[:0]
@@ -38,22 +37,17 @@ class Reserved(StageResult):
     ultimates: Floats | None
 
 
-def expected_indemnities(money: pd.DataFrame) -> pd.Series:
-    """The headline column: where the losses have no range, the indemnity is all there is."""
-    return money.get("expected_indemnity", money["indemnity"])
-
-
-def set_reserve(job: Job, contract: Contract, insured: Insured, settled: Settled) -> Reserved:
+def set_reserve(job: Job, insured: Insured, settled: Settled) -> Reserved:
     """For the book as written or, where policies state no terms, at the highest coverage."""
     money, policies = settled.money, numbered(insured.policies)
-    level = np.nan if money["coverage"].hasnans else max(contract.coverage)
-    rows = money[np.isclose(money["coverage"], level, equal_nan=True)].set_index("ibge_code")
+    level = settled.level
+    rows = at_level(money, level).set_index("ibge_code")
     forecast = expected_indemnities(rows)
     matched = match_claims(job.inputs, insured) if job.study.inputs.claims_to_date else None
     claims = matched.claims if matched else _NO_CLAIMS
     claimed = forecast[forecast.index.isin(claims["ibge_code"])]
     with job.stage(tr("Reserve")):
-        tables = _policy_payments(contract, insured, settled, claimed, level)
+        tables = _policy_payments(settled, claimed.index)
         reserve = reserve_book(
             claims,
             forecast,
@@ -64,7 +58,7 @@ def set_reserve(job: Job, contract: Contract, insured: Insured, settled: Settled
         )
     table = reserve.table.rename(columns={"forecast": "expected_indemnity"})
     total = table.sum().to_frame().T.eval("reserve = outstanding + ibnr")
-    total = total.assign(**ultimate_range(reserve.ultimates))
+    total = total.assign(**range_of(reserve.ultimates))
     for each in (table, total):
         each.insert(0, "coverage", level)
     return Reserved(
@@ -77,25 +71,14 @@ def set_reserve(job: Job, contract: Contract, insured: Insured, settled: Settled
     )
 
 
-def ultimate_range(ultimates: Floats | None) -> dict[str, float]:
-    """P10, P50 and P90, ranked as in `risk.csv`."""
-    if ultimates is None:
-        return dict.fromkeys(PERCENTILES, np.nan)
-    ranked = Ranked.of(ultimates)
-    return {name: float(ranked.loss_at(1 / (1 - p))) for name, p in PERCENTILES.items()}
-
-
-def _policy_payments(
-    contract: Contract, insured: Insured, settled: Settled, forecast: pd.Series, level: float
-) -> Iterator[tuple[int, pd.DataFrame]]:
+def _policy_payments(settled: Settled, codes: pd.Index) -> Iterator[tuple[int, pd.DataFrame]]:
     """The policies' parts of these municipalities' forecasts, under the ledger's index."""
     if settled.book is None:
-        payable = insured.policies["sum_insured"] * deductible_factors(insured, contract)
-        for code, own in payable.groupby(insured.policies["ibge_code"]):
-            if forecast.get(code, 0) > 0:
-                yield code, (forecast[code] * own / own.sum()).to_frame()
-    elif len(forecast):
-        yield from settled.book.policy_tables(level, forecast.index)
+        for code, own in settled.expected.groupby(settled.insured.policies["ibge_code"]):
+            if code in codes:
+                yield code, own.to_frame()
+    elif len(codes):
+        yield from settled.book.policy_tables(settled.level, codes)
 
 
 def _caveats(job: Job, table: pd.DataFrame, claims: pd.DataFrame) -> Iterator[Notice]:

@@ -7,13 +7,13 @@ import pandas as pd
 from portfolio.rating import Rating
 from portfolio.rating.revenue import PriceFit, fit_prices, price_changes, revenue_rates, yield_index
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.stages.rating_stage import with_commercial_rate
 from rsloss.app.stages.stage_result import (
     StageResult,
     Table,
 )
 from rsloss.app.study.sections import RatingSection, RevenueSection
+from rsloss.ledger import Insured
 from rsloss.notices import Notice
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.speech import tr
@@ -51,15 +51,16 @@ def fit_revenue(
         index = yield_index(rating.restated, weights=weights)
         prices = fit_prices(changes, index, copula=settings.copula, drift=settings.drift)
     notices = []
-    notices.append(
-        Notice(
-            "Revenue cover applies to revenue_rates.csv and to the simulated and past seasons. "
-            "This season's losses and net results are for yield cover. The harvest price is "
-            "expected to be {ratio:.2f} times the guaranteed one (revenue.drift).",
-            {"ratio": prices.mean_ratio},
-            serious=True,
+    if not (insured and insured.has_revenue):
+        notices.append(
+            Notice(
+                "Revenue cover applies to revenue_rates.csv and to the simulated and past seasons. "
+                "This season's losses and net results are for yield cover. The harvest price is "
+                "expected to be {ratio:.2f} times the guaranteed one (revenue.drift).",
+                {"ratio": prices.mean_ratio},
+                serious=True,
+            )
         )
-    )
     if prices.currency != study.study.currency.upper():
         notices.append(
             Notice(

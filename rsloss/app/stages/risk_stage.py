@@ -30,13 +30,13 @@ from portfolio.simulation import (
 )
 from portfolio.simulation.joint_book import CROP_STEP, JointBook, keyed, keyed_margins
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
-from rsloss.app.stages.policies import usual_yields
 from rsloss.app.stages.pooling_stage import Correlated, describe_correlogram
 from rsloss.app.stages.rating_stage import REASONS
 from rsloss.app.stages.revenue_stage import Revenue
+from rsloss.app.stages.settlement_stage import rated_book
 from rsloss.app.stages.stage_result import LeftOut, StageResult, Table
 from rsloss.app.study.sections import SimulationSection
+from rsloss.ledger import Insured
 from rsloss.notices import Notice
 from rsloss.speech import tr
 
@@ -86,8 +86,8 @@ class AnySeason(StageResult):
 def book_at_risk(job: Job, rating: Rating, insured: Insured) -> AtRisk:
     rated, sites = rating.margins.codes, job.inputs.sites
     with job.stage(tr("Payments")):
-        placed = rating.margins.select(rated.intersection(sites.index))
-        book = Book.build(insured.policies, placed, rating.contract, usual_kg_ha=usual_yields(job))
+        placed, drawn = rated.intersection(sites.index), job.study.revenue is not None
+        book = rated_book(job, rating, insured, codes=placed, drawn=drawn)
     return AtRisk(
         crop=job.study.crop,
         book=book,
@@ -95,7 +95,7 @@ def book_at_risk(job: Job, rating: Rating, insured: Insured) -> AtRisk:
         sites=sites,
         regions=job.inputs.regions,
         refit=None if rating.model == "hierarchical" else rating.refit,
-        notices=list(_caveats(book)),
+        notices=list(_caveats(book, drawn=drawn)),
         left_out=[
             LeftOut(code, "simulation", REASONS["no_site"] if code in rated else NO_MARGIN)
             for code in book.left_out.index
@@ -105,6 +105,8 @@ def book_at_risk(job: Job, rating: Rating, insured: Insured) -> AtRisk:
 
 def joint_risk(crops: Sequence[AtRisk], coverage: Sequence[float], leads: Sequence[int]) -> AtRisk:
     """The crops as one book. `leads` are the years by which each precedes the study's season."""
+    if len(crops) == 1:
+        return crops[0]
     records = [
         crop.restated.set_axis(crop.restated.index + lead)
         for crop, lead in zip(crops, leads, strict=True)
@@ -242,7 +244,14 @@ def _tail_intervals(
     return TailRange(tail_intervals=intervals.table)
 
 
-def _caveats(book: Book) -> Iterator[Notice]:
+def _caveats(book: Book, *, drawn: bool) -> Iterator[Notice]:
+    if book.has_revenue and not drawn:
+        yield Notice(
+            "In simulated and past seasons, revenue cover is paid its mean over all prices, so the "
+            "tail leaves out the risk of the price. To draw prices with the yields, add a "
+            "[revenue] section to a study of this crop alone.",
+            serious=True,
+        )
     if book.written is not None and not 0.4 <= book.written_coverage <= 1:
         yield Notice(
             "The policies guarantee {share:.0%} of expected yield on average. Check the unit "

@@ -11,13 +11,9 @@ import shapely
 
 from portfolio.contracts import Contract
 from portfolio.margins import Margins
-from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
-from rsloss.app.stages.losses_stage import SeasonLosses
-from rsloss.app.stages.policies import deductible_factors, usual_yields
-from rsloss.app.stages.rating_stage import Priced
-from rsloss.app.stages.season_outlook import Outlook
-from rsloss.app.stages.settlement_stage import cost_on_municipal_area
+from rsloss.ledger import Insured
+from rsloss.season import Outlook, Settled
+from rsloss.season.settled import by_coverage, pay
 
 
 @dataclass(frozen=True)
@@ -35,55 +31,49 @@ class Basis:
     usual_kg_ha: pd.Series | None = None
     crop_offsets: pd.DataFrame | None = None
     field_offsets: pd.Series | None = None
+    price_ratios: pd.Series | None = None
 
     @classmethod
-    def of(
-        cls,
-        job: Job,
-        contract: Contract,
-        losses: SeasonLosses,
-        priced: Priced | None,
-        insured: Insured,
-    ) -> Self:
-        table, outlook, share = losses.table, losses.outlook, None
-        if job.study.contract.loss_area == "municipality":
-            table = table.assign(loss_cost=cost_on_municipal_area(contract, table))
-            share = table.groupby("ibge_code")["soy_share"].max()
-        if priced:
-            table = table.merge(priced.rates.dropna(subset="rate")[["ibge_code", "coverage"]])
-        costs = table.pivot(index="ibge_code", columns="coverage", values="loss_cost")
-        costs = costs.reindex(columns=list(contract.coverage)).dropna()
+    def of(cls, settled: Settled) -> Self:
+        outlook, costs = settled.outlook, settled.costs
         if outlook is None:
-            return cls(contract, costs)
-        codes, offsets, fields = costs.index, outlook.crop_offsets, None
+            return cls(settled.contract, costs)
+        offsets, fields = outlook.crop_offsets, None
         if outlook.fields is not None:
-            keys = _field_keys(insured.policies.loc[outlook.fields.index])
+            keys = _field_keys(settled.insured.policies.loc[outlook.fields.index])
             fields = outlook.fields["offset_kg_ha"].groupby(keys).first()
         return cls(
-            contract,
+            settled.contract,
             costs,
-            outlook.margins.select(codes),
-            share,
-            usual_yields(job),
-            None if offsets is None else offsets.reindex(codes),
+            outlook.margins.select(costs.index),
+            outlook.crop_share,
+            outlook.usual_kg_ha,
+            None if offsets is None else offsets.reindex(costs.index),
             fields,
+            pd.Series(outlook.price_ratios),
         )
 
     def settle(self, insured: Insured) -> pd.Series:
         """A book's expected indemnity by coverage. A field not measured then goes with its crop."""
-        policies = insured.policies[insured.policies["ibge_code"].isin(self.costs.index)]
-        codes, amounts = policies["ibge_code"], policies["sum_insured"]
-        if self.margins is None:
-            payable = amounts * deductible_factors(insured, self.contract)[amounts.index]
-            return self.costs.mul(payable.groupby(codes).sum(), axis=0).sum()
-        if self.crop_share is not None:
-            policies = policies.assign(sum_insured=amounts * codes.map(self.crop_share).fillna(0))
-        if not policies["sum_insured"].sum() > 0:
+        policies, outlook = (
+            insured.policies[insured.policies["ibge_code"].isin(self.costs.index)],
+            None,
+        )
+        if policies.empty:
             return pd.Series(0.0, self.costs.columns)
         if self.field_offsets is not None:
             policies = policies.assign(offset_kg_ha=_field_keys(policies).map(self.field_offsets))
-        outlook = Outlook(self.margins.expected_kg_ha, self.margins, crop_offsets=self.crop_offsets)
-        return outlook.book(policies, self.contract, self.usual_kg_ha).pure_premium
+        if self.margins:
+            outlook = Outlook(
+                self.margins.expected_kg_ha,
+                self.margins,
+                season_share=0.0,  # A mean does not depend on it.
+                crop_offsets=self.crop_offsets,
+                usual_kg_ha=self.usual_kg_ha,
+                crop_share=self.crop_share,
+                price_ratios=(1.0,) if self.price_ratios is None else tuple(self.price_ratios),
+            )
+        return by_coverage(pay(policies, self.contract, self.costs, outlook)[1])
 
     def save(self, path: Path, *, simulated: bool = False) -> None:
         """Plain arrays in NumPy's .npz, which runs no code when read."""
@@ -117,7 +107,7 @@ class Basis:
         return cls(contract, costs, margins, **tables)
 
 
-_TABLES = ("costs", "crop_share", "usual_kg_ha", "crop_offsets", "field_offsets")
+_TABLES = ("costs", "crop_share", "usual_kg_ha", "crop_offsets", "field_offsets", "price_ratios")
 
 
 def _field_keys(policies: pd.DataFrame) -> pd.Series:

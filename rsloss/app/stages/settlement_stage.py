@@ -1,121 +1,138 @@
-"""Net results, where losses, rates and exposure meet."""
+"""The study's book: opened, charged, and settled on this season."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 
 import pandas as pd
 
 from portfolio.contracts import Contract
-from portfolio.simulation import Book, Simulation
-from portfolio.underwriting import net_results
+from portfolio.rating import Rating, expected_yield
+from portfolio.rating.revenue import price_outlook
+from portfolio.settlement import Book
+from rsloss.app.inputs import Inputs
+from rsloss.app.stages.contract_stage import usual_yields
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
-from rsloss.app.stages.policies import deductible_factors
+from rsloss.app.stages.losses_stage import SeasonLosses
 from rsloss.app.stages.rating_stage import Priced
-from rsloss.app.stages.stage_result import (
-    StageResult,
-    Table,
-    leaving,
-)
+from rsloss.app.study.sections import RevenueSection, SimulationSection
 from rsloss.errors import InputError
+from rsloss.ledger import Insured, open_book
 from rsloss.notices import Notice
+from rsloss.pricing import Premiums
+from rsloss.season import Settled, settle
+from rsloss.season.crop_costs import costs_of
+from rsloss.sources.crops import CROP_TABLE
 from rsloss.speech import tr
 
-NO_RATE = Notice("No premium rate at one or more coverage levels.")
-NO_LOSS = Notice("No loss estimate at one or more coverage levels.")
 
-
-@dataclass(frozen=True, kw_only=True)
-class Settled(StageResult):
-    """With no rates there are `indemnities` in place of `net_results`.
-
-    `premiums`, by coverage, are the whole book's: they include what has no loss estimate.
-    """
-
-    net_results: Table | None = None
-    indemnities: Table | None = None
-    policy_losses: Table | None = None
-    premiums: pd.Series | None = None
-    book: Book | None = None
-    simulation: Simulation | None = None
-
-    @property
-    def money(self) -> pd.DataFrame:
-        return self.indemnities if self.net_results is None else self.net_results
-
-    @property
-    def name(self) -> str:
-        return "indemnities" if self.net_results is None else "net_results"
-
-
-def settle_season(
-    job: Job, contract: Contract, book: Insured, losses: pd.DataFrame, priced: Priced | None
-) -> Settled:
-    name, insured = "net_results" if priced else "indemnities", book.sum_insured
-    rates = priced.rates if priced else losses.assign(rate=0.0)
-    if job.study.contract.loss_area == "municipality":
-        losses = losses.assign(loss_cost=cost_on_municipal_area(contract, losses))
-    payable = deductible_factors(book, contract) * book.policies["sum_insured"]
-    factors = (payable.groupby(book.policies["ibge_code"]).sum() / insured).fillna(1)
-    losses = losses.assign(loss_cost=losses["loss_cost"] * losses["ibge_code"].map(factors))
-    if not job.study.inputs.rates:
-        rates = rates.assign(rate=rates["rate"] * rates["ibge_code"].map(factors))
-    premiums = (rates["rate"] * rates["ibge_code"].map(insured)).groupby(rates["coverage"]).sum()
-    table = net_results(insured, rates, losses)
-    if table.empty:
-        remedy = tr("Check that the inputs cover the same municipalities.")
-        if job.study.contract.loss_area == "municipality":
-            remedy = tr(
-                'loss_area = "municipality" needs a soy_share: give rasters, planted areas '
-                "in inputs.yields, or that column."
-            )
-        raise InputError(
-            tr(
-                "{path}: no insured municipality has a loss estimate and a rate. {remedy}",
-                path=job.study.path,
-                remedy=remedy,
-            )
+def insured_book(inputs: Inputs) -> Insured | None:
+    """None for a study with no exposure."""
+    study, ledger, usual = inputs.study, inputs.ledger, None
+    if ledger is None:
+        return None
+    states_yields = ledger.table.columns.isin(["expected_kg_ha", "guaranteed_kg_ha"]).any()
+    if study.inputs.yields and states_yields and not inputs.history.empty:
+        usual = expected_yield(inputs.history, season=study.study.season)
+    products = {name: own.model_dump(exclude_none=True) for name, own in study.products.items()}
+    try:
+        priced = bool(study.inputs.prices)
+        insured = open_book(
+            ledger, scope=inputs.scope, usual_kg_ha=usual, products=products, priced=priced
         )
-    unpriced = [] if name == "net_results" else ["premium", "net_result", "rate", "net_loss_ratio"]
-    rated = rates.dropna(subset="rate").groupby("ibge_code").size() == len(contract.coverage)
-    left = insured.index[insured > 0].difference(table["ibge_code"])
-    return Settled(
-        net_results=table if priced else None,
-        premiums=premiums if priced else None,
-        indemnities=None if priced else table.drop(columns=unpriced),
-        left_out=leaving(
-            name, {code: NO_LOSS if unpriced or rated.get(code) else NO_RATE for code in left}
-        ),
+    except InputError as error:
+        raise InputError(f"{study.path}: {error}") from error
+    if priced and not (study.revenue or insured.has_revenue):
+        unused = Notice(
+            "No stage of this study uses these settings: {keys}.", {"keys": "inputs.prices"}, True
+        )
+        return replace(insured, notices=[*insured.notices, unused])
+    return insured
+
+
+def price_ratios(job: Job, insured: Insured, season: int | None) -> tuple[float, ...]:
+    """The prices that revenue policies may meet in this `season`, or with None in any."""
+    study, settings = job.study, job.study.revenue or RevenueSection()
+    if not insured.has_revenue:
+        return (1.0,)
+    return price_outlook(
+        job.inputs.table("prices"),
+        job.inputs.table("exchange_rates") if study.inputs.exchange_rates else None,
+        season=season,
+        sowing_months=settings.sowing_months or CROP_TABLE[study.crop].sowing_months,
+        harvest_months=settings.harvest_months or CROP_TABLE[study.crop].harvest_months,
+        drift=settings.drift,
     )
 
 
-def compare_with_official(
-    job: Job, contract: Contract, expected: pd.Series, money: pd.DataFrame
-) -> Iterator[Notice]:
-    """A look back at a finished season can be held against that season's own yields."""
-    level = max(contract.coverage)
-    if job.study.contract.loss_area != "soy":
-        return
-    rows = money[money["coverage"] == level].set_index("ibge_code")
-    official = job.inputs.all_history.loc[job.study.study.season].reindex(rows.index).dropna()
-    rows, usual = rows.loc[official.index], expected[official.index]
-    if rows["sum_insured"].sum() > 0:
-        weights = rows["sum_insured"] / rows["sum_insured"].sum()
-        yield (
-            Notice(
-                "At {coverage:.0%} coverage the imagery gives a loss cost of {estimated:.1%}. The "
-                "season's official yields, with the contract's farm spread, give {official:.1%}.",
-                {
-                    "coverage": level,
-                    "estimated": weights @ rows["loss_cost"],
-                    "official": weights @ contract.loss_cost(official, level * usual, usual),
-                },
-                serious=True,
+def rated_book(
+    job: Job,
+    rating: Rating,
+    insured: Insured,
+    *,
+    codes: pd.Index | None = None,
+    drawn: bool = False,
+) -> Book:
+    """The policies on any season's yields. Where prices are `drawn`, the simulation brings them."""
+    return Book.build(
+        insured.policies,
+        rating.margins if codes is None else rating.margins.select(codes),
+        rating.contract,
+        usual_kg_ha=usual_yields(job.inputs),
+        price_ratios=1.0 if drawn else price_ratios(job, insured, None),
+    )
+
+
+def charge_policies(
+    job: Job,
+    contract: Contract,
+    insured: Insured | None,
+    rating: Rating | None,
+    priced: Priced | None,
+) -> Premiums | None:
+    """None for a study with no rates, or no book."""
+    if priced is None or insured is None:
+        return None
+    with job.stage(tr("Payments")):
+        rated = None
+        if rating and not job.study.inputs.rates:
+            is_rated = insured.sum_insured.reindex(rating.margins.codes).sum() > 0
+            rated = rated_book(job, rating, insured) if is_rated else None
+        return Premiums.of(insured.policies, contract, priced.rates, rated)
+
+
+def settle_season(
+    job: Job, contract: Contract, insured: Insured, losses: SeasonLosses, premiums: Premiums | None
+) -> Settled:
+    study, outlook = job.study, losses.outlook
+    municipal = study.contract.loss_area == "municipality"
+    settings = study.simulation or SimulationSection()
+    with job.stage(tr("This season's range")):
+        if outlook:
+            outlook = replace(
+                outlook,
+                usual_kg_ha=usual_yields(job.inputs),
+                crop_share=losses.table.groupby("ibge_code")["soy_share"].max()
+                if municipal
+                else None,
+                price_ratios=price_ratios(job, insured, study.study.season),
             )
+        settled = settle(
+            insured,
+            contract,
+            costs_of(losses.table, contract, municipal=municipal),
+            outlook,
+            premiums=premiums,
+            seasons=settings.seasons,
+            seed=settings.seed,
+            map_tasks=job.map,
         )
-
-
-def cost_on_municipal_area(contract: Contract, losses: pd.DataFrame) -> pd.Series:
-    if contract.settlement == "total":
-        return losses["loss_share_municipal"] * contract.payout(0, 1)
-    return losses["loss_cost"] * losses["soy_share"]
+    if not insured.has_revenue:
+        return settled
+    ratios = outlook.price_ratios if outlook else (1.0,)
+    notice = Notice(
+        "Revenue cover is settled this season on a harvest price of {low:.2f} to {high:.2f} times "
+        "the price at sowing. The doubt about the price is in the expected indemnity, but not in "
+        "its range.",
+        {"low": min(ratios), "high": max(ratios)},
+        serious=True,
+    )
+    return replace(settled, notices=[notice])

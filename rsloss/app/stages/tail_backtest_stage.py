@@ -12,15 +12,15 @@ from portfolio.dependence import fit_gaussian, fit_heavy_tail
 from portfolio.rating import rate
 from portfolio.rating.backtesting import Rater
 from portfolio.refusal import Refusal
+from portfolio.settlement.terms import states_guarantees
 from portfolio.simulation import CropRecord, backtest_tail
 from rsloss.app.stages.backtest_stage import backtest_seasons
 from rsloss.app.stages.hierarchical_stage import hierarchical_rater
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
-from rsloss.app.stages.policies import states_terms
 from rsloss.app.stages.rating_stage import model_options
 from rsloss.app.stages.stage_result import StageResult, Table
 from rsloss.app.study.sections import BacktestSection, RatingSection, SimulationSection
+from rsloss.ledger import Insured
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 
@@ -28,8 +28,8 @@ MOST_DRAWS = 12_288
 """Enough to place a 1-in-100 loss, with an error far below that of a few past seasons."""
 
 OTHER_TERMS = Notice(
-    "The tail is back-tested for yield cover at the contract's coverage levels, without the "
-    "policies' own guarantees or any price."
+    "The tail is back-tested on the policies' wordings at the contract's coverage levels, without "
+    "their own guarantees or any change of price."
 )
 
 
@@ -73,7 +73,7 @@ def score_tail(
     except Refusal:
         return TailScores(codes=codes[:0], notices=[_untested(seasons, serious=True)])
     notices = [_untested(list(result.skipped))] if result.skipped else []
-    if any(own.study.revenue or states_terms(insured) for own, _, insured in crops):
+    if any(own.study.revenue or states_guarantees(insured.policies) for own, _, insured in crops):
         notices.append(OTHER_TERMS)
     return TailScores(
         backtest_tail=result.table,

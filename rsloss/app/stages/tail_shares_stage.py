@@ -8,13 +8,13 @@ import pandas as pd
 
 from portfolio.simulation import Ranked
 from portfolio.simulation.joint_book import CROP_STEP
-from rsloss.app.results import ALL
 from rsloss.app.stages.rating_stage import Priced
 from rsloss.app.stages.risk_stage import AnySeason
 from rsloss.app.stages.stage_result import StageResult, Table
 from rsloss.app.stages.treaty_stage import technical_pricing
 from rsloss.app.study import Study
-from rsloss.sources import state_of
+from rsloss.published import ALL
+from rsloss.season.breakdown import state_name
 
 _ADDED = ["sum_insured", "expected_loss", "tvar_99", "share", "technical_premium"]
 
@@ -75,10 +75,9 @@ def with_technical_rates(study: Study, priced: Priced | None, shares: TailShares
 
 
 def _places(keys: pd.Series, crops: Sequence[str]) -> dict[str, pd.Series]:
-    """The crop, municipality and state in sites' keys. An unknown state goes by its number."""
+    """The crop, municipality and state in sites' keys."""
     number, codes = divmod(keys, CROP_STEP)
-    states = {code: state_of(code) for code in codes.unique()}
-    names = {c: state.abbreviation if state else str(c)[:2] for c, state in states.items()}
+    names = {code: state_name(code) for code in codes.unique()}
     return {
         "crop": number.map(dict(enumerate(crops))),
         "ibge_code": codes,

@@ -12,11 +12,11 @@ from portfolio.simulation import QuotaShare, Simulation, StopLoss, ord_tables, r
 from portfolio.simulation.programme_prices import cedant_position, price_layers
 from portfolio.simulation.reinsurance import Tower
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import SERIOUS_SHARE
 from rsloss.app.stages.premium_stage import Subject
 from rsloss.app.stages.stage_result import Detail, StageResult, Table, stacked
 from rsloss.app.study import Study
 from rsloss.app.study.treaties import TreatySection
+from rsloss.ledger.insured import SERIOUS_SHARE
 from rsloss.notices import Notice
 from rsloss.speech import tr
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from portfolio.simulation.joint_book import in_step_with
-from rsloss.app.stages.reserve_stage import Reserved, ultimate_range
+from portfolio.simulation.measures import range_of
+from rsloss.app.stages.reserve_stage import Reserved
 from rsloss.app.stages.stage_result import StageResult, Table
 
 
@@ -21,17 +22,23 @@ class WholeReserve(StageResult):
 
 
 def add_reserves(
-    crops: Sequence[tuple[Reserved, pd.DataFrame | None, pd.DataFrame]], levels: Sequence[float]
+    crops: Sequence[tuple[Reserved, pd.DataFrame | None, pd.DataFrame | None]],
+    levels: Sequence[float],
 ) -> WholeReserve:
     """Each crop comes with its movement, and with its pre-season losses to set its ranks by."""
     totals = pd.concat(reserved.reserve_total for reserved, _, _ in crops)
     ultimates = None
     if any(reserved.ultimates is not None for reserved, _, _ in crops):
         ultimates = np.sum(
-            [_ultimates(own, ranks, n) for n, (own, _, ranks) in enumerate(crops)], 0
+            [
+                _ultimates(own, ranks, n)
+                for n, (own, _, ranks) in enumerate(crops)
+                if ranks is not None
+            ],
+            0,
         )
     coverage = np.nan if totals["coverage"].hasnans else max(levels)
-    total = totals.sum().to_frame().T.assign(coverage=coverage, **ultimate_range(ultimates))
+    total = totals.sum().to_frame().T.assign(coverage=coverage, **range_of(ultimates))
     movements = [movement for _, movement, _ in crops if movement is not None]
     return WholeReserve(
         reserve_total=total,

@@ -21,8 +21,8 @@ def unused_settings(study: Study, *, rasters: bool) -> Iterator[Notice]:
         "inputs.soy_samples": mapped and not inputs.soy_mask,
         "inputs.weather": "hierarchical" in models or "weather" in study.signals or chosen,
         "inputs.claims_to_date": losses is not None or bool(inputs.loss_shares),
-        "inputs.prices": study.revenue is not None,
-        "inputs.exchange_rates": study.revenue is not None,
+        "inputs.prices": study.revenue is not None or bool(inputs.exposure),
+        "inputs.exchange_rates": study.revenue is not None or bool(inputs.exposure),
         "imagery.thresholds": mapped and not (inputs.soy_mask or inputs.soy_samples),
         "imagery.soy_classes": mapped and bool(inputs.soy_mask),
         **dict.fromkeys(

@@ -5,6 +5,7 @@ from rsloss.app.report.sections import (
     assumptions_section,
     backtest_section,
     book_section,
+    breakdown_section,
     catastrophe_section,
     claims_section,
     crops_section,
@@ -23,6 +24,7 @@ from rsloss.app.report.sections import (
 SECTIONS = (
     summary_section.section,
     reserve_section.section,
+    breakdown_section.section,
     book_section.section,
     losses_section.section,
     reasons_section.section,

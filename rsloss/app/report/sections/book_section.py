@@ -27,6 +27,21 @@ def section(c: Context) -> Section:
                 wide=False,
             )
         )
+    products = found.insured and found.insured.products
+    if found.insured is None and found.grouped:
+        products = found.grouped.products_by_crop
+    if products is not None:
+        columns = ["crop", "product", "policies", "sum_insured", "premium", "wording"]
+        blocks.append(
+            table_block(
+                t,
+                "products",
+                products,
+                [*columns, "deductible_basis", "treatment", "expected_loss_ratio"],
+                title=t("Products and their wordings"),
+                reading=t("Hold each against your conditions. [products] in the study changes it."),
+            )
+        )
     if found.reconciled and found.sources:
         unread = found.sources.columns.query("input == 'exposure' and used_as == ''")["header"]
         line = (

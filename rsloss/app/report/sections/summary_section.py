@@ -113,7 +113,8 @@ def _season(c: Context, *, before_claims: bool) -> Iterator[Block]:
         if pd.notna(row.get("premium")):
             rate = row["premium"] / row["sum_insured"]
             remark = t("Pure rate of {rate:.2%}", rate=rate)
-            if level == AS_WRITTEN or c.study.inputs.rates:
+            own = c.found.premiums and c.found.premiums.own_level
+            if level in (AS_WRITTEN, own) or c.study.inputs.rates:
                 remark = t("{share:.1%} of the sum insured", share=rate)
             figures.append(_money(c, row, "premium", t("Premium"), remark))
             figures.append(

@@ -1,12 +1,9 @@
-"""The account of a book of several crops, in which no row may count twice."""
+"""In a study of several crops, no row of a file may count twice."""
 
 from collections.abc import Sequence
 from itertools import combinations
 
-import pandas as pd
-
 from rsloss.app.inputs import Inputs
-from rsloss.app.stages.ledger_stage import Reconciled
 from rsloss.errors import InputError
 from rsloss.speech import tr
 
@@ -48,31 +45,3 @@ def refuse_shared_rows(crops: Sequence[Inputs]) -> None:
                     names=names,
                 )
             )
-
-
-def reconcile_crops(crops: Sequence[tuple[Inputs, Reconciled]]) -> Reconciled:
-    """The crops' accounts added up, with each file read once."""
-    steps = [_in_centavos(own.reconciliation) for _, own in crops]
-    files = (frozenset(inputs.files("exposure")) for inputs, _ in crops)
-    once = dict(zip(files, (own.loc["read"] for own in steps), strict=True))
-    total = sum(steps[1:], steps[0])
-    total.loc["other_crop"] -= total.loc["read"] - sum(once.values())
-    total.loc["read"] = sum(once.values())
-    return Reconciled(reconciliation=_in_money(total))
-
-
-def of_one_crop(reconciliation: pd.DataFrame) -> pd.DataFrame:
-    """A crop's account from its own rows on, so that the crops' accounts can be added."""
-    steps = _in_centavos(reconciliation)
-    steps.loc["read"] -= steps.loc["other_crop"]
-    steps.loc["other_crop"] = 0
-    return _in_money(steps)
-
-
-def _in_centavos(reconciliation: pd.DataFrame) -> pd.DataFrame:
-    steps = reconciliation.set_index("step")
-    return steps.assign(sum_insured=(100 * steps["sum_insured"]).round()).astype("int64")
-
-
-def _in_money(steps: pd.DataFrame) -> pd.DataFrame:
-    return steps.assign(sum_insured=steps["sum_insured"] / 100).reset_index()

@@ -1,0 +1,166 @@
+"""A study's crops as one book: each crop's stages, and one simulation of them all."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+
+from portfolio.simulation import by_region
+from rsloss.app import stage_order
+from rsloss.app.findings import Findings
+from rsloss.app.inputs import Inputs
+from rsloss.app.stages import crops_stage
+from rsloss.app.stages.breakdown_stage import CropBook, group_book
+from rsloss.app.stages.history_stage import replay_history
+from rsloss.app.stages.job import Job
+from rsloss.app.stages.premium_stage import charge
+from rsloss.app.stages.reading_stage import all_sources
+from rsloss.app.stages.risk_stage import AnySeason, joint_risk, simulate_book
+from rsloss.app.stages.shared_rows import refuse_shared_rows
+from rsloss.app.stages.tail_backtest_stage import score_tail
+from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
+from rsloss.app.stages.treaty_stage import measure_book, measure_gross
+from rsloss.app.stages.whole_reserve import add_reserves
+from rsloss.ledger.reconciling import reconcile_crops
+from rsloss.speech import tr
+
+
+def crop_jobs(job: Job) -> list[Job]:
+    """One crop is a list of one, whose outputs need no folder of their own."""
+    shelf, crops = job.inputs.shelf, job.study.crops
+    if len(crops) == 1:
+        return [job]
+    return [replace(job, inputs=Inputs(job.study.for_crop(c), shelf), crop=c) for c in crops]
+
+
+def run_crops(job: Job, jobs: Sequence[Job]) -> tuple[Findings, list[Findings]]:
+    """The whole book's findings, and each crop's."""
+
+    def each(step: Callable[[Job, Findings], Findings], crops: list[Findings]) -> list[Findings]:
+        return [step(own, found) for own, found in zip(jobs, crops, strict=True)]
+
+    crops = [stage_order.opened(own) for own in jobs]
+    refuse_shared_rows([own.inputs for own in jobs])
+    whole = Findings(
+        terms=replace(crops[0].terms, fit=None),
+        sources=all_sources([found.sources for found in crops if found.sources]),
+    )
+    if job.command == "run":
+        whole, crops = _at_risk(job, whole, jobs, each(stage_order.before_risk, crops))
+        whole = _this_season(job, whole, jobs, crops)
+        crops = each(stage_order.after_risk, crops)
+    else:
+        crops = each(stage_order.backtested, crops)
+        whole = _tail_tested(job, whole, jobs, crops)
+    if len(crops) == 1:
+        crops = [_with_the_whole(crops[0], whole)]
+    crops = each(stage_order.closed, crops)
+    accounts = [
+        (frozenset(own.inputs.files("exposure")), found.reconciled)
+        for own, found in zip(jobs, crops, strict=True)
+        if found.reconciled
+    ]
+    return replace(whole, reconciled=reconcile_crops(accounts) if accounts else None), crops
+
+
+def _with_the_whole(crop: Findings, whole: Findings) -> Findings:
+    """The only crop's tables are the book's."""
+    own = ("terms", "sources", "notices", "left_out", "whole_reserve")
+    shared = {f.name: getattr(whole, f.name) for f in fields(whole) if f.name not in own}
+    return replace(crop, **{name: part for name, part in shared.items() if part is not None})
+
+
+def _tail_tested(job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Findings]) -> Findings:
+    pairs = zip(jobs, crops, strict=True)
+    books = [(own, found.terms.contract, found.insured) for own, found in pairs if found.insured]
+    if not (job.study.simulation and books):
+        return whole
+    with job.stage(tr("Tail back-test")):
+        return replace(whole, tail_scores=score_tail(job, job.study.simulation, books))
+
+
+def _at_risk(
+    job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Findings]
+) -> tuple[Findings, list[Findings]]:
+    """Simulate the book, charge each crop for its part, and pass the whole through the treaties."""
+    levels, studies = job.study.contract.coverage, [own.study for own in jobs]
+    if settings := job.study.simulation:
+        leads = [job.study.study.season - study.study.season for study in studies]
+        risk = joint_risk([found.at_risk for found in crops if found.at_risk], levels, leads)
+        revenue = crops[0].revenue  # It is simulated for one crop at a time.
+        simulated = simulate_book(job, settings, risk, revenue)
+        prices, drawn = revenue.prices if revenue else None, simulated.simulations
+        whole = replace(
+            whole,
+            any_season=crops_stage.by_municipality(simulated),
+            tail_shares=share_tail(studies, simulated),
+            past=replay_history(job, settings.scenarios, risk.restated, prices, drawn),
+        )
+        crops = [
+            _part(own, found, whole, crops_stage.crop_part(simulated, number), leads[number])
+            for number, (own, found) in enumerate(zip(jobs, crops, strict=True))
+        ]
+    crops = [_charged(own, found) for own, found in zip(jobs, crops, strict=True)]
+    subjects = [found.charged.subjects for found in crops if found.charged]
+    if not subjects:
+        return whole, crops
+    if len(crops) > 1:
+        seasons = [found.settled for found in crops]
+        subjects = crops_stage.in_one_season(subjects, seasons)
+        crops = [
+            replace(found, measured=measure_gross(list(own.values())))
+            for found, own in zip(crops, subjects, strict=True)
+        ]
+        year = list(crops_stage.treaty_year(job.study, studies, seasons))
+        whole = replace(
+            whole, past=whole.past and replace(whole.past, scenarios=None), notices=year
+        )
+    totals = crops_stage.whole_subjects(subjects, whole.any_season, levels)
+    return replace(
+        whole, measured=measure_book(job, totals, whole.past and whole.past.losses)
+    ), crops
+
+
+def _part(job: Job, found: Findings, whole: Findings, part: AnySeason, lead: int) -> Findings:
+    """A crop with its part of the book's simulation, and with the book's scenarios."""
+    assert found.at_risk and whole.past and whole.tail_shares
+    priced = with_technical_rates(job.study, found.priced, whole.tail_shares)
+    if not job.crop:
+        return replace(found, priced=priced, any_season=part)
+    if (regions := job.inputs.regions) is not None:
+        part = replace(part, tvar_by_region=by_region(part.tvar_contributions, regions))
+    restated, scenarios = found.at_risk.restated, whole.past.scenarios
+    shown = [] if scenarios is None else scenarios["season"].unique() - lead
+    seasons = [year for year in shown if year in restated.index]
+    past = replay_history(job, seasons, restated, None, part.simulations)
+    return replace(found, priced=priced, any_season=part, past=past)
+
+
+def _charged(job: Job, found: Findings) -> Findings:
+    simulations = list(found.any_season.simulations) if found.any_season else []
+    simulations += [found.settled.simulation] if found.settled and found.settled.simulation else []
+    if not (found.insured and simulations):
+        return found
+    return replace(found, charged=charge(job, simulations, found.insured, found.settled))
+
+
+def _this_season(job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Findings]) -> Findings:
+    """The crops' reserves added up, and the book broken down."""
+    books, reserves = [], []
+    for number, (own, found) in enumerate(zip(jobs, crops, strict=True)):
+        figures = (
+            found.settled.figures(own.study.crop, map_tasks=job.map) if found.settled else None
+        )
+        ranks = found.any_season.simulations[-1].losses if found.any_season else None
+        if figures and ranks is not None and len(crops) > 1:
+            # Crops depend on one another this season as they do in any.
+            figures = figures.in_step_with(ranks.iloc[:, -1].to_numpy(), seed=number)
+        if found.insured:
+            books.append(CropBook(own.study.crop, found.insured, found.premiums, figures))
+        if found.reserved:
+            reserves.append((found.reserved, found.moved and found.moved.movement, ranks))
+    simulated = whole.any_season.simulations[-1] if whole.any_season else None
+    levels = job.study.contract.coverage
+    return replace(
+        whole,
+        grouped=group_book(job, books, simulated),
+        whole_reserve=add_reserves(reserves, levels) if reserves and len(crops) > 1 else None,
+    )

@@ -1,0 +1,5 @@
+"""What a book is charged."""
+
+from rsloss.pricing.premiums import Premiums
+
+__all__ = ["Premiums"]
