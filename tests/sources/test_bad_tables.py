@@ -114,13 +114,14 @@ def test_a_file_past_a_limit_is_refused(limit, packing, tmp_path, monkeypatch):
         sums(path)
 
 
-def test_a_stray_cell_at_the_far_corner_of_a_sheet_is_refused_before_it_is_read(tmp_path):
+def test_a_few_cells_that_span_a_vast_rectangle_are_refused(tmp_path, monkeypatch):
     import xlsxwriter
 
+    monkeypatch.setattr(limits, "MAX_SHEET_CELLS", 500_000)
     with xlsxwriter.Workbook(tmp_path / "vast.xlsx") as book:
         sheet = book.add_worksheet()
-        sheet.write("A1", "ibge_code")
-        sheet.write("XFD1048576", 1)
+        for number in range(100):
+            sheet.write(10 * number, 8 * number, 1)
     with pytest.raises(InputError, match="cells in a sheet"):
         sums(tmp_path / "vast.xlsx")
 

@@ -42,13 +42,18 @@ _UNIT_IN_TEXT = re.compile(
     r"(\b(brl|usd) (por |per )?|^)(t|mt|ton|tonne|tonelada|kg|(sc|saca|bag)(?! (de )?(?!60)\d))\b"
 )
 _PRICE = "(price|preco|valor|cotacao)"
+_IN_REAIS = f"{_PRICE}?(em)?(reais|real|brl)"
+# The World Bank has a series for each origin and class, such as "Wheat, US HRW".
+_ORIGIN = (
+    "(us|usa|eua|canad(a|ian)|argentin[ae]|brazil|brasil|eu|gulf|cbot|chicago|[sh]r[ws]|n?o?[12])"
+)
 _PRICES = Format(
     {
         **_WHEN,
         **CROP,
         **VARIABLE,
         **UNIT,
-        "price": (f"{_PRICE}(medio)?{_UNIT}", "value"),
+        "price": (f"{_PRICE}(medio)?{_UNIT}", "value", _IN_REAIS),
         "cepea_brl": ("avistabrl",),
         "cepea_usd": ("avistausd",),
         **{
@@ -76,6 +81,8 @@ _OTHER_CURRENCY = re.compile(
 )
 # Wide enough for either crop since 1960, and narrow enough to tell a bag from a tonne.
 _PRICE_PER_T = {"USD": (40, 1_500), "BRL": (80, 8_000)}
+# About twice the dollar's record in reais. A bag of soy costs more dollars than this.
+_DEAREST_DOLLAR = 12
 
 
 def read_prices(
@@ -87,9 +94,9 @@ def read_prices(
     """
     sheets = read_sheets(paths, kind="prices", layout=layout)
     check_layout(sheets[0], _PRICES)
-    read = partial(read_described, form=_PRICES, describes=crops_in)
-    tables = [_price_rows(table) for table in with_rows(list(recognised(sheets, read, _PRICES)))]
     plant = crop and species(parts_of(crop)[0])
+    read = partial(read_described, form=_format_for(plant, layout), describes=crops_in)
+    tables = [_price_rows(table) for table in with_rows(list(recognised(sheets, read, _PRICES)))]
     chosen = (table if plant and plant in table else rows_of_crop(table, plant) for table in tables)
     parts = [_prices(table, crop, currency or "BRL") for table in chosen if len(table)]
     if not parts:
@@ -102,6 +109,17 @@ def read_prices(
     return _with_values(
         reading, ["date", "price_per_t", "currency"], tables[0], tr("prices of {crop}", crop=crop)
     )
+
+
+def _format_for(plant: str | None, layout: Layout | None) -> Format:
+    """Only the crop asked for must have one series. A column that the layout names is the one."""
+    if plant is None:
+        return _PRICES
+    fields = dict(_PRICES.fields)
+    fields[plant] = (*fields[plant], f"({SPECIES_NAMES[plant]}){_ORIGIN}+{_UNIT}")
+    if layout and "price" in layout.columns and plant not in layout.columns:
+        del fields[plant]
+    return replace(_PRICES, fields=fields)
 
 
 def _price_rows(table: Table) -> Table:
@@ -226,7 +244,8 @@ def read_exchange_rates(paths: Paths, *, layout: Layout | None = None) -> Readin
     for table in read_tables(paths, _EXCHANGE, kind="exchange_rates", layout=layout):
         table = _of_the_dollar(table)
         usual = "day_first" if table.key("date") == "data" else None
-        rates = table.numbers("brl_per_usd", within=(0.5, 50))
+        _refuse_prices(table)
+        rates = table.numbers("brl_per_usd", within=(0.5, _DEAREST_DOLLAR))
         parts.append(
             Part(
                 table,
@@ -234,6 +253,23 @@ def read_exchange_rates(paths: Paths, *, layout: Layout | None = None) -> Readin
             )
         )
     return _with_values(combine(parts, ["date"]), ["date", "brl_per_usd"], parts[0].table, "rates")
+
+
+def _refuse_prices(table: Table) -> None:
+    """Beside a column of reais, one headed only "dólar" is as likely the same price in dollars."""
+    beside = [header for header, _ in table.uses if re.fullmatch(_IN_REAIS, header_key(header))]
+    is_stated = "brl_per_usd" in table.sheet.layout.columns
+    if beside and table.key("brl_per_usd") == "dolar" and not is_stated:
+        raise InputError(
+            tr(
+                '{name}: beside "{reais}", "{header}" could be a price in dollars. If it is the '
+                'exchange rate, set {setting} = "{header}".',
+                name=table.name,
+                reais=beside[0],
+                header=table.headers["brl_per_usd"],
+                setting=table.setting("columns.brl_per_usd"),
+            )
+        )
 
 
 def _of_the_dollar(table: Table) -> Table:

@@ -14,12 +14,18 @@ from rsloss.notices import Notice
 from rsloss.sources.tables import limits
 from rsloss.sources.tables.headers import NAMES_A_PLACE, Header
 from rsloss.sources.tables.sheets import Row, Sheet
+from rsloss.sources.tables.spoilt_cells import NOT_AVAILABLE, SPOILT
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text
 from rsloss.sources.tables.unit_remarks import is_unit_remark, units_around
 from rsloss.speech import tr
 
 _CHUNK_CELLS = 400_000
+_SERIES = ("yields", "ndvi", "weather", "prices", "exchange_rates")
+# These are added up, so a merged cell that was taken for each of its rows would count many times.
+_AMOUNTS = {"sum_insured", "premium", "area_ha", "policies", "indemnity", "replanting_limit"}
+_AMOUNTS |= {"paid", "outstanding", "incurred", "expenses", "policies_paid", "policies_counted"}
+_AMOUNTS |= {"rain_mm", "planted_ha", "harvested_ha", "production_t", "adjusters"}
 _NOTE = re.compile(
     r"\W*(fontes?|sources?|notas?|notes?|obs|observa\w+|legenda|elabora\w+)\s*([:.].*)?|`{3}.*"
     r"|#(?!\S*\d$).*",  # A comment, but not a policy number such as #123.
@@ -55,7 +61,9 @@ def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = N
     pick = itemgetter(-1, min(first, *positions.values()), *positions.values())
     around = units_around(sheet, header.index)
     rows = map(pick, _numbered_rows(sheet, header, around.first_row, oddities))
-    numbers, labels, *columns = _columns(rows, len(positions) + 2)
+    (numbers, labels, *columns), is_spoilt = _columns(rows, len(positions) + 2)
+    if is_spoilt and sheet.kind in _SERIES:
+        columns = [np.where(pd.Series(c).isin(NOT_AVAILABLE), "", c) for c in columns]
     table = Table(
         sheet,
         {name: header.cells[i] for name, i in positions.items()},
@@ -73,6 +81,17 @@ def read_table(sheet: Sheet, header: Header, extra: Mapping[str, int] | None = N
     )
     table = _without_notes(table, labels, oddities)
     _check_short_rows(table, header, oddities.short)
+    for name in header.positions if is_spoilt else ():
+        table.refuse_spoilt(name)
+    for name in (n for n in positions if n in _AMOUNTS and positions[n] in sheet.merged):
+        table.refuse(
+            np.isin(table.rows - sheet.first_number, list(sheet.merged[positions[name]])),
+            name,
+            tr(
+                "is one amount merged over several cells, so it could be of each or of all. "
+                "Unmerge them, and give each its own amount."
+            ),
+        )
     return table
 
 
@@ -82,8 +101,10 @@ def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities
     header_row = list(sheet.head[header.index])
     first_number = start + sheet.first_number
     for number, row in enumerate(islice(sheet.rows(), start, None), first_number):
+        if not row:
+            continue
         # Files joined end to end repeat their header, sometimes behind a byte-order mark.
-        is_alike = row and row[-1] == header_row[-1] and cell_text(row[0]) == header.cells[0]
+        is_alike = row[-1] == header_row[-1] and cell_text(row[0]) == header.cells[0]
         if is_alike and list(map(cell_text, row[:width])) == header.cells:
             continue
         # Some publishers end every line with the separator.
@@ -98,7 +119,7 @@ def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities
             if not filled or (is_odd and _is_label(filled[0])):
                 continue
             is_sparse = len(filled) == 1 or (len(filled) == 2 and len(row) != width)
-            if is_sparse and width > 1 and _PROSE.fullmatch(filled[0]):
+            if is_sparse and width > 1 and filled[0] not in SPOILT and _PROSE.fullmatch(filled[0]):
                 oddities.prose.add(number)
             elif any(map(cell_text, row[width:])):
                 raise InputError(
@@ -117,14 +138,19 @@ def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities
         yield [*row, number]
 
 
-def _columns(rows: Iterator[Row], count: int) -> list[np.ndarray]:
-    """Rows as columns. Equal cells of a chunk share one object, which keeps large files small."""
+def _columns(rows: Iterator[Row], count: int) -> tuple[list[np.ndarray], bool]:
+    """Rows as columns, and whether any cell is spoilt.
+
+    Equal cells of a chunk share one object, which keeps large files small.
+    """
+    is_spoilt = False
     parts: list[list[np.ndarray]] = [[np.empty(0, object)] for _ in range(count)]
     while chunk := list(islice(rows, max(_CHUNK_CELLS // count, 100))):
         for part, cells in zip(parts, np.array(chunk, dtype=object).T, strict=True):
             codes, distinct = pd.factorize(cells)
             part.append(distinct[codes])
-    return [np.concatenate(parts.pop(0)) for _ in range(count)]
+            is_spoilt |= not SPOILT.isdisjoint(distinct.tolist())
+    return [np.concatenate(parts.pop(0)) for _ in range(count)], is_spoilt
 
 
 def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Table:
@@ -161,7 +187,7 @@ def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Tab
 
 
 def _is_label(text: str) -> bool:
-    return bool(_NOTE.fullmatch(text) or _TOTAL.fullmatch(text))
+    return text not in SPOILT and bool(_NOTE.fullmatch(text) or _TOTAL.fullmatch(text))
 
 
 def is_total(cell: object) -> bool:
@@ -169,7 +195,9 @@ def is_total(cell: object) -> bool:
 
 
 def _matching(cells: np.ndarray, pattern: re.Pattern[str]) -> np.ndarray:
-    return each_distinct(cells, lambda cell: bool(pattern.fullmatch(cell_text(cell))), bool)
+    return each_distinct(
+        cells, lambda c: bool(pattern.fullmatch(cell_text(c))) and c not in SPOILT, bool
+    )
 
 
 def _check_short_rows(table: Table, header: Header, short: list[int]) -> None:

@@ -11,26 +11,29 @@ from xml.etree.ElementTree import Element
 
 from rsloss.errors import InputError
 from rsloss.sources.tables import limits
-from rsloss.sources.tables.records import Row
+from rsloss.sources.tables.spoilt_cells import UNCALCULATED, as_error
+from rsloss.sources.tables.tabs import Tab, rectangle
 from rsloss.speech import tr
 
 _BREAKS = {"br", "p", "div", "li", "caption", "h1", "h2", "h3", "h4", "h5", "h6"}
+_EMPTY: list[Any] = []
 _UNSHOWN = {"script", "style", "title", "xml"}
 
 
 @dataclass
 class _Grid:
-    """Rows being filled. A cell merged downwards is repeated; one merged across is not."""
+    """Rows being filled. A cell merged downwards is repeated; text merged across is not."""
 
     name: str
     rows: list[list[Any]] = field(default_factory=list)
     below: dict[int, tuple[int, object]] = field(default_factory=dict)
     size: int = 0
+    merged: dict[int, set[int]] = field(default_factory=dict)
 
     def start_row(self, number: int = 0) -> None:
         self.end_row()
         limits.refuse_past(limits.MAX_ROWS, number, name=self.name, what=tr("rows"))
-        self.rows += [[] for _ in range(max(number - len(self.rows), 1))]
+        self.rows += [_EMPTY] * (number - len(self.rows) - 1) + [[]]
 
     def end_row(self) -> None:
         if self.below:
@@ -47,6 +50,9 @@ class _Grid:
         start = len(row)
         row.append(value)
         self._pad(start + across)
+        for beside in range(start + 1, len(row)) if isinstance(value, float) else ():
+            row[beside] = value
+            self.merged.setdefault(beside, set()).add(len(self.rows) - 1)
         if down > 1:
             last = len(self.rows) + down - 1
             self.below |= {c: (last, row[c]) for c in range(start, len(row))}
@@ -58,16 +64,17 @@ class _Grid:
         limits.refuse_past(
             limits.MAX_SHEET_CELLS, self.size, name=self.name, what=tr("cells in a sheet")
         )
+        for column in self.below.keys() & range(len(row), width):
+            self.merged.setdefault(column, set()).add(len(self.rows) - 1)
         row += [self.below.get(c, (0, ""))[1] for c in range(len(row), width)]
 
-    def rectangle(self) -> list[Row]:
+    def tab(self) -> Tab:
         self.end_row()
-        width = max(map(len, self.rows), default=0)
-        cells = width * len(self.rows)
+        cells = max(map(len, self.rows), default=0) * sum(map(bool, self.rows))
         limits.refuse_past(
             limits.MAX_SHEET_CELLS, cells, name=self.name, what=tr("cells in a sheet")
         )
-        return [row + [""] * (width - len(row)) for row in self.rows]
+        return Tab(rectangle(self.rows), self.merged)
 
 
 class _Page(HTMLParser):
@@ -109,6 +116,10 @@ class _Page(HTMLParser):
         if cell is not None:
             # Excel keeps the exact figure beside the rounded one that it shows.
             value = _number(cell.get("x:num")) if "/" not in text else None
+            if "x:err" in cell:
+                text, value = as_error(cell["x:err"] or text), None
+            elif "x:fmla" in cell and not text and "x:str" not in cell:
+                text = UNCALCULATED
             self.grid.add(
                 text if value is None else value,
                 across=_count(cell.get("colspan"), 1),
@@ -119,13 +130,18 @@ class _Page(HTMLParser):
             self.grid.add(text)
 
 
-def html_rows(text: str, name: str) -> tuple[list[Row], bool]:
+def html_rows(text: str, name: str) -> tuple[list[list[Any]], bool]:
     """The rows of a page, and whether it has a table."""
+    tab, has_table = html_tab(text, name)
+    return tab.rows, has_table
+
+
+def html_tab(text: str, name: str) -> tuple[Tab, bool]:
     page = _Page(name)
     page.feed(text)
     page.close()
     page.flush()
-    return page.grid.rectangle(), page.has_cells
+    return page.grid.tab(), page.has_cells
 
 
 def archived_page(data: bytes) -> str:
@@ -134,9 +150,9 @@ def archived_page(data: bytes) -> str:
     return "".join(part.get_content() for part in parts if part.get_content_type() == "text/html")
 
 
-def xml_sheets(workbook: Element, name: str, *, hidden: bool) -> dict[str, list[Row]]:
+def xml_sheets(workbook: Element, name: str, *, hidden: bool) -> dict[str, Tab]:
     """The sheets of an Excel 2003 XML workbook."""
-    sheets: dict[str, list[Row]] = {}
+    sheets: dict[str, Tab] = {}
     for sheet in workbook.iter("Worksheet"):
         if "Hidden" in sheet.findtext("WorksheetOptions/Visible", "") and not hidden:
             continue
@@ -145,21 +161,25 @@ def xml_sheets(workbook: Element, name: str, *, hidden: bool) -> dict[str, list[
             grid.start_row(_count(row.get("Index"), 0))
             for cell in row.iterfind("Cell"):
                 grid.add(
-                    _typed(cell.find("Data")),
+                    _typed(cell),
                     across=1 + _count(cell.get("MergeAcross"), 0),
                     down=1 + _count(cell.get("MergeDown"), 0),
                     column=_count(cell.get("Index"), 0),
                 )
-        sheets[sheet.get("Name", str(len(sheets) + 1))] = grid.rectangle()
+        sheets[sheet.get("Name", str(len(sheets) + 1))] = grid.tab()
     if not sheets:
         raise InputError(tr("{name} has no rows. Download or save it again.", name=name))
     return sheets
 
 
-def _typed(data: Element | None) -> object:
-    if data is None:
-        return ""
+def _typed(cell: Element) -> object:
+    if (data := cell.find("Data")) is None:
+        return UNCALCULATED if cell.get("Formula") else ""
     text = "".join(data.itertext())
+    if data.get("Type") == "Error":
+        return as_error(text)
+    if cell.get("Formula") and not text and data.get("Type") != "String":
+        return UNCALCULATED
     with contextlib.suppress(ValueError):
         if data.get("Type") == "Number":
             return float(text)

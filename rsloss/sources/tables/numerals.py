@@ -9,7 +9,7 @@ from rsloss.sources.tables.typed_values import cell_text
 
 MISSING = frozenset(
     ["", "-", "--", "–", "—", "..", "...", "…", "x", "na", "n/a", "n.a.", "n/d", "n.d.", "nd",
-     "nan", "<na>", "null", "none", "#n/a", "#n/d", "s/d", "s/i", "\\n"]
+     "nan", "<na>", "null", "none", "s/d", "s/i", "\\n"]
 )  # fmt: skip
 OTHER_MARK = {".": ",", ",": "."}
 

@@ -40,6 +40,7 @@ _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _KML_SUFFIXES = {".kml", ".kmz"}
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".json", ".geojson", ".xls", ".xlsx", ".ods", ""}
 _VECTOR_SUFFIXES = {".shp", ".gpkg"}
+_LINE_END = re.compile(rb"[\r\n]")
 _UTF8_ACCENT = re.compile(rb"\xc3[\x80-\xbf]")
 _PORTUGUESE_LETTERS = re.compile("[áàâãçéêíóôõúüÁÀÂÃÇÉÊÍÓÔÕÚÜ]")
 
@@ -245,7 +246,7 @@ def _scan(source: Source) -> tuple[bool, bytes]:
         size += len(block)
         breaks = block.count(b"\n") or block.count(b"\r")
         lines += breaks
-        unbroken = 0 if breaks else unbroken + len(block)
+        longest, unbroken = _longest_line(block, unbroken)
         limits.refuse_past(
             limits.MAX_UNPACKED_BYTES, size, name=source.name, what=tr("bytes unpacked")
         )
@@ -255,8 +256,9 @@ def _scan(source: Source) -> tuple[bool, bytes]:
         if is_document:
             limits.refuse_past(limits.MAX_DOCUMENT_BYTES, size, name=source.name, what=tr("bytes"))
         else:
-            longest = limits.MAX_LINE_BYTES
-            limits.refuse_past(longest, unbroken, name=source.name, what=tr("bytes in a line"))
+            limits.refuse_past(
+                limits.MAX_LINE_BYTES, longest, name=source.name, what=tr("bytes in a line")
+            )
         has_utf8 = has_utf8 or bool(_UTF8_ACCENT.search(block))
         if not sample:
             try:
@@ -264,6 +266,15 @@ def _scan(source: Source) -> tuple[bool, bytes]:
             except UnicodeDecodeError:
                 sample = block
     return has_utf8, sample or decoder.getstate()[0]
+
+
+def _longest_line(block: bytes, carried: int) -> tuple[int, int]:
+    """The longest line that could be past the limit, and the length of the unfinished last one."""
+    if (first := _LINE_END.search(block)) is None:
+        return carried + len(block), carried + len(block)
+    inner = max(map(len, block.splitlines())) if len(block) > limits.MAX_LINE_BYTES else 0
+    last = max(block.rfind(b"\n"), block.rfind(b"\r"))
+    return max(carried + first.start(), inner), len(block) - last - 1
 
 
 @contextmanager

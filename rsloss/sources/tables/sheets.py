@@ -5,8 +5,8 @@ import io
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import islice
 from typing import Any
@@ -16,7 +16,7 @@ from rsloss.notices import phrase
 from rsloss.sources.tables import limits, workbooks
 from rsloss.sources.tables.frames import NamedFrame
 from rsloss.sources.tables.layout import Layout
-from rsloss.sources.tables.markup_tables import archived_page, html_rows, xml_sheets
+from rsloss.sources.tables.markup_tables import archived_page, html_tab, xml_sheets
 from rsloss.sources.tables.opening import (
     Paths,
     Source,
@@ -26,6 +26,7 @@ from rsloss.sources.tables.opening import (
     text_encoding,
 )
 from rsloss.sources.tables.records import Row, choose_tabs, record_rows
+from rsloss.sources.tables.tabs import Tab
 from rsloss.sources.tables.typed_values import header_key
 from rsloss.sources.tables.xml_documents import parse_xml
 from rsloss.speech import tr
@@ -54,6 +55,8 @@ class Sheet:
     counted_as: str = phrase("row")
     # A data frame's rows have the numbers that `iloc` takes, so its header comes before 0.
     rows_from: int = 1
+    merged: Mapping[int, set[int]] = field(default_factory=dict)
+    """By column, the index of each row whose value is that of a cell merged over it."""
 
     @property
     def first_number(self) -> int:
@@ -143,10 +146,15 @@ def _sheets(source: Source, kind: str, layout: Layout, from_json: FromJson | Non
     return [sheet(source.name, rows=partial(_text_rows, text, _delimiter(sample), source.name))]
 
 
-def _tabs(tabs: dict[str, list[Row]], source: Source, sheet: Callable[..., Sheet]) -> list[Sheet]:
+def _tabs(tabs: dict[str, Tab], source: Source, sheet: Callable[..., Sheet]) -> list[Sheet]:
     return [
-        sheet(tr('{name}, sheet "{tab}"', name=source.name, tab=tab), rows=rows.__iter__, tab=tab)
-        for tab, rows in tabs.items()
+        sheet(
+            tr('{name}, sheet "{tab}"', name=source.name, tab=tab),
+            rows=rows.__iter__,
+            tab=tab,
+            merged=merged,
+        )
+        for tab, (rows, merged) in tabs.items()
     ]
 
 
@@ -176,7 +184,7 @@ def _markup(
 
         rows = placemark_rows(root, name)
         return [sheet(name, rows=rows.__iter__, counted_as=phrase("placemark"))] if rows else []
-    rows, has_table = html_rows(document, name)
+    page, has_table = html_tab(document, name)
     if not has_table:
         raise InputError(
             tr(
@@ -184,7 +192,7 @@ def _markup(
                 name=name,
             )
         )
-    return [sheet(name, rows=rows.__iter__)]
+    return [sheet(name, rows=page.rows.__iter__, merged=page.merged)]
 
 
 def _refuse_non_table(sample: str, name: str) -> None:
@@ -207,7 +215,7 @@ def _delimiter(sample: str) -> str:
         widths = Counter(len(row) for row in islice(reader, 200) if len(row) > 1)
         return max(((count, width) for width, count in widths.items()), default=(0, 0))
 
-    csv.field_size_limit(limits.MAX_LINE_BYTES)
+    csv.field_size_limit(max(limits.MAX_LINE_BYTES, len(sample)))
     other = max("\t;|", key=shape)
     (rows, width), (comma_rows, comma_width) = shape(other), shape(",")
     # Decimal commas also split the rows of a semicolon file evenly, but not its header.

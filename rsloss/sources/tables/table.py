@@ -28,6 +28,7 @@ from rsloss.sources.tables.periods import (
     split_season,
 )
 from rsloss.sources.tables.sheets import Sheet
+from rsloss.sources.tables.spoilt_cells import SPOILT, UNCALCULATED, problem_with
 from rsloss.sources.tables.typed_values import cell_text, header_key, season_label
 from rsloss.speech import tr
 
@@ -45,6 +46,8 @@ _NO_EVIDENCE_OF_MARK = {
     "ndvi",
 }
 _CLAIMED = ("paid", "outstanding", "incurred")
+# An error here is left out with a notice, and no amount rests on its being empty.
+_MAY_BE_LEFT_EMPTY = ("area_ha", "lon", "lat")
 _BLOCK_ROWS = 20_000
 
 
@@ -138,6 +141,13 @@ class Table:
         if np.any(bad):
             raise self.error(int(np.argmax(bad)), name, problem)
 
+    def refuse_spoilt(self, name: str, *, among: Any = slice(None)) -> None:
+        """Stop at a spreadsheet's error, or at a formula that was never calculated."""
+        found = SPOILT.intersection(self.cells[name][among])
+        if found := found & {UNCALCULATED} if name in _MAY_BE_LEFT_EMPTY else found:
+            index = next(n for n, cell in enumerate(self.cells[name]) if cell in found)
+            raise self.error(index, name, problem_with(self.cells[name][index]))
+
     def text(self, name: str) -> np.ndarray:
         """A column as text, empty where the value is missing or the column is absent."""
         if name not in self:
@@ -180,6 +190,7 @@ class Table:
         mark = self.sheet.layout.decimal or self._decimal_mark(name, typical)
         values = _parsed(self.cells[name], mark)
         is_text = np.isinf(values)
+        self.refuse_spoilt(name, among=is_text)
         is_text[is_text] = each_distinct(self.cells[name][is_text], proven_mark, bool)
         self.refuse(is_text, name, self._other_mark(mark))
         return values

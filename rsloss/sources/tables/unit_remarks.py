@@ -24,6 +24,9 @@ def units_around(sheet: Sheet, header: int) -> Surroundings:
     titles, units, first_row = rows[:header], {}, header + 1
     if titles and is_units_row(titles[-1]) and sum(map(is_unit, titles[-1])) > 1:
         units = dict(enumerate(titles.pop()))
+    for column, merged in sheet.merged.items():
+        if first_row in merged and rows[first_row:] and column < len(rows[first_row]):
+            rows[first_row][column] = ""
     if sheet.counted_as == "row" and rows[first_row:] and is_units_row(rows[first_row]):
         if any(rows[first_row][1:]):
             units |= dict(enumerate(rows[first_row]))

@@ -181,7 +181,9 @@ def _first_cells(sheet: Sheet, header: Header, column: int) -> list[object]:
 
 def _is_prose(cells: list[object]) -> bool:
     texts = [cell_text(cell) for cell in cells]
-    is_text = [len(text) > 1 and text[0] != "#" and not _is_figure(text) for text in texts if text]
+    is_text = [
+        len(text) > 1 and text[0] not in "#=" and not _is_figure(text) for text in texts if text
+    ]
     return bool(is_text) and all(is_text) and not re.search(r"\d", "".join(texts))
 
 
