@@ -79,6 +79,25 @@ def _options(
 
 
 @app.command()
+def serve(
+    folder: Annotated[
+        Path, typer.Argument(help="Holds the study, your files and results.")
+    ] = Path(),
+    port: Annotated[
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="[default: 8750, or any free one]"),
+    ] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the page's address.")
+    ] = False,
+) -> None:
+    """Open a page on this computer, from your spreadsheet to this week's reserve."""
+    from rsloss.app.page.server import serve as serve_page
+
+    serve_page(folder, port=port, browser=not no_browser, say=_say)
+
+
+@app.command()
 def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for the demo.")] = Path("demo"),
     threads: Threads = None,
