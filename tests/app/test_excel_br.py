@@ -27,10 +27,10 @@ def test_numbers_take_commas_and_text_stays_as_it_is(tmp_path):
 
 
 def test_a_run_writes_the_same_figures_in_both_forms_and_reads_them_back(small, tmp_path):
-    for form in ("standard", "excel_br"):
+    for form in ("plain", "excel_br"):
         study = small("[rating]\nresamples = 0\nmodel = 'normal'\n", study=f'csv = "{form}"')
         run_study(study, tmp_path / form)
-    plain, brazilian = (tmp_path / form / "rates.csv" for form in ("standard", "excel_br"))
+    plain, brazilian = (tmp_path / form / "rates.csv" for form in ("plain", "excel_br"))
     expected = pd.read_csv(plain)
     pd.testing.assert_frame_equal(pd.read_csv(brazilian, sep=";", decimal=","), expected)
     for path in (plain, brazilian):

@@ -21,16 +21,16 @@ class Dialect(NamedTuple):
     encoding: str
 
 
-DIALECTS = {"standard": Dialect(",", ".", "utf-8"), "excel_br": Dialect(";", ",", "utf-8-sig")}
+DIALECTS = {"plain": Dialect(",", ".", "utf-8"), "excel_br": Dialect(";", ",", "utf-8-sig")}
 """By the value of `study.csv`. Excel needs the byte-order mark to take a file as UTF-8."""
 
 
 def csv_text(table: pd.DataFrame) -> str:
     """Full precision. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    return "".join(_pieces(table, DIALECTS["standard"]))
+    return "".join(_pieces(table, DIALECTS["plain"]))
 
 
-def write_csv(table: pd.DataFrame, path: Path, dialect: str = "standard") -> None:
+def write_csv(table: pd.DataFrame, path: Path, dialect: str = "plain") -> None:
     path.parent.mkdir(exist_ok=True)
     with path.open("w", encoding=DIALECTS[dialect].encoding, newline="") as file:
         file.writelines(_pieces(table, DIALECTS[dialect]))
@@ -39,7 +39,7 @@ def write_csv(table: pd.DataFrame, path: Path, dialect: str = "standard") -> Non
 def dialect_of(path: Path) -> Dialect:
     """Of a file that `write_csv` wrote."""
     with path.open("rb") as file:
-        return DIALECTS["excel_br" if file.read(3) == codecs.BOM_UTF8 else "standard"]
+        return DIALECTS["excel_br" if file.read(3) == codecs.BOM_UTF8 else "plain"]
 
 
 def read_output(path: Path, **options: Any) -> pd.DataFrame:

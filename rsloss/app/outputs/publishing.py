@@ -44,7 +44,7 @@ def _write_tables(results: Results, folder: Path) -> None:
     tables = {name: _labelled(results, table) for name, table in results.tables.items()}
     for name, table in (tables | exports).items():
         # The exports follow a standard, and are for other programs to read.
-        write_csv(table, folder / f"{name}.csv", "standard" if name in exports else study.study.csv)
+        write_csv(table, folder / f"{name}.csv", "plain" if name in exports else study.study.csv)
     workbook = "results.xlsx" if results.command == "run" else "backtest.xlsx"
     write_workbook({"about": _about(results, t)} | tables, folder / workbook)
 

@@ -82,7 +82,7 @@ class StudySection(Section):
     yield_lag: int = Field(1, ge=1, le=5)
     yield_per: Literal["harvested", "planted"] = "harvested"
     simulated: bool = False
-    csv: Literal["standard", "excel_br"] = "standard"
+    csv: Literal["plain", "excel_br"] = "plain"
     breakdown: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
 
     @property
