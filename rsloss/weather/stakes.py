@@ -49,7 +49,7 @@ class Stakes:
 def weigh_findings(
     checked: CheckedWeather,
     *,
-    season: tuple[date, date],
+    season: tuple[date, date] | None,
     sites: pd.DataFrame,
     sum_insured: pd.Series | None = None,
     names: pd.Series | None = None,
@@ -61,7 +61,7 @@ def weigh_findings(
     `sites` (with `lon` and `lat`), `sum_insured` and `names` are by IBGE code. `cost` is called
     only for what touches the season there, and is set against the `expected_indemnity`.
     """
-    resting, (first, last) = checked.resting_on(sites), map(pd.Timestamp, season)
+    resting, (first, last) = checked.resting_on(sites), map(pd.Timestamp, season or (None, None))
 
     def insured(sources: pd.Series) -> float:
         codes = resting.index[resting.isin(sources)]
@@ -178,7 +178,7 @@ def _kept(values: dict[str, object]) -> Notice:
 def _elsewhere(spells: pd.DataFrame) -> Iterator[Notice]:
     if len(spells):
         yield Notice(
-            "In other seasons or places, the weather checks set aside {broken:,} "
+            "Elsewhere in the record, the weather checks set aside {broken:,} "
             "{broken:spell|spells} and kept {doubtful:,} in doubt. See weather_checks.csv.",
             {"broken": int((~spells["used"]).sum()), "doubtful": int(spells["used"].sum())},
         )
