@@ -73,21 +73,18 @@ def check_weather(
     POWER's rows are corrected for its seam and its drift, and gain `provisional` and
     `drift_factor`.
     """
-    if len(weather):
-        network = Network.of(weather, sites)
-        if (is_power := power.from_power(network, every=from_power)).any():
-            weather = network.rows.assign(provisional=power.provisional_rows(network, is_power))
-    if as_of is not None:
-        # A month is known on its last day, though it is dated on its first.
-        ends = weather["start"].to_numpy("datetime64[D]") + weather["days"].to_numpy(int) - 1
-        weather = weather[ends <= np.datetime64(as_of)]
-    if weather.empty:
+    # A month is known on its last day, though it is dated on its first.
+    ends = weather["start"].to_numpy("datetime64[D]") + weather["days"].to_numpy(int) - 1
+    last = np.datetime64(as_of or date.max, "D")
+    if not (ends <= last).any():
         kinds = {"used": bool, "start": "datetime64[s]", "end": "datetime64[s]"}
         findings = pd.DataFrame(columns=[*COLUMNS, "ibge_code"]).astype(kinds)
         nothing = pd.DataFrame(columns=["ibge_code", "lon", "lat"])
-        return CheckedWeather(weather, weather, findings, nothing)
-    if weather is not network.rows:
-        network = Network.of(weather, sites)
+        return CheckedWeather(weather[:0], weather[:0], findings, nothing)
+    network = Network.of(weather, sites)
+    if (is_power := power.from_power(network, every=from_power)).any():
+        network = network.with_values({"provisional": power.provisional_rows(network, is_power)})
+    network = network.among(network.day + network.values("days") - 1 <= last.astype(int))
     return _checked(network, power.from_power(network, every=from_power))
 
 

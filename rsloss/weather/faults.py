@@ -12,6 +12,7 @@ from rsloss.weather.monthly_faults import WET_MM
 from rsloss.weather.network import Around, Floats, Ints, Network, around, usual
 
 COLUMNS = ["source", "start", "end", "finding", "used", "variable", "reading", "expected"]
+_NONE = pd.DataFrame(columns=COLUMNS).astype({"used": bool})
 
 
 class _Variable:
@@ -28,6 +29,8 @@ class _Variable:
         return self._near
 
     def by_day(self, spells: pd.DataFrame) -> pd.DataFrame:
+        if spells.empty:
+            return _NONE
         spells = spells.assign(variable=self.name)[COLUMNS].astype({"used": bool})
         if not spells["used"].all():
             self.values[self.network.during(spells[~spells["used"]])] = np.nan
@@ -36,6 +39,8 @@ class _Variable:
         return spells
 
     def by_month(self, spells: pd.DataFrame) -> pd.DataFrame:
+        if spells.empty:
+            return _NONE
         start, end = spells[["start", "end"]].to_numpy(np.int64).T
         first_day = self.network.first_day
         return self.by_day(spells.assign(start=first_day(start), end=first_day(end + 1) - 1))
@@ -73,7 +78,9 @@ def _of_rain(rain: _Variable, neighbours: Ints) -> Iterator[pd.DataFrame]:
     ratios = (rain.months + 1) / np.where(middle > WET_MM, middle + 1, np.nan)
     yield rain.by_month(shifts.shifts(np.log(ratios), rain.months, middle, shifts.RAIN))
     yield rain.by_month(monthly_faults.other_units(rain.months, rain.near(neighbours)))
-    yield rain.by_month(monthly_faults.lone_spells(rain.months, rain.near(neighbours)))
+    for plain in (True, False):
+        near = rain.near(neighbours)
+        yield rain.by_month(monthly_faults.lone_spells(rain.months, near, plain=plain))
     yield rain.by_month(monthly_faults.unheard_of(rain.months))
 
 

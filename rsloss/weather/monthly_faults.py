@@ -18,8 +18,8 @@ OTHER_UNIT = 3.5
 DRIEST_CLIMATE_MM, WETTEST_CLIMATE_MM = 40.0, 800.0
 """The wet months of any farmland bring more than the first; its mean month, less than the other."""
 
-SURE, LIKELY = 5.0, 4.0
-"""Departures from the neighbours, in the source's own standard deviations."""
+SURE = 5.0
+"""A departure from the neighbours, in the source's own standard deviations."""
 
 STORM_MM = 200.0
 """So much may fall on one place alone, even in the dry season."""
@@ -40,6 +40,8 @@ def spells(
 
     A month that cannot be `judged` does not end a run. One that is not `joined` starts another.
     """
+    if not (suspect & judged).any():
+        return pd.DataFrame(columns=["source", "start", "end", "n", *values], dtype=float)
     source, month = np.nonzero(judged.T)
     marked = suspect[month, source]
     follows = (np.diff(source, prepend=-1) == 0) & (np.diff(month, prepend=0) <= _LONGEST_GAP)
@@ -47,16 +49,11 @@ def spells(
     if joined is not None:
         goes_on &= joined[month, source]
     run, source, month = np.cumsum(~goes_on)[marked], source[marked], month[marked]
-    cells = {name: each[month, source] for name, each in values.items()}
-    runs = pd.DataFrame({"source": source, "month": month, **cells}).groupby(run)
-    means = {name: (name, "mean") for name in values}
-    return runs.agg(
-        source=("source", "first"),
-        start=("month", "first"),
-        end=("month", "last"),
-        n=("month", "size"),
-        **means,
-    )
+    first = np.flatnonzero(np.diff(run, prepend=-1))
+    n = np.diff(first, append=len(run))
+    cells = pd.DataFrame({name: each[month, source] for name, each in values.items()})
+    means = cells.groupby(run).mean().reset_index(drop=True)
+    return means.assign(source=source[first], start=month[first], end=month[first + n - 1], n=n)
 
 
 def impossible_climates(rain: Floats) -> pd.DataFrame:
@@ -91,35 +88,35 @@ def repeats(months: Floats, *, least: float, fewest: int) -> pd.DataFrame:
     return found[found["n"] >= fewest].assign(finding="stuck", used=False)
 
 
-def lone_spells(rain: Floats, near: Around) -> pd.DataFrame:
-    """Months far drier than the driest neighbour, or far wetter than the wettest.
+def lone_spells(rain: Floats, near: Around, *, plain: bool) -> pd.DataFrame:
+    """Months far drier or wetter than the neighbours', and than the source's own usual ones.
 
-    A drought that a neighbour shares is therefore never found. Only a gauge that reads next to
-    nothing is held against the second driest, so that two blocked gauges do not hide each other.
-    The source must also be far from its own usual month.
+    A `plain` fault is far beyond every neighbour, so a drought that one of them shares is never
+    set aside. Only a gauge that reads next to nothing is held against the second driest, so that
+    two blocked gauges do not hide each other. What is far from their median is merely doubted.
     """
     wet = np.where(near.middle > WET_MM, near.middle, np.nan)
     level = np.nan_to_num(median(rain / wet, fewest=12), nan=1).clip(0.5, 2)
     spread = _MAD_TO_SD * median(np.abs(np.sqrt(rain) - np.sqrt(level * wet)), fewest=24)
     spread = np.nan_to_num(spread, nan=UNKNOWN_SPREAD).clip(min=LEAST_SPREAD)
-    low = level * np.where(rain <= 0.01 * near.second_low, near.second_low, near.low)
+    low = np.where(rain <= 0.01 * near.second_low, near.second_low, near.low)
+    low, high = (low, near.high) if plain else (near.middle, near.middle)
     shown = {"reading": rain, "expected": level * near.middle, "usual": usual(rain)}
 
     def apart(less: Floats, more: Floats) -> pd.DataFrame:
         gap = (np.sqrt(more) - np.sqrt(less)) / spread
         judged = np.isfinite(gap) & (np.maximum(less, more) > WET_MM / 2)
-        found = spells(less < 0.65 * more, judged, less=less, more=more, gap=gap, **shown)
+        found = spells(less < 0.7 * more, judged, less=less, more=more, gap=gap, **shown)
         n, share = found["n"], found["less"] / found["more"]
-        evidence = (found["gap"] * np.sqrt(n)).where(
-            n * (found["more"] - found["less"]) >= LEAST_MISSED_MM
-        )
-        is_plain = (evidence >= SURE) & (share <= np.interp(n, [1, 3, 6], [0.2, 0.45, 0.6]))
-        return found.assign(used=~is_plain)[is_plain | ((evidence >= LIKELY) & (share <= 0.5))]
+        most = np.interp(n, [1, 3, 6], [0.2, 0.45, 0.6] if plain else [0.3, 0.5, 0.6])
+        is_sure = found["gap"] * np.sqrt(n) >= SURE
+        is_much = n * (found["more"] - found["less"]) >= LEAST_MISSED_MM
+        return found[is_sure & is_much & (share <= most)].assign(used=not plain)
 
-    dry, soaked = apart(rain, low), apart(level * near.high, rain)
+    dry, soaked = apart(rain, level * low), apart(level * high, rain)
     dry = dry[~(dry["reading"] > 0.8 * dry["usual"])]
     soaked = soaked[~(soaked["reading"] < 2 * soaked["usual"]) & (soaked["reading"] > STORM_MM)]
-    dry["finding"] = np.where(dry["less"] <= 0.1 * dry["more"], "blocked", "too_dry")
+    dry = dry.assign(finding=np.where(dry["less"] <= 0.1 * dry["more"], "blocked", "too_dry"))
     return pd.concat([dry, soaked.assign(finding="too_wet")])
 
 

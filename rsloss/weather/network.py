@@ -1,5 +1,6 @@
 """A weather table as a network: its sources, their neighbours, and their months side by side."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -55,8 +56,9 @@ class Network:
         if (np.diff(_keys(source, day)) < 0).any():
             order = np.lexsort((day, source))
             weather, source, day = weather.iloc[order], source[order], day[order]
-        lasts = weather.iloc[np.flatnonzero(np.diff(source, append=-1))].reset_index(drop=True)
-        sources = lasts.reindex(columns=["ibge_code", "station", "lon", "lat"])
+        ends = np.flatnonzero(np.diff(source, prepend=-1) | np.diff(source, append=-1))
+        sources = weather.iloc[ends].reindex(columns=["ibge_code", "station", "lon", "lat"])
+        sources = sources.groupby(source[ends]).first()
         sources = sources.astype({"ibge_code": "Int64", "lon": float, "lat": float})
         sources["station"] = sources["station"].fillna("").astype(str)
         if sites is not None:
@@ -70,7 +72,16 @@ class Network:
     def values(self, name: str) -> Floats:
         return np.array(self.rows[name], float)
 
-    def with_values(self, values: dict[str, Floats]) -> "Network":
+    def among(self, kept: Flags) -> "Network":
+        """Some of the rows. A source that is left with none is nobody's neighbour."""
+        if kept.all():
+            return self
+        is_left = np.bincount(self.source[kept], minlength=len(self.sources)) > 0
+        sources, source = self.sources[is_left], (is_left.cumsum() - 1)[self.source[kept]]
+        rows, day, month = self.rows[kept], self.day[kept], self.month[kept]
+        return Network(rows, sources.reset_index(drop=True), source, day, month, self.first_month)
+
+    def with_values(self, values: Mapping[str, np.ndarray]) -> "Network":
         return replace(self, rows=self.rows.assign(**values)) if values else self
 
     def first_day(self, month: Ints) -> Ints:
@@ -109,8 +120,8 @@ class Network:
         )
         covered = np.where(covered >= FEWEST_DAYS, covered, np.nan)
         span = median(covered, axis=1)[:, None]
-        daily = np.where(np.abs(covered / span - 1) <= 0.2, sums / covered, np.nan)
-        return daily * span if total else daily
+        covered = np.where(np.abs(covered / span - 1) <= 0.2, covered, np.nan)
+        return (sums / covered * (span if total else 1)).round(6)
 
     def neighbours(self, rain: Floats) -> Ints:
         """`[source, rank]`: the nearest others, padded with -1."""

@@ -12,6 +12,7 @@ from rsloss.sources import Layout, read_weather
 from rsloss.sources.downloads import DownloadError, fetch_weather
 from rsloss.sources.series.downloaded_weather import read_downloaded
 from rsloss.sources.series.weather_credits import weather_credits
+from rsloss.weather import check_weather
 from tests.sources.downloads.loopback import as_json
 from tests.sources.downloads.simulated_weather import simulated_weather
 
@@ -139,3 +140,81 @@ def test_power_is_credited_and_a_join_with_another_source_is_said(fetch, tmp_pat
 def test_a_clock_that_is_no_date_is_refused(fetch):
     with pytest.raises(InputError, match="RSLOSS_TODAY"):
         fetch("21/12/2026")
+
+
+@pytest.fixture
+def power(services):
+    """Forty provisional days, a degree too warm and with four fifths of the rain."""
+    power = services.power.answer
+    power.names_sources, power.provisional_days, power.provisional_rain = True, 40, 0.8
+    return power
+
+
+def provisional(table):
+    days = table.loc[table["source"] == "GEOSIT", "start"]
+    return f"{days.min():%F}", f"{days.max():%F}"
+
+
+@pytest.mark.parametrize("days", [4, 5, 28, 49, 81, 200])
+def test_the_first_provisional_day_is_found_in_six_requests(fetch, power, services, days):
+    power.provisional_days = days
+    table = read_weather(fetch("1983-12-21")).table
+    first = pd.Timestamp("1983-12-21") - pd.Timedelta(days=days - 1)
+    assert provisional(table) == (f"{first:%F}", "1983-12-18")
+    assert (table.loc[table["start"] < first, "source"] == "MERRA2").all()
+    assert len(services.power.requests) <= 6
+
+
+def test_revised_days_are_fetched_again_and_measure_the_step(fetch, power):
+    first = check_weather(read_weather(fetch("1983-12-21", [TOLEDO, CASCAVEL])).table)
+    assert first.seam is None
+    assert first.table["provisional"].sum() == 2 * 37
+
+    paths = fetch("1984-01-20")
+    table = read_weather(paths).table
+    pd.testing.assert_frame_equal(table, read_weather(paths, layout=Layout()).table)
+    assert provisional(table) == ("1983-12-12", "1984-01-17")
+    assert (saved(paths[0])[:"1983-12-11"] == TRUTH[:"1983-12-11"]).all(axis=None)
+    checked = check_weather(table)
+    assert (checked.seam.days, checked.seam.tmax_step_c) == (30, pytest.approx(-1))
+    assert checked.seam.rain_ratio == pytest.approx(1.25, abs=0.01)
+    toledo = checked.table[checked.table["lat"] == -24.5].set_index("start")[TRUTH.columns]
+    assert (toledo - TRUTH[:"1984-01-17"]).abs().max(axis=None) < 0.1
+
+    fetch("1984-01-25")
+    assert check_weather(read_weather(paths).table).seam.days == 35
+
+
+def test_days_are_fetched_again_for_as_long_as_they_are_provisional(fetch, power):
+    power.provisional_days = 200
+    (path,) = fetch("1983-12-21")
+    fetch("1984-12-21")
+    assert (saved(path)[:"1984-05-31"] == TRUTH[:"1984-05-31"]).all(axis=None)
+
+
+def test_a_seam_that_cannot_be_sought_is_put_seven_weeks_back(fetch, power):
+    power.most_requests = 1
+    assert provisional(read_weather(fetch("1983-12-21")).table) == ("1983-10-31", "1983-12-18")
+
+
+def test_a_cell_fetched_before_sources_were_kept_opens_whole_and_is_carried_on(fetch, power, store):
+    days = TRUTH[:"1983-12-18"].copy()
+    days.loc["1983-11-12":, "tmax_c"] += 1
+    place = {"station": "POWER 24.5S_53.750W", "lon": -53.75, "lat": -24.5}
+    rows = days.round(2).reset_index(names="date").assign(**place)[[*place, "date", *days]]
+    rows.to_csv(draft := store.scratch("cell.csv.gz"), index=False)
+    name = "weather/nasa_power_24.5S_53.750W.csv.gz"
+    request = "daily PRECTOTCORR,T2M_MAX,T2M_MIN from 1981-01-01"
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RSLOSS_TODAY", "1983-12-21")
+        store.keep(name, draft, publisher="NASA POWER", sources=[], request=request, settled=False)
+
+    table = read_weather(store.folder / name).table
+    assert list(table) == ["ibge_code", "station", "start", "days", *days, "lon", "lat"]
+    assert table[days.columns].to_numpy().tolist() == rows[days.columns].to_numpy().tolist()
+    assert check_weather(table).table["provisional"].sum() == 49
+
+    (path,) = fetch("1984-01-20")
+    assert (saved(path)[:"1983-12-11"] == TRUTH[:"1983-12-11"]).all(axis=None)
+    seam = check_weather(read_weather(path).table).seam
+    assert (seam.days, seam.tmax_step_c) == (30, pytest.approx(-1))
