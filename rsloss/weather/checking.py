@@ -55,7 +55,10 @@ class CheckedWeather:
 def source_names(rows: pd.DataFrame) -> pd.Series:
     """A station by its own name, and a municipality by its code."""
     sources = rows.reindex(columns=["ibge_code", "station"])
-    stations, codes = sources["station"].fillna(""), sources["ibge_code"].astype("Int64")
+    stations, codes = (
+        sources["station"].astype(object).fillna(""),
+        sources["ibge_code"].astype("Int64"),
+    )
     return stations.where(stations != "", codes.astype(str))
 
 

@@ -60,7 +60,7 @@ class Network:
         sources = weather.iloc[ends].reindex(columns=["ibge_code", "station", "lon", "lat"])
         sources = sources.groupby(source[ends]).first()
         sources = sources.astype({"ibge_code": "Int64", "lon": float, "lat": float})
-        sources["station"] = sources["station"].fillna("").astype(str)
+        sources["station"] = sources["station"].astype(object).fillna("").astype(str)
         if sites is not None:
             seats = sites.reindex(sources["ibge_code"])[["lon", "lat"]].set_axis(sources.index)
             sources = sources.fillna(seats)

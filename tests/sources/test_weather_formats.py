@@ -98,7 +98,7 @@ def test_an_unclear_unit_is_asked_for(write, above, header, unit, rain):
 
 def test_a_year_of_impossibly_little_rain_stops(write):
     path = write("ibge_code,date,rain\n" + "".join(f"4127700,2020-{m},6\n" for m in range(1, 13)))
-    with pytest.raises(InputError, match="72 mm a year|71.8 mm a year"):
+    with pytest.raises(InputError, match=r"71\.8 mm a year"):
         read(path)
     assert read(path, unit="in")[0] == ["2020-01-01", 31, 152.4]
 

@@ -135,4 +135,5 @@ def by_month(table: Table) -> Table:
     )
     # POWER gives a month's rain both as a mean and as a sum, and the mean is rounded more.
     names = long.text("variable")
-    return long.where((names != "PRECTOTCORR") | ("PRECTOTCORR_SUM" not in names))
+    is_kept = (names != "PRECTOTCORR") | ("PRECTOTCORR_SUM" not in names)
+    return replace(long.where(is_kept), whole=None)

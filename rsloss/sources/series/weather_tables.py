@@ -27,7 +27,14 @@ from rsloss.sources.series.weather_services import (
     service_rows,
     with_open_meteo_places,
 )
-from rsloss.sources.series.weather_units import BOUNDS, DEGREES, DEPTH, DEPTHS, readings
+from rsloss.sources.series.weather_units import (
+    BOUNDS,
+    DEGREES,
+    DEPTH,
+    DEPTHS,
+    readings,
+    with_units_in_header,
+)
 from rsloss.sources.tables.descriptions import UNIT, VALUE, VARIABLE, spread_variables
 from rsloss.sources.tables.headers import (
     DATE,
@@ -118,7 +125,8 @@ def read_weather(
     gazetteer = Gazetteer(places, state)
     sheets = read_sheets(paths, kind="weather", layout=layout, from_json=service_rows)
     check_layout(sheets[0], HIDROWEB, _STACKED, INMET)
-    sheets, far = within_reach([with_open_meteo_places(sheet) for sheet in sheets], places)
+    sheets, far = within_reach(sheets, places)
+    sheets = [with_units_in_header(with_open_meteo_places(s), _HEADERS["rain_mm"]) for s in sheets]
     parts = [
         Part(table, _frame(table, gazetteer))
         for table in with_rows(list(recognised(sheets, _table, _ONE_STATION)))

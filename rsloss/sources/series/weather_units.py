@@ -1,13 +1,16 @@
 """Weather in the units that files state, as mm over each row's period and as °C."""
 
 import re
+from dataclasses import replace
+from itertools import chain, islice, pairwise, zip_longest
 
 import numpy as np
 import pandas as pd
 
 from rsloss.errors import InputError
+from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import header_key
+from rsloss.sources.tables.typed_values import cell_text, header_key
 from rsloss.speech import tr
 
 _MM = {
@@ -38,7 +41,19 @@ _OTHER_DEPTH = re.compile(
     r"|(?:chuva|precipita|rain|valores|values|unidade|unit)[^\n]*?"
     r"(\((?:c?m|in)\)|(?:\b(?:em|in)|:) (?:c?m|(?:cent[ií])?metros|met(?:er|re)s)\b)"
 )
+_IS_UNIT = re.compile(f"{DEPTH}|{DEGREES}")
 _A_DAY = re.compile(r"(?i)\bmm ?(/|por |per )(dia|day|d)\b")
+
+
+def with_units_in_header(sheet: Sheet, rain: str) -> Sheet:
+    """A row of units joined to the header above it, in which a cell matches `rain`."""
+    for index, (names, units) in enumerate(pairwise(sheet.head)):
+        pairs = [(cell_text(a), cell_text(b)) for a, b in zip_longest(names, units, fillvalue="")]
+        if any(_stated(DEPTH, header_key(b)) and _stated(rain, header_key(a)) for a, b in pairs):
+            header = [f"{a} {b}" if _IS_UNIT.fullmatch(header_key(b)) else a for a, b in pairs]
+            head = [*sheet.head[:index], header, []]
+            return replace(sheet, rows=lambda h=head: chain(h, islice(sheet.rows(), len(h), None)))
+    return sheet
 
 
 def readings(table: Table, name: str, header: str) -> tuple[np.ndarray, np.ndarray]:

@@ -16,7 +16,9 @@ class Power:
     """The newest days are −999, and those of the last 80 are provisional: a degree too warm.
 
     Their rain is `provisional_rain` times the final. With `names_sources`, a reply names the models
-    of its days. `missing` holds other days that are −999. A cell asked for too often in a day is blocked.
+    of its days.
+
+    `missing` holds other days that are −999. A cell asked for too often in a day is blocked.
     """
 
     def __init__(self, world):
