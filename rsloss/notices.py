@@ -22,7 +22,7 @@ class Wording(string.Formatter):
         one, bar, many = format_spec.partition("|")
         if bar:
             return one if value == 1 else many
-        return format(value, format_spec)
+        return format(value, ",.0f" if format_spec == "money" else format_spec)
 
 
 @dataclass(frozen=True)

@@ -28,6 +28,7 @@ from rsloss.app.stages.stage_result import StageResult
 from rsloss.app.stages.tail_backtest_stage import TailScores
 from rsloss.app.stages.tail_shares_stage import TailShares
 from rsloss.app.stages.treaty_stage import Measured
+from rsloss.app.stages.weather_stage import WeatherChecks
 from rsloss.app.stages.whole_reserve import WholeReserve
 from rsloss.ledger import Insured, Reconciled
 from rsloss.pricing import Premiums
@@ -53,6 +54,7 @@ class Findings(StageResult):
     before: PreSeason | None = None
     observed: Observed | None = None
     forecasted: Forecasted | None = None
+    weather_checks: WeatherChecks | None = None
     official: Official | None = None
     losses: SeasonLosses | None = None
     settled: Settled | None = None

@@ -27,6 +27,7 @@ from rsloss.app.stages.risk_stage import book_at_risk
 from rsloss.app.stages.season_signals import observe_if_seen
 from rsloss.app.stages.settlement_stage import charge_policies, insured_book, settle_season
 from rsloss.app.stages.spread_stage import without_spread
+from rsloss.app.stages.weather_stage import report_checks
 from rsloss.app.study.sections import BacktestSection, RatingSection
 from rsloss.ledger import reconcile
 from rsloss.notices import Notice
@@ -37,7 +38,7 @@ from rsloss.speech import tr
 
 
 def before_risk(job: Job, found: Findings) -> Findings:
-    for steps in (_rates, _this_season, _reserve, _at_risk):
+    for steps in (_rates, _this_season, _weather_checks, _reserve, _at_risk):
         found = steps(job, found)
     return found
 
@@ -70,7 +71,7 @@ def backtested(job: Job, found: Findings) -> Findings:
         with job.stage(tr("Rating back-test")):
             rate_scores = backtest_stage.score_rates(job, settings, study.rating, contract)
         found = replace(found, rate_scores=rate_scores)
-    return found
+    return _weather_checks(job, found)
 
 
 def opened(job: Job) -> Findings:
@@ -135,6 +136,16 @@ def _expected(job: Job, rating: Rating | None) -> pd.Series:
     """A rating has borrowed an expected yield for municipalities with no history."""
     expected = expected_yields(job.inputs, job.study.study.season)
     return rating.margins.expected_kg_ha.combine_first(expected) if rating else expected
+
+
+def _weather_checks(job: Job, found: Findings) -> Findings:
+    """The season is settled again on other weather only where a finding touches it."""
+
+    def settled_on(other: Job) -> Settled | None:
+        return _this_season(other, replace(found, forecasted=None)).settled
+
+    checks = report_checks(job, found.insured, found.settled, settled_on)
+    return replace(found, weather_checks=checks)
 
 
 def _reserve(job: Job, found: Findings) -> Findings:

@@ -125,9 +125,7 @@ def unheard_of(rain: Floats) -> pd.DataFrame:
     normal = usual(rain)
     judged = np.isfinite(rain) & (normal >= 120)
     found = spells(rain < 0.07 * normal, judged, reading=rain, expected=normal)
-    return found[(found["n"] >= 2) & (found["end"] - found["start"] < found["n"])].assign(
-        finding="unheard_of", used=True
-    )
+    return found[found["n"] >= 2].assign(finding="unheard_of", used=True)
 
 
 def lone_heat(heat: Floats, departures: Floats, near: Around) -> pd.DataFrame:

@@ -12,8 +12,8 @@ from rsloss.weather.checking import CheckedWeather, source_names
 
 FINDINGS = {
     "blocked": Notice("next to no rain, while its neighbours were wet"),
-    "too_dry": Notice("far less rain than any neighbour"),
-    "too_wet": Notice("far more rain than any neighbour"),
+    "too_dry": Notice("far less rain than its neighbours"),
+    "too_wet": Notice("far more rain than its neighbours"),
     "stuck": Notice("the same value over and over"),
     "wrong_unit": Notice("rain in another unit than mm"),
     "step": Notice("a lasting step against its neighbours"),

@@ -10,10 +10,13 @@ import pandas as pd
 from rich.progress import Progress
 
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.stage_result import Fact, StageResult, Table
 from rsloss.errors import InputError
+from rsloss.ledger import Insured
 from rsloss.losses.monthly_weather import month_end
 from rsloss.losses.season_weather import season_months
+from rsloss.published import Fact, StageResult, Table
+from rsloss.season import Settled
+from rsloss.season.settled import by_coverage
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.speech import tr
 from rsloss.weather import weigh_findings
@@ -30,12 +33,12 @@ class WeatherChecks(StageResult):
 
 def report_checks(
     job: Job,
-    sum_insured: pd.Series | None,
-    expected_indemnity: float | None = None,
-    cost_again: Callable[[Job], float | None] | None = None,
+    insured: Insured | None,
+    settled: Settled | None,
+    settle: Callable[[Job], Settled | None],
 ) -> WeatherChecks | None:
-    """`cost_again` gives a job's expected indemnity, and is asked for that of other weather."""
-    inputs = job.inputs
+    """`settle` gives a job's season, and is asked for that of other weather."""
+    inputs, sum_insured = job.inputs, insured.sum_insured if insured else None
     if not job.study.inputs.weather:
         return None
 
@@ -46,7 +49,7 @@ def report_checks(
                 job, inputs=inputs.with_weather(weather), draft=Path(scratch), progress=quiet
             )
             try:
-                return cost_again(other) if cost_again else None
+                return _headline(settle(other))
             except InputError:  # That weather gives no forecast.
                 return None
 
@@ -59,7 +62,7 @@ def report_checks(
             sites=sites.reindex(codes),
             sum_insured=sum_insured,
             names=inputs.names,
-            expected_indemnity=expected_indemnity,
+            expected_indemnity=_headline(settled),
             cost=cost,
         )
     findings = stakes.findings.rename(columns=_UNITS)
@@ -70,6 +73,11 @@ def report_checks(
         weather_indemnities=stakes.indemnities or None,
         notices=stakes.notices,
     )
+
+
+def _headline(settled: Settled | None) -> float | None:
+    """The expected indemnity as written or, failing that, at the highest level."""
+    return float(by_coverage(settled.money).sort_index().iloc[-1]) if settled else None
 
 
 def _season(job: Job) -> tuple[dt.date, dt.date] | None:

@@ -19,6 +19,7 @@ from rsloss.app.report.sections import (
     season_section,
     summary_section,
     tested_tail_section,
+    weather_checks_section,
 )
 
 SECTIONS = (
@@ -40,5 +41,6 @@ SECTIONS = (
     backtest_section.forecast_section,
     backtest_section.rates_section,
     tested_tail_section.section,
+    weather_checks_section.section,
     assumptions_section.section,
 )
