@@ -14,7 +14,7 @@ from validation import _markdown
 
 STATES = ("pr", "sc", "ms", "go", "mt")
 DROUGHTS = (2012, 2019, 2022)
-PLANTED = 40
+PLANTED = 25
 GAUGE_NOISE = 0.25
 SEASONS = range(2016, 2025)
 
