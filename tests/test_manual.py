@@ -42,7 +42,7 @@ def flags(command):
 )
 def test_every_study_key_is_documented(module, pages):
     models = [m for m in vars(module).values() if isinstance(m, type) and issubclass(m, BaseModel)]
-    keys = {key for model in models for key in model.model_fields}
+    keys = {field.alias or key for model in models for key, field in model.model_fields.items()}
     assert len(keys) > 5
     assert missing(keys, *pages) == []
 

@@ -3,13 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from portfolio.contracts import Floats
 from portfolio.refusal import Refusal
 from portfolio.simulation.engine import Simulation, exceedance_table
 from portfolio.simulation.measures import (
@@ -20,99 +18,11 @@ from portfolio.simulation.measures import (
     risk_measures,
     standard_error,
 )
-
-
-@dataclass(frozen=True)
-class Cession:
-    """What one treaty takes: `losses` by season and the `premium` that goes with them."""
-
-    losses: Floats
-    premium: float
-    attachment: float
-    limit: float
-    share: float = 1.0
-    price: float | None = None
-    commission: float = 0.0
-
-
-class Treaty(Protocol):
-    type: ClassVar[str]
-
-    def cede(self, losses: Floats, premium: float) -> Cession:
-        """The treaty's part of the retained `losses`, given the retained `premium`."""
-
-
-@dataclass(frozen=True)
-class QuotaShare:
-    """Cedes `share` of every loss and of the premium, and gets `commission` of that back."""
-
-    share: float
-    commission: float = 0.0
-    type: ClassVar[str] = "quota_share"
-
-    def __post_init__(self) -> None:
-        if not 0 < self.share <= 1:
-            raise Refusal("A quota share is a fraction in (0, 1], not {share}.", share=self.share)
-        if not 0 <= self.commission < 1:
-            raise Refusal(
-                "A commission is a fraction in [0, 1), not {commission}.",
-                commission=self.commission,
-            )
-
-    def cede(self, losses: Floats, premium: float) -> Cession:
-        ceded = self.share * premium
-        back = self.commission * ceded
-        return Cession(self.share * losses, ceded, 0.0, np.inf, self.share, commission=back)
-
-
-@dataclass(frozen=True)
-class StopLoss:
-    """Pays the retained loss ratio above `attachment`, for up to `limit` more, times `share`.
-
-    `price` is quoted for the whole layer, and leaves the retained premium as it is. With the
-    `basis` "amount" all three are money. A later stop loss sees the losses net of this one,
-    against the same premium.
-
-    >>> StopLoss(attachment=1.5, limit=3.0).cede(np.array([100.0, 200.0, 900.0]), 100).losses
-    array([  0.,  50., 300.])
-    """
-
-    attachment: float
-    limit: float = np.inf
-    share: float = 1.0
-    price: float | None = None
-    basis: Literal["loss_ratio", "amount"] = "loss_ratio"
-    type: ClassVar[str] = "stop_loss"
-
-    def __post_init__(self) -> None:
-        if not (0 <= self.attachment < np.inf and self.limit > 0):
-            raise Refusal("A stop loss needs an attachment of zero or more and a positive limit.")
-        if not 0 < self.share <= 1:
-            raise Refusal("A layer's share is a fraction in (0, 1], not {share}.", share=self.share)
-
-    def cede(self, losses: Floats, premium: float) -> Cession:
-        unit = premium if self.basis == "loss_ratio" else 1.0
-        attachment, limit = self.attachment * unit, self.limit * unit if unit > 0 else 0.0
-        paid = self.share * np.clip(losses - attachment, 0, limit)
-        price = None if self.price is None else self.share * self.price * unit
-        return Cession(paid, 0.0, attachment, limit, self.share, price)
-
-
-@dataclass(frozen=True)
-class Tower:
-    """Stop-loss layers that all see the same subject loss."""
-
-    layers: tuple[StopLoss, ...]
-
-    def __post_init__(self) -> None:
-        for point in (layer.attachment * (1 + 1e-9) + 1e-9 for layer in self.layers):
-            over = (each for each in self.layers if 0 < point - each.attachment < each.limit)
-            if sum(each.share for each in over) > 1 + 1e-9:
-                raise Refusal(
-                    "The layers cede more than the whole loss above {point:.6g}. A limit "
-                    "is a layer's width, not its top: lower a limit or a share.",
-                    point=point,
-                )
+from portfolio.treaties import Cession as Cession
+from portfolio.treaties import QuotaShare as QuotaShare
+from portfolio.treaties import StopLoss as StopLoss
+from portfolio.treaties import Tower as Tower
+from portfolio.treaties import Treaty as Treaty
 
 
 @dataclass(frozen=True)
@@ -200,6 +110,6 @@ def _statistics(cession: Cession, order: Order) -> dict[str, float]:
         "exhaust_probability": float(np.mean(paid >= line)) if limited else np.nan,
         "placed_share": cession.share,
         "quoted_price": np.nan if cession.price is None else cession.price,
-        "commission": cession.commission,
+        "commission": float(np.mean(cession.commission)),
         "tvar_99": float(Ranked.of(paid).tvar_at(100)),
     }

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from portfolio.capital import TechnicalPricing
-from portfolio.simulation import QuotaShare, Simulation, StopLoss, ord_tables, reinsure
+from portfolio.simulation import Simulation, ord_tables, reinsure
 from portfolio.simulation.programme_prices import cedant_position, price_layers
-from portfolio.simulation.reinsurance import Tower
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.premium_stage import Subject
 from rsloss.app.stages.stage_result import Detail, StageResult, Table, stacked
 from rsloss.app.study import Study
-from rsloss.app.study.treaties import TreatySection
+from rsloss.app.study.sections import RatingSection
 from rsloss.ledger.insured import SERIOUS_SHARE
 from rsloss.notices import Notice
+from rsloss.risk import Charging
 from rsloss.speech import tr
 
 
@@ -32,6 +32,11 @@ class Measured(StageResult):
     cedant: Table | None = None
     histograms: Detail[pd.DataFrame]
     exports: dict[str, pd.DataFrame]
+
+
+def charging(study: Study) -> Charging:
+    rating = study.rating or RatingSection()
+    return Charging(rating.expense_load, rating.tax_load, rating.risk_load)
 
 
 def technical_pricing(study: Study) -> TechnicalPricing | None:
@@ -74,7 +79,7 @@ def measure_book(job: Job, subjects: Sequence[Subject], past: pd.DataFrame | Non
 def _measure(job: Job, subject: Subject, past: pd.DataFrame | None) -> Measured:
     simulation, measured = subject.simulation, measure_gross([subject])
     exports = _export(job, "gross", simulation, simulation.losses)
-    treaties = [_treaty(section) for section in job.study.reinsurance]
+    treaties = job.study.treaties
     if not treaties or np.isnan(subject.premium).any():
         return replace(measured, exports=exports)
     reinsured = reinsure(simulation, treaties, premium=subject.premium)
@@ -94,16 +99,6 @@ def _measure(job: Job, subject: Subject, past: pd.DataFrame | None) -> Measured:
     layers = price_layers(reinsured, technical_pricing(job.study), burnt)
     position = cedant_position(reinsured, layers, expenses=subject.expenses)
     return replace(measured, reinsurance_layers=layers, cedant=position)
-
-
-def _treaty(section: TreatySection) -> QuotaShare | Tower:
-    if section.type == "quota_share":
-        return QuotaShare(**section.model_dump(include={"share", "commission"}, exclude_none=True))
-    terms = (
-        layer.model_dump(include={"attachment", "limit", "share", "price"}, exclude_none=True)
-        for layer in section.layers or [section]
-    )
-    return Tower(tuple(StopLoss(**each, basis=section.basis) for each in terms))
 
 
 def _caveats(study: Study, subjects: Sequence[Subject]) -> Iterator[Notice]:

@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from rsloss.app.study.whole_study import Study
+from rsloss.sources.crops import parts_of
 from rsloss.speech import tr
 
-SHARED_SECTIONS = ("simulation", "reinsurance", "crops", "fetch", "path")
+SHARED_SECTIONS = ("simulation", "reinsurance", "programmes", "what_if", "crops", "fetch", "path")
 OWN_STUDY_KEYS = ("season", "scope", "yield_lag", "yield_per")
 SHARED_KEYS = {"inputs": ("municipalities", "regions"), "rating": ("cost_of_capital",)}
+TAKEN_NAMES = {"programmes": (), "what_if": ("base",)}
 OF_ONE_CROP = ("rates", "loss_shares")
 
 
@@ -31,6 +33,22 @@ def misplaced(study: Study) -> Iterator[str]:
                 crop=crop,
                 key=key,
             )
+    yield from _of_the_renewal(study)
+
+
+def _of_the_renewal(study: Study) -> Iterator[str]:
+    """Treaties on crops that the study lacks, and names that would not tell rows apart."""
+    treaties = [*study.reinsurance, *(t for each in study.programmes for t in each.reinsurance)]
+    for crop in {crop for own in treaties if own.applies_to for crop in own.applies_to.crop}:
+        if not set(parts_of(crop)) & set(study.crops):
+            yield tr(
+                'applies_to names "{crop}", which is not in study.crop. Add it there, or drop it.',
+                crop=crop,
+            )
+    for key, tables in (("programmes", study.programmes), ("what_if", study.what_if)):
+        names = [*(table.name for table in tables), *TAKEN_NAMES[key]]
+        for name in sorted({name for name in names if names.count(name) > 1}):
+            yield tr('[[{key}]]: the name "{name}" is taken. Choose another.', key=key, name=name)
 
 
 def disagreements(study: Study, crops: Sequence[Study]) -> Iterator[str]:

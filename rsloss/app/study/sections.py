@@ -213,6 +213,7 @@ class RatingSection(Section):
     tax_load: Share = 0.0
     risk_load: Load = 0.0
     cost_of_capital: Annotated[Share, Field(ge=0)] | None = None
+    experience: bool = False
     resamples: Resamples = 100
     seed: Seed = 1
     candidates: Literal["all", "published"] = "all"

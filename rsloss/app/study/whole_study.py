@@ -8,11 +8,12 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from portfolio.treaties import QuotaShare, Tower
 from rsloss.app.study import sections
 from rsloss.app.study.fetch import FetchSection
 from rsloss.app.study.products import ProductSection
 from rsloss.app.study.setting_types import Section
-from rsloss.app.study.treaties import TreatySection
+from rsloss.app.study.treaties import ProgrammeSection, TreatySection
 from rsloss.app.study.what_if import WhatIfSection
 from rsloss.errors import InputError
 from rsloss.sources.crops import CROP_TABLE
@@ -63,6 +64,7 @@ class Study(Section):
     pooling: sections.PoolingSection | None = None
     simulation: sections.SimulationSection | None = None
     reinsurance: tuple[TreatySection, ...] = ()
+    programmes: tuple[ProgrammeSection, ...] = ()
     what_if: tuple[WhatIfSection, ...] = ()
     adjusters: sections.AdjustersSection | None = None
     backtest: sections.BacktestSection | None = None
@@ -78,6 +80,10 @@ class Study(Section):
         """The crop of a study that has one, as those of `for_crop` do."""
         (crop,) = self.crops
         return crop
+
+    @property
+    def treaties(self) -> tuple[QuotaShare | Tower, ...]:
+        return tuple(section.treaty for section in self.reinsurance)
 
     def for_crop(self, crop: str) -> "Study":
         """The study of one of the crops, with the keys of `[crops.<crop>]` in force."""
@@ -153,6 +159,7 @@ class Study(Section):
                 hierarchical and rating and rating.candidates == "published",
                 ("weather",),
             ),
+            ("rating.experience", rating and rating.experience, ("claims", "municipalities")),
             ("[revenue]", self.revenue, ("prices",)),
             ("[pooling]", self.pooling, ("municipalities", "yields")),
             ("[simulation]", self.simulation, ("municipalities", "yields", "exposure")),
@@ -203,6 +210,8 @@ class Study(Section):
             yield tr("[revenue] needs a [rating] section. Add one; it may be empty.")
         if self.reinsurance and not self.simulation:
             yield tr("[[reinsurance]] needs a [simulation] section. Add one; it may be empty.")
+        if self.programmes and not self.simulation:
+            yield tr("[[programmes]] needs a [simulation] section. Add one; it may be empty.")
         if self.adjusters and not (losses or inputs.loss_shares):
             yield tr("[adjusters] needs a [losses] section or inputs.loss_shares. Add one.")
         if self.adjusters and self.adjusters.coverage not in (None, *self.contract.coverage):
