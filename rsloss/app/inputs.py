@@ -18,6 +18,7 @@ from rsloss.app.shelf import Given, Shelf
 from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.sources.places.newcomers import Newcomers, find_newcomers
 from rsloss.sources.reading import ColumnUse
 from rsloss.sources.series.weather_credits import is_from_power, weather_credits
 from rsloss.sources.tables.frames import NamedFrame
@@ -26,6 +27,11 @@ from rsloss.weather import CheckedWeather, check_weather
 
 _NOT_TABLES = ("ndvi", "soy_mask")
 _READERS = {"ndvi": "read_ndvi_table", "exposure": "read_ledger", "claims": "read_claim_rows"}
+_LENT = {
+    "yields": Newcomers.with_yields,
+    "ndvi": Newcomers.with_series,
+    "regions": Newcomers.with_regions,
+}
 _DATED = {"prices": "date", "exchange_rates": "date"}
 
 
@@ -54,11 +60,13 @@ class Inputs:
         """Everything there is to read, in pieces that can each fail alone."""
         keys = [key for key, given in self.study.inputs if given and key not in _NOT_TABLES]
         return [
-            *(partial(self.table, key) for key in keys),
+            *(partial(self._as_read, key) for key in keys),
             *(partial(self.at_coverage, key) for key in ("rates", "loss_shares") if key in keys),
             partial(self.files, "soy_mask"),
-            lambda: self.study.inputs.ndvi and not self.archive and self.table("ndvi"),
+            lambda: self.study.inputs.ndvi and not self.archive and self._as_read("ndvi"),
             lambda: self.scope,
+            lambda: self.newcomers,
+            *(partial(self.table, key) for key in keys),
             lambda: self.bases,
         ]
 
@@ -81,7 +89,30 @@ class Inputs:
 
     def whole(self, key: str) -> pd.DataFrame:
         """The tidy table of `inputs.<key>`, whatever `as_of`."""
-        return self.checked_weather(None).table if key == "weather" else self._as_read(key)
+        if key == "weather":
+            return self.checked_weather(None).table
+        table = self._as_read(key)
+        return _LENT[key](self.newcomers, table) if key in _LENT else table
+
+    @cached_property
+    def newcomers(self) -> Newcomers:
+        """The wanted municipalities that borrow yields or a position from others."""
+        study = self.study
+        if not study.inputs.yields:
+            return Newcomers()
+        yields = self._as_read("yields").dropna(subset="yield_kg_ha")
+        # These two models have a way of their own to borrow, which also widens their doubt.
+        borrows = study.rating is None or study.rating.model in ("auto", "hierarchical")
+        found = find_newcomers(
+            self.wanted,
+            yields.loc[yields["season"] <= self.last_known, "ibge_code"].value_counts().to_dict(),
+            places=self.places,
+            policies=self.ledger.table if self.ledger else None,
+            parents=study.study.parents,
+            from_neighbours=bool(study.signals) or not borrows,
+        )
+        self.notices += found.notices(self.names.to_dict()) if found.lenders else []
+        return found
 
     def _as_read(self, key: str) -> pd.DataFrame:
         if key not in self._tables:
@@ -144,11 +175,14 @@ class Inputs:
     def sites(self) -> Any:
         if self.places is None:
             return None
-        return pd.DataFrame(self.places).set_index("ibge_code")[["lon", "lat"]]
+        sites = pd.DataFrame(self.places).set_index("ibge_code")[["lon", "lat"]]
+        return self.newcomers.with_sites(sites)
 
     @cached_property
     def neighbours(self) -> Any:
-        return None if self.places is None else sources.neighbours(self.places)
+        if self.places is None:
+            return None
+        return self.newcomers.with_neighbours(sources.neighbours(self.places))
 
     @cached_property
     def names(self) -> pd.Series:

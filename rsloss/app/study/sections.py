@@ -24,6 +24,8 @@ from rsloss.sources.places.states import State, find_state
 from rsloss.sources.tables.limits import MAX_SIMULATED_SEASONS
 from rsloss.speech import tr
 
+Code = Annotated[int, Field(ge=1_000_000, le=9_999_999)]
+Codes = Annotated[tuple[Code, ...], BeforeValidator(as_list)]
 SimulatedSeasons = Annotated[int, Field(ge=1000, le=MAX_SIMULATED_SEASONS)]
 Months = Annotated[tuple[Annotated[int, Field(ge=1, le=12)], ...], BeforeValidator(as_list)]
 Kappa = Annotated[float, Field(gt=0, le=2)] | Literal["fit"]
@@ -79,6 +81,7 @@ class StudySection(Section):
     currency: str = "BRL"
     language: Literal["en", "pt"] = "en"
     scope: Scope | None = None
+    parents: dict[Code, Codes] = Field(default_factory=dict)
     yield_lag: int = Field(1, ge=1, le=5)
     yield_per: Literal["harvested", "planted"] = "harvested"
     simulated: bool = False

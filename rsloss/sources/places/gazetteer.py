@@ -13,7 +13,12 @@ import shapely
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.places.place_names import other_names, spelling_key, split_state
+from rsloss.sources.places.place_names import (
+    NEW_MUNICIPALITIES,
+    other_names,
+    spelling_key,
+    split_state,
+)
 from rsloss.sources.places.states import State, find_state, state_of, with_check_digit
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, fold
@@ -43,9 +48,11 @@ class Gazetteer:
     def names(self) -> dict[int, str]:
         if self.places is None:
             return {}
-        return dict(
+        held = dict(
             zip(self.places["ibge_code"].tolist(), self.places["municipality"], strict=True)
         )
+        newer = {c: new.name for c, new in NEW_MUNICIPALITIES.items() if held.keys() & new.parents}
+        return newer | held
 
     @cached_property
     def home(self) -> State | None:

@@ -1,6 +1,7 @@
 """Municipality names, reduced to a form that all their accepted spellings share."""
 
 import re
+from typing import NamedTuple
 
 from rsloss.sources.places.states import State, find_state
 from rsloss.sources.tables.typed_values import fold
@@ -27,6 +28,23 @@ _OTHER_NAMES = {
     4212809: ("Piçarras", "Balneário Piçarras"),
     5107008: ("Poxoréu", "Poxoréo"),
 }
+
+
+class NewMunicipality(NamedTuple):
+    name: str
+    parents: tuple[int, ...]
+    position: tuple[float, float] | None = None
+
+
+NEW_MUNICIPALITIES = {
+    5101837: NewMunicipality("Boa Esperança do Norte", (5106240, 5107925), (-55.15, -13.5)),
+    1504752: NewMunicipality("Mojuí dos Campos", (1506807,)),
+    4212650: NewMunicipality("Pescaria Brava", (4209409,)),
+    4220000: NewMunicipality("Balneário Rincão", (4207007,)),
+    4314548: NewMunicipality("Pinto Bandeira", (4302105,)),
+    5006275: NewMunicipality("Paraíso das Águas", (5000203, 5002951, 5003256)),
+}
+"""Those installed since 2013, with the municipalities that they were split from."""
 
 
 def split_state(text: str) -> tuple[str, State | None]:

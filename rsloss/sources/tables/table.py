@@ -48,6 +48,8 @@ _NO_EVIDENCE_OF_MARK = {
 _CLAIMED = ("paid", "outstanding", "incurred")
 # An error here is left out with a notice, and no amount rests on its being empty.
 _MAY_BE_LEFT_EMPTY = ("area_ha", "lon", "lat")
+# Past this, a float has lost its units, and money its centavos.
+_LARGEST = 1e16
 _BLOCK_ROWS = 20_000
 
 
@@ -189,6 +191,7 @@ class Table:
         """A column as floats of any size: NaN where missing, and infinity where it holds text."""
         mark = self.sheet.layout.decimal or self._decimal_mark(name, typical)
         values = _parsed(self.cells[name], mark)
+        values[np.abs(values) > _LARGEST] = np.inf
         is_text = np.isinf(values)
         self.refuse_spoilt(name, among=is_text)
         is_text[is_text] = each_distinct(self.cells[name][is_text], proven_mark, bool)
