@@ -111,6 +111,7 @@ def lone_spells(rain: Floats, near: Around, *, plain: bool) -> pd.DataFrame:
         most = np.interp(n, [1, 3, 6], [0.2, 0.45, 0.6] if plain else [0.3, 0.5, 0.6])
         is_sure = found["gap"] * np.sqrt(n) >= SURE
         is_much = n * (found["more"] - found["less"]) >= LEAST_MISSED_MM
+        is_much &= found["more"] >= WET_MM
         return found[is_sure & is_much & (share <= most)].assign(used=not plain)
 
     dry, soaked = apart(rain, level * low), apart(level * high, rain)

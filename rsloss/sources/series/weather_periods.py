@@ -21,7 +21,8 @@ _SHARE_FOR_EXTREMES = 21 / 24
 _MANNED_READINGS = 3
 _CLOCK = re.compile(r"(?i)(?:^|[T ,])(\d\d?):(\d\d)(?::(\d\d))?[.,\d]*\s*([AP]M)?")
 _HOUR = re.compile(r"(?i)(\d\d?)(?:h?([0-5]\d)|h)?(?:[.,]0+)?\s*(?:utc|z)?")
-_A_MONTH = re.compile(r"(?i)\d{4}[-/M]?\d\d?|(\d\d?[-/]\d{4})|[a-zç]{3,9}\.?([-/ ]| de )\d{2,4}")
+_NUMBER = re.compile(r"(\d\d?)([.,]0+)?")
+_A_MONTH = re.compile(r"(?i)\d{4}([-/M]\d?|\d)\d|\d\d?[-/]\d{4}|[a-zç]{3,9}\.?([-/ ]| de )\d{2,4}")
 
 
 def starts(table: Table) -> pd.DatetimeIndex:
@@ -41,7 +42,7 @@ def starts(table: Table) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(table.dates("date"))
     months = each_distinct(
         table.text("month"),
-        lambda text: int(text) if re.fullmatch(r"\d\d?", text) else month_named(text) or 0,
+        lambda text: int(m[1]) if (m := _NUMBER.fullmatch(text)) else month_named(text) or 0,
         int,
     )
     day = table.numbers("date", required=True) if "date" in table else 1
@@ -96,14 +97,13 @@ def _are_months(table: Table, rows: pd.DataFrame, step: str) -> np.ndarray:
     """Months are written as such, or dated at one end. Days may follow them in the same file."""
     dates, every = pd.DatetimeIndex(rows["start"]), np.full(len(rows), True)
     is_first, is_last = dates.day == 1, dates.is_month_end
-    if "diari" in step and not is_first.all():
-        return ~every
     if "date" in table:
         written = each_distinct(table.text("date"), _A_MONTH.fullmatch, bool) & is_first
         if written.any():
             return np.asarray(written)
-    is_one_day = "diari" in step and dates.nunique() == 1
-    if (is_first.all() and not is_one_day) or (is_last.all() and dates.nunique() > 1):
+    if "date" in table and "diari" in step and not re.search("media|mean", step):
+        return ~every
+    if is_first.all() or (is_last.all() and dates.nunique() > 1):
         return every
     place = rows.groupby(_KEYS[:2], sort=False).ngroup().to_numpy()
     keys = place * 1_000_000 + dates.to_numpy("datetime64[D]").astype(int) + 100_000

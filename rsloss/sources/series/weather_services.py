@@ -15,7 +15,7 @@ from rsloss.sources.series.power_days import models
 from rsloss.sources.tables.records import Row, record_rows
 from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table
-from rsloss.sources.tables.typed_values import cell_text
+from rsloss.sources.tables.typed_values import cell_text, header_key
 from rsloss.speech import tr
 
 _MONTH_NAMES = (
@@ -79,7 +79,7 @@ def _local(time: Any, offset_s: Any) -> Any:
 
 def with_open_meteo_places(sheet: Sheet) -> Sheet:
     """Open-Meteo's table of places, joined to its table of days, or failing that of hours."""
-    if not any("utc_offset_seconds" in map(cell_text, row) for row in sheet.head[:10]):
+    if not any("utcoffsetseconds" in map(header_key, row) for row in sheet.head[:10]):
         return sheet
     blocks = list(_blocks(sheet))
     with_rain = [b for b in blocks[1:] if "time" in b[0] and re.search("precip|rain", str(b[0]))]
@@ -104,14 +104,14 @@ def with_open_meteo_places(sheet: Sheet) -> Sheet:
 
 
 def _blocks(sheet: Sheet) -> Iterator[list[Row]]:
-    """Each header, as text, with the rows under it."""
+    """Each header, in lower case, with the rows under it."""
     block: list[Row] = []
     for row in sheet.rows():
-        texts = list(map(cell_text, row))
+        texts = [cell_text(cell).lower() for cell in row]
         if not {"time", "latitude", "current_weather_time"}.isdisjoint(texts):
             if block:
                 yield block
-            block = [[text for text in texts if text]]
+            block = [[text.replace(" ", "_") for text in texts]]
         elif block and sum(map(bool, texts)) > 1:
             block.append(row)
     yield block

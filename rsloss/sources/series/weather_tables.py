@@ -133,6 +133,10 @@ def read_weather(
     ]
     if not any("rain_mm" in part.frame for part in parts):
         raise no_header(sheets, _ONE_STATION)
+    for part in parts:
+        if "rain_mm" in part.frame and part.frame["rain_mm"].isna().all():
+            said = Notice("{file} has no reading of rain.", {"file": part.table.title})
+            part.table.notices.append(said)
     reading = combine(parts, ["ibge_code", "station", "start"])
     rows = reading.table.filter(_ORDER).dropna(subset="rain_mm", ignore_index=True)
     _refuse_overlaps(rows, parts[-1].table.name)

@@ -105,7 +105,7 @@ def refuse_unclear_months(table: Table, rain: np.ndarray) -> None:
 
 def _descriptions(table: Table, name: str, header: str) -> dict[str, np.ndarray]:
     """What values are said to be, with the unit that POWER gives above, and the rows of each."""
-    lines = (re.match(r"(\w+)\s.*\((.+)\)\s*$", title) for title in table.titles)
+    lines = (re.match(r"(\w+)\s.*\((.+?)\)", title) for title in table.titles)
     above = {header_key(line[1]): header_key(line[2]) for line in lines if line}
     key = table.key(name)
     if "variable" in table:
