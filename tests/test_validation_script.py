@@ -19,7 +19,11 @@ def test_a_few_seasons_give_the_tables_of_the_forecast_s_page(reference_data, mo
     monkeypatch.syspath_prepend(PROJECT / "scripts")
     topic = importlib.import_module("validation.forecast")
     monkeypatch.setattr(topic, "SEASONS", (2022, 2024))
-    monkeypatch.setattr(topic, "WEATHER_ALONE", [("Soy", "MS", "soy", topic.SUMMER, 2022)])
+    monkeypatch.setattr(topic, "ILLINOIS", (2015, 2015))
+    alone = importlib.import_module("validation._weather_alone")
+    monkeypatch.setattr(alone, "WEATHER_ALONE", [("MS soy", "MS", "soy", alone.SUMMER, 2022)])
+    monkeypatch.setattr(alone, "DAILY_SEASONS", (2012, 2012))
+    monkeypatch.setattr(alone, "POWER_SEASONS", (2014, 2014))
     assert headers(topic.figures(reference_data)) == headers(page("forecast")) != []
 
 

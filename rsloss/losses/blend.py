@@ -75,16 +75,16 @@ def fit_blend(training: Training, family: Family) -> Blend:
     )
     scores = np.nanmean((np.maximum(held_out, 0) - training.yields[..., None]) ** 2, axis=1)
     misses = np.nanmean(held_out - training.yields[..., None], axis=1) / np.nanmean(training.yields)
-    # A season takes no part in choosing the weights that it is scored under.
+    prior = needed_prior(family.prior, misses @ candidate_weights(scores))
+    # A season's scores take no part in the weights that it is scored under.
     blended = [
-        held_out[i]
-        @ cautious_weights(np.delete(scores, i, 0), np.delete(misses, i, 0), family.prior)
+        held_out[i] @ candidate_weights(np.delete(scores, i, axis=0), prior)
         for i in range(len(seasons))
     ]
     return Blend(
         fit=_fit(training, family),
         folds=folds,
-        weights=cautious_weights(scores, misses, family.prior),
+        weights=candidate_weights(scores, prior),
         held_out_kg_ha=np.maximum(blended, 0),
         held_out_trend_kg_ha=np.array([f.trend.at(seasons)[i] for i, f in enumerate(folds)]),
         rmse_kg_ha=np.sqrt(scores.mean(axis=0)),
@@ -98,14 +98,13 @@ def candidate_weights(scores: Floats, prior: Floats | float = 1.0) -> Floats:
     return likelihood / likelihood.sum()
 
 
-def cautious_weights(scores: Floats, misses: Floats, prior: Floats) -> Floats:
-    """`candidate_weights`, with the prior only where whole seasons are missed by much.
+def needed_prior(prior: Floats, misses: Floats) -> Floats:
+    """The prior where whole seasons are missed by much, and even odds where they are not.
 
-    `misses[season, candidate]` is the mean error as a share of the yield. Large ones throw off the
+    `misses` is each held-out season's mean error, as a share of the yield. Large ones throw off the
     options that the prior guards against. Where they are small, the seasons pin those options down.
     """
-    miss = np.sqrt(np.mean((misses @ candidate_weights(scores)) ** 2))
-    return candidate_weights(scores, prior ** np.interp(miss, CAUTION_BETWEEN, (0, 1)))
+    return prior ** np.interp(np.sqrt(np.mean(misses**2)), CAUTION_BETWEEN, (0, 1))
 
 
 def _fit(training: Training, family: Family, *, without: float = np.inf) -> Fit:

@@ -1,6 +1,6 @@
 """Weather records as whole months in each municipality. No month draws on a later one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -80,10 +80,13 @@ def month_lengths(numbers: NDArray[np.int64]) -> Floats:
     return ((months + 1).astype("datetime64[D]") - months.astype("datetime64[D]")).astype(float)
 
 
-def monthly_weather(weather: pd.DataFrame, sites: pd.DataFrame) -> MonthlyWeather:
+def monthly_weather(
+    weather: pd.DataFrame, sites: pd.DataFrame, by_day: Iterable[int] = range(12)
+) -> MonthlyWeather:
     """The months of `read_weather`'s table at `sites`, which has `lon` and `lat` by IBGE code.
 
-    A municipality with no rain in any month, here or nearby, is left out.
+    A municipality with no rain in any month, here or nearby, is left out. Rows shorter than a month
+    are kept too, for the calendar months of `by_day`.
     """
     if weather.empty:
         nowhere = Network(np.zeros((0, 0)), np.zeros((0, 0)), 0)
@@ -109,11 +112,13 @@ def monthly_weather(weather: pd.DataFrame, sites: pd.DataFrame) -> MonthlyWeathe
         values[name] = there if name in MEANS else np.maximum(there, 0)
         if name == "rain_mm":
             own = np.isfinite(network.own(by_source))
-    is_short = rows["days"].to_numpy() < lengths[month - first, 0]
-    short = rows.loc[is_short, ["known_on", "days", *names]].assign(
-        month=month[is_short], source=source[is_short], day=rows["start"][is_short].dt.day
-    )
-    pieces = dict(iter(short.groupby(month[is_short] % 12)))
+    short = np.where(rows["days"].to_numpy() < lengths[month - first, 0], month % 12, -1)
+    pieces = {}
+    for each in by_day:
+        if len(at := np.flatnonzero(short == each)):
+            piece = rows[["known_on", "days", *names]].iloc[at]
+            day = rows["start"].iloc[at].dt.day
+            pieces[each] = piece.assign(month=month[at], source=source[at], day=day)
     months = MonthlyWeather(first, sites.index, values, own, network, pieces)
     return months.among(np.isfinite(values["rain_mm"]).sum(axis=0) > 0)
 

@@ -15,6 +15,7 @@ from rsloss.losses.monthly_weather import (
     MonthlyWeather,
     daily_means,
     month_lengths,
+    month_number,
 )
 
 
@@ -37,10 +38,9 @@ def part_month(record: MonthlyWeather, month: int, known_by: date) -> PartMonth 
     A source that read clearly fewer days than most gives way to those around it, if there are any.
     """
     rows = record.pieces.get(month % 12)
-    if rows is None:
+    if rows is None or month > month_number(known_by):
         return None
-    rows = rows[rows["known_on"] <= pd.Timestamp(known_by)]
-    rows = rows[rows["month"] <= month]
+    rows = rows[(rows["known_on"] <= pd.Timestamp(known_by)) & (rows["month"] <= month)]
     wet = rows[(rows["month"] == month) & rows["rain_mm"].notna()]
     if wet.empty:
         return None

@@ -1,19 +1,20 @@
 """The season's yields from its weather, learnt from the long record of both."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
+from rsloss.clock import today
 from rsloss.errors import InputError
 from rsloss.losses.baselines import Floats, refuse_repeats
 from rsloss.losses.calibration import WEAKEST_R_SQUARED, Calibration, Estimate, Midway, weak_weather
 from rsloss.losses.composites import Window
 from rsloss.losses.monthly_weather import month_end, monthly_weather
 from rsloss.losses.season_so_far import SoFar
-from rsloss.losses.season_weather import LONG_RECORD, SeasonWeather, mean_known
+from rsloss.losses.season_weather import LONG_RECORD, SeasonWeather, mean_known, season_months
 from rsloss.losses.weather_fits import WeatherFits
 from rsloss.losses.weather_network import distances_km
 from rsloss.losses.yield_forecast import Forecast, yield_table
@@ -54,7 +55,8 @@ class WeatherSignal:
         rows = yields.reindex(columns=yields.columns.union(["harvested_ha", "municipality"]))
         codes = pd.Index(np.unique(rows["ibge_code"]), name="ibge_code", dtype="int64")
         places = (pd.DataFrame(columns=["lon", "lat"]) if sites is None else sites).reindex(codes)
-        record = monthly_weather(weather, places)
+        by_day = {month % 12 for month in season_months(today().year, window, sowing_month)}
+        record = monthly_weather(weather, places, by_day)
         places = places.loc[record.codes]
         wanted = places.index.isin(codes if scope is None else list(scope))
         near = _km_apart(places[wanted], places).min(axis=0, initial=np.inf) < 4 * NEARNESS_KM
@@ -129,7 +131,7 @@ class WeatherSignal:
         rain = pd.DataFrame(so_far.rain_to_come(asked)[:, kept], asked)
         lacking = rain.isna().sum(axis=1).to_numpy()
         for year in asked[2 * lacking > kept.sum()]:
-            raise no_weather_like(int(year), so_far)
+            raise _no_weather_like(int(year), so_far)
         reach = self.weather.reach(so_far, sorted({*so_far.read, *so_far.to_come}))
         usual, predict = self.fits.model(season, reach)
         locations = predict(self.weather.completed_terms(so_far, reach, asked))
@@ -172,7 +174,28 @@ class WeatherSignal:
         return Midway(replace(before, table=moved), after, pd.Series(seen, codes)).estimate()
 
 
-def no_weather_like(year: int, so_far: SoFar) -> InputError:
+@dataclass(frozen=True)
+class ThroughMonths:
+    """A weather signal that is also replayed on each 10th and 20th that its record reaches."""
+
+    signal: WeatherSignal
+    name = "weather"
+    step_days = 10
+
+    def dates(self, season: int) -> list[date]:
+        return sorted([*self.signal.dates(season), *self.within_months(season)])
+
+    def within_months(self, season: int) -> list[date]:
+        weather = self.signal.weather
+        months = season_months(season, weather.window, weather.sowing_month)
+        days = (month_end(month).replace(day=day) for month in months for day in (10, 20))
+        return [day for day in days if day <= today() and self.signal.last_day(season, day) == day]
+
+    def forecast(self, season: int, as_of: date | None = None) -> Forecast:
+        return self.signal.forecast(season, as_of)
+
+
+def _no_weather_like(year: int, so_far: SoFar) -> InputError:
     shift = 12 * (year - so_far.season)
     return InputError(
         tr(

@@ -1,4 +1,4 @@
-"""The yield forecast replayed: both signals in western Paraná, and weather alone by state."""
+"""The yield forecast replayed: both signals in western Paraná, and each signal alone."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -13,27 +13,19 @@ from rsloss.losses import (
     Combined,
     NdviSignal,
     WeatherSignal,
+    backtest_forecast,
     backtest_signal,
     forecast_yields,
 )
 from rsloss.losses.composites import composite_ends
 from rsloss.sources.crops import CROP_TABLE
-from validation import _markdown
+from validation import _markdown, _weather_alone
 
 SEASONS = (2010, 2024)
 WINDOW = ("12-03", "02-01")
 CALM = (2023, 2024)
 CONTRACT = Contract((0.7,), farm_spread=0.2)
-SUMMER = ("10-01", "02-28")
-WEATHER_ALONE = [
-    ("Paraná soy", "PR", "soy", SUMMER, 2005),
-    ("The same, from rain alone", "PR", "soy", SUMMER, 2005),
-    ("Mato Grosso do Sul soy", "MS", "soy", SUMMER, 2005),
-    ("Santa Catarina soy", "SC", "soy", SUMMER, 2005),
-    ("Goiás soy", "GO", "soy", SUMMER, 2005),
-    ("Paraná second-crop maize, from 2015", "PR", "maize_second", ("03-15", "06-30"), 2015),
-    ("Paraná wheat", "PR", "wheat", ("06-01", "09-30"), 2005),
-]
+ILLINOIS = (2015, 2023)
 
 
 def figures(data: Path) -> str:
@@ -58,7 +50,8 @@ def figures(data: Path) -> str:
         "Season by season": _by_season(backtest, book.set_index("ibge_code")["sum_insured"]),
         "Alarms": _alarms(backtest),
         "A missing composite": _without_a_composite(series, yields),
-        "Weather alone": _weather_alone(data),
+        "Imagery alone, in Illinois": _illinois(data),
+        **_weather_alone.tables(data),
     }
     return "\n\n".join(
         f"### {title}\n\n{_markdown.records(table)}" for title, table in tables.items()
@@ -106,31 +99,23 @@ def _by_season(backtest: Backtest, sum_insured: pd.Series) -> list[dict[str, str
     return rows
 
 
-def _weather_alone(data: Path) -> list[dict[str, str]]:
-    seats = _sites(sources.read_municipalities(data / "geo/brazil_seats.csv").table)
-    rows = []
-    for name, state, crop, window, first in WEATHER_ALONE:
-        weather = sources.read_weather(data / f"weather/monthly/{state.lower()}.csv.gz").table
-        if "rain alone" in name:
-            weather = weather[["ibge_code", "start", "days", "rain_mm"]]
-        file = "pam_brazil.csv.gz" if state == "GO" else "pam_pr_sc_ms.csv.gz"
-        yields = sources.read_yields(data / "yields" / file, crop=crop, places=None).table
-        yields = yields[yields["ibge_code"].isin(weather["ibge_code"].unique())]
-        sowing = CROP_TABLE[crop].sowing_months[0]
-        signal = WeatherSignal(weather, yields, window=window, sowing_month=sowing, sites=seats)
-        skill = backtest_signal(signal, yields, seasons=(first, SEASONS[1])).skill()
-        own, trend = (skill[skill["predictor"] == each].tail(2) for each in ("forecast", "trend"))
-        row = {"Crop": name, "Trend": f"{trend['rmse_kg_ha'].iloc[-1]:.0f}"}
-        dates = zip(
-            ("A month earlier", "Last month"), own.itertuples(), trend["rmse_kg_ha"], strict=True
-        )
-        for title, at, baseline in dates:
-            row[title] = (
-                f"{at.composite}: {at.rmse_kg_ha:.0f}, {at.rmse_kg_ha / baseline:.2f}, "
-                f"{at.interval_coverage:.0%}"
-            )
-        rows.append(row)
-    return rows
+def _illinois(data: Path) -> list[dict[str, str]]:
+    series = sources.read_ndvi_table(data / "ndvi/illinois_2010_2023.csv.gz", places=None).table
+    yields = sources.read_yields(data / "yields/illinois_soy.csv.gz", crop="soy", places=None).table
+    skill = backtest_forecast(series, yields, seasons=ILLINOIS, window=("06-01", "09-13")).skill()
+    # Only a leap year has a further composite that starts inside the window.
+    skill = skill[skill["composite"] <= "09-13"].set_index(["composite", "predictor"])
+    return [
+        {
+            "Data to": day,
+            **{
+                _label(name): f"{skill.at[(day, name), 'rmse_kg_ha']:.0f}"
+                for name in ("forecast", "straight_line", "trend")
+            },
+            "Inside P10–P90": f"{skill.at[(day, 'forecast'), 'interval_coverage']:.0%}",
+        }
+        for day in skill.index.unique("composite")
+    ]
 
 
 def _alarms(backtest: Backtest) -> list[dict[str, str]]:

@@ -197,3 +197,17 @@ def test_the_season_like_itself_reads_past_as_of(study, tmp_path):
 def test_a_like_season_with_no_weather_is_refused(study, tmp_path, inputs, message):
     with pytest.raises(InputError, match=message):
         run_study(study(LOSSES + what_if(1970), inputs=inputs), tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    ("first", "days"), [("2020-11-01", ["10", "20", "31"]), ("2021-11-01", ["31"])]
+)
+def test_a_backtest_scores_within_months_if_all_its_seasons_have_days(study, tmp_path, first, days):
+    path = study(
+        LOSSES + "[backtest]\nseasons = [2021, 2022]",
+        inputs=days_from(tmp_path / "weather.csv", first),
+    )
+    skill = backtest_study(path, tmp_path / "out")["backtest_skill"]
+    january = skill[skill["composite"].str.startswith("01") & (skill["predictor"] == "forecast")]
+    assert january["composite"].tolist() == [f"01-{day}" for day in days]
+    assert january["cases"].eq(24).all()

@@ -7,9 +7,12 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
+from rsloss import sources
 from rsloss.errors import InputError
+from rsloss.losses import WeatherSignal, backtest_signal
 from rsloss.losses.monthly_weather import month_number, monthly_weather
 from rsloss.losses.weather_reasons import weather_reasons
+from rsloss.losses.weather_signal import ThroughMonths
 from tests.losses.simulated_climate import as_days, simulate_climate
 
 MIDWAY = date(2022, 1, 20)
@@ -168,3 +171,27 @@ def test_the_reasons_compare_the_same_days(climate, signal):
     assert reasons.running.loc[MIDWAY, 2005] == pytest.approx(so_far[2005])
     assert reasons.table["driest_month"].eq("01/2022").mean() > 0.7
     assert all(months[2][year] < 110 for year in reasons.droughts) and reasons.droughts
+
+
+def test_real_days_so_far_beat_dropping_them(reference_data):
+    """NASA POWER's days from 2011, after the gauge grid's months."""
+    days, grid = (
+        sources.read_weather(reference_data / "weather" / name).table
+        for name in ("power_parana_5_daily_2011_2020.csv.gz", "monthly/pr.csv.gz")
+    )
+    yields = sources.read_yields(
+        reference_data / "yields/pam_parana.csv", crop="soy", places=None
+    ).table
+    grid, yields = (rows[rows["ibge_code"].isin(days["ibge_code"])] for rows in (grid, yields))
+    signal = WeatherSignal(
+        pd.concat([grid[grid["start"] < "2011"], days]),
+        yields,
+        window=("12-01", "01-31"),
+        sowing_month=11,
+    )
+    skill = backtest_signal(ThroughMonths(signal), yields, seasons=(2012, 2020)).skill()
+    skill = skill[skill["predictor"] == "forecast"].set_index("composite")
+    squares = skill["rmse_kg_ha"] ** 2
+    within = ["12-10", "12-20", "01-10", "01-20"]
+    assert squares[within].mean() < squares[["11-30", "12-31"]].mean()
+    assert 0.7 <= skill.loc[within, "interval_coverage"].mean() <= 0.9

@@ -9,7 +9,7 @@ from scipy import stats
 
 from rsloss.errors import InputError
 from rsloss.losses import forecast_by_date
-from rsloss.losses.blend import candidate_weights, cautious_weights
+from rsloss.losses.blend import candidate_weights, needed_prior
 from rsloss.losses.forecast_errors import fit_errors, split_variance
 
 FIRST = 4100000
@@ -206,8 +206,7 @@ def test_nullable_columns_give_the_same_forecast(region, method):
     assert_frame_equal(nullable.table, plain.table, check_dtype=False)
 
 
-@pytest.mark.parametrize(("miss", "expected"), [(0.02, 1 / 2), (0.06, 1 / 3), (0.1, 1 / 5)])
+@pytest.mark.parametrize(("miss", "expected"), [(0.02, 1), (0.06, 0.5), (0.1, 0.25)])
 def test_the_prior_counts_only_where_whole_seasons_are_missed_by_much(miss, expected):
-    misses = miss * np.array([[1, 1], [-1, -1]])
-    weights = cautious_weights(np.ones((2, 2)), misses, np.array([1, 0.25]))
-    assert weights[1] == pytest.approx(expected)
+    prior = needed_prior(np.array([1, 0.25]), np.array([miss, -miss]))
+    assert prior == pytest.approx([1, expected])

@@ -1,7 +1,7 @@
 """The season's yield forecast, and how it moved from date to date."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -37,6 +37,7 @@ from rsloss.losses import (
 from rsloss.losses.combination import compare_signals
 from rsloss.losses.replay import forecast_path
 from rsloss.losses.weather_reasons import Reasons, weather_reasons
+from rsloss.losses.weather_signal import ThroughMonths
 from rsloss.notices import Notice
 from rsloss.speech import tr
 
@@ -226,10 +227,10 @@ def _caveats(
 
 
 def _trace(
-    job: Job, losses: LossesSection, observed: Observed | None, signal: Signal, now: Forecast
+    job: Job, losses: LossesSection, observed: Observed | None, signal: Combined, now: Forecast
 ) -> Traced:
     with job.stage(tr("Forecast by date")):
-        steps = forecast_path(signal, now.season, losses.as_of)
+        steps = forecast_path(_through_months(signal, [now.season]), now.season, losses.as_of)
     if not steps or steps[-1].last_day < now.last_day:
         steps = (*steps, now)
     columns = ["ibge_code", "as_of", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha"]
@@ -265,7 +266,18 @@ def _skill(makers: Sequence[Callable[[], Signal]], day: dt.date, **options: Any)
 def replay_forecast(
     job: Job, losses: LossesSection, observed: Observed | None, seasons: tuple[int, int]
 ) -> Backtest:
-    return backtest_signal(study_signal(job, losses, observed), **_replay_options(job, seasons))
+    signal = _through_months(study_signal(job, losses, observed), range(seasons[0], seasons[1] + 1))
+    return backtest_signal(signal, **_replay_options(job, seasons))
+
+
+def _through_months(signal: Combined, seasons: Iterable[int]) -> Combined:
+    """Weather alone is replayed within months too, if all the seasons can be, and so compare."""
+    first = signal.signals[0]
+    if not isinstance(first, WeatherSignal):
+        return signal
+    finer = ThroughMonths(first)
+    held = all(finer.within_months(season) or not first.dates(season) for season in seasons)
+    return Combined([finer]) if held else signal
 
 
 def _replay_options(job: Job, seasons: tuple[int, int]) -> dict[str, Any]:
