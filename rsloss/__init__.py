@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from rsloss.app.pipeline import backtest_study, run_study
     from rsloss.app.results import Results
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["InputError", "Notice", "Results", "backtest_study", "run_study"]
 
 

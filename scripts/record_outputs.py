@@ -1,6 +1,6 @@
 """Store a small simulated study with all that a release writes for it, for the compatibility test.
 
-Run it with the release on the path: `python scripts/record_outputs.py stored_by_release.tar.xz`.
+Run it with the release on the path: `python scripts/record_outputs.py stored_by_COMMIT.tar.xz`.
 """
 
 import datetime as dt

@@ -1,6 +1,6 @@
 """Record a release's interface, for tests/compatibility.
 
-PYTHONPATH=RELEASE python scripts/record_release.py > tests/compatibility/released_interface.json
+PYTHONPATH=RELEASE python scripts/record_release.py > tests/compatibility/interface_COMMIT.json
 """
 
 import dataclasses

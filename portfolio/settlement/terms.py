@@ -9,7 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 from portfolio.contracts import Contract, Floats, mean_shortfall, share_below
 from portfolio.farms import Farms
 from portfolio.refusal import Refusal
-from portfolio.settlement.wordings import DEDUCTIBLES, WORDINGS, Measure, Ramp, Terms
+from portfolio.settlement.wordings import (
+    DEDUCTIBLES,
+    WORDINGS,
+    Measure,
+    Ramp,
+    Terms,
+    off_the_payment,
+)
 
 GUARANTEE = ["coverage", "guaranteed_kg_ha", "expected_kg_ha"]
 _NUMBERS = [
@@ -54,7 +61,10 @@ def policy_terms(
     usual_basis = np.where(amount > 0, "loss", "payment") if amount.any() else "payment"
     for name, rows in _each(policies, "deductible_basis", DEDUCTIBLES, usual_basis):
         ramps[:, rows] = DEDUCTIBLES[name](Ramp(*ramps[:, rows]), deductible[rows])
-    start, end, height = ramps
+    # Beside an amount, a share is the farmer's part of what is left.
+    start, end, height = off_the_payment(
+        Ramp(*ramps), own["deductible"].where(amount > 0).fillna(0)
+    )
     carried = (own["expected_loss_ratio"] * own["premium"] / limit).clip(upper=1).fillna(0)
     return pd.DataFrame(
         {

@@ -7,10 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
-from scipy.special import ndtr
 
-from rsloss.losses.baselines import Floats
+from rsloss.losses.replayed_book import replay_book
 from rsloss.losses.shares import Cover
 from rsloss.losses.yield_forecast import Forecast
 from rsloss.notices import Notice
@@ -26,11 +24,6 @@ PREDICTORS = {
     "trend": "trend_kg_ha",
     "five_season_mean": "five_season_kg_ha",
 }
-
-Draws = tuple[Floats, NDArray[np.intp]]
-
-SCORES = np.linspace(-5, 5, 201)
-DRAWS = 4000
 
 
 @dataclass(frozen=True)
@@ -84,23 +77,17 @@ class Backtest:
         expected_kg_ha: pd.DataFrame | None = None,
         *,
         seed: int = 0,
+        policies: pd.DataFrame | None = None,
     ) -> pd.DataFrame:
         """The book's loss cost by `season`, `as_of` and `coverage`; equal sums insured by default.
 
         `realised`, `forecast`, each signal and `straight_line` settle those yields, where they
-        cover the book. `mean`, `p10`, `p50` and `p90` come from the predictive distribution.
+        cover the book. `mean`, `p10`, `p50` and `p90` come from the predictive distribution. The
+        `policies` that make up `sum_insured` keep their wordings, at the contract's levels.
         """
         rows = self._known(expected_kg_ha)
         rows["weight"] = 1.0 if sum_insured is None else rows["ibge_code"].map(sum_insured)
-        random, records = np.random.default_rng(seed), []
-        most = max(len(forecast.table) for forecast in self.forecasts.values())
-        normals = random.standard_normal((1 + most, DRAWS))
-        for (season, as_of), book in rows[rows["weight"] > 0].groupby(["season", "as_of"]):
-            forecast = self.forecasts[season, as_of.date()]
-            draws = _draw_yields(forecast, book["ibge_code"], normals)
-            when = {"season": season, "as_of": as_of, "composite": book["composite"].iloc[0]}
-            records += [when | _book_loss(book, draws, contract, c) for c in contract.coverage]
-        return pd.DataFrame(records)
+        return replay_book(rows[rows["weight"] > 0], self.forecasts, contract, policies, seed=seed)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Each predictor's error as the season unfolds."""
@@ -140,39 +127,3 @@ class Backtest:
 
 def _summarise(rows: pd.DataFrame) -> "pd.api.typing.DataFrameGroupBy":
     return rows.groupby(["composite", "predictor"], sort=False, as_index=False)
-
-
-def _draw_yields(forecast: Forecast, codes: pd.Series, normals: Floats) -> Draws:
-    """Quantiles `[municipality, cell]`, and the cells `[municipality, draw]` of joint draws."""
-    rows = pd.Index(forecast.table["ibge_code"]).get_indexer(codes)
-    share = forecast.season_share
-    shared, local = normals[0], normals[1 : 1 + len(rows)]
-    scores = np.sqrt(share) * shared + np.sqrt(1 - share) * local
-    cells = np.rint((scores - SCORES[0]) / (SCORES[1] - SCORES[0])).clip(0, len(SCORES) - 1)
-    return forecast.quantiles(ndtr(SCORES))[rows], cells.astype(int)
-
-
-def _book_loss(
-    book: pd.DataFrame, draws: Draws, contract: Cover, coverage: float
-) -> dict[str, float]:
-    expected = book[["expected_kg_ha"]].to_numpy(float)
-    weights = (book["weight"] / book["weight"].sum()).to_numpy(float)
-    columns = {"realised": "observed_kg_ha"} | {
-        name: column
-        for name, column in PREDICTORS.items()
-        if column in book and name not in ("trend", "five_season_mean")
-    }
-    settled = book[list(columns.values())].to_numpy(float)
-    paid = weights @ contract.loss_cost(np.nan_to_num(settled), coverage * expected, expected)
-    points = dict(zip(columns, np.where(np.isnan(settled).any(axis=0), np.nan, paid), strict=True))
-    costs = contract.loss_cost(draws[0], coverage * expected, expected)
-    losses = weights @ np.take_along_axis(costs, draws[1], axis=1)
-    p10, p50, p90 = np.quantile(losses, [0.1, 0.5, 0.9])
-    return {
-        "coverage": coverage,
-        **points,
-        "mean": losses.mean(),
-        "p10": p10,
-        "p50": p50,
-        "p90": p90,
-    }

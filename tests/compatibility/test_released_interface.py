@@ -1,4 +1,4 @@
-"""Whatever release 81b75b7 let a program, a shell or a study say can still be said."""
+"""Whatever a release let a program, a shell or a study say can still be said."""
 
 import json
 import runpy
@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "released_interface.json").read_text(encoding="utf-8"))
+RELEASED = {
+    release: json.loads((HERE / f"interface_{release}.json").read_text(encoding="utf-8"))
+    for release in ("81b75b7", "3608e45")
+}
 
 
 @pytest.fixture(scope="module")
@@ -35,18 +38,21 @@ def accepts(now, then):
     return all(need == "optional" or kind.startswith("VAR") for _, kind, need in by_name.values())
 
 
-@pytest.mark.parametrize("package", RELEASED["packages"])
-def test_released_names_remain_and_accept_released_calls(today, package):
-    then, now = RELEASED["packages"][package], today["packages"][package]
+@pytest.mark.parametrize(
+    ("release", "package"), [(r, name) for r in RELEASED for name in RELEASED[r]["packages"]]
+)
+def test_released_names_remain_and_accept_released_calls(today, release, package):
+    then, now = RELEASED[release]["packages"][package], today["packages"][package]
     assert sorted(set(then) - set(now)) == []
     calls = {name: old for name, old in then.items() if old is not None}
     assert [n for n, old in calls.items() if now[n] is None or not accepts(now[n], old)] == []
 
 
 @pytest.mark.parametrize("kind", ["flags", "study_keys"])
-def test_released_flags_and_study_keys_remain(today, kind):
-    assert RELEASED[kind]
-    assert sorted(set(RELEASED[kind]) - set(today[kind])) == []
+@pytest.mark.parametrize("release", RELEASED)
+def test_released_flags_and_study_keys_remain(today, release, kind):
+    assert RELEASED[release][kind]
+    assert sorted(set(RELEASED[release][kind]) - set(today[kind])) == []
 
 
 def test_only_optional_additions_are_accepted():

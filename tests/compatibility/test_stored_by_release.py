@@ -1,4 +1,4 @@
-"""A study, outputs and a cache that release 81b75b7 stored, by `scripts/record_outputs.py`."""
+"""A study, outputs and caches that each release stored, by `scripts/record_outputs.py`."""
 
 import json
 import shutil
@@ -15,11 +15,11 @@ from rsloss import backtest_study, run_study
 pytestmark = pytest.mark.xdist_group("release")
 
 
-@pytest.fixture(scope="module")
-def folders(tmp_path_factory):
+@pytest.fixture(scope="module", params=["81b75b7", "3608e45"])
+def folders(request, tmp_path_factory):
     """The release's outputs, and the same folder after today's code has run into it."""
     folder = tmp_path_factory.mktemp("release")
-    with tarfile.open(Path(__file__).with_name("stored_by_release.tar.xz")) as archive:
+    with tarfile.open(Path(__file__).with_name(f"stored_by_{request.param}.tar.xz")) as archive:
         archive.extractall(folder, filter="data")
     old = shutil.copytree(folder / "results", folder / "old")
     (folder / "results" / "notes.txt").write_text("The user's own.")
@@ -77,6 +77,15 @@ def test_the_movement_starts_from_the_release_s_figures(folders):
     assert steps["previous"].tolist() == pytest.approx(before.tolist())
     assert steps["settings"].tolist() == pytest.approx(steps["current"] - before, abs=0.01)
     assert any("another release" in str(notice) for notice in results.notices)
+
+
+def test_the_release_s_runs_stay_in_the_season_s_record(folders):
+    old, _, results = folders
+    runs = results["season_runs"].fillna({"coverage": 0}).set_index(["run", "coverage"])
+    before = pd.read_csv(old / "net_results.csv").fillna({"coverage": 0})
+    before = before.groupby("coverage")["expected_indemnity"].sum()
+    assert runs.loc[1, "expected_indemnity"].to_dict() == pytest.approx(before.to_dict())
+    assert runs.index.unique("run").tolist() == [1, 2]
 
 
 def test_a_run_into_the_release_s_folder_loses_nothing(folders):

@@ -57,7 +57,12 @@ def score_forecasts(
         backtest_alarms=stacked(
             replayed.alarms(level, expected).assign(coverage=level) for level in contract.coverage
         ),
-        backtest_book=replayed.book_losses(contract, insured and insured.sum_insured, expected),
+        backtest_book=replayed.book_losses(
+            contract,
+            insured and insured.sum_insured,
+            expected,
+            policies=insured and insured.policies,
+        ),
         notices=replayed.notices,
     )
 

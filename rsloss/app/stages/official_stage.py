@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from rsloss.app.inputs import Inputs
-from rsloss.app.stages.claims_stage import NO_EXPECTED
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.stage_result import Fact, StageResult, Table, leaving
+from rsloss.backtests.claims_paid import NO_EXPECTED
 from rsloss.errors import InputError
 from rsloss.losses.outlook import Outlook
 from rsloss.notices import Notice

@@ -24,8 +24,8 @@ def section(c: Context) -> Section:
     if blocks:
         line = t(
             "The groups of each column add up to the book. Their ranges do not, since groups do "
-            "not all have their worst season together. A group's TVaR is its part of the whole book's, "
-            "in any season."
+            "not all have their worst season together. A group's TVaR is its part of the whole "
+            "book's, in any season."
         )
         blocks.insert(0, Text(lines=[line]))
     return Section("breakdown", t("Breakdown"), blocks)

@@ -1,0 +1,1 @@
+"""The models held against what insurers really paid."""
