@@ -65,6 +65,7 @@ def policy_terms(
     start, end, height = off_the_payment(
         Ramp(*ramps), own["deductible"].where(amount > 0).fillna(0)
     )
+    height = np.where(start > 0, height, 0.0)
     carried = (own["expected_loss_ratio"] * own["premium"] / limit).clip(upper=1).fillna(0)
     return pd.DataFrame(
         {
