@@ -168,3 +168,10 @@ def test_rounded_numbers_stop_a_book_and_a_register(read, write, workbook):
         "10018200001234567",
         "12345",
     ]
+
+
+def test_one_column_with_the_month_first_settles_the_others(read):
+    text = "Apólice;Item;Pago;Data do aviso;Encerrado em\nA;1.0;5;11/25/2021;12/01/2021"
+    claim = read(text).table.iloc[0]
+    assert (claim["closed_on"], claim["item"]) == (pd.Timestamp("2021-12-01"), "1")
+    assert "before the claim's notice" in serious(read(text.replace("11/25", "25/11")))

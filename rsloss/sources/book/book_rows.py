@@ -248,6 +248,8 @@ def _refuse_repeats(tables: Sequence[Table]) -> None:
     for number, table in enumerate(tables):
         if "sum_insured" not in table:
             continue
+        if _is_own_list(table) and len(tables) == 1:
+            table = table.where(table.text("policy_id") == "")
         marks = pd.Index(_fingerprints(table))
         shared, repeated = marks.isin(seen.index), marks.duplicated()
         numbers = table.where(shared).text("policy_id")

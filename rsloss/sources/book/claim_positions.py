@@ -16,7 +16,8 @@ from rsloss.sources.book.claim_words import (
 )
 from rsloss.sources.book.column_roles import COVER, is_cover_name
 from rsloss.sources.book.covers import COVERS, REPLANTING, cover_named
-from rsloss.sources.book.row_meanings import is_filled, meanings
+from rsloss.sources.book.doubtful_cells import rows_named
+from rsloss.sources.book.row_meanings import date_order, is_filled, meanings
 from rsloss.sources.crops import CROPS
 from rsloss.sources.places.gazetteer import UNPLACED, listed
 from rsloss.sources.tables.dates import parse_date
@@ -130,19 +131,32 @@ def amounts_of(table: Table, is_closed: np.ndarray) -> tuple[np.ndarray, np.ndar
     return paid, outstanding
 
 
-def _dates(table: Table, name: str) -> np.ndarray:
+def _dates(table: Table, name: str, order: str) -> np.ndarray:
     days = np.full(len(table), np.datetime64("NaT"), "datetime64[ns]")
     if (is_dated := is_filled(table, name)).any():
-        days[is_dated] = table.where(is_dated).dates(name, usual="day_first")
+        days[is_dated] = table.where(is_dated).dates(name, usual=order)
     return days
 
 
 def dates_of(table: Table) -> dict[str, np.ndarray]:
     """Each row's dates. `stated_on` is that of its position, by a column or by the title."""
-    days = {
-        name: _dates(table, name) for name in ("occurred_on", "paid_on", "closed_on", "moved_on")
-    }
-    days["notified_on"], stated = _dates(table, "reported_on"), _dates(table, "valued_on")
+    order = date_order(table)
+    days = {n: _dates(table, n, order) for n in ("occurred_on", "paid_on", "closed_on", "moved_on")}
+    days["notified_on"], stated = (_dates(table, n, order) for n in ("reported_on", "valued_on"))
+    for name in ("paid_on", "closed_on"):
+        if (is_early := days[name] < days["notified_on"]).any():
+            table.notices.append(
+                Notice(
+                    '{file}: "{column}" is before the claim\'s notice in {count:,} '
+                    "{count:row|rows}: {rows}. Check the dates, or set {setting}.",
+                    {
+                        **rows_named(table, is_early),
+                        "column": table.headers[name],
+                        "setting": table.setting("date_order"),
+                    },
+                    serious=True,
+                )
+            )
     is_logged = "movement" in table or table.sheet.layout.rows in ("movements", "positions")
     if is_logged and "moved_on" not in table:
         is_bare = re.fullmatch(DATE["date"][0], table.key("reported_on"))

@@ -69,6 +69,7 @@ ANOTHER_MATTER = re.compile(
     "|corretor|broker|cooperativa|revenda"
 )
 _STATUS = re.compile(f"(cod|ds|desc)?{OF}(situacao|status|sit|st)(atual|{OF}proposta|{POLICY})")
+_ENDS_COVER = re.compile(r"(?i)\b(cancel|anulad|recusad|rescindid|inativ|suspens|substitu[ií]d)")
 _TERMS = {
     "deductible": "franq|dedut|deduct|coparticip|participacaoobrig",
     "coverage": "(nivel|pct|perc).*(cob|garantia)|cob.*(pct|perc)|coveragelevel",
@@ -144,6 +145,8 @@ def _as_status(table: Table, column: Column) -> str | None:
         return "status"
     if "status" not in table and column.share(words.status_named) and column.share(_is_pending):
         raise _unsettled(table, column, "status")
+    if not _ENDS_COVER.search("\n".join(column.values)):
+        return None
     ends_cover = each_distinct(table.text(column.slot), _may_end_cover, bool)
     if _adds_no_cancellation(table, ends_cover) or column.share(words.endorsement_named) == 1:
         return None
@@ -157,8 +160,7 @@ def _is_pending(text: str) -> bool:
 
 
 def _may_end_cover(text: str) -> bool:
-    said = re.search(r"(?i)\b(cancel|anulad|recusad|rescindid|inativ|suspens|substitu[ií]d)", text)
-    return bool(said) and not fold(text).startswith("nao ")
+    return bool(_ENDS_COVER.search(text)) and not fold(text).startswith("nao ")
 
 
 def _adds_no_cancellation(table: Table, marked: np.ndarray) -> bool:

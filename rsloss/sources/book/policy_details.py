@@ -9,7 +9,8 @@ import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.sources.book.doubtful_cells import emptied
-from rsloss.sources.book.row_meanings import is_filled
+from rsloss.sources.book.row_meanings import date_order, is_filled
+from rsloss.sources.book.serial_numbers import serial_numbers
 from rsloss.sources.tables.body import read_table
 from rsloss.sources.tables.headers import Header, is_personal
 from rsloss.sources.tables.sheets import Sheet
@@ -77,7 +78,7 @@ def labels_of(table: Table) -> dict[str, np.ndarray]:
 
 def items_of(table: Table) -> np.ndarray:
     """Each row's item or field, or both as "2/B". A farm's name serves where there is neither."""
-    items, fields = table.text("item"), table.text("field")
+    items, fields = serial_numbers(table, "item"), serial_numbers(table, "field")
     if "item" not in table or "field" not in table:
         return items if "item" in table else fields if "field" in table else table.text("farm")
     return np.where((items != "") & (fields != ""), items + "/" + fields, items + fields)
@@ -88,8 +89,9 @@ def dates_of(table: Table) -> dict[str, np.ndarray]:
     found = {}
     if "cover_start" in table and "cover_end" not in table:
         table = _with_period_split(table)
+    order = date_order(table)
     for name in (name for name in DATES if name in table):
-        days = table.dates(name, usual="day_first", required=False)
+        days = table.dates(name, usual=order, required=False)
         is_given = is_filled(table, name)
         is_possible = ~np.isnat(days)
         if name == "cover_end" and "cover_start" in found:

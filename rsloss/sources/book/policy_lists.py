@@ -104,6 +104,9 @@ def read_policy_list(table: Table, crop: str | None, gazetteer: Gazetteer) -> pd
 
 def _refuse_double_counting(table: Table, frame: pd.DataFrame) -> None:
     """Stop at the usual ways in which a list states one sum insured more than once."""
+    if "policy_id" in frame:
+        is_shared = frame["policy_id"].duplicated(keep=False).to_numpy()
+        table, frame = table.where(is_shared), frame[is_shared]
     crops = each_distinct(table.text("crop"), crop_named)
     rows = frame[frame.columns.intersection(_SAME_RISK)].assign(crop=crops)
     rows = rows.assign(**{name: table.text(name) for name in _TELLING_APART if name in table})

@@ -314,10 +314,11 @@ def _agreeing_guarantees(
 
 def _figures(table: Table, name: str) -> np.ndarray:
     """A column's figures, where words such as "sem franquia" are zero."""
-    cells = each_distinct(
-        table.cells[name], lambda cell: "0" if _NO_DEDUCTIBLE.fullmatch(header_key(cell)) else cell
-    )
-    return replace(table, cells={**table.cells, name: cells}).figures(name)
+    values = table.figures(name)
+    is_text = np.isinf(values)
+    words = table.cells[name][is_text]
+    is_text[is_text] = each_distinct(words, lambda c: _NO_DEDUCTIBLE.fullmatch(header_key(c)), bool)
+    return np.where(is_text, 0, values)
 
 
 def _shares(table: Table, name: str, values: np.ndarray | None = None) -> np.ndarray:

@@ -23,6 +23,19 @@ _DEDUCTIBLES = ["deductible", "deductible_amount"]
 _TERMS = [*_YIELDS, *_DEDUCTIBLES, "floor_kg_ha", "reducer", "replanting_limit"]
 _DESCRIBED = ["product", *DATES]
 _DETAILS = [*_TERMS, "area_ha", "premium", "indemnity", "lon", "lat", "geometry"]
+_FACTS = [
+    "policy_id",
+    "source",
+    "part",
+    "ibge_code",
+    "municipality",
+    "lon",
+    "sum_insured",
+    "status",
+    "movement",
+    "version",
+    "is_marked",
+]
 # An endorsement that gives this much of the amount before it is too large for an increment.
 _RESTATED_SHARE = 0.75
 
@@ -83,13 +96,15 @@ def settle_versions(
             )
         )
     is_involved = (policy >= 0) & (policy.duplicated(keep=False) | is_negative)
-    sizes = rows["sum_insured"].abs().groupby([policy, rows["sum_insured"].abs()]).transform("size")
+    amounts = rows["sum_insured"][is_involved].abs()
+    sizes = amounts.groupby([policy[is_involved], amounts]).transform("size")
     verdicts = _Verdicts(
-        rule, setting, rows["part"].nunique() == 1, bool((is_negative & (sizes == 1)).any())
+        rule,
+        setting,
+        rows["part"].nunique() == 1,
+        bool((is_negative[is_involved] & (sizes == 1)).any()),
     )
-    facts = rows[is_involved].reindex(
-        columns=rows.columns.union(["policy_id", "lon", *_TERMS, *_DESCRIBED])
-    )
+    facts = rows[is_involved].reindex(columns=[*_FACTS, *_TERMS, *_DESCRIBED])
     facts = facts.assign(policy=policy[is_involved], cents=(facts["sum_insured"] * 100).round())
     for of_policy in _grouped(facts.itertuples(), lambda row: row.policy):
         _settle(of_policy, verdicts)
@@ -107,7 +122,10 @@ def _policies(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
         return pd.Series(-1, rows.index), pd.Series(-1, rows.index)
 
     def plain(name: str) -> np.ndarray:
-        cells = rows[name].fillna("").to_numpy(object)
+        cells = rows[name].to_numpy(object, na_value="")
+        # The numbers of a large book are nearly all distinct, and seldom hold a letter.
+        if name == "policy_id" and (together := "".join(cells)).isascii() and together.isdigit():
+            return np.array([number.lstrip("0") for number in cells], object)
         return each_distinct(cells, lambda text: header_key(text).lstrip("0"))
 
     numbers = plain("policy_id")

@@ -13,6 +13,7 @@ from rsloss.sources.book import book_words as words
 from rsloss.sources.book.book_seasons import by_cover_start, season_in
 from rsloss.sources.book.covers import COVERS, cover_named
 from rsloss.sources.crops import CROPS, crop_mentioned, species
+from rsloss.sources.tables.dates import ORDERS, parse_date
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold, season_label
 from rsloss.speech import tr
@@ -152,7 +153,7 @@ def standing(table: Table) -> pd.DataFrame:
     status[movement == "cancelled"] = "cancelled"
     version = np.nan_to_num(numbers)
     if not version.any() and (is_dated := is_filled(table, "endorsed_on")).any():
-        days = table.where(is_dated).dates("endorsed_on", usual="day_first")
+        days = table.where(is_dated).dates("endorsed_on", usual=date_order(table))
         version[is_dated] = days.astype("datetime64[D]").astype(float)
     # With no number or date, endorsements come in the order of their rows.
     is_later = (version == 0) & ~np.isin(movement, ["", "issue"])
@@ -170,6 +171,14 @@ def _answer(yes: str) -> Callable[[str], str | None]:
 
 def is_filled(table: Table, name: str) -> np.ndarray:
     return each_distinct(table.text(name), lambda text: not _NO_DATE.fullmatch(text), bool)
+
+
+def date_order(table: Table) -> str:
+    """The day comes first, unless a column of the file can only have the month first."""
+    names = (name for name in table.cells if name.endswith(("_on", "_start", "_end")))
+    cells = {cell for name in names for cell in pd.unique(table.cells[name]) if type(cell) is str}
+    read = {order: sum(bool(parse_date(cell, order)) for cell in cells) for order in ORDERS}
+    return max(ORDERS, key=read.__getitem__)
 
 
 def _number(text: str) -> float:

@@ -15,6 +15,8 @@ _SPREADSHEET_DIGITS = 15
 def serial_numbers(table: Table, name: str) -> np.ndarray:
     """A column's numbers as text. One that has lost digits stops the read."""
     numbers = table.text(name)
+    if name not in table:
+        return numbers
     together = "\n".join(numbers)
     is_rounded = np.full(len(table), False)
     if "+" in together or ".0\n" in together + "\n":
