@@ -78,7 +78,10 @@ class Book:
         read = Amount.of(rows).plus(self.other_crops)
         deductions = {"other_crop": self.other_crops}
         gone = dict.fromkeys(self.other_numbers, "other_crop")
-        return Ledger(rows, tuple(notices), columns_of(self.tables), read, deductions, gone)  # type: ignore[arg-type]
+        named = (name for table in self.tables for name in pd.unique(table.text("product")))
+        products = tuple(dict.fromkeys(filter(None, named)))
+        columns = columns_of(self.tables)
+        return Ledger(rows, tuple(notices), columns, read, deductions, gone, products)  # type: ignore[arg-type]
 
     def in_force(self, ledger: Ledger) -> Ledger:
         """The ledger less what is cancelled, superseded, given twice or of another cover."""

@@ -50,12 +50,13 @@ class Ledger(Reading):
 
     Beside the columns of `read_exposure`, a policy has `rows`, the number of the files' rows
     behind it, and `source`, the file and row where it starts. `gone` gives the step at which
-    each policy number left.
+    each policy number left. `products` names every product of the files, whatever its crop.
     """
 
     read: Amount = field(default_factory=Amount)
     deductions: Mapping[Step, Amount] = field(default_factory=dict)
     gone: Mapping[str, Step] = field(default_factory=dict)
+    products: tuple[str, ...] = ()
 
     def without(self, leaving: pd.Series, step: Step) -> Self:
         """The ledger less the policies marked as `leaving`, which are booked under `step`."""

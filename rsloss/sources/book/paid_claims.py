@@ -22,7 +22,17 @@ from rsloss.sources.tables.typed_values import season_label
 from rsloss.speech import tr
 
 _SUMS = ["sum_insured", "indemnity", "policies", "policies_counted", "policies_paid"]
-_TERMS = ["policy_id", "coverage", "expected_kg_ha", "guaranteed_kg_ha", "deductible"]
+_TERMS = [
+    "policy_id",
+    "coverage",
+    "expected_kg_ha",
+    "guaranteed_kg_ha",
+    "deductible",
+    "product",
+    "floor_kg_ha",
+    "reducer",
+    "deductible_amount",
+]
 _STRAY_SHARE = 0.05
 _OF_ONE_FARM = ["policy_id", "expected_kg_ha", "guaranteed_kg_ha"]
 
@@ -86,6 +96,7 @@ def read_claim_rows(
     rows["ibge_code"] = rows["ibge_code"].replace(UNPLACED, pd.NA)
     terms = [name for name in _TERMS if name in rows and rows[name].notna().any()]
     table = rows[["ibge_code", "municipality", "season", *_SUMS, *terms, "source"]]
+    table = table.fillna({"product": ""})
     return Reading(table.reset_index(drop=True), notices, ledger.columns)
 
 

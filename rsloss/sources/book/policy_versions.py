@@ -105,12 +105,18 @@ def settle_versions(
         bool((is_negative[is_involved] & (sizes == 1)).any()),
     )
     facts = rows[is_involved].reindex(columns=[*_FACTS, *_TERMS, *_DESCRIBED])
+    facts[list(DATES)] = facts[list(DATES)].apply(_day_numbers)
     facts = facts.assign(policy=policy[is_involved], cents=(facts["sum_insured"] * 100).round())
     for of_policy in _grouped(facts.itertuples(), lambda row: row.policy):
         _settle(of_policy, verdicts)
     step = rows["status"].replace("active", "").astype(object)
     step.loc[list(verdicts.leaving)] = list(verdicts.leaving.values())
     return _applied(rows.assign(step=step, contract=contract), verdicts), _notices(verdicts)
+
+
+def _day_numbers(days: pd.Series) -> pd.Series:
+    """Dates as numbers, which are far quicker to hand to a row at a time."""
+    return (days.astype("datetime64[ns]") - pd.Timestamp(0)).dt.days
 
 
 def _policies(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
@@ -132,16 +138,19 @@ def _policies(rows: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
     # An endorsement may bear its policy's number with a suffix, as 1001-1 does.
     if (is_later := (rows["version"] > 0).to_numpy()).any():
         stems = each_distinct(rows["policy_id"][is_later].fillna("").to_numpy(object), _stem)
-        issued, later = numbers[~is_later], numbers[is_later]
+        later = numbers[is_later]
+        issued = {*later, *stems}.intersection(numbers[~is_later]) if (later != stems).any() else ()
         is_suffixed = ~pd.Index(later).isin(issued) & pd.Index(stems).isin(issued)
         numbers[is_later] = np.where(is_suffixed, stems, later)
     # Zero is a placeholder if a file repeats it, and otherwise a number like any other.
-    is_zero = (numbers == "") & (rows["policy_id"].fillna("") != "").to_numpy()
-    has_number = ~np.isin(numbers, ["", "sn", "semnumero"])
+    numbers, distinct = pd.factorize(numbers)
+    blank, *others = pd.Index(distinct, object).get_indexer(["", "sn", "semnumero"])
+    del distinct  # Frees the texts before the rows are grouped.
+    has_number, is_zero = ~np.isin(numbers, [blank, *others]), numbers == blank
+    is_zero[is_zero] = rows["policy_id"][is_zero].fillna("") != ""
     has_number |= is_zero & (not rows["part"][is_zero].duplicated().any())
-    numbers = pd.factorize(numbers)[0]  # Frees the texts before the rows are grouped.
     shared = [
-        pd.factorize(plain(name))[0]
+        pd.factorize(plain(name) if name == "insurer" else rows[name])[0]
         for name in ("insurer", "season", "crop")
         if name in rows and rows[name][has_number].notna().all()
     ]

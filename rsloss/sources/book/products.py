@@ -1,7 +1,7 @@
 """The wording that each product of a book is settled by."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -52,12 +52,13 @@ def recognise(product: str) -> str | None:
 
 
 def with_products(
-    table: pd.DataFrame, products: Mapping[str, Mapping[str, Any]]
+    table: pd.DataFrame, products: Mapping[str, Mapping[str, Any]], elsewhere: Iterable[str] = ()
 ) -> tuple[pd.DataFrame, list[Notice]]:
     """The policies with their `wording`, `deductible_basis` and `expected_loss_ratio`.
 
     `products` states any of the three for a product, whatever the case and accents of its name.
-    The rest follows from the name and from the policy's own terms.
+    The rest follows from the name and from the policy's own terms. `elsewhere` are the names of
+    products that only the book's other crops, seasons or places have.
     """
     given = table.reindex(columns=["product", "floor_kg_ha", "deductible_amount", "sum_insured"])
     codes, names = pd.factorize(given["product"].astype(object).fillna(""))
@@ -76,7 +77,10 @@ def with_products(
     is_unknown = (said == "") & (named == "") & ~by_floor
     # A book that names no product at all is plain yield cover.
     doubts = (is_unknown & any(names), by_floor, (wording == "band") & ~has_floor)
-    notices = [*_doubts(given, *doubts), *_unused(list(names), products)]
+    notices = [
+        *_doubts(given, *doubts),
+        *_unused(list(dict.fromkeys([*names, *elsewhere])), products),
+    ]
     return table.assign(
         wording=wording,
         deductible_basis=np.where(basis != "", basis, usual_basis),
