@@ -75,7 +75,7 @@ def open_book(
     ]
     usual = pd.Series(dtype=float) if usual_kg_ha is None else usual_kg_ha
     policies, notices = checked_terms(ledger.table.astype({"ibge_code": "int64"}), usual)
-    policies, named = with_products(policies, products or {})
+    policies, named = with_products(policies, products or {}, read.products)
     treatment = treatments(policies, priced=priced)
     listed = product_table(policies, treatment)
     notices = [*notices, *named, *check_products(listed)]
