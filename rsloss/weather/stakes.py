@@ -25,6 +25,9 @@ FINDINGS = {
 }
 _OF_POWER = ("provisional", "power_drift")
 _MOST_NAMED = 3
+_LARGE_MOVE = 0.25
+"""So much of the figure, resting on days whose step is unknown, makes a warning."""
+
 _SMALL_DRIFT, _LARGE_DRIFT = 0.005, 0.25
 
 Cost = Callable[[pd.DataFrame], float | None]
@@ -105,7 +108,8 @@ def weigh_findings(
         *([_kept(told(doubtful, "without_doubtful"))] if len(doubtful) else []),
         *_elsewhere(found[is_fault & ~is_felt]),
         *_of_power(checked, days, share, money),
-        *([_drift(lift, _compared(money, "as_read"))] if lift >= _SMALL_DRIFT else []),
+        *([_drift(lift)] if lift >= _SMALL_DRIFT else []),
+        *([_uncorrected(money)] if "as_read" in money and not len(broken) else []),
     ]
     return Stakes(found, tuple(notices), float(share), money)
 
@@ -146,7 +150,7 @@ def _compared(money: dict[str, float], other: str) -> Notice | str:
     amounts = {"other": money[other], "used": money["as_used"]}
     if other == "as_read":
         return Notice(
-            " On the weather as it was read, the expected indemnity would be {other:money} "
+            " With no weather set aside or corrected, the expected indemnity would be {other:money} "
             "instead of {used:money}.",
             amounts,
         )
@@ -189,6 +193,8 @@ def _of_power(
 ) -> Iterator[Notice]:
     if not share:
         return
+    used = money.get("as_used", 0)
+    moved = abs(used - money.get("without_provisional", used))
     yield Notice(
         "{share:.0%} of the season's weather so far, from {start} on, is provisional: NASA POWER "
         "takes it from another model than its history, and will replace it.{money}",
@@ -197,6 +203,7 @@ def _of_power(
             "start": days.loc[days["provisional"], "start"].min().date(),
             "money": _compared(money, "without_provisional"),
         },
+        serious=checked.seam is None and moved > _LARGE_MOVE * used,
     )
     if (seam := checked.seam) is None:
         yield Notice(
@@ -211,11 +218,19 @@ def _of_power(
         )
 
 
-def _drift(lift: float, money: Notice | str) -> Notice:
+def _drift(lift: float) -> Notice:
     return Notice(
         "NASA POWER's rain drifts dry, and its last five years here were drier than its earlier "
         "ones. So that this does not read as a drought, the season's rain was raised by "
-        "{lift:.0%} on average.{money}",
-        {"lift": lift, "money": money},
+        "{lift:.0%} on average.",
+        {"lift": lift},
         serious=lift >= _LARGE_DRIFT,
+    )
+
+
+def _uncorrected(money: dict[str, float]) -> Notice:
+    return Notice(
+        "On NASA POWER's weather with no correction, the expected indemnity would be "
+        "{other:money} instead of {used:money}.",
+        {"other": money["as_read"], "used": money["as_used"]},
     )
