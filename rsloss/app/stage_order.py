@@ -113,7 +113,7 @@ def _this_season(job: Job, found: Findings) -> Findings:
         losses = losses_without_pixels(job, before.outlook, contract, insured)
     elif dated:
         expected = _expected(job, rating)
-        observed = observe_if_seen(job, dated.losses, insured)
+        observed = found.observed or observe_if_seen(job, dated.losses, insured)
         forecasted = forecast_season(job, dated.losses, observed, expected)
         found = replace(found, observed=observed, forecasted=forecasted)
         pixels = observed.pixels if observed and forecasted.imagery_last_day else None
@@ -139,7 +139,8 @@ def _expected(job: Job, rating: Rating | None) -> pd.Series:
 
 
 def _weather_checks(job: Job, found: Findings) -> Findings:
-    """The season is settled again on other weather only where a finding touches it."""
+    """Where a finding touches the season, it is settled again on other weather, and the same
+    imagery."""
 
     def settled_on(other: Job) -> Settled | None:
         return _this_season(other, replace(found, forecasted=None)).settled

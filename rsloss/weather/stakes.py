@@ -150,8 +150,8 @@ def _compared(money: dict[str, float], other: str) -> Notice | str:
     amounts = {"other": money[other], "used": money["as_used"]}
     if other == "as_read":
         return Notice(
-            " With no weather set aside or corrected, the expected indemnity would be {other:money} "
-            "instead of {used:money}.",
+            " With no weather set aside or corrected, the expected indemnity would be "
+            "{other:money} instead of {used:money}.",
             amounts,
         )
     return Notice(
