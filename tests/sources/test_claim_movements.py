@@ -175,3 +175,11 @@ def test_one_column_with_the_month_first_settles_the_others(read):
     claim = read(text).table.iloc[0]
     assert (claim["closed_on"], claim["item"]) == (pd.Timestamp("2021-12-01"), "1")
     assert "before the claim's notice" in serious(read(text.replace("11/25", "25/11")))
+
+
+def test_expenses_among_movements_are_no_indemnity_and_a_running_total_is_asked_about(read):
+    fee = "S1;P1;20/02/2022;Pagamento de despesa;900;70000;Aberto"
+    claim = read(LOG + "\n".join([*MOVES[:2], fee, MOVES[2]])).table.iloc[0]
+    assert (claim["paid"], claim["expenses"]) == (90000, 900)
+    with pytest.raises(InputError, match="row 4 gives a claim again"):
+        read(LOG + "\n".join(MOVES).replace("60000", "100000"))

@@ -36,7 +36,7 @@ def serious(notices):
 @pytest.mark.parametrize(
     ("wording", "names"),
     {
-        "yield": ["Multirrisco Custeio", "PRODUTIVIDADE", "Seguro Agrícola Multirisco - Soja"],
+        "yield": ["Multirrisco Custeio", "PRODUTIVIDADE", "Seguro Multirisco - Soja com replantio"],
         "band": ["Faixa de perda", "Custeio - Faixa de Perdas", "Faixa de produtividade"],
         "named_perils": ["Granizo - Riscos Nomeados", "Custeio granizo", "Granizo e geada"],
         "area_yield": ["Índice de área", "Produtividade municipal"],
@@ -58,7 +58,8 @@ def test_only_plain_names_are_recognised(wording, names):
         ("Modalidade;Cultura;LMI\nRiscos nomeados;Soja;100", "Riscos nomeados"),
         ("Modalidade;Cultura;Produto;LMI\nCusteio;Soja;Agro Max;100", "Agro Max"),
         ("Produto;Atividade;LMI\nAgro Max;Soja;100", "Agro Max"),
-        ("Apólice;Cobertura;LMI\nA;Granizo;100", "Granizo"),
+        ("Apólice;Cobertura;LMI\nA;Granizo;100\nA;Geada;100", "Granizo"),
+        ("Apólice;Cultura;Produto;LMI\nA;Soja;Custeio;100\nA;Soja;Replantio;20", "Custeio"),
         ("Apólice;Cobertura;LMI\nA;Faturamento;100", "Faturamento"),
     ],
 )
@@ -136,6 +137,7 @@ def test_a_lone_minimum_guarantee_is_no_floor_and_a_floor_above_its_ceiling_stop
         ("Deductible", ["100000", "0"], [NAN, 0], [1e5, NAN]),
         ("Franquia", ["R$ 100.000,00", "10%"], [NAN, 0.1], [1e5, NAN]),
         ("Franquia (%);Franquia (R$)", ["20;100000", "10;"], [NAN, 0.1], [1e5, NAN]),
+        ("Franquia (% do LMI)", ["20", "0"], [NAN, 0], [1e5, NAN]),
         ("Franquia (R$);POS (%)", ["100000;10", ";"], [0.1, NAN], [1e5, NAN]),
     ],
 )

@@ -76,7 +76,8 @@ class Region:
             seen = vigour + rng.normal(0, 0.03) + rng.normal(0, 0.05, len(vigour))
             for date in _composite_dates(season, dt.date.max):
                 day = np.full(len(seen), (date - dt.date(season - 1, 10, 1)).days)
-                ndvi = _ndvi(np.full(len(seen), SOY), seen, day) + rng.normal(0, 0.012, len(seen))
+                ndvi = _ndvi(np.full(len(seen), SOY), seen.astype(np.float32), day)
+                ndvi += rng.normal(0, 0.012, len(seen))
                 tables.append(places.assign(date=date, ndvi=ndvi.round(4)))
         return pd.concat(tables, ignore_index=True)
 

@@ -24,6 +24,7 @@ from rsloss.sources.book.column_roles import (
     is_harvest,
     role_of,
 )
+from rsloss.sources.book.covers import cover_named
 from rsloss.sources.book.policy_details import DATES, KEPT, read_keeping
 from rsloss.sources.book.policy_lists import OUTLINES, POLICY_LIST
 from rsloss.sources.book.products import recognise
@@ -91,6 +92,7 @@ def read_own_list(sheet: Sheet, keep: Sequence[str] = ()) -> Table | None:
         table = _renamed(table, slot, role_of(table, column) if values else None)
     if "product" not in table and any(map(recognise, pd.unique(table.text("crop")))):
         table = replace(table, cells={**table.cells, "product": table.text("crop")})
+    table = _with_covers_among_products(table)
     if "season" not in table and len(table) and all(map(season_in, pd.unique(table.text("crop")))):
         cells = {**table.cells, "season": each_distinct(table.text("crop"), season_in)}
         table = replace(
@@ -128,6 +130,20 @@ def _with_kinds_of_cover(table: Table) -> Table:
     if is_cover and "cover" not in table and "coverage" not in stated:
         table = _renamed(table, "coverage", "cover")
     return table
+
+
+def _with_covers_among_products(table: Table) -> Table:
+    """A row whose product is "Replantio" is a cover of its policy, and no policy by itself."""
+    products = table.text("product")
+    is_cover = each_distinct(
+        products, lambda n: cover_named(n) == "replanting" and not recognise(n), bool
+    )
+    if "cover" in table or not is_cover.any():
+        return table
+    cells = {**table.cells, "cover": np.where(is_cover, products, "")}
+    return replace(
+        table, cells=cells, headers={**table.headers, "cover": table.headers.get("product", "")}
+    )
 
 
 def _mentions_crop(text: str) -> bool:

@@ -27,9 +27,14 @@ def kind_of_rows(table: Table, rows: pd.DataFrame, *, is_alone: bool) -> str:
         by_claim = rows.groupby(claim)
         if is_logged:
             kind = "positions" if _SO_FAR.search(table.key("paid")) else "movements"
-            # A payment that stands in row after row may be the total so far.
-            paid = rows["paid"]
-            is_doubtful = (paid > 0) & (paid == by_claim["paid"].shift()) & (kind == "movements")
+            # A payment that stays as it was, or grows as the reserve falls, may be a total so far.
+            before = by_claim[["paid", "outstanding"]].shift()
+            is_total = (rows["paid"] == before["paid"]) | (
+                (rows["paid"] + rows["outstanding"] - before.sum(axis=1)).abs() < CENTAVO
+            )
+            is_doubtful = (
+                is_total & (before["paid"] > 0) & (rows["paid"] > 0) & (kind == "movements")
+            )
         else:
             is_doubtful = (by_claim["closed"].transform("nunique") > 1) | (
                 ((rows["outstanding"] > 0).groupby(claim).transform("sum") > 1)

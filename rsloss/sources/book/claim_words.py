@@ -136,6 +136,14 @@ def is_reversal(movement: str) -> bool:
     return bool(re.search(_REVERSAL, fold(movement)))
 
 
+def pays_expenses(movement: str) -> bool:
+    """Whether a movement is of settlement expenses, and not of the indemnity."""
+    return (
+        bool(re.search("despesa|honorario|expense", words := fold(movement)))
+        and "indeniz" not in words
+    )
+
+
 def closed_answer(text: str) -> str | None:
     """The status that a cell under "closed" gives."""
     answer = answer_in(re.sub(r"[.,]0+$", "", text))

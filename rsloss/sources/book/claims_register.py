@@ -24,7 +24,7 @@ from rsloss.sources.book.claim_positions import (
     statuses,
     title_date,
 )
-from rsloss.sources.book.claim_words import REGISTER
+from rsloss.sources.book.claim_words import REGISTER, pays_expenses
 from rsloss.sources.book.column_roles import season_in
 from rsloss.sources.book.policy_details import items_of
 from rsloss.sources.book.row_meanings import meanings
@@ -149,6 +149,9 @@ def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
         del table.notices[before:]
     status = statuses(table)
     paid, outstanding = amounts_of(table, status == "closed")
+    expenses = expenses_of(table)
+    if (is_expense := each_distinct(table.text("movement"), pays_expenses, bool)).any():
+        expenses, paid = np.nan_to_num(expenses) + paid * is_expense, paid * ~is_expense
     tab = f" ({table.sheet.tab})" if table.sheet.tab else ""
     return rows.assign(
         policy_id=policy,
@@ -161,7 +164,7 @@ def _claims(table: Table, gazetteer: Gazetteer) -> pd.DataFrame:
         item=items_of(table),
         cover=covers_of(table),
         cause=table.text("cause"),
-        expenses=expenses_of(table),
+        expenses=expenses,
         reserve_known=(table.text("outstanding" if "outstanding" in table else "incurred") != ""),
         **dates_of(table),
         source=[f"{table.title}{tab}, {table.sheet.counted_in_words} {row}" for row in table.rows],

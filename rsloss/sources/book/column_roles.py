@@ -99,9 +99,9 @@ class Column:
 
 def role_of(table: Table, column: Column) -> str | None:
     """Our name for the column, or None if it cannot change the money."""
-    for name, pattern in ITEMS.items():
+    for part, pattern in ITEMS.items():
         if re.fullmatch(pattern, column.key):
-            return name
+            return part
     if ANOTHER_MATTER.search(column.key):
         return None
     for recogniser in _RECOGNISERS:

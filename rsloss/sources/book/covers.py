@@ -18,7 +18,7 @@ from rsloss.speech import tr
 COVERS = ("harvest", "replanting", "other")
 REPLANTING = "replant|ressemeadura|resemeadura|reseed"
 _BASIC = r"\b(basic[ao]?|principal|main|harvest|colheita|producao|seca|estiagem|drought)\b"
-_PERILS = r"\b(granizo|hail|geadas?|frost|incendio|fire|vendaval|ventos?|tromba|chuvas?)\b"
+_PERILS = r"\b(granizo|hail|geadas?|frost|incendio|fire|vendaval|ventos?|tromba|chuvas?|raio)\b"
 _OTHER = (
     r"\b(adiciona(l|is)|additional|acessoria|qualidade|quality|germinacao|emergencia|salvamento"
     r"|vida|prestamista|maquinas|despesas)\b"
@@ -34,7 +34,7 @@ def cover_named(text: str) -> str | None:
     >>> [cover_named(c) for c in ("Perda de qualidade", "Granizo", "Ouro")]
     ['other', 'peril', None]
     """
-    words = fold(re.sub("[+/]", " mais ", text))
+    words = fold(re.sub("[+/,]", " mais ", text))
     is_main = re.search(_BASIC, words) or recognise(words.split(" replant")[0]) not in (
         None,
         "named_perils",
@@ -66,7 +66,11 @@ def with_covers_folded(ledger: Ledger, setting: str) -> Ledger:
     is_main = rows["cover"].isin(["harvest", "unknown"])
     # With no other cover of the harvest, the peril with the largest limit is the policy.
     perils = rows[(rows["cover"] == "peril") & ~contract.isin(contract[is_main])]
-    largest = perils.sort_values("sum_insured").groupby("contract")["cover_name"].transform("last")
+    largest = (
+        perils.sort_values(["sum_insured", "cover_name"])
+        .groupby("contract")["cover_name"]
+        .transform("last")
+    )
     is_peril = pd.Series(
         rows.index.isin(perils.index[perils["cover_name"] == largest.reindex(perils.index)]),
         rows.index,

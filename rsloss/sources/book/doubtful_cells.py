@@ -65,3 +65,12 @@ def emptied(
             )
         )
     return np.where(is_bad, np.nan, values)
+
+
+def column_remedy(table: Table, name: str) -> str:
+    """What to do about a column that may not be what it was taken for."""
+    return tr(
+        "Correct it, or set {setting}.{name} to another column.",
+        setting=table.setting("columns"),
+        name=name,
+    )

@@ -86,7 +86,7 @@ def items_of(table: Table) -> np.ndarray:
 
 def dates_of(table: Table) -> dict[str, np.ndarray]:
     """The dates of cover and sowing. One that cannot be right is left empty, with a notice."""
-    found = {}
+    found: dict[str, np.ndarray] = {}
     if "cover_start" in table and "cover_end" not in table:
         table = _with_period_split(table)
     order = date_order(table)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.sources.book.doubtful_cells import emptied, rows_named
+from rsloss.sources.book.deductibles import OF_LIMIT, figures_or_none, read_deductibles, shares_of
+from rsloss.sources.book.doubtful_cells import column_remedy, emptied, rows_named
 from rsloss.sources.tables.descriptions import UNITS_OF
 from rsloss.sources.tables.headers import Fields
 from rsloss.sources.tables.quantities import (
@@ -18,8 +19,7 @@ from rsloss.sources.tables.quantities import (
     yields_as_written,
 )
 from rsloss.sources.tables.stated_units import MASSES_KG, hectares_per_unit, money_multiples
-from rsloss.sources.tables.table import Table, each_distinct
-from rsloss.sources.tables.typed_values import header_key
+from rsloss.sources.tables.table import Table
 from rsloss.sources.tables.unit_names import CURRENCY, PER_AREA, PERCENT, YIELD_UNIT
 from rsloss.speech import tr
 
@@ -56,7 +56,7 @@ _FRANQUIA = "franq(uia)?(simples|dedutivel)?|dedutivel|deductible"
 
 def _deductible_headers(name: str) -> tuple[str, ...]:
     return (
-        f"{_PERCENT_OF}({name})({_IN_PERCENT})",
+        f"{_PERCENT_OF}({name})({_IN_PERCENT})({OF_LIMIT}{_IN_PERCENT})?",
         f"((vl|vlr|valor)(d[ae])?)?({name})(amount)?{CURRENCY}",
     )
 
@@ -100,9 +100,6 @@ _ROUNDING = 0.02
 # How far from the column's median a yield may be, once it is put in another unit.
 _LIKE_THE_REST = 1.6
 _USUAL_SHARE_OF_SUM = (5e-4, 1.0)
-_NO_DEDUCTIBLE = re.compile(
-    "sem(franquia|pos|redutor|replantio)?|naocontratad[ao]|nao(ha|tem|possui|seaplica)?|isent[ao]|nenhuma?|no"
-)
 
 
 def read_terms(table: Table, sum_insured: np.ndarray, crop: str | None) -> pd.DataFrame:
@@ -119,12 +116,12 @@ def read_terms(table: Table, sum_insured: np.ndarray, crop: str | None) -> pd.Da
         if name == "area_ha":
             values = np.round(values * hectares_per_unit(table, name), 9)
         is_possible = (values >= 0) | (sign < 0)
-        terms[name] = emptied(table, name, values, is_possible, _remedy(table, name))
+        terms[name] = emptied(table, name, values, is_possible, column_remedy(table, name))
     for name in (name for name in ("premium", "indemnity") if name in table):
         values = _amounts(table, name, sum_insured)
         is_over = (name == "premium") & (sum_insured > 0) & (values > sum_insured) & ~is_extra
         is_possible = ((values >= 0) | (sign < 0)) & ~is_over
-        terms[name] = emptied(table, name, values, is_possible, _remedy(table, name))
+        terms[name] = emptied(table, name, values, is_possible, column_remedy(table, name))
     if "coverage" in table:
         levels = as_coverages(table, table.figures("coverage", typical=(0, 100)))
         is_possible = (levels >= LEAST_COVERAGE) & (levels <= 1)
@@ -142,10 +139,10 @@ def read_terms(table: Table, sum_insured: np.ndarray, crop: str | None) -> pd.Da
     if "floor_kg_ha" in table or "floor_coverage" in table:
         terms["floor_kg_ha"] = _floors(table, terms, crop)
     if "reducer" in table:
-        terms["reducer"] = _shares(table, "reducer")
+        terms["reducer"] = shares_of(table, "reducer")
     if "replanting_limit" in table:
         terms["replanting_limit"] = _replanting_limits(table, sum_insured)
-    return terms.assign(**_deductibles(table, sum_insured))
+    return terms.assign(**read_deductibles(table, sum_insured))
 
 
 def _is_extra(table: Table) -> np.ndarray:
@@ -160,7 +157,7 @@ def _floors(table: Table, terms: pd.DataFrame, crop: str | None) -> np.ndarray:
     if "floor_kg_ha" in table:
         name, floors = "floor_kg_ha", _yields(table, "floor_kg_ha", crop, is_only_term=True)
     else:
-        name, floors = "floor_coverage", _shares(table, "floor_coverage")
+        name, floors = "floor_coverage", shares_of(table, "floor_coverage")
         table.refuse(
             (floors > 0) & np.isnan(expected) & np.isnan(guaranteed / coverage),
             name,
@@ -168,8 +165,10 @@ def _floors(table: Table, terms: pd.DataFrame, crop: str | None) -> np.ndarray:
         )
         floors = np.round(floors * np.where(np.isnan(expected), guaranteed / coverage, expected), 9)
     ceilings = np.where(np.isnan(guaranteed), coverage * expected, guaranteed)
+    # Some systems fill both ends with the guarantee where there is no band.
+    floors = np.where(np.abs(floors - ceilings) < 1, 0, floors)
     table.refuse(
-        (floors >= ceilings - 1e-6) | ((floors > 0) & np.isnan(guaranteed) & np.isnan(coverage)),
+        (floors > ceilings) | ((floors > 0) & np.isnan(guaranteed) & np.isnan(coverage)),
         name,
         tr(
             "was read as the floor of a band, but the row has no guaranteed yield above it. "
@@ -184,7 +183,7 @@ def _floors(table: Table, terms: pd.DataFrame, crop: str | None) -> np.ndarray:
 def _replanting_limits(table: Table, sum_insured: np.ndarray) -> np.ndarray:
     """Amounts of money, from money or from shares of the sum insured."""
     name = "replanting_limit"
-    values, is_percent = _figures(table, name), has_percent_sign(table, name)
+    values, is_percent = figures_or_none(table, name), has_percent_sign(table, name)
     is_share = (
         is_percent
         | bool(re.search(PERCENT, table.key(name)))
@@ -202,15 +201,7 @@ def _replanting_limits(table: Table, sum_insured: np.ndarray) -> np.ndarray:
             )
         )
     is_possible = (sum_insured <= 0) | ((limits >= 0) & (limits <= sum_insured))
-    return emptied(table, name, limits, is_possible, _remedy(table, name))
-
-
-def _remedy(table: Table, name: str) -> str:
-    return tr(
-        "Correct it, or set {setting}.{name} to another column.",
-        setting=table.setting("columns"),
-        name=name,
-    )
+    return emptied(table, name, limits, is_possible, column_remedy(table, name))
 
 
 def _amounts(table: Table, name: str, sum_insured: np.ndarray) -> np.ndarray:
@@ -310,76 +301,3 @@ def _agreeing_guarantees(
     remedy = tr("It must be a part of the expected yield. Check the two headers and their units.")
     mended = np.where(differs, np.round(coverage * expected, 9), guaranteed)
     return emptied(table, "guaranteed_kg_ha", mended, is_possible, remedy)
-
-
-def _figures(table: Table, name: str) -> np.ndarray:
-    """A column's figures, where words such as "sem franquia" are zero."""
-    values = table.figures(name)
-    is_text = np.isinf(values)
-    words = table.cells[name][is_text]
-    is_text[is_text] = each_distinct(words, lambda c: _NO_DEDUCTIBLE.fullmatch(header_key(c)), bool)
-    return np.where(is_text, 0, values)
-
-
-def _shares(table: Table, name: str, values: np.ndarray | None = None) -> np.ndarray:
-    """Fractions below 1, from fractions or percentages."""
-    values = _figures(table, name) if values is None else values
-    shares = np.where(has_percent_sign(table, name) | (values >= 1), values / 100, values)
-    remedy = tr(
-        "Write it as 0.2 or 20%, or list the column in {setting}.", setting=table.setting("ignore")
-    )
-    return emptied(table, name, shares, (shares >= 0) & (shares < 1), remedy)
-
-
-def _deductibles(table: Table, sum_insured: np.ndarray) -> dict[str, pd.Series]:
-    """`deductible` as a share and `deductible_amount` in money, each where the row states it."""
-    shares, amounts = pd.DataFrame(), pd.DataFrame()
-    for name in (n for n in ("deductible", "deductible_amount", "coinsurance") if n in table):
-        values, is_percent = _figures(table, name), has_percent_sign(table, name)
-        is_money = _is_money(table, name, np.abs(values), is_percent)
-        if name == "deductible_amount":
-            is_money = ~is_percent & (np.abs(values) > 0)
-        shares[name] = _shares(table, name, np.where(is_money, np.nan, values))
-        about = {"file": table.title, "column": table.headers[name]}
-        if is_money.any():
-            money = np.where(is_money, values * money_multiples(table, name), np.nan)
-            is_possible = (sum_insured <= 0) | ((money >= 0) & (money < sum_insured))
-            amounts[name] = emptied(table, name, money, is_possible, _remedy(table, name))
-            table.notices.append(
-                Notice('{file}: "{column}" was read as a deductible in money.', about)
-            )
-        if (shares[name] > 0).any():
-            table.notices.append(
-                Notice(
-                    '{file}: "{column}" was read as a deductible, typically of {share:.0%}.',
-                    {**about, "share": float(shares[name][shares[name] > 0].median())},
-                )
-            )
-    if "deductible" in shares and "deductible_amount" in amounts:
-        # A franquia given both as a share and in money is one franquia, and the money is exact.
-        shares["deductible"] = shares["deductible"].mask(amounts["deductible_amount"].notna())
-    found = {
-        "deductible": (1 - (1 - shares).prod(axis=1, min_count=1)).round(12),
-        "deductible_amount": amounts.sum(axis=1, min_count=1),
-    }
-    return {name: values for name, values in found.items() if len(values)}
-
-
-def _is_money(table: Table, name: str, values: np.ndarray, is_percent: np.ndarray) -> np.ndarray:
-    is_amount = ~is_percent & np.isfinite(values) & (values > 0)
-    has_symbol = each_distinct(table.cells[name], lambda cell: "$" in str(cell), bool)
-    bare = values[is_amount & ~has_symbol]
-    if re.search(PERCENT, table.key(name)) or not len(bare):
-        return is_amount & has_symbol
-    if re.search("(brl|usd|reais|mil|amount)", table.key(name)) or np.median(bare) > 100:
-        return is_amount & (has_symbol | (values >= 1) | (bare.max() < 1))
-    if bare.max() >= 1 and (money_multiples(table, "sum_insured") > 1).any():
-        raise InputError(
-            tr(
-                '{name}: "{headers}" could be a percentage, or money in the unit of the sums '
-                'insured. Put "%" or that unit in its header.',
-                name=table.name,
-                headers=table.headers[name],
-            )
-        )
-    return is_amount & has_symbol

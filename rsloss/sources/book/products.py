@@ -18,7 +18,7 @@ _BASES = ("payment", "loss", "limit")
 _ALL_RISKS = r"multi ?rr?iscos?|multi ?peril|mpci"
 _NAMES = {
     "band": r"faixas? (de )?(perdas?|produtividade|cobertura)|^faixa$|band",
-    "named_perils": r"granizo|riscos? nomeados?|named perils?|hail",
+    "named_perils": r"granizo|geadas?|incendio|riscos? nomeados?|named perils?|hail|frost",
     "area_yield": r"area yield|(produtividade|rendimento) (municipal|regional)"
     r"|indice de (area|produtividade|rendimento)",
     "revenue": r"faturamento|receita|revenue",
@@ -41,7 +41,7 @@ def recognise(product: str) -> str | None:
     def says(pattern: str, text: str) -> bool:
         return bool(re.search(rf"\b({pattern})\b", text))
 
-    words = fold(product.replace("+", " mais "))
+    words = re.sub(r"\b(com|sem|mais|e) replantio\b", "", _plain(product))
     named = [name for name, pattern in _NAMES.items() if says(pattern, words)]
     if named == ["named_perils"]:
         is_added = says(f"{_ALL_RISKS}|seca|drought|sem|exceto|nao|adicional|without", words)
