@@ -213,6 +213,8 @@ class Table:
     def _decimal_mark(self, name: str, typical: Range) -> str:
         """The mark that the column proves, or that its size or the other columns leave open."""
         whole = self.whole or self
+        if _are_numbers(self.cells[name]):
+            return "."
         if mark := _first_proven_mark(whole.cells[name]):
             return mark
         ambiguous = each_distinct(self.cells[name], is_ambiguous, bool)
@@ -314,10 +316,19 @@ def _parsed(cells: np.ndarray, mark: str) -> np.ndarray:
     def parse(cell: object) -> float:
         return math.inf if (value := parse_number(cell, mark)) is None else value
 
+    if _are_numbers(cells):
+        return np.where(cells == "", np.nan, cells).astype(float)
     blocks = np.array_split(cells, 1 + len(cells) // _BLOCK_ROWS)
     return np.concatenate(
         [plain_numbers(block, mark) or each_distinct(block, parse, float) for block in blocks]
     )
+
+
+def _are_numbers(cells: np.ndarray) -> bool:
+    """Whether each cell is a float or empty, as in a workbook's column of amounts."""
+    if not any(type(cell) is float for cell in cells[:100]):
+        return False
+    return pd.api.types.infer_dtype(cells[cells != ""], skipna=False) == "floating"
 
 
 def _first_proven_mark(cells: np.ndarray) -> str | None:
@@ -329,6 +340,8 @@ def _first_proven_mark(cells: np.ndarray) -> str | None:
 
 
 def _text_or_blank(cell: object) -> str:
+    if type(cell) is float and cell == cell:
+        return str(int(cell)) if cell.is_integer() else repr(cell)
     text = cell_text(cell)
     return "" if text.casefold() in MISSING and text.casefold() != "x" else text
 

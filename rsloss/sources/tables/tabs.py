@@ -34,13 +34,16 @@ def rectangle(rows: list[list[Any]]) -> list[list[Any]]:
     """Rows of one width, up to the last cell that is not blank. An empty row may stay empty."""
     while rows and (not rows[-1] or all(map(_is_blank, rows[-1]))):
         rows.pop()
-    width = 0
+    width, widths = 0, set(map(len, rows))
+    widest = max(widths, default=0)
     for row in rows:
+        if width == widest:
+            break
         if len(row) > width:
             width = next(
                 (n for n in range(len(row), width, -1) if not _is_blank(row[n - 1])), width
             )
-    for number, row in enumerate(rows):
+    for number, row in enumerate(rows if widths - {0, width} else ()):
         if row and len(row) != width:
             rows[number] = row[:width] + [""] * (width - len(row))
     return rows

@@ -25,6 +25,7 @@ SIGNATURES = (
     b"\xd0\xcf\x11\xe0",
     *(b"\x09" + bytes([version, size, 0]) for version in (0, 2, 4, 8) for size in (4, 6, 8, 16)),
 )
+_LARGEST_UNPACKED_BYTES = 30_000_000
 _DAMAGE = (struct.error, LookupError, ValueError, TypeError, ArithmeticError, AttributeError)
 
 Choose = Callable[[Mapping[str, bool]], list[str]]
@@ -59,7 +60,7 @@ def workbook_sheets(source: Source, kind: str, wanted: str | None) -> dict[str, 
 
 
 class _Parts:
-    """A zipped workbook. Calamine is given only parts that were checked, already unpacked."""
+    """A zipped workbook. Calamine is given only parts that were checked."""
 
     def __init__(self, data: bytes, name: str) -> None:
         self.name, self.names = name, checked_names(io.BytesIO(data), name)
@@ -92,11 +93,13 @@ class _Parts:
         }
 
 
-def _opened(parts: Mapping[str, bytes]) -> CalamineWorkbook:
+def _opened(parts: dict[str, bytes]) -> CalamineWorkbook:
+    """Calamine makes several copies of its file, so `parts` is emptied and a large one packed."""
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in parts.items():
-            archive.writestr(name, content)
+        for name in list(parts):
+            is_large = len(parts[name]) > _LARGEST_UNPACKED_BYTES
+            archive.writestr(name, parts.pop(name), zipfile.ZIP_DEFLATED if is_large else None, 1)
     packed.seek(0)
     return CalamineWorkbook.from_filelike(packed)
 
@@ -129,7 +132,6 @@ def _xlsx_sheets(parts: _Parts, choose: Choose) -> dict[str, Tab]:
     for tab in tabs:
         others[own[tab]], gaps[tab] = mend(parts.read(own[tab]), parts.name)
     book = _opened(others)
-    others.clear()
     for tab in tabs:
         sheet = book.get_sheet_by_name(tab)
         rows = sheet.to_python(skip_empty_area=False)
@@ -142,7 +144,7 @@ def _xlsb_sheets(parts: _Parts, choose: Choose) -> dict[str, Tab]:
         "workbook.bin", binary_sheets.xlsb_sheets(parts.read("xl/workbook.bin"))
     )
     others, sheets = parts.others(own), {}
-    for tab in _chosen(_opened(others), choose):
+    for tab in _chosen(_opened(dict(others)), choose):
         content = parts.read(own[tab])
         found, area = binary_sheets.xlsb_findings(content)
         limit = limits.MAX_SHEET_CELLS

@@ -5,6 +5,7 @@ reserves memory for the whole rectangle up to the farthest cell. An ordinary she
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,21 +59,29 @@ def awaits_calculation(workbook_xml: bytes) -> bool:
 
 
 def mend(xml: bytes, name: str, *, is_uncalculated: bool) -> tuple[bytes, Gaps]:
-    return _without_gaps(_with_spoilt_cells_as_text(xml, is_uncalculated), name)
-
-
-def _with_spoilt_cells_as_text(xml: bytes, is_uncalculated: bool) -> bytes:
+    """The sheet for calamine to read, and how to put its rows back in place."""
     found = re.search(rb"<((?:\w+:)?)sheetData", xml)
-    prefix = found[1] if found else b""
+    if found is None:
+        return xml, Gaps()
+    xml, gaps = _without_gaps(_with_spoilt_cells_as_text(xml, found[1], is_uncalculated), name)
+    return _with_merges_first(xml, found[1]), gaps
+
+
+def _with_merges_first(xml: bytes, prefix: bytes) -> bytes:
+    """Calamine parses a sheet a second time as far as its merged cells, which are at its end."""
+    start, end = xml.find(b"<%bsheetData" % prefix), xml.rfind(b"sheetData")
+    ranges = re.findall(rb"<%bmergeCell\s[^>]*?(?=/?>)" % prefix, xml[end:])
+    merges = b"<%bmergeCells>%b</%bmergeCells>" % (prefix, b"/>".join([*ranges, b""]), prefix)
+    return b"".join([xml[:start], merges, memoryview(xml)[start:]])
+
+
+def _with_spoilt_cells_as_text(xml: bytes, prefix: bytes, is_uncalculated: bool) -> bytes:
     opening = b"<%bc" % prefix
     # A formula is passed over at once if a result follows it that cannot be a placeholder.
     settled = rb"[^<]*(?:</%bf>)?\s*<%bv>%b[^<]" % (prefix, prefix, b"(?!0<)" * is_uncalculated)
     doubtful = rb"<%bf\b(?!%b)" % (prefix, settled)
-    marks = [
-        m.start()
-        for pattern in (rb' t="e"', rb" t='e'", doubtful)
-        for m in re.finditer(pattern, xml)
-    ]
+    patterns = [doubtful, rb'"e"', *[rb"'e'"] * (b"'" in xml)]
+    marks = [mark.start() for pattern in patterns for mark in re.finditer(pattern, xml)]
     starts = sorted({xml.rfind(opening, 0, mark) for mark in marks} - {-1})
     cells = [cell for start in starts if (cell := _CELL.match(xml, start))]
     texts = {cell: _spoilt_text(cell, is_uncalculated) for cell in cells}
@@ -115,12 +124,17 @@ def _column(cell: re.Match[bytes]) -> bytes:
 
 
 def _without_gaps(xml: bytes, name: str) -> tuple[bytes, Gaps]:
-    starts, rows, columns = _references(xml)
-    if _area(rows, columns) <= 4 * len(starts) + _SPARE_CELLS:
+    extents = np.array(
+        [(len(at), r.max(initial=0), c.max(initial=0)) for at, r, c in _references(xml)]
+    )
+    if (
+        not extents.size
+        or _area(extents[:, 1], extents[:, 2]) <= 4 * extents[:, 0].sum() + _SPARE_CELLS
+    ):
         return xml, Gaps()
     # Cells that hold only a style take no room in calamine.
     xml = re.sub(_TAG + rb"""(?:c|row)\s(?=[^>]*\br=["'])[^>]*/>""", b"", xml)
-    starts, rows, columns = _references(xml)
+    starts, rows, columns = np.concatenate(list(_references(xml)), axis=1)
     limits.refuse_past(limits.MAX_ROWS, rows.max(initial=0), name=name, what=tr("rows"))
     (new_rows, row_map), (new_columns, column_map) = _closed_up(rows), _closed_up(columns)
     area = _area(new_rows, new_columns)
@@ -136,15 +150,18 @@ def _area(rows: np.ndarray, columns: np.ndarray) -> int:
     return int(rows.max(initial=0)) * max(int(columns.max(initial=0)), 1)
 
 
-def _references(xml: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Where each `r="B12"` starts, with its row and column from 1. A row's own has column 0."""
+def _references(xml: bytes) -> Iterator[np.ndarray]:
+    """Where each `r="B12"` starts, with its row and column from 1. A row's own has column 0.
+
+    They come a megabyte at a time, as three rows of an array.
+    """
     data = np.frombuffer(xml, np.uint8)
     first, last = xml.find(b"sheetData"), xml.rfind(b"sheetData")
-    found = []
     for start in range(max(first, 2), last, step := 1 << 20):
         at = start + np.flatnonzero(data[start : min(start + step, last)] == ord("="))
         at = at[data[at - 1] == ord("r")]
-        at = at[(data[at - 2] <= ord(" ")) & np.isin(data[at + 1], list(b"\"'"))] + 2
+        quote = data[at + 1]
+        at = at[(data[at - 2] <= ord(" ")) & ((quote == ord('"')) | (quote == ord("'")))] + 2
         rows, columns = np.zeros((2, len(at)), np.int64)
         goes_on = np.ones(len(at), bool)
         for offset in range(_LONGEST_REFERENCE):
@@ -155,9 +172,7 @@ def _references(xml: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
                 break
             rows = np.where(is_digit, 10 * rows + digit, rows)
             columns = np.where(is_letter, 26 * columns + letter + 1, columns)
-        found.append(np.stack([at, rows, columns]))
-    starts, rows, columns = np.concatenate([np.zeros((3, 0), np.int64), *found], axis=1)
-    return starts, rows, columns
+        yield np.stack([at, rows, columns])
 
 
 def _closed_up(numbers: np.ndarray) -> tuple[np.ndarray, dict[int, int]]:
