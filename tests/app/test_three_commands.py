@@ -80,7 +80,7 @@ def test_a_book_is_followed_through_the_season(on, monkeypatch):
         paid = [risk.at["in_season", "pure_premium"]]
         assert paid[0] == pytest.approx(risk.at["heavy_tail", "pure_premium"])
 
-        for day, last in (("2026-12-21", "2026-11-30"), ("2027-02-15", "2027-01-31")):
+        for day, last in (("2026-12-21", "2026-12-18"), ("2027-02-15", "2027-02-12")):
             _, facts, risk = on(day)
             assert (facts["pre_season"], facts["as_of"]) == (False, last)
             paid.append(risk.at["in_season", "pure_premium"])

@@ -211,3 +211,10 @@ def test_a_backtest_scores_within_months_if_all_its_seasons_have_days(study, tmp
     january = skill[skill["composite"].str.startswith("01") & (skill["predictor"] == "forecast")]
     assert january["composite"].tolist() == [f"01-{day}" for day in days]
     assert january["cases"].eq(24).all()
+
+
+def test_a_short_record_of_the_months_to_come_does_not_stop_the_forecast(study, tmp_path):
+    change(tmp_path / "weather.csv", "date < '2015' and date.str.contains('-02-')", rain_mm=np.nan)
+    results = run_study(study(LOSSES, inputs=WEATHER), tmp_path / "out")
+    assert len(results["yield_forecast"]) == 12 and "remainder_yields" not in results
+    assert "rest of the season are not shown" in said(results)

@@ -95,7 +95,7 @@ def forecast_season(
     season = job.study.study.season
     with job.stage(tr("Yield forecast")):
         signal = study_signal(job, losses, observed)
-        now = Combined([_for_now(each, losses, observed) for each in signal.signals])
+        now = Combined([_for_now(job, each, losses, observed) for each in signal.signals])
         forecast = now.forecast(season, losses.as_of)
     table = job.inputs.within_scope(forecast.table)
     if table.empty:
@@ -145,15 +145,22 @@ def forecast_season(
     return _with_imagery(forecasted) if "ndvi" in forecast.signals else forecasted
 
 
-def _for_now(signal: Signal, losses: LossesSection, observed: Observed | None) -> Signal:
+def _for_now(job: Job, signal: Signal, losses: LossesSection, observed: Observed | None) -> Signal:
     """Only the study's own date has pixels, or can take one of the published lines."""
     if not (observed and isinstance(signal, NdviSignal)):
         return signal
+    zones = None
+    if observed.pixels:
+        # A new municipality with no outline borrows its biomass as it does its series.
+        measured = observed.pixels.zones[["ibge_code", "biomass"]].assign(
+            date=pd.Timestamp(today())
+        )
+        zones = job.inputs.newcomers.with_series(measured)
     return signal.with_options(
         method=losses.method,
         intercept=losses.intercept,
         slope=losses.slope,
-        zones=observed.pixels.zones if observed.pixels else None,
+        zones=zones,
     )
 
 

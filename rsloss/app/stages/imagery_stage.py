@@ -70,7 +70,7 @@ def observe_season(job: Job, losses: LossesSection, insured: Insured | None) -> 
     trained = mapper if isinstance(mapper, imagery.SoyClassifier) else None
     said = [source.notices for source in (trained, pixels, planted) if source]
     return Observed(
-        series=pd.concat([*series, pixels.series]),
+        series=job.inputs.newcomers.with_series(pd.concat([*series, pixels.series])),
         period_days=archive.period_days,
         clear_share=pixels.clear_share,
         pixels=pixels,
@@ -111,7 +111,10 @@ def observe_past(job: Job, losses: LossesSection, *, last: int) -> Observed:
             )
         )
     return Observed(
-        series=pd.concat(series), period_days=archive.period_days, clear_share=None, notices=notices
+        series=job.inputs.newcomers.with_series(pd.concat(series)),
+        period_days=archive.period_days,
+        clear_share=None,
+        notices=notices,
     )
 
 

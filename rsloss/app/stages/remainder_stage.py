@@ -11,6 +11,7 @@ from rsloss.errors import InputError
 from rsloss.imagery.calendar import season_window
 from rsloss.losses import Forecast, WeatherSignal
 from rsloss.losses.combination import combine_forecasts
+from rsloss.notices import Notice
 from rsloss.speech import tr
 
 COLUMNS = ["ibge_code", "municipality", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha"]
@@ -45,7 +46,16 @@ def complete_season(
     with job.stage(tr("The rest of the season")):
         ranked = signal.remainders(season, as_of)
         later = {year for year in asked if year >= season}
-        weather = signal.like(season, as_of, {*ranked.values(), *asked} - later)
+        try:
+            weather = signal.like(season, as_of, {*ranked.values(), *asked} - later)
+        except InputError as error:
+            if asked:
+                raise
+            unshown = Notice(
+                "The driest and wettest rest of the season are not shown. {cause}",
+                {"cause": str(error)},
+            )
+            return Completed(notices=[unshown])
         if later:
             # Only a harvest asked for by name is read beyond as_of.
             whole = weather_maker(job.inputs, losses, job.inputs.whole("weather"))()

@@ -60,13 +60,18 @@ def _rain_words(c: Context, found: Forecasted, reasons: Reasons) -> Iterator[str
             rain=worst["rain_mm"],
             normal=worst["normal_rain_mm"],
         )
+        if (
+            means["rain_mm"] > DRY_MONTH * means["normal_rain_mm"]
+            and means["weather_effect_kg_ha"] < 0
+        ):
+            yield t("The timing of the rain matters more than its total.")
     heat = means.get("tmax_above_normal_c", np.nan)
     if heat >= NOTABLE_HEAT_C:
-        yield t("The days were {heat:.1f} °C hotter than normal.", heat=heat)
+        yield t("On average, the days were {heat:.1f} °C hotter than normal.", heat=heat)
     elif heat <= -NOTABLE_HEAT_C:
-        yield t("The days were {heat:.1f} °C cooler than normal.", heat=-heat)
+        yield t("On average, the days were {heat:.1f} °C cooler than normal.", heat=-heat)
     elif np.isfinite(heat):
-        yield t("The heat was close to normal.")
+        yield t("On average, the heat was close to normal.")
 
 
 def _yield_words(c: Context, found: Forecasted, reasons: Reasons) -> Iterator[str]:
@@ -169,9 +174,10 @@ def _remainders(c: Context, found: Forecasted) -> Iterator[Block]:
         ["remainder", "like_season", "rain_to_come_mm", *yields],
         title=c.t("If the rest of the season is like an earlier one"),
         reading=c.t(
-            "Means over municipalities, with that season's weather after {last}. Today's forecast "
-            "is {now:,.0f} kg/ha. Seasons are ranked by total rain, but its timing and the heat "
-            "count too, so the wettest need not yield most.",
+            "Means over municipalities, with that season's weather after {last}. Seasons are "
+            "ranked by total rain, but its timing and the heat count too, so the wettest need not "
+            "yield most. Today's forecast of {now:,.0f} kg/ha is fitted on the season so far, so "
+            "it need not equal the median.",
             last=found.weather_last_day,
             now=found.yield_forecast["yield_kg_ha"].mean(),
         ),
