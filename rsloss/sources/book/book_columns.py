@@ -34,6 +34,7 @@ from rsloss.sources.tables.sheets import Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import fold, header_key
 
+_TELLING = 250
 _CANCELLED = "cancel(ad[ao]|amento|l?ed|l?ation)?"
 
 
@@ -87,7 +88,7 @@ def read_own_list(sheet: Sheet, keep: Sequence[str] = ()) -> Table | None:
     table = _with_kinds_of_cover(table)
     slots = [name for name in table.cells if name.startswith("?")]
     for slot in sorted(slots, key=lambda slot: not re.fullmatch(PRODUCT, table.key(slot))):
-        values = [text for text in pd.unique(table.text(slot)) if text]
+        values = _telling_values(table, slot)
         column = Column(slot, table.headers[slot], values)
         table = _renamed(table, slot, role_of(table, column) if values else None)
     if "product" not in table and any(map(recognise, pd.unique(table.text("crop")))):
@@ -106,6 +107,15 @@ def read_own_list(sheet: Sheet, keep: Sequence[str] = ()) -> Table | None:
     kept = {header: name for name, header in table.headers.items() if name.startswith(KEPT)}
     uses = tuple((text, name or kept.get(text, "")) for text, name in table.uses)
     return replace(table, whole=None, uses=uses)
+
+
+def _telling_values(table: Table, slot: str) -> list[str]:
+    """A column's distinct, filled cells. Of figures and dates, the first few tell all there is."""
+    cells = pd.unique(table.cells[slot])
+    if not re.search(r"[^\W\d]", "".join(cell for cell in cells if type(cell) is str)):
+        cells = cells[:_TELLING]
+    texts = replace(table, cells={slot: cells}, rows=table.rows[: len(cells)]).text(slot)
+    return [text for text in pd.unique(texts) if text]
 
 
 def _without_second_meanings(header: Header, sheet: Sheet) -> Header:
