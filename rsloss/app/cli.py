@@ -113,6 +113,7 @@ def demo(
             out=out / "policies.toml",
         )
     )
+    _say(tr("For a reserve from a book and its claims: rsloss run {out}", out=out / "reserve.toml"))
 
 
 @app.command()
