@@ -21,7 +21,6 @@ from rsloss.app.stages.pre_season_stage import PreSeason
 from rsloss.app.stages.premium_stage import Charged
 from rsloss.app.stages.rating_stage import Priced, Rated
 from rsloss.app.stages.reading_stage import Sources
-from rsloss.app.stages.reserve_stage import Reserved
 from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
 from rsloss.app.stages.risk_stage import AnySeason, AtRisk
 from rsloss.app.stages.stage_result import StageResult
@@ -29,10 +28,9 @@ from rsloss.app.stages.tail_backtest_stage import TailScores
 from rsloss.app.stages.tail_shares_stage import TailShares
 from rsloss.app.stages.treaty_stage import Measured
 from rsloss.app.stages.weather_stage import WeatherChecks
-from rsloss.app.stages.whole_reserve import WholeReserve
 from rsloss.ledger import Insured, Reconciled
 from rsloss.pricing import Premiums
-from rsloss.season import Settled
+from rsloss.season import Reserved, Settled, WholeReserve
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -18,6 +18,7 @@ from rsloss.app.shelf import Given, Shelf
 from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
+from rsloss.sources.book.claim_history import Register
 from rsloss.sources.places.newcomers import Newcomers, find_newcomers
 from rsloss.sources.reading import ColumnUse
 from rsloss.sources.series.weather_credits import is_from_power, weather_credits
@@ -55,6 +56,7 @@ class Inputs:
         self.columns: dict[str, tuple[ColumnUse, ...]] = {}
         self._tables: dict[str, pd.DataFrame] = {}
         self._ledger: sources.Ledger | None = None
+        self._register: Register | None = None
 
     def steps(self) -> list[Callable[[], object]]:
         """Everything there is to read, in pieces that can each fail alone."""
@@ -245,6 +247,13 @@ class Inputs:
             self.table("exposure")
         return self._ledger
 
+    @property
+    def register(self) -> Register | None:
+        """The claims to date; None without any."""
+        if self.study.inputs.claims_to_date:
+            self.table("claims_to_date")
+        return self._register
+
     @cached_property
     def bases(self) -> pd.DataFrame | None:
         """`adjusters.bases`: a table of bases, or the municipalities that host one."""
@@ -349,6 +358,8 @@ class Inputs:
         self.columns[kind] = reading.columns
         if isinstance(reading, sources.Ledger):
             self._ledger = reading
+        if isinstance(reading, Register):
+            self._register = reading
         self.notices += reading.notices
         if kind == "weather":
             self.notices += weather_credits([path for path in paths if isinstance(path, Path)])

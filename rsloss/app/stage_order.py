@@ -152,8 +152,8 @@ def _weather_checks(job: Job, found: Findings) -> Findings:
 def _reserve(job: Job, found: Findings) -> Findings:
     if not (found.insured and (settled := found.settled) and found.sources):
         return found
-    reserved = set_reserve(job, found.insured, settled)
     day = found.dated.as_of if found.dated else None
+    reserved = set_reserve(job, settled, day)
     moved = explain_movement(job, found.sources, settled, reserved, _settled_again, as_of=day)
     return replace(found, reserved=reserved, moved=moved)
 

@@ -18,8 +18,11 @@ from rsloss.app.stages.shared_rows import refuse_shared_rows
 from rsloss.app.stages.tail_backtest_stage import score_tail
 from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
 from rsloss.app.stages.treaty_stage import measure_book, measure_gross
-from rsloss.app.stages.whole_reserve import add_reserves
+from rsloss.app.stages.whole_reserve import add_movements
 from rsloss.ledger.reconciling import reconcile_crops
+from rsloss.season import add_reserves
+from rsloss.season.breakdown import in_step
+from rsloss.season.reserve_tables import is_all_ahead
 from rsloss.speech import tr
 
 
@@ -63,7 +66,7 @@ def run_crops(job: Job, jobs: Sequence[Job]) -> tuple[Findings, list[Findings]]:
 
 def _with_the_whole(crop: Findings, whole: Findings) -> Findings:
     """The only crop's tables are the book's."""
-    own = ("terms", "sources", "notices", "left_out", "whole_reserve")
+    own = ("terms", "sources", "notices", "left_out")
     shared = {f.name: getattr(whole, f.name) for f in fields(whole) if f.name not in own}
     return replace(crop, **{name: part for name, part in shared.items() if part is not None})
 
@@ -144,23 +147,29 @@ def _charged(job: Job, found: Findings) -> Findings:
 
 def _this_season(job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Findings]) -> Findings:
     """The crops' reserves added up, and the book broken down."""
-    books, reserves = [], []
-    for number, (own, found) in enumerate(zip(jobs, crops, strict=True)):
-        figures = (
-            found.settled.figures(own.study.crop, map_tasks=job.map) if found.settled else None
-        )
-        ranks = found.any_season.simulations[-1].losses if found.any_season else None
-        if figures and ranks is not None and len(crops) > 1:
-            # Crops depend on one another this season as they do in any.
-            figures = figures.in_step_with(ranks.iloc[:, -1].to_numpy(), seed=number)
-        if found.insured:
-            books.append(CropBook(own.study.crop, found.insured, found.premiums, figures))
-        if found.reserved:
-            reserves.append((found.reserved, found.moved and found.moved.movement, ranks))
+    named = {own.study.crop: found for own, found in zip(jobs, crops, strict=True)}
+    reserves = {crop: found.reserved for crop, found in named.items() if found.reserved}
+    ranks = {
+        crop: found.any_season.simulations[-1].losses.iloc[:, -1].to_numpy()
+        for crop, found in named.items()
+        if found.any_season and len(crops) > 1
+    }
+    added = add_reserves(reserves, ranks) if reserves else None
+    parts = dict(added.crops) if added else {}
+    if added and not added.registered and is_all_ahead(parts.values()):
+        # Before any crop is sown there is no reserve to break down, only the season's cost.
+        seasons = {
+            c: f.settled.figures(c, map_tasks=job.map) for c, f in named.items() if f.settled
+        }
+        parts = in_step(seasons, ranks)
+    if added and len(crops) > 1:
+        moved = [found.moved and found.moved.movement for found in crops if found.reserved]
+        movement = add_movements(moved, job.study.contract.coverage)
+        added = replace(added, of_several=added.reserve_total, movement=movement)
+    books = [
+        CropBook(crop, found.insured, found.premiums, parts.get(crop))
+        for crop, found in named.items()
+        if found.insured
+    ]
     simulated = whole.any_season.simulations[-1] if whole.any_season else None
-    levels = job.study.contract.coverage
-    return replace(
-        whole,
-        grouped=group_book(job, books, simulated),
-        whole_reserve=add_reserves(reserves, levels) if reserves and len(crops) > 1 else None,
-    )
+    return replace(whole, grouped=group_book(job, books, simulated), whole_reserve=added)

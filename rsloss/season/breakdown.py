@@ -26,6 +26,7 @@ AMOUNTS = [
     "paid",
     "outstanding",
     "expected_ultimate",
+    "unexpired_risk",
 ]
 MOST_RANGES = 500
 """Of more groups than this, only the largest get a range."""
@@ -61,7 +62,7 @@ def figures_of(
 ) -> Figures:
     """With no claims among the `amounts`, the ultimate is the expected indemnity."""
     known = {"paid": 0.0, "outstanding": 0.0, "expected_ultimate": amounts["expected_indemnity"]}
-    own = pd.DataFrame(policies).assign(crop=crop, **(known | dict(amounts)))
+    own = pd.DataFrame(policies).assign(crop=crop, **{"unexpired_risk": 0.0, **known, **amounts})
     own["policies"] = policy_counts(own)
     if simulation is None:
         return Figures(own)
@@ -98,6 +99,18 @@ def tail_parts(simulation: Simulation, crops: Mapping[str, pd.DataFrame]) -> lis
         pd.DataFrame(policies).loc[mean.index].assign(crop=crop, tvar_99=mean)
         for (crop, policies), mean in zip(crops.items(), means, strict=True)
     ]
+
+
+def in_step(parts: Mapping[str, Figures], ranks: Mapping[str, Floats] | None) -> dict[str, Figures]:
+    """Crops depend on one another this season as their `ranks` do: their losses in any season.
+
+    With no ranks, every crop has its worst outcome at once, which gives the widest range.
+    """
+    sizes = [len(part.totals) for part in parts.values() if part.totals is not None]
+    if not ranks and len(sizes) < 2:
+        return dict(parts)
+    ranks = ranks or dict.fromkeys(parts, np.arange(max(sizes), dtype=float))
+    return {c: part.in_step_with(ranks[c], seed=n) for n, (c, part) in enumerate(parts.items())}
 
 
 def whole_draws(parts: Sequence[Figures]) -> Floats | None:

@@ -16,6 +16,7 @@ from rsloss.notices import Notice
 from rsloss.pricing import Premiums
 from rsloss.published import StageResult, Table, leaving
 from rsloss.season.breakdown import Figures, breakdown, figures_of
+from rsloss.season.reserve import reserve
 from rsloss.speech import tr
 
 NO_RATE = Notice("No premium rate at one or more coverage levels.")
@@ -71,6 +72,8 @@ class Settled(StageResult):
     def by(self, *columns: str) -> pd.DataFrame:
         """The book's figures by `state`, a column of the ledger, or a header that it kept."""
         return breakdown([self.figures()], columns)
+
+    reserve = reserve
 
     def _repr_html_(self) -> str:
         return book_totals(self.money).to_html(index=False)

@@ -64,14 +64,14 @@ def test_with_every_claim_closed_the_ultimate_is_what_was_paid_and_no_one_is_sen
     assert results["adjuster_bases"]["adjusters"].sum() == 0
 
 
-def test_closed_claims_replace_their_forecast_and_open_ones_are_a_floor(run):
+def test_with_no_learning_closed_claims_replace_their_forecast_and_open_ones_are_a_floor(run):
     results = run(
         "Nº Apólice;Valor Pago (R$);Reserva (R$);Situação\n"
         "001;12.000,00;0,00;Liquidado\n"
         "003;100.000,00;0,00;Liquidado\n"
         "003;0,00;400.000,00;Em regulação\n"
         "005;7.000,00;0,00;Pago\n006;0,00;8.000,00;Aberto\n=999;9.000,00;0,00;Pago\n",
-        rest=f"{SEASON}[adjusters]\n",
+        rest=f"{SEASON}[adjusters]\n[reserve]\nlearn = false\n",
     )
     forecast, row = by_policy(results), results["reserve"].set_index("ibge_code").loc[A]
     expected = [112_000, 400_000, 512_000 + forecast["002"], forecast["002"]]
@@ -106,7 +106,8 @@ def test_a_municipality_s_row_closes_it_but_one_farm_s_claim_does_not(run, tmp_p
         "ibge_code,coverage,loss_share,loss_cost\n"
         + "".join(f"{c},{level},0.5,{level / 8}\n" for c in (A, B, C) for level in (0.7, 0.8))
     )
-    given = {"book": None, "rest": "", "inputs": 'loss_shares = "shares.csv"'}
+    rest = "[reserve]\nlearn = false\nvalued_on = 2009-02-15\n"
+    given = {"book": None, "rest": rest, "inputs": 'loss_shares = "shares.csv"'}
     claims = f"{A},5,0,1\n{B},1000,2000,0\n{C},0,400000,0\n9900040,70,0,0\n4127700,9,0,1\n"
     results = run(f"ibge_code,paid,outstanding,closed\n{claims}", **given)
     reserve = results["reserve"].set_index("ibge_code")

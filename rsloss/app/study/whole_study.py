@@ -12,6 +12,7 @@ from portfolio.treaties import QuotaShare, Tower
 from rsloss.app.study import sections
 from rsloss.app.study.fetch import FetchSection
 from rsloss.app.study.products import ProductSection
+from rsloss.app.study.reserve import ReserveSection
 from rsloss.app.study.setting_types import Section
 from rsloss.app.study.treaties import ProgrammeSection, TreatySection
 from rsloss.app.study.what_if import WhatIfSection
@@ -59,6 +60,7 @@ class Study(Section):
     products: dict[str, ProductSection] = Field(default_factory=dict)
     imagery: sections.ImagerySection = sections.ImagerySection()
     losses: sections.LossesSection | None = None
+    reserve: ReserveSection = ReserveSection()
     rating: sections.RatingSection | None = None
     revenue: sections.RevenueSection | None = None
     pooling: sections.PoolingSection | None = None
