@@ -106,7 +106,7 @@ def test_a_municipality_s_row_closes_it_but_one_farm_s_claim_does_not(run, tmp_p
         "ibge_code,coverage,loss_share,loss_cost\n"
         + "".join(f"{c},{level},0.5,{level / 8}\n" for c in (A, B, C) for level in (0.7, 0.8))
     )
-    rest = "[reserve]\nlearn = false\nvalued_on = 2009-02-15\n"
+    rest = "[reserve]\nlearn = false\nvalued_on = 2022-02-15\n"
     given = {"book": None, "rest": rest, "inputs": 'loss_shares = "shares.csv"'}
     claims = f"{A},5,0,1\n{B},1000,2000,0\n{C},0,400000,0\n9900040,70,0,0\n4127700,9,0,1\n"
     results = run(f"ibge_code,paid,outstanding,closed\n{claims}", **given)
