@@ -1,7 +1,6 @@
 """Write a file that was understood, and the answers about it, into the study."""
 
 import datetime as dt
-import shutil
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -21,21 +20,17 @@ def adopt(workspace: Workspace, intake: Intake) -> None:
     changes: dict[tuple[str, ...], Any] = dict(intake.changes)
     if intake.layout or kind in settings.get("layout", {}):
         changes["layout", kind] = intake.layout
-    if not intake.save_as:
-        changes["inputs", kind] = intake.files[0] if len(intake.files) == 1 else intake.files
-        changes |= {("crops", crop, "inputs", kind): None for crop in settings.get("crops", {})}
+    changes["inputs", kind] = intake.files[0] if len(intake.files) == 1 else intake.files
+    changes |= {("crops", crop, "inputs", kind): None for crop in settings.get("crops", {})}
     if day := intake.entered.get("as_of", [""])[0]:
         changes |= date_changes(settings, dt.date.fromisoformat(day))
     text = workspace.text() if workspace.has_study else _first_study(workspace, intake)
     text = edited(text, changes)
     if faults := workspace.study(text)[1]:
         raise InputError("\n".join(faults))
-    if intake.save_as:
-        target = workspace.inside(intake.save_as)
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(workspace.inside(intake.files[0]), target)
     workspace.save_study(text)
-    _forget_failure(workspace, intake)
+    if (failures := workspace.note("fetch") or {}).pop(kind, None):
+        workspace.save_note("fetch", failures)
 
 
 def _first_study(workspace: Workspace, intake: Intake) -> str:
@@ -50,13 +45,3 @@ def _first_study(workspace: Workspace, intake: Intake) -> str:
             layout=layout_of(intake),
         )
         return path.read_text(encoding="utf-8")
-
-
-def _forget_failure(workspace: Workspace, intake: Intake) -> None:
-    """A download by hand leaves the input's other addresses, and a file of one's own none."""
-    failures = workspace.note("fetch") or {}
-    if failure := failures.pop(intake.kind, None):
-        rest = [pair for pair in failure["by_hand"] if pair[1] != intake.save_as]
-        if intake.save_as and rest:
-            failures[intake.kind] = failure | {"by_hand": rest}
-        workspace.save_note("fetch", failures)

@@ -7,10 +7,11 @@ from typing import Any
 from flask import abort, g, redirect, render_template, request, url_for
 from werkzeug.exceptions import RequestEntityTooLarge
 
+from rsloss.app.fetching import TARGETS
 from rsloss.app.page import intake
 from rsloss.app.page.frame import begin, go, screens
 from rsloss.app.page.guards import too_large
-from rsloss.app.page.holdings import holdings, is_fetched, lacking
+from rsloss.app.page.holdings import fetched, holdings, lacking
 from rsloss.app.page.study_edits import date_changes, edited, value_at
 from rsloss.app.page.words import input_name
 from rsloss.errors import InputError
@@ -35,7 +36,7 @@ def files(faults: dict[str, str] | None = None) -> Any:
         failures=g.workspace.note("fetch") or {},
         is_dated=any(forecasts),
         as_of=request.form.get("as_of", next((f.as_of or "" for f in forecasts if f), "")),
-        can_fetch=study is not None and request.blueprint != "demo" and is_fetched(study),
+        fetched=fetched(study) if study and request.blueprint != "demo" else [],
         samples=_samples(),
         input_name=input_name,
         kinds=intake,
@@ -55,7 +56,9 @@ def bring(kind: str) -> Any:
     try:
         with g.tasks.lock:
             g.tasks.refuse_if_busy()
-            brought = intake.Intake(kind=kind, files=_brought(kind), save_as=_target(kind))
+            if "address" in request.form:
+                return _take_by_hand(kind, request.form["address"])
+            brought = intake.Intake(kind=kind, files=_brought(kind))
             brought.layout = value_at(g.workspace.settings(), ["layout", kind]) or {}
             intake.save(g.workspace, brought)
             return begin("read", brought.key)
@@ -81,15 +84,32 @@ def _brought(kind: str) -> list[str]:
     return [p for p in kept if PurePath(p).suffix.lower() not in _BESIDE_A_SHAPEFILE] or kept
 
 
-def _target(kind: str) -> str:
-    """Where a download by hand belongs. The request gives only which address it came from."""
-    failure = (g.workspace.note("fetch") or {}).get(kind, {})
-    return str(dict(failure.get("by_hand", ())).get(request.form.get("address"), ""))
+def _take_by_hand(kind: str, address: str) -> Any:
+    """Save a reply where `fetch` looks for it. The request says only which address gave it."""
+    failures = g.workspace.note("fetch") or {}
+    wanted = failures.get(kind, {}).get("by_hand", {})
+    target = g.workspace.inside(wanted.pop(address, None) or abort(404))
+    if not (upload := request.files.get("file")):
+        raise InputError(g.t("Choose a file first."))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    upload.save(target)
+    g.workspace.save_note("fetch", failures)
+    return go("files", _anchor="public") if wanted else begin("fetch")
 
 
 @screens.post("/fetch")
 def fetch() -> Any:
-    return begin("fetch")
+    """With `instead`, an input that names the user's own file goes back to being downloaded."""
+    with g.tasks.lock:
+        g.tasks.refuse_if_busy()
+        key, study = request.form.get("instead"), g.workspace.study()[0]
+        if study and key in intake.PUBLIC:
+            changes = {
+                ("inputs", key): f"{study.fetch.folder}/{TARGETS[key]}",
+                ("layout", key): None,
+            }
+            g.workspace.save_study(edited(g.workspace.text(), changes))
+        return begin("fetch")
 
 
 @screens.post("/run")

@@ -23,7 +23,10 @@ def what_if(t: Language) -> Form:
         Field("farm_spread", t("Farm spread"), "percent", t("Empty keeps the study's.")),
     ]
     start = {"name": t("Yields a tenth lower"), "yield_change": -0.1}
-    rows = Rows("what_if", fields, {"": (t("Scenario"), t("Add a scenario"), start)})
+    hint = t(
+        "A scenario changes one thing or several. Each is shown beside the study as it stands."
+    )
+    rows = Rows("what_if", fields, {"": (t("Scenario"), t("Add a scenario"), start)}, hint)
     return Form(t, {"": [rows]})
 
 
@@ -66,14 +69,14 @@ def _treaties(t: Language) -> Rows:
         "corridor.to": t("Loss corridor to"),
         "corridor.share": t("Cedant's share of the corridor"),
     }
-    bases = [("loss_ratio", t("Percent of the premium")), ("amount", t("Amounts of money"))]
+    bases = [("loss_ratio", t("% of premium")), ("amount", t("Money"))]
     fields: list[Field | Rows] = [
         Field("basis", t("Terms are in"), "choice", "", "loss_ratio", bases, only=stop),
         *(Field(key, label, "size", hint, only=stop) for key, label, hint in sizes),
         Field("share", t("Share placed"), "percent", default=1, only=stop),
         Field("share", t("Share ceded"), "percent", only=quota),
         Field("commission", t("Commission"), "percent", t("Of the ceded premium."), only=quota),
-        Field("applies_to.state", t("Only these states"), "list", "PR; MS", rare=True),
+        Field("applies_to.state", t("Only these states"), "list", t("Such as PR; MS."), rare=True),
         Field(
             "applies_to.crop", t("Only these crops"), "several", choices=crop_names(t), rare=True
         ),
@@ -148,7 +151,7 @@ def settings(t: Language) -> Form:
     formats = [("plain", t("Commas and decimal points")), ("excel_br", t("For Excel in Brazil"))]
     study = [
         Field("study.name", t("Name"), "text"),
-        Field("study.scope", t("States"), "places", "PR; MS"),
+        Field("study.scope", t("States"), "places", t("Such as PR; MS.")),
         Field(
             "study.breakdown",
             t("Break the figures down by"),

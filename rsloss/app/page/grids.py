@@ -30,6 +30,7 @@ def grid(rows: pd.DataFrame, columns: Sequence[str], *, link: str = "") -> Grid 
         return None
     rows = rows.rename(columns={"paid": "paid_to_date"}).replace("", None)
     held = [name for name in columns if name in rows and rows[name].notna().any()]
+    held = [name for name in held if name != "crop" or len(shown().parts) > 1]
     addresses = [""] * len(rows)
     if link in held:
         column, screen, argument = _LEADS_TO[link]
@@ -41,5 +42,7 @@ def grid(rows: pd.DataFrame, columns: Sequence[str], *, link: str = "") -> Grid 
 
 def state_grid() -> Grid | None:
     rows = shown().rows("breakdown", "WHERE \"by\" = 'state' ORDER BY expected_ultimate DESC")
+    if len(rows) < 2:
+        return None
     columns = ["state", "policies", "sum_insured", "expected_ultimate", "loss_ratio"]
     return grid(rows.rename(columns={"group": "state"}), columns, link="state")

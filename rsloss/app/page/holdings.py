@@ -33,14 +33,15 @@ def holdings(study: Study) -> dict[str, Holding]:
     return found
 
 
-def is_fetched(study: Study) -> bool:
-    """Whether the study names any input that can be downloaded."""
-    return any(
-        Path(pattern).is_relative_to(Path(study.fetch.folder, Path(target).parts[0]))
+def fetched(study: Study) -> set[str]:
+    """The inputs that the study names where they are downloaded to."""
+    return {
+        key
         for own in map(study.for_crop, study.crops)
         for key, target in TARGETS.items()
         for pattern in getattr(own.inputs, key)
-    )
+        if Path(pattern).is_relative_to(Path(study.fetch.folder, Path(target).parts[0]))
+    }
 
 
 def lacking(workspace: Workspace) -> list[str]:

@@ -39,12 +39,11 @@ class Understanding(BaseModel):
 
 
 class Intake(BaseModel):
-    """`files` are paths from the study. A file for `save_as` stands in for a download."""
+    """`files` are paths from the study."""
 
     key: str = Field(default_factory=lambda: secrets.token_hex(4))
     kind: str
     files: list[str]
-    save_as: str = ""
     layout: dict[str, Any] = {}
     seen: Understanding | None = None
     entered: dict[str, list[str]] = {}

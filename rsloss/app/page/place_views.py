@@ -82,13 +82,12 @@ def municipality() -> Any:
         }
         for number, (_, row) in enumerate(rows.iterrows())
     ]
-    columns = [name for name in _POLICIES if name != "crop" or len(crops) > 1]
     return render_template(
         "municipality.html",
         place=rows.iloc[0],
         state=find_state(rows["state"].iloc[0]),
         crops=crops,
-        **_page("policies", columns, "policy_id", {"ibge_code": code}),
+        **_page("policies", _POLICIES, "policy_id", {"ibge_code": code}),
     )
 
 

@@ -79,7 +79,6 @@ def overview() -> Any:
     largest = shown().rows(
         "places", "ORDER BY expected_ultimate DESC LIMIT ?", [5 if states else 9]
     )
-    crop = ["crop"] if len(shown().parts) > 1 else []
     return render_template(
         "overview.html",
         report=summary,
@@ -88,7 +87,7 @@ def overview() -> Any:
         rest=[block for block in rest if block.get("tone") != "warning"],
         mapped=mapped,
         states=states,
-        largest=grid(largest, ["municipality", *crop, "expected_ultimate"], link="municipality"),
+        largest=grid(largest, ["municipality", "crop", "expected_ultimate"], link="municipality"),
         data=script_data(g.t, sections, mapped.outlines if mapped else {}),
     )
 

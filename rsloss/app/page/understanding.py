@@ -98,15 +98,8 @@ def _public(
     if intake.kind != "municipalities":
         options["places"] = _places(study)
     crops = study.crops if study and intake.kind == "yields" else ()
-    readings, faults = [], []
-    for own in [{"crop": crop} for crop in crops] or [{}]:
-        try:
-            readings.append(getattr(sources, f"read_{intake.kind}")(paths, **options, **own))
-        except InputError as error:
-            faults.append(error)
-    # One of several downloads need hold only one of the crops.
-    if faults and not (intake.save_as and readings):
-        raise faults[0]
+    reader = getattr(sources, f"read_{intake.kind}")
+    readings = [reader(paths, **options, **own) for own in [{"crop": c} for c in crops] or [{}]]
     seen.totals = {"rows": sum(len(each.table) for each in readings)}
     return readings
 

@@ -56,7 +56,7 @@ def fetch(workspace: Workspace, tell: Tell) -> Screen:
             failures[failure.key] = {
                 "cause": workspace.shorten(failure.cause),
                 "advice": workspace.shorten(failure.advice),
-                "by_hand": [(each.address, str(each.save_as)) for each in failure.by_hand],
+                "by_hand": {each.address: str(each.save_as) for each in failure.by_hand},
             }
     workspace.save_note("fetch", failures)
     return "files", {"_anchor": "public" if failures else "run"}
