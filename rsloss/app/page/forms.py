@@ -104,7 +104,8 @@ class Form:
         names = sorted(_names(self.fields, entered, ""), key=len, reverse=True)
         found: dict[str, str] = {}
         for fault in faults:
-            name = next((n for n in names if re.match(rf"{re.escape(n)}\W", fault)), "")
+            place = re.sub(r"]: (?=\w+ = )", "].", fault)
+            name = next((n for n in names if re.match(rf"{re.escape(n)}\W", place)), "")
             found[name] = f"{found.get(name, '')}\n{fault}".strip()
         return found
 

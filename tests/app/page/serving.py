@@ -41,7 +41,7 @@ def chromium():
 
 
 @contextmanager
-def visiting(browser, address, *, locale="en-GB", size=LAPTOP):
+def visiting(browser, address, screen="", *, locale="en-GB", size=LAPTOP, charts=False):
     """A tab. A script's error, or a request for any other address, fails the test."""
     faults, own = [], address.partition("?")[0]
     viewport = dict(zip(("width", "height"), size, strict=True))
@@ -51,8 +51,12 @@ def visiting(browser, address, *, locale="en-GB", size=LAPTOP):
     context.on("console", lambda said: "Content Security" in said.text and faults.append(said.text))
     context.on("request", lambda r: r.url.startswith((own, "data:")) or faults.append(r.url))
     context.on("response", lambda reply: reply.status >= 500 and faults.append(reply.url))
+    if not charts:  # Drawing them takes most of the browser's time.
+        context.route("**/plotly.js", lambda route: route.fulfill(body="Plotly = {react() {}}", content_type="text/javascript"))
     page = context.new_page()
-    page.goto(address)
+    if screen:
+        context.request.get(address, max_redirects=0)
+    page.goto(own + screen if screen else address)
     try:
         yield page
     finally:

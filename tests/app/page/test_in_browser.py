@@ -39,17 +39,15 @@ def by_command(folder, out):
     return read_output(out / "reserve_total.csv").iloc[0][list(HEADLINE)].to_dict()
 
 
-def drawn_movement(page):
-    blocks = json.loads(page.locator("#data").text_content())["blocks"].values()
-    traces = (trace for block in blocks if block and "traces" in block for trace in block["traces"])
-    return [trace["text"] for trace in traces if trace.get("type") == "waterfall"]
+def movement_in(html):
+    """The labels of each waterfall chart, of the page or of a report."""
+    data = json.loads(html.partition('id="data" type="application/json">')[2].split("</script")[0])
+    charts = (block for block in data["blocks"].values() if block and "traces" in block)
+    return [t["text"] for chart in charts for t in chart["traces"] if t.get("type") == "waterfall"]
 
 
-def report_movement(browser, out):
-    with browser.new_context(offline=True, java_script_enabled=False) as context:
-        page = context.new_page()
-        page.goto((out / "report.html").as_uri())
-        return drawn_movement(page)
+def movements(page, out):
+    return movement_in(page.content()), movement_in((out / "report.html").read_text("utf-8"))
 
 
 def test_the_desk_s_files_from_an_empty_folder_to_a_reserve_and_its_movement(
@@ -58,8 +56,8 @@ def test_the_desk_s_files_from_an_empty_folder_to_a_reserve_and_its_movement(
     desk, folder = reference_data / "claims" / "season_2021_22", tmp_path / "desk"
     monkeypatch.setenv("RSLOSS_TODAY", "2022-03-01")
     with (
-        isolated(desk_world(reference_data), monkeypatch) as services,
         served(folder) as address,
+        isolated(desk_world(reference_data), monkeypatch) as services,
         visiting(browser, address) as page,
     ):
         bring(page, "exposure", desk / "bordero.xlsx")
@@ -90,7 +88,8 @@ def test_the_desk_s_files_from_an_empty_folder_to_a_reserve_and_its_movement(
             assert page.get_by_label("Valuation date").input_value() == day
             press(page, "Use this file")
             assert headline(page) == pytest.approx(by_command(folder, tmp_path / "out"), rel=1e-9)
-        assert drawn_movement(page) == report_movement(browser, tmp_path / "out") != []
+        ours, theirs = movements(page, tmp_path / "out")
+        assert ours == theirs != []
         assert not any(server.requests for server in services.servers)
 
         page.locator("[data-grid=states]").get_by_text("PR").click()
@@ -113,14 +112,13 @@ def demo(browser, tmp_path_factory):
             bring(page, "claims_to_date", folder / "inputs" / "claims_2022-02-28.xlsx")
             press(page, "Use this file")
             seen["second"] = headline(page), by_command(folder, out)
-            seen["movement"] = drawn_movement(page), report_movement(browser, out)
+            seen["movement"] = movements(page, out)
         yield address, folder, out, seen
 
 
 @contextmanager
 def in_demo(browser, demo, **options):
-    with visiting(browser, demo[0], **options) as page:
-        page.goto(page.url + "demo/")
+    with visiting(browser, demo[0], "demo/overview", **options) as page:
         yield page
 
 
@@ -129,7 +127,8 @@ def test_the_demo_s_two_valuations_and_their_movement_are_the_command_s(browser,
     for ours, theirs in (seen["first"], seen["second"]):
         assert ours == pytest.approx(theirs, rel=1e-9)
     assert seen["movement"][0] == seen["movement"][1] != []
-    with in_demo(browser, demo) as page:
+    with in_demo(browser, demo, charts=True) as page:
+        assert page.locator(".waterfalllayer .point").count() > 2
         assert page.locator(".top .stamp").inner_text() == "Simulated data"
         press(page, "Valuations")
         press(page, "Nº 1, at 31 Jan 2022")
@@ -176,7 +175,6 @@ def test_every_screen_fits_a_phone_in_portuguese_and_labels_its_fields(browser, 
     with in_demo(browser, demo, locale="pt-BR", size=PHONE) as page:
         screens = page.locator("#screens > a").evaluate_all("links => links.map(a => a.href)")
         assert len(screens) == 12
-        page.route("**/plotly.js", lambda route: route.fulfill(body="Plotly = {react() {}}"))
         for screen in screens:
             page.goto(screen)
             assert page.evaluate("document.documentElement.scrollWidth") == PHONE[0], screen
@@ -215,8 +213,8 @@ def test_a_wrong_file_then_a_question_that_next_week_s_file_does_not_raise(
         (tmp_path / f"week {week}.csv").write_text(head + row, encoding="utf-8")
     world = small_world()
     with (
-        isolated(world, monkeypatch) as services,
         served(folder) as address,
+        isolated(world, monkeypatch) as services,
         visiting(browser, address) as page,
     ):
         bring(page, "exposure", tmp_path / "photo.xlsx")

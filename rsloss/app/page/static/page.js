@@ -58,14 +58,16 @@
   });
 
   each("[data-poll]", async (area) => {
-    for (;;) {
+    let isLeaving = false;
+    addEventListener("beforeunload", () => (isLeaving = true));
+    while (!isLeaving) {
       try {
         const reply = await fetch(area.dataset.poll);
         const progress = reply.ok ? await reply.json() : {};
-        if (!progress.running) return location.reload();
+        if (!progress.running) return isLeaving || location.reload();
         area.innerHTML = progress.html;
       } catch {
-        area.querySelector(".now span").textContent = area.dataset.stopped;
+        if (!isLeaving) area.querySelector(".now span").textContent = area.dataset.stopped;
         await new Promise((resume) => setTimeout(resume, 2000));
       }
     }
