@@ -72,7 +72,7 @@ def overview() -> Any:
     summary = report(["summary"]) or abort(404)
     mapped = report(["map"], request.args.get("map"))
     blocks = [b for b in summary.blocks if b["kind"] != "links"]
-    head = list(takewhile(lambda b: b["kind"] == "figures" or b.get("tone") == "lead", blocks))
+    head = list(takewhile(lambda block: _is_headline(block, blocks[0]), blocks))
     rest = blocks[len(head) :]
     sections = [*summary.sections, *(mapped.sections if mapped else ())]
     states = state_grid()
@@ -90,6 +90,12 @@ def overview() -> Any:
         largest=grid(largest, ["municipality", "crop", "expected_ultimate"], link="municipality"),
         data=script_data(g.t, sections, mapped.outlines if mapped else {}),
     )
+
+
+def _is_headline(block: dict[str, Any], first: dict[str, Any]) -> bool:
+    """A reserve is for no one coverage level, and the forecast that follows it is for each."""
+    is_answer = block["kind"] == "figures" or block.get("tone") == "lead"
+    return is_answer and (block["coverage"] is None) == (first["coverage"] is None)
 
 
 @screens.get("/<any(reserve, breakdown):name>")

@@ -63,6 +63,7 @@ def test_the_desk_s_files_from_an_empty_folder_to_a_reserve_and_its_movement(
         bring(page, "exposure", desk / "bordero.xlsx")
         assert "R$\xa0614,938,136.59" in page.locator("[data-total=sum_insured]").inner_text()
         assert "Produtor 0" not in page.content() and page.locator(".question").count() == 0
+        page.get_by_label("PR", exact=True).uncheck()  # One state of the two keeps this quick.
         press(page, "Use this file")
 
         press(page, "Settings")
@@ -77,8 +78,7 @@ def test_the_desk_s_files_from_an_empty_folder_to_a_reserve_and_its_movement(
         press(page, "Get the public data")
         states = page.locator("[data-input] .badge").all_inner_texts()
         assert states == ["Ready", "Ready", "Download failed"]
-        monthly = reference_data / "weather" / "monthly"
-        bring(page, "weather", monthly / "pr.csv.gz", monthly / "ms.csv.gz")
+        bring(page, "weather", reference_data / "weather" / "monthly" / "ms.csv.gz")
         press(page, "Use this file")
         services.forget_requests()
 
@@ -92,7 +92,7 @@ def test_the_desk_s_files_from_an_empty_folder_to_a_reserve_and_its_movement(
         assert ours == theirs != []
         assert not any(server.requests for server in services.servers)
 
-        page.locator("[data-grid=states]").get_by_text("PR").click()
+        press(page, "Places and policies")
         page.locator("[data-grid=places] td a").first.click()
         page.locator("[data-grid=policies] td a").first.click()
         number = page.locator("h1").inner_text().split()[-1]
@@ -244,12 +244,13 @@ def test_a_wrong_file_then_a_question_that_next_week_s_file_does_not_raise(
         services.ibge.answer = lambda r: Reply(status=403) if "malhas" in r.path else ibge(r)
         press(page, "Get the public data")
         boundaries = page.locator("[data-input=municipalities]")
-        by_browser = boundaries.locator(".by-hand a").get_attribute("href")
-        assert by_browser.startswith(services.ibge.url)
-        (tmp_path / "saved.json").write_bytes(ibge(Request(by_browser, None, b"")).body)
-        with page.expect_navigation():
-            boundaries.get_by_label("Bring that file").set_input_files(tmp_path / "saved.json")
-        settle(page)
+        for link in boundaries.locator(".by-hand a").all_inner_texts():
+            assert link.startswith(services.ibge.url)
+            (tmp_path / "saved.json").write_bytes(ibge(Request(link, None, b"")).body)
+            with page.expect_navigation():
+                field = boundaries.get_by_label("Bring that file").first
+                field.set_input_files(tmp_path / "saved.json")
+            settle(page)
         assert boundaries.locator(".badge").inner_text() == "Ready"
 
 
