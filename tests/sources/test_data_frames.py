@@ -56,9 +56,15 @@ SAMPLES = {
     "prices": ("date,preço (R$/saca)\n2022-01-03,175.5\n2022-01-04,176\n", SOY),
     "prices in dollars": ("date,price (US$/t)\n2022-01-03,575.5\n2022-01-04,576\n", SOY),
     "exchange_rates": ("data,valor\n2022-01-03,5.63\n2022-01-04,5.68\n", {}),
+    "exposure with outlines": (
+        'apolice,lmi,wkt\nA1,500,"POLYGON ((-53.6 -24.6, -53.5 -24.6, -53.5 -24.5, -53.6 -24.6))"\n',
+        SOY,
+    ),
+    "exposure unplaced": ("municipio,lmi\nToledo - PR,500\nAtlântida,70\n", SOY),
+    "soy_samples": ("lon,lat,label,season\n-53.5,-24.5,soy,2022\n-53,-24,pasture,2022\n", {}),
     "band_dates": ("date\n2022-01-01\n2022-01-17\n", {}),
 }
-PLACELESS = ("prices", "exchange_rates", "band_dates")
+PLACELESS = ("prices", "exchange_rates", "band_dates", "soy_samples")
 WHERE_READ = ["source"]
 
 

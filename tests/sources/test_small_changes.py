@@ -29,14 +29,13 @@ ODD_CELLS = [
     *("#REF!", "=A1", '"', "Total", "Fonte: IBGE", "kg/ha", "2021/22", "31/02/2022", "0001-01-01"),
     *("9999-12-31", "4127700", "Toledo", "POINT EMPTY", "LINESTRING (0 0, 1 1)", "a\nb"),
 ]
-ODD_VALUES = [None, True, 1e308, float("inf"), 10**30, dt.time(1), dt.date(1, 1, 1), [1], b"\xff"]
+ODD_VALUES = [None, True, 1e308, float("inf"), 10**400, dt.time(1), dt.date(1, 1, 1), [1], b"\xff"]
 ODD_BYTES = [b"", b"0", b"-1", b"99999", b'"', b"<", b"\0", b"\xff", b"null", b"[]", b"{}", b"\n"]
 SQUARE = [[[-54, -25], [-53, -25], [-53, -24], [-54, -25]]]
 TABLES = {
     **SAMPLES,
     "yields wide": ("Soja (sc/ha),,\nMunicípio,2020/21,2021/22\nPalotina,60,15\n", {"crop": "soy"}),
     "municipalities": ("ibge_code,nome,lon,lat\n4127700,Toledo,-53.5,-24.5\n", {}),
-    "soy_samples": ("lon,lat,label,season\n-53.5,-24.5,soy,2022\n-53,-24,pasture,2022\n", {}),
 }
 
 
@@ -118,7 +117,7 @@ def survives(read, given):
 @pytest.mark.parametrize("name", TABLES)
 def test_a_changed_cell(name, places, tmp_path):
     (text, options), kind, chance = TABLES[name], name.split()[0], random.Random(name)
-    if kind not in (*PLACELESS, "municipalities", "soy_samples"):
+    if kind not in (*PLACELESS, "municipalities"):
         options = {**options, "places": places}
     read = partial(getattr(sources, f"read_{kind}"), **options)
     rows, path = list(csv.reader(io.StringIO(text))), tmp_path / "table.csv"

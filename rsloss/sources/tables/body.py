@@ -15,12 +15,13 @@ from rsloss.sources.tables import limits
 from rsloss.sources.tables.headers import NAMES_A_PLACE, Header
 from rsloss.sources.tables.sheets import Row, Sheet
 from rsloss.sources.tables.spoilt_cells import NOT_AVAILABLE, SPOILT
-from rsloss.sources.tables.table import Table, each_distinct
+from rsloss.sources.tables.table import Table, are_digits, each_distinct
 from rsloss.sources.tables.typed_values import cell_text
 from rsloss.sources.tables.unit_remarks import is_unit_remark, units_around
 from rsloss.speech import tr
 
-_CHUNK_CELLS = 400_000
+_CHUNK_CELLS = 6_000
+_REMEMBERED = 8_000
 _SERIES = ("yields", "ndvi", "weather", "prices", "exchange_rates")
 # These are added up, so a merged cell that was taken for each of its rows would count many times.
 _AMOUNTS = {"sum_insured", "premium", "area_ha", "policies", "indemnity", "replanting_limit"}
@@ -141,16 +142,18 @@ def _numbered_rows(sheet: Sheet, header: Header, start: int, oddities: _Oddities
 def _columns(rows: Iterator[Row], count: int) -> tuple[list[np.ndarray], bool]:
     """Rows as columns, and whether any cell is spoilt.
 
-    Equal cells of a chunk share one object, which keeps large files small.
+    Equal cells share one object, which keeps large files small. A chunk fits the processor's cache.
     """
     is_spoilt = False
-    parts: list[list[np.ndarray]] = [[np.empty(0, object)] for _ in range(count)]
+    columns: list[list[object]] = [[] for _ in range(count)]
+    seen: list[dict[object, object]] = [{} for _ in range(count)]
     while chunk := list(islice(rows, max(_CHUNK_CELLS // count, 100))):
-        for part, cells in zip(parts, np.array(chunk, dtype=object).T, strict=True):
-            codes, distinct = pd.factorize(cells)
-            part.append(distinct[codes])
-            is_spoilt |= not SPOILT.isdisjoint(distinct.tolist())
-    return [np.concatenate(parts.pop(0)) for _ in range(count)], is_spoilt
+        for column, distinct, cells in zip(columns, seen, zip(*chunk, strict=True), strict=True):
+            if len(distinct) > _REMEMBERED:
+                distinct.clear()
+            column.extend(map(distinct.setdefault, cells, cells))
+            is_spoilt |= not distinct.keys().isdisjoint(SPOILT)
+    return [np.fromiter(columns.pop(0), object) for _ in range(count)], is_spoilt
 
 
 def _without_notes(table: Table, labels: np.ndarray, oddities: _Oddities) -> Table:
@@ -195,6 +198,8 @@ def is_total(cell: object) -> bool:
 
 
 def _matching(cells: np.ndarray, pattern: re.Pattern[str]) -> np.ndarray:
+    if are_digits(cells):
+        return np.full(len(cells), False)
     return each_distinct(
         cells, lambda c: bool(pattern.fullmatch(cell_text(c))) and c not in SPOILT, bool
     )

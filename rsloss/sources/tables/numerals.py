@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 from rsloss.sources.tables.typed_values import cell_text
@@ -30,10 +31,14 @@ def parse_number(cell: object, decimal: str) -> float | None:
 
     >>> parse_number("R$ 1.234,5", ","), parse_number("1,234.5", "."), parse_number("1,5", ".")
     (1234.5, 1234.5, None)
+    >>> parse_number("(1.500,25)", ","), parse_number("1.500,25-", ",")
+    (-1500.25, -1500.25)
     """
     if not isinstance(cell, str):
         is_number = isinstance(cell, int | float) and not isinstance(cell, bool)
-        return float(cell) if is_number else None  # type: ignore[arg-type]
+        with suppress(OverflowError):
+            return float(cell) if is_number else None  # type: ignore[arg-type]
+        return None
     text = _bare(cell)
     if text.casefold() in MISSING:
         return math.nan
@@ -85,5 +90,6 @@ def _has_mark(cell: object) -> bool:
 def _bare(cell: str) -> str:
     """The text without currency, percent sign or spaces between thousands."""
     text = _DECORATION.sub("", cell_text(cell)).strip().replace("−", "-")
-    text = re.sub(r"^-\s+", "-", re.sub(r"^\((.*\d.*)\)$", r"-\1", text))
+    # Accountants put a negative amount in brackets, and SAP puts its sign last.
+    text = re.sub(r"^-\s+", "-", re.sub(r"^\((.*\d.*)\)$|^(\d[\d.,]*)-$", r"-\1\2", text))
     return re.sub(r"[^-+.,\d]", "", text) if _SPACED.fullmatch(text) else text

@@ -59,6 +59,16 @@ def each_distinct(cells: np.ndarray, parse: Callable[[Any], Any], dtype: Any = o
     return np.fromiter(map(parse, distinct), dtype, len(distinct))[codes]
 
 
+def are_digits(cells: np.ndarray) -> bool:
+    """Whether every cell is a text of digits or empty, as a large book's distinct numbers are."""
+    try:
+        return all(
+            (text := "".join(some)).isascii() and text.isdigit() for some in (cells[:9], cells)
+        )
+    except TypeError:
+        return False
+
+
 @dataclass(frozen=True)
 class Table:
     """Cells under our column names, with the file's own headers and row numbers.
@@ -154,6 +164,8 @@ class Table:
         """A column as text, empty where the value is missing or the column is absent."""
         if name not in self:
             return np.full(len(self), "", object)
+        if are_digits(self.cells[name]):
+            return self.cells[name].copy()
         return each_distinct(self.cells[name], _text_or_blank)
 
     def numbers(
@@ -213,10 +225,10 @@ class Table:
     def _decimal_mark(self, name: str, typical: Range) -> str:
         """The mark that the column proves, or that its size or the other columns leave open."""
         whole = self.whole or self
-        if _are_numbers(self.cells[name]):
-            return "."
         if mark := _first_proven_mark(whole.cells[name]):
             return mark
+        if str not in set(map(type, self.cells[name])):
+            return "."
         ambiguous = each_distinct(self.cells[name], is_ambiguous, bool)
         if not ambiguous.any():
             return "."
@@ -316,25 +328,20 @@ def _parsed(cells: np.ndarray, mark: str) -> np.ndarray:
     def parse(cell: object) -> float:
         return math.inf if (value := parse_number(cell, mark)) is None else value
 
-    if _are_numbers(cells):
-        return np.where(cells == "", np.nan, cells).astype(float)
-    blocks = np.array_split(cells, 1 + len(cells) // _BLOCK_ROWS)
-    return np.concatenate(
-        [plain_numbers(block, mark) or each_distinct(block, parse, float) for block in blocks]
-    )
+    def of_block(block: np.ndarray) -> np.ndarray:
+        if set(map(type, block)) == {float}:
+            return block.astype(float)
+        codes, distinct = pd.factorize(block)
+        return np.array(plain_numbers(distinct, mark) or list(map(parse, distinct)), float)[codes]
 
-
-def _are_numbers(cells: np.ndarray) -> bool:
-    """Whether each cell is a float or empty, as in a workbook's column of amounts."""
-    if not any(type(cell) is float for cell in cells[:100]):
-        return False
-    return pd.api.types.infer_dtype(cells[cells != ""], skipna=False) == "floating"
+    return np.concatenate(list(map(of_block, np.array_split(cells, 1 + len(cells) // _BLOCK_ROWS))))
 
 
 def _first_proven_mark(cells: np.ndarray) -> str | None:
     # The first rows nearly always prove it, and save finding the distinct cells of the rest.
     for some in (cells[:100], cells):
-        if mark := next(filter(None, map(proven_mark, pd.unique(some))), None):
+        texts = pd.unique(some) if str in set(map(type, some)) else ()
+        if mark := next(filter(None, map(proven_mark, texts)), None):
             return mark
     return None
 

@@ -55,6 +55,8 @@ def cell_text(cell: object) -> str:
     >>> cell_text(4127700.0), cell_text("'=Toledo"), cell_text('="0708"')
     ('4127700', '=Toledo', '0708')
     """
+    if type(cell) is str and cell.isascii() and cell.isalnum():
+        return cell
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = str(cell).strip()
