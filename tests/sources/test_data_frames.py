@@ -57,7 +57,7 @@ SAMPLES = {
     "prices in dollars": ("date,price (US$/t)\n2022-01-03,575.5\n2022-01-04,576\n", SOY),
     "exchange_rates": ("data,valor\n2022-01-03,5.63\n2022-01-04,5.68\n", {}),
     "exposure with outlines": (
-        'apolice,lmi,wkt\nA1,500,"POLYGON ((-53.6 -24.6, -53.5 -24.6, -53.5 -24.5, -53.6 -24.6))"\n',
+        'apolice,lmi,wkt\nA1,500,"POLYGON ((-54 -25, -53 -25, -53 -24, -54 -25))"\n',
         SOY,
     ),
     "exposure unplaced": ("municipio,lmi\nToledo - PR,500\nAtlântida,70\n", SOY),

@@ -35,6 +35,24 @@ SQUARE = [[[-54, -25], [-53, -25], [-53, -24], [-54, -25]]]
 TABLES = {
     **SAMPLES,
     "yields wide": ("Soja (sc/ha),,\nMunicípio,2020/21,2021/22\nPalotina,60,15\n", {"crop": "soy"}),
+    "yields from SIDRA": (
+        '"Tabela 5457 - Área plantada",,\n"Variável - Rendimento médio da produção (Quilogramas '
+        'por Hectare)",,\nCód.,Município,Ano x Produto das lavouras temporárias\n'
+        "Cód.,Município,2022\nCód.,Município,Soja (em grão)\n4127700,Toledo (PR),900\n",
+        {"crop": "soy"},
+    ),
+    "exposure from PSR": (
+        "NR_APOLICE,CD_GEOCMU,NM_CULTURA_GLOBAL,DT_INICIO_VIGENCIA,DT_FIM_VIGENCIA,NR_AREA_TOTAL,"
+        "NR_PRODUTIVIDADE_ESTIMADA,NR_PRODUTIVIDADE_SEGURADA,NivelDeCobertura,VL_LIMITE_GARANTIA\n"
+        "1,4127700,Soja,10/09/2021,10/09/2022,90,3200,2080,0.65,500000\n",
+        {"crop": "soy"},
+    ),
+    "exposure from Sicor": (
+        "Municipio,nomeProduto,MesEmissao,AnoEmissao,VlCusteio,codIbge,AreaCusteio\n"
+        "TOLEDO,SOJA,07,2021,1000.5,4127700,10\n",
+        {"crop": "soy"},
+    ),
+    "ndvi_table wide": ("CD_MUN,2022_01_01_NDVI,2022_01_17_NDVI\n4127700,8100,7900\n", {}),
     "municipalities": ("ibge_code,nome,lon,lat\n4127700,Toledo,-53.5,-24.5\n", {}),
 }
 

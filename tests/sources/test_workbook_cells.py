@@ -5,6 +5,7 @@ import re
 import zipfile
 
 import pytest
+import xlsxwriter
 
 from rsloss import InputError, sources
 from rsloss.sources.tables import limits
@@ -170,6 +171,18 @@ def test_a_line_past_the_limit_is_refused_for_its_length(write, monkeypatch, len
         insured(write(text))
     monkeypatch.setattr(limits, "MAX_LINE_BYTES", length)
     assert insured(write(text)) == 1500
+
+
+def test_charts_and_hidden_sheets_beside_the_table_are_passed_over(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "a.xlsx") as book:
+        sheet, hidden = book.add_worksheet("Apólices & itens"), book.add_worksheet("Rascunho")
+        for number, row in enumerate(BOOK):
+            sheet.write_row(number, 0, row)
+            hidden.write_row(number, 0, row)
+        hidden.hide()
+        (chart := book.add_chart({"type": "bar"})).add_series({"values": "=Rascunho!$C$2:$C$3"})
+        book.add_chartsheet().set_chart(chart)
+    assert insured(path) == 800
 
 
 PINK_SHEET = [

@@ -80,6 +80,7 @@ class _Parts:
         return {
             tab: posixpath.normpath(posixpath.join("/xl", targets[link])).lstrip("/")
             for tab, link in links.items()
+            if link in targets  # Old macro sheets have none.
         }
 
     def others(self, sheets: Mapping[str, str]) -> dict[str, bytes]:
