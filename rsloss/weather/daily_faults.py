@@ -66,7 +66,7 @@ def _runs(
 
 def _nearby(
     network: Network, runs: pd.DataFrame, neighbours: Ints, values: Floats, *each: Floats | Flags
-) -> list[Floats]:
+) -> list[np.ndarray]:
     """`[run, neighbour]`: whether it read most of the run's days, then its sums of `each`."""
     others = neighbours[runs["source"]]
     first = network.row_from(others, runs[["start"]].to_numpy())

@@ -118,10 +118,9 @@ class Network:
             np.bincount(cells, each[read], shape[0] * shape[1]).reshape(shape)
             for each in (days, values if total else values * days)
         )
-        covered = np.where(covered >= FEWEST_DAYS, covered, np.nan)
-        span = median(covered, axis=1)[:, None]
-        covered = np.where(np.abs(covered / span - 1) <= 0.2, covered, np.nan)
-        return (sums / covered * (span if total else 1)).round(6)
+        span = median(np.where(covered >= FEWEST_DAYS, covered, np.nan), axis=1)[:, None]
+        alike = np.where(np.abs(covered / span - 1) <= 0.2, covered, np.nan)
+        return (sums / alike * (span if total else 1)).round(6)
 
     def neighbours(self, rain: Floats) -> Ints:
         """`[source, rank]`: the nearest others, padded with -1."""

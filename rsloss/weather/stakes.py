@@ -123,9 +123,9 @@ def _listed(spells: pd.DataFrame, names: pd.Series | None) -> Notice:
     ranked = spells.sort_values("sum_insured", ascending=False, kind="stable")
     told = None
     for spell in ranked.head(_MOST_NAMED).itertuples():
-        is_town = names is not None and spell.source == str(spell.ibge_code)
+        towns = names if names is not None and spell.source == str(spell.ibge_code) else {}
         values = {
-            "source": names.get(spell.ibge_code, spell.source) if is_town else spell.source,
+            "source": towns.get(spell.ibge_code, spell.source),
             "finding": FINDINGS[spell.finding],
             "start": spell.start.date(),
             "end": spell.end.date(),

@@ -1,6 +1,7 @@
 """What the weather checks found, and what it means for the season's figure."""
 
 import datetime as dt
+import shutil
 import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -48,6 +49,8 @@ def report_checks(
             other = replace(
                 job, inputs=inputs.with_weather(weather), draft=Path(scratch), progress=quiet
             )
+            if job.maps.is_dir():  # The loss map is drawn again, from the same imagery.
+                shutil.copytree(job.maps, other.maps)
             try:
                 return _headline(settle(other))
             except InputError:  # That weather gives no forecast.

@@ -264,7 +264,7 @@ def _origins(table: Table) -> dict[str, np.ndarray]:
     }
     source = table.text("source")
     is_model = (source == FINAL) | (source == PROVISIONAL)
-    return kept | ({"source": np.where(is_model, source, None)} if is_model.any() else {})
+    return kept | ({"source": np.where(is_model, source, np.array(None))} if is_model.any() else {})
 
 
 def _without_extremes(table: Table, frame: pd.DataFrame) -> pd.DataFrame:

@@ -1,14 +1,16 @@
 """Weather in the units that files state, as mm over each row's period and as °C."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice, pairwise, zip_longest
 
 import numpy as np
 import pandas as pd
 
 from rsloss.errors import InputError
-from rsloss.sources.tables.sheets import Sheet
+from rsloss.sources.tables.sheets import Row, Sheet
 from rsloss.sources.tables.table import Table, each_distinct
 from rsloss.sources.tables.typed_values import cell_text, header_key
 from rsloss.speech import tr
@@ -52,8 +54,12 @@ def with_units_in_header(sheet: Sheet, rain: str) -> Sheet:
         if any(_stated(DEPTH, header_key(b)) and _stated(rain, header_key(a)) for a, b in pairs):
             header = [f"{a} {b}" if _IS_UNIT.fullmatch(header_key(b)) else a for a, b in pairs]
             head = [*sheet.head[:index], header, []]
-            return replace(sheet, rows=lambda h=head: chain(h, islice(sheet.rows(), len(h), None)))
+            return replace(sheet, rows=partial(_with_head, sheet, head))
     return sheet
+
+
+def _with_head(sheet: Sheet, head: list[Row]) -> Iterator[Row]:
+    return chain(head, islice(sheet.rows(), len(head), None))
 
 
 def readings(table: Table, name: str, header: str) -> tuple[np.ndarray, np.ndarray]:
