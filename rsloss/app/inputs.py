@@ -141,9 +141,6 @@ class Inputs:
         other.weather, other.notices = replace(self.weather, table=table), []
         return other
 
-    def already_read(self, *keys: str) -> dict[str, pd.DataFrame]:
-        return {key: self._tables[key] for key in keys if key in self._tables}
-
     def at_coverage(self, key: str) -> pd.DataFrame:
         """A given table of rates or loss shares, in the scope and at the contract's levels."""
         table, levels = self.within_scope(self.table(key)), self.study.contract.coverage

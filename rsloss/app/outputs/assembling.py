@@ -29,7 +29,8 @@ def assemble(job: Job, found: Findings) -> Results:
     details = dict(found.outputs("detail"))
     if (places := _mapped_places(job.inputs, tables)) is not None:
         details["places"] = places
-    details["read"] = job.inputs.already_read("exposure", "claims_to_date")
+    if len(job.study.crops) == 1 and found.has_register and (register := job.inputs.register):
+        details["register"] = register.table
     notices: list[Notice] = []
     for part in found.parts():
         notices.extend(notice for notice in part.notices if notice not in notices)

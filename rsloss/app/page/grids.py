@@ -30,6 +30,7 @@ def grid(rows: pd.DataFrame, columns: Sequence[str], *, link: str = "") -> Grid 
         return None
     rows = rows.rename(columns={"paid": "paid_to_date"}).replace("", None)
     held = [name for name in columns if name in rows and rows[name].notna().any()]
+    held = [name for name in held if name != "unexpired_risk" or rows[name].any()]
     held = [name for name in held if name != "crop" or len(shown().parts) > 1]
     addresses = [""] * len(rows)
     if link in held:

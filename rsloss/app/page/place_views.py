@@ -13,7 +13,7 @@ from rsloss.sources import find_state
 from rsloss.sources.tables.typed_values import fold
 
 PAGE_ROWS = 50
-_MONEY = ["paid_to_date", "outstanding", "ibnr", "expected_ultimate"]
+_MONEY = ["paid_to_date", "outstanding", "ibnr", "expected_ultimate", "unexpired_risk"]
 _PLACES = ["municipality", "state", "crop", "sum_insured", "yield_kg_ha", *_MONEY]
 _POLICIES = ["policy_id", "item", "crop", "product", "status", "sum_insured", *_MONEY]
 _CLAIMS = ["claim_id", "policy_id", "cause", "notified_on", "closed_on", "paid_to_date"]
@@ -22,12 +22,8 @@ _CLAIMS = ["claim_id", "policy_id", "cause", "notified_on", "closed_on", "paid_t
 def _page(table: str, columns: list[str], link: str, where: dict[str, Any]) -> dict[str, Any]:
     """One page of rows, in the order asked for: numbers from the largest, and text from A."""
     held = [name.replace("paid", "paid_to_date") for name in shown().columns.get(table, ())]
-    usual = next(
-        (name for name in ("expected_ultimate", "expected_indemnity") if name in held), link
-    )
-    sort = next(
-        n for n in (request.args.get("sort"), usual) if (n in held and n in columns) or n == usual
-    )
+    sort = request.args.get("sort", "")
+    sort = sort if sort in held and sort in columns else "expected_ultimate"
     is_text = sort in ("municipality", "state", "crop", "policy_id", "item", "product", "status")
     column = {"paid_to_date": "paid", "municipality": "plain_name"}.get(sort, sort)
     page = min(max(request.args.get("page", 1, int), 1), 10**6)
@@ -42,9 +38,13 @@ def _page(table: str, columns: list[str], link: str, where: dict[str, Any]) -> d
     return {"grid": listed, "sort": sort, "page": page, "has_more": len(rows) > PAGE_ROWS}
 
 
+def _has_register() -> bool:
+    return "claims" in shown().columns
+
+
 def _for_show(rows: pd.DataFrame) -> pd.DataFrame:
     """With no register nothing is paid, and the ultimate is all that there is to say."""
-    if "claims" in shown().columns:
+    if _has_register():
         return rows
     return rows.drop(columns=["paid", "outstanding", "ibnr", "status"], errors="ignore")
 
@@ -78,7 +78,7 @@ def municipality() -> Any:
         {
             "name": term(g.t, row["crop"]),
             "figures": reasons.figures(g.t, _for_show(rows.iloc[[number]])),
-            "why": list(reasons.of_place(g.t, row.dropna())),
+            "why": list(reasons.of_place(g.t, row.dropna(), has_register=_has_register())),
         }
         for number, (_, row) in enumerate(rows.iterrows())
     ]
@@ -102,7 +102,7 @@ def policy() -> Any:
         abort(404)
     items, first = [], None
     for index, (_, row) in enumerate(rows.iterrows()):
-        where = [int(row["ibge_code"]), row["crop"]]
+        where = [int(row.dropna().get("ibge_code", 0)), row["crop"]]
         place = shown().rows("places", "WHERE ibge_code = ? AND crop = ?", where)
         place = place.iloc[0].dropna() if len(place) else pd.Series()
         first = place if first is None else first
@@ -112,7 +112,9 @@ def policy() -> Any:
                 "item": row.get("item"),
                 "crop": term(t, row["crop"]),
                 "figures": reasons.figures(t, own),
-                "why": list(reasons.of_policy(t, own.iloc[0].dropna(), place)),
+                "why": list(
+                    reasons.of_policy(t, row.dropna(), place, has_register=_has_register())
+                ),
                 "terms": list(reasons.terms(t, row.dropna())),
             }
         )

@@ -10,7 +10,7 @@ from rsloss.app.page.words import role
 from rsloss.app.report.page_blocks import Figure
 
 Step = tuple[str, str]
-_FIGURES = ("expected_ultimate", "paid", "outstanding", "ibnr", "sum_insured")
+_FIGURES = ("expected_ultimate", "paid", "outstanding", "ibnr", "unexpired_risk", "sum_insured")
 _TERMS = {
     "product": "",
     "sum_insured": ",.2f",
@@ -36,7 +36,7 @@ def figures(t: Language, rows: pd.DataFrame) -> list[Figure]:
     return [
         Figure(key, label(t, key.replace("paid", "paid_to_date")), t.money(row[key]), row[key])
         for key in _FIGURES
-        if key in row
+        if key in row and (row[key] or key != "unexpired_risk")
     ]
 
 
@@ -49,7 +49,27 @@ def terms(t: Language, policy: pd.Series) -> Iterator[Step]:
         yield label(t, "source"), policy["source"]
 
 
-def of_place(t: Language, place: pd.Series) -> Iterator[Step]:
+def of_place(t: Language, place: pd.Series, *, has_register: bool) -> Iterator[Step]:
+    yield from _season(t, place)
+    yield (
+        t("The forecast alone"),
+        t("Its policies are expected to pay {expected_indemnity:money}.", **place),
+    )
+    if has_register:
+        yield (
+            t("Claims"),
+            t(
+                "{claims:,.0f} {claims:claim has|claims have} been notified here, and about "
+                "{notices_to_come:,.0f} more may come. The register changes the forecast by "
+                "{revision:money}.",
+                **place.reindex(["claims", "notices_to_come", "revision"]).fillna(0),
+            ),
+        )
+    if place.get("unexpired_risk"):
+        yield label(t, "unexpired_risk"), _unexpired(t, place)
+
+
+def _season(t: Language, place: pd.Series) -> Iterator[Step]:
     if "rain_to_normal" in place:
         yield (
             t("Weather"),
@@ -76,16 +96,37 @@ def of_place(t: Language, place: pd.Series) -> Iterator[Step]:
     yield t("Yield"), " ".join(said)
 
 
-def of_policy(t: Language, policy: pd.Series, place: pd.Series) -> Iterator[Step]:
-    yield from of_place(t, place)
+def of_policy(
+    t: Language, policy: pd.Series, place: pd.Series, *, has_register: bool
+) -> Iterator[Step]:
+    if "expected_loss_ratio" in policy:
+        yield (
+            t("Product"),
+            t(
+                "Yields cannot settle this product. It is carried at {expected_loss_ratio:.0%} of "
+                "its premium, or {expected_indemnity:money}.",
+                **policy,
+            ),
+        )
+    elif policy["status"] == "not_modelled" or policy.get("wording") == "named_perils":
+        yield t("Product"), t("Yields cannot settle this product, so only its claims count.")
+    else:
+        yield from (*_season(t, place), *_forecast(t, policy))
+    if policy["status"] == "unexpired":
+        yield label(t, "unexpired_risk"), _unexpired(t, policy)
+    elif has_register and (said := _claims(t, policy)):
+        yield term(t, policy["status"]), said
+
+
+def _forecast(t: Language, policy: pd.Series) -> Iterator[Step]:
     said = []
     if "wording" in policy:
         said.append(t("Its wording is: {wording}.", wording=term(t, policy["wording"])))
-    if "guaranteed_kg_ha" in policy:
-        said.append(t("It guarantees {guaranteed_kg_ha:,.0f} kg/ha.", **policy))
+    if "settled_kg_ha" in policy:
+        said.append(t("It guarantees {guaranteed:,.0f} kg/ha.", guaranteed=policy["settled_kg_ha"]))
     if said:
         yield t("Policy"), " ".join(said)
-    if "expected_indemnity" in policy and "claim_probability" in policy:
+    if "claim_probability" in policy:
         yield (
             t("The forecast alone"),
             t(
@@ -95,9 +136,34 @@ def of_policy(t: Language, policy: pd.Series, place: pd.Series) -> Iterator[Step
                 **policy,
             ),
         )
-    if "status" in policy:
-        yield t("Claims"), _claims(t, policy)
+
+
+def _unexpired(t: Language, row: pd.Series) -> str:
+    return t(
+        "No loss can have happened yet on {unexpired_risk:money} of the forecast, so that stays "
+        "outside the reserve.",
+        **row,
+    )
 
 
 def _claims(t: Language, policy: pd.Series) -> str:
-    return term(t, policy["status"])
+    match policy["status"]:
+        case "closed":
+            return t("The {paid:money} that was paid takes the place of the forecast.", **policy)
+        case "open":
+            return t(
+                "{paid:money} is paid and {outstanding:money} is outstanding. The claim is "
+                "expected to close at {expected_ultimate:money}.",
+                **policy,
+            )
+        case "silent":
+            return t(
+                "It has no harvest claim so far. Going by the other policies' claims, it has a "
+                "chance of {notice_chance:.0%} of making one, which adds {unreported:money}.",
+                **policy,
+            )
+        case "lapsed":
+            return t("The time for notices is over, so nothing more is expected.")
+        case "shared":
+            return t("Claims here name no policy, so it takes a part of the municipality's.")
+    return ""

@@ -168,20 +168,26 @@ def _of_crop(results: Results) -> Iterator[tuple[str, pd.DataFrame]]:
             plain_name=places["municipality"].fillna("").map(fold),
         ),
     )
-    read = results.details["read"]
-    book, claims = (read.get(key, pd.DataFrame()) for key in _READ)
-    if "policy_losses" in results and "policy_id" in book:
-        policies = as_reserved(results["policy_losses"]).drop(columns="coverage")
-        for table in (results.tables.get("policy_reserves"), book):
-            policies = policies if table is None else _beside(policies, table)
+    insured = results.findings and results.findings.insured
+    if insured and "policy_reserves" in results and "policy_id" in insured.policies:
+        policies = _beside(results["policy_reserves"], insured.policies)
+        if "policy_losses" in results:
+            losses = as_reserved(results["policy_losses"]).drop(columns="coverage")
+            policies = _beside(
+                policies, losses.rename(columns={"guaranteed_kg_ha": "settled_kg_ha"})
+            )
         yield "policies", policies
-    if "claims_to_date" in read:
+    if (claims := results.details.get("register")) is not None:
         yield "claims", claims
 
 
 def _beside(policies: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
     """The policies with the columns of `more`. Rows that their keys cannot tell apart pair off."""
-    keys = [key for key in ("policy_id", "item", "ibge_code") if key in policies and key in more]
+    keys = [
+        key
+        for key in ("policy_id", "item", "ibge_code", "product")
+        if key in policies and key in more
+    ]
     new = [c for c in more if c not in policies and c != "geometry" and not c.startswith("by:")]
     ours, theirs = (
         pd.DataFrame(each).assign(nth=each.groupby(keys, dropna=False).cumcount())

@@ -71,4 +71,6 @@ def date_changes(settings: Mapping[str, Any], day: Any) -> dict[tuple[str, ...],
     for crop, own in settings.get("crops", {}).items():
         if "losses" in own and ("as_of" in own["losses"] or not shared):
             changes["crops", crop, "losses", "as_of"] = day
+    if "valued_on" in settings.get("reserve", {}):
+        changes["reserve", "valued_on"] = day
     return changes

@@ -52,7 +52,12 @@ def visiting(browser, address, screen="", *, locale="en-GB", size=LAPTOP, charts
     context.on("request", lambda r: r.url.startswith((own, "data:")) or faults.append(r.url))
     context.on("response", lambda reply: reply.status >= 500 and faults.append(reply.url))
     if not charts:  # Drawing them takes most of the browser's time.
-        context.route("**/plotly.js", lambda route: route.fulfill(body="Plotly = {react() {}}", content_type="text/javascript"))
+        context.route(
+            "**/plotly.js",
+            lambda route: route.fulfill(
+                body="Plotly = {react() {}}", content_type="text/javascript"
+            ),
+        )
     page = context.new_page()
     if screen:
         context.request.get(address, max_redirects=0)

@@ -1,5 +1,6 @@
 """Forms change the keys that the user changed, and nothing else."""
 
+import datetime as dt
 import re
 import tomllib
 from pathlib import Path
@@ -104,6 +105,65 @@ def test_new_rows_start_from_values_that_the_study_takes(name, added):
     text, faults = submitted(name, *({"add": row} for row in added))
     assert faults == {} and sorted(re.findall("#.*", text)) == sorted(COMMENTS)
     assert text != STUDY
+
+
+def test_a_structure_with_every_term_is_written_as_the_manual_gives_it():
+    treaty = "programmes[1].reinsurance[1]"
+    terms = {
+        "commission": "",
+        "cap": "250",
+        "applies_to.state": "PR",
+        "applies_to.crop": "soy",
+        **{
+            f"corridor.{key}": text
+            for key, text in (("from", "80"), ("to", "100"), ("share", "50"))
+        },
+        **{f"profit_commission.{key}": text for key, text in (("share", "20"), ("margin", "7.5"))},
+        **{f"sliding_commission[{n}].loss_ratio": text for n, text in ((1, "50"), (2, "70"))},
+        **{f"sliding_commission[{n}].commission": text for n, text in ((1, "30"), (2, "20"))},
+    }
+    text, faults = submitted(
+        "reinsurance",
+        {"add": "programmes "},
+        {"add": "programmes[1].reinsurance quota_share"},
+        *[{"add": f"{treaty}.sliding_commission "}] * 2,
+        {f"{treaty}.{key}": text for key, text in terms.items()},
+    )
+    assert faults == {} and text.startswith(STUDY)
+    assert tomllib.loads(text)["programmes"][0]["reinsurance"] == [
+        {
+            "type": "quota_share",
+            "share": 0.5,
+            "cap": 2.5,
+            "applies_to": {"state": ["PR"], "crop": ["soy"]},
+            "corridor": {"from": 0.8, "to": 1, "share": 0.5},
+            "profit_commission": {"share": 0.2, "margin": 0.075},
+            "sliding_commission": [
+                {"loss_ratio": 0.5, "commission": 0.3},
+                {"loss_ratio": 0.7, "commission": 0.2},
+            ],
+        }
+    ]
+    assert submitted("reinsurance", {}, text=text) == (text, {})
+    text, faults = submitted(
+        "reinsurance",
+        {"add": "programmes[1].reinsurance stop_loss"},
+        {"add": "programmes "},
+        {"programmes[2].name": "None"},
+        text=text,
+    )
+    assert [len(each.get("reinsurance", ())) for each in tomllib.loads(text)["programmes"]] == [
+        2,
+        0,
+    ]
+
+
+def test_the_reserve_s_settings_are_written_with_their_types():
+    entries = {"notices_until": "30/04/2022", "learn": "False", "expense_per_claim": "1.200"}
+    text, faults = submitted("settings", {f"reserve.{k}": v for k, v in entries.items()}, code="pt")
+    stated = {"notices_until": dt.date(2022, 4, 30), "learn": False, "expense_per_claim": 1200}
+    assert faults == {} and tomllib.loads(text)["reserve"] == stated
+    assert submitted("settings", {}, code="pt", text=text) == (text, {})
 
 
 def test_a_fault_stands_beside_its_field_in_the_command_s_words():

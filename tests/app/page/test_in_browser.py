@@ -1,6 +1,7 @@
 """The page in Chromium, as a desk uses it. Its figures are held against those of the command."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -156,6 +157,17 @@ def test_the_map_and_the_keyboard_lead_to_a_place_and_a_claim(browser, demo):
                 page.keyboard.press("Enter")
             assert page.locator("h1").inner_text() == f"Search: {text}"
             assert page.locator("main table").count() == 0
+
+
+def test_a_policy_of_each_status_and_product_shows_its_own_figure(browser, demo):
+    policies = read_output(demo[2] / "policy_reserves.csv").drop_duplicates(["status", "product"])
+    assert len(policies) > 6
+    with in_demo(browser, demo) as page:
+        for row in policies.itertuples():
+            html = page.request.get(page.url.replace("overview", f"policy?number={row.policy_id}"))
+            shown = re.search(r'"expected_ultimate" data-amount="(.*?)"', html.text())[1]
+            assert float(shown) == pytest.approx(row.expected_ultimate)
+            assert ("kg/ha." in html.text()) == (row.product != "Granizo")
 
 
 def test_downloads_are_the_run_s_own_files_and_no_others(browser, demo):
