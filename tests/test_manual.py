@@ -1,16 +1,19 @@
 """The manual covers the study, the commands and the outputs; its examples and links hold."""
 
+import importlib
+import pkgutil
 import re
 import shlex
+from itertools import chain
 
 import pytest
-from pydantic import BaseModel
 from typer.main import get_command
 
+from rsloss.app import study
 from rsloss.app.cli import app
 from rsloss.app.findings import Findings  # noqa: F401  Imports every stage.
-from rsloss.app.stages.stage_result import StageResult
-from rsloss.app.study import fetch, load_study, sections, treaties
+from rsloss.app.study.setting_types import Section
+from rsloss.published import StageResult
 from tests.conftest import PROJECT
 
 DOCS = PROJECT.resolve() / "docs"
@@ -19,12 +22,19 @@ PAGES = {
     for page in (DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")))
 }
 COMMANDS = get_command(app)
+KEYS_ELSEWHERE = {
+    "AdjustersSection": ("study.md", "methods/adjusters.md"),
+    "Addresses": ("downloads.md",),
+    "FetchSection": ("downloads.md",),
+    "ImagerySection": ("imagery.md",),
+    "ThresholdsSection": ("imagery.md",),
+}
 
 
 def missing(names, *pages):
     """The names that start no code span, and no line of an example, in these pages."""
     text = "".join(PAGES[DOCS / page] for page in pages)
-    return [n for n in sorted(names) if not re.search(rf"(?m)(`\[?(\w+\.)?|^){n}\b", text)]
+    return [n for n in sorted(names) if not re.search(rf"(?m)(`\[*(\w+\.)?|^){n}\b", text)]
 
 
 def flags(command):
@@ -32,19 +42,29 @@ def flags(command):
     return {flag for flag in every if flag.startswith("--")}
 
 
-@pytest.mark.parametrize(
-    ("module", "pages"),
-    [
-        (sections, ("study.md", "imagery.md", "methods/adjusters.md")),
-        (treaties, ("study.md",)),
-        (fetch, ("downloads.md",)),
-    ],
-)
-def test_every_study_key_is_documented(module, pages):
-    models = [m for m in vars(module).values() if isinstance(m, type) and issubclass(m, BaseModel)]
-    keys = {field.alias or key for model in models for key, field in model.model_fields.items()}
-    assert len(keys) > 5
-    assert missing(keys, *pages) == []
+def study_sections():
+    modules = pkgutil.iter_modules(study.__path__, f"{study.__name__}.")
+    names = (vars(importlib.import_module(module.name)).values() for module in modules)
+    classes = {each for each in chain.from_iterable(names) if isinstance(each, type)}
+    return sorted((each for each in classes if issubclass(each, Section)), key=repr)
+
+
+@pytest.mark.parametrize("section", study_sections(), ids=lambda section: section.__name__)
+def test_every_study_key_is_documented(section):
+    fields = section.model_fields.items()
+    keys = {field.alias or key for key, field in fields if not field.exclude}
+    assert missing(keys, *KEYS_ELSEWHERE.get(section.__name__, ("study.md",))) == []
+
+
+def test_the_keys_of_every_table_of_a_study_are_checked():
+    names = {section.__name__ for section in study_sections()}
+    assert {"Study", "ReserveSection", "CorridorSection", *KEYS_ELSEWHERE} <= names
+
+
+def test_the_examples_of_the_study_s_page_make_one_valid_study(tmp_path):
+    whole, treaties, _ = re.findall(r"(?s)```toml\n(.*?)```", PAGES[DOCS / "study.md"])
+    (tmp_path / "study.toml").write_text(f"{whole}[simulation]\n{treaties}", encoding="utf-8")
+    assert len(study.load_study(tmp_path / "study.toml").treaties) == 2
 
 
 def test_every_table_is_documented():
@@ -78,9 +98,9 @@ def test_commands_in_examples_exist():
 
 @pytest.mark.parametrize("guide", ["adjusters", "pricing", "reinsurance"])
 def test_the_guides_studies_are_valid(guide, tmp_path):
-    (study,) = re.findall(r"(?s)```toml\n(.*?)```", PAGES[DOCS / "guides" / f"{guide}.md"])
-    (tmp_path / "study.toml").write_text(study, encoding="utf-8")
-    assert load_study(tmp_path / "study.toml").study.simulated
+    (text,) = re.findall(r"(?s)```toml\n(.*?)```", PAGES[DOCS / "guides" / f"{guide}.md"])
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
+    assert study.load_study(tmp_path / "study.toml").study.simulated
 
 
 def test_links_lead_somewhere():
