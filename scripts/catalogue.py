@@ -19,7 +19,7 @@ from jinja2 import Environment, nodes
 
 ROOT = Path(__file__).resolve().parents[1]
 FOLDER = ROOT / "rsloss" / "locale" / "pt"
-MARKERS = {"Notice", "phrase", "t", "c.t", "self.t", "tr", "Refusal"}
+MARKERS = {"Notice", "phrase", "t", "c.t", "g.t", "self.t", "tr", "Refusal"}
 HEADER = 'msgid ""\nmsgstr ""\n"Language: pt_BR\\n"\n"Content-Type: text/plain; charset=utf-8\\n"\n'
 
 

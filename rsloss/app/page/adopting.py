@@ -20,8 +20,9 @@ def adopt(workspace: Workspace, intake: Intake) -> None:
     changes: dict[tuple[str, ...], Any] = dict(intake.changes)
     if intake.layout or kind in settings.get("layout", {}):
         changes["layout", kind] = intake.layout
-    changes["inputs", kind] = intake.files[0] if len(intake.files) == 1 else intake.files
-    changes |= {("crops", crop, "inputs", kind): None for crop in settings.get("crops", {})}
+    if not intake.is_in_use:
+        changes["inputs", kind] = intake.files[0] if len(intake.files) == 1 else intake.files
+        changes |= {("crops", crop, "inputs", kind): None for crop in settings.get("crops", {})}
     if day := intake.entered.get("as_of", [""])[0]:
         changes |= date_changes(settings, dt.date.fromisoformat(day))
     text = workspace.text() if workspace.has_study else _first_study(workspace, intake)

@@ -11,9 +11,10 @@ from rsloss.app.fetching import TARGETS
 from rsloss.app.page import intake
 from rsloss.app.page.frame import begin, go, screens
 from rsloss.app.page.guards import too_large
-from rsloss.app.page.holdings import fetched, holdings, lacking
+from rsloss.app.page.holdings import Holding, fetched, holdings, lacking
 from rsloss.app.page.study_edits import date_changes, edited, value_at
 from rsloss.app.page.words import input_name
+from rsloss.app.study import Study
 from rsloss.errors import InputError
 
 _BESIDE_A_SHAPEFILE = (".dbf", ".shx", ".prj", ".cpg", ".qix", ".sbn", ".sbx", ".qmd")
@@ -31,7 +32,7 @@ def files(faults: dict[str, str] | None = None) -> Any:
         faults=faults or {},
         study=study,
         study_faults=study_faults,
-        held=holdings(study) if study else {},
+        held=_held(study),
         lacking=lacking(g.workspace),
         failures=g.workspace.note("fetch") or {},
         is_dated=any(forecasts),
@@ -41,6 +42,10 @@ def files(faults: dict[str, str] | None = None) -> Any:
         input_name=input_name,
         kinds=intake,
     )
+
+
+def _held(study: Study | None) -> dict[str, Holding]:
+    return holdings(study) if study else {}
 
 
 def _samples() -> list[str]:
@@ -59,6 +64,7 @@ def bring(kind: str) -> Any:
             if "address" in request.form:
                 return _take_by_hand(kind, request.form["address"])
             brought = intake.Intake(kind=kind, files=_brought(kind))
+            brought.is_in_use = "again" in request.form
             brought.layout = value_at(g.workspace.settings(), ["layout", kind]) or {}
             intake.save(g.workspace, brought)
             return begin("read", brought.key)
@@ -120,6 +126,10 @@ def run() -> Any:
             if "as_of" in request.form:
                 changes = date_changes(g.workspace.settings(), day_of(request.form["as_of"]))
                 g.workspace.save_study(edited(g.workspace.text(), changes))
+            study = g.workspace.study()[0]
+            awaited = fetched(study) if study else ()
+            if any(key in awaited and not held.files for key, held in _held(study).items()):
+                raise InputError(g.t("Get the public data first, or bring files of your own."))
             return begin("run")
     except InputError as error:
         return files({"run": str(error)}), 422

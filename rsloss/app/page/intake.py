@@ -44,6 +44,7 @@ class Intake(BaseModel):
     key: str = Field(default_factory=lambda: secrets.token_hex(4))
     kind: str
     files: list[str]
+    is_in_use: bool = False
     layout: dict[str, Any] = {}
     seen: Understanding | None = None
     entered: dict[str, list[str]] = {}

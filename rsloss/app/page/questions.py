@@ -99,6 +99,17 @@ def answered(layout: dict[str, Any], option: Option) -> dict[str, Any]:
     return layout | {first: option.value}
 
 
+def without_word(layout: dict[str, Any], name: str, word: str) -> dict[str, Any]:
+    """
+    >>> without_word({"values": {"status": {"Dormente": "active"}}}, "status", "Dormente")
+    {}
+    """
+    values = dict(layout.get("values", {}))
+    values[name] = {said: to for said, to in values.get(name, {}).items() if said != word}
+    changed = layout | {"values": {column: said for column, said in values.items() if said}}
+    return {key: value for key, value in changed.items() if value != {}}
+
+
 def with_role(layout: dict[str, Any], header: str, name: str | None) -> dict[str, Any]:
     """The layout with a column read as `name`, left unread (None), or left to the reader ("")."""
     ignored = layout.get("ignore", [])

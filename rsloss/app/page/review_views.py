@@ -11,7 +11,7 @@ from rsloss.app.page.file_views import day_of
 from rsloss.app.page.forms import Field, text_of, value_of
 from rsloss.app.page.frame import begin, go, screens
 from rsloss.app.page.intake import Intake, Understanding
-from rsloss.app.page.questions import Question, answered, question, with_role
+from rsloss.app.page.questions import Question, answered, question, with_role, without_word
 from rsloss.errors import InputError
 from rsloss.sources import STATES, season_label
 from rsloss.sources.book.book_columns import OWN_LIST
@@ -34,7 +34,7 @@ def review(key: str) -> Any:
 
 def _screen(brought: Intake, seen: Understanding) -> str:
     t, study = g.t, g.workspace.study()[0]
-    questions = _questions(brought, seen)
+    questions, first = _questions(brought, seen), _first_answers(seen)
     asked = {each.message for each in questions}
     ways = words.ways_of_writing(t, seen.sample.tabs if len(seen.sample.tabs) > 1 else ())
     known = words.roles(t)
@@ -55,7 +55,7 @@ def _screen(brought: Intake, seen: Understanding) -> str:
             for key, way in ways.items()
             if key not in _NOT_OF.get(brought.kind, ("rows", "endorsements", "money_unit"))
         },
-        entered=_first_answers(seen) | brought.entered,
+        entered=first | brought.entered,
         parts=[part | {"is_left_out": _is_left_out(study, part)} for part in seen.parts],
         states=_twice(_named(seen, "state") or sorted(state.abbreviation for state in STATES)),
         crops=[(crop, term(t, crop)) for crop in _named(seen, "crop")] or words.crop_names(t),
@@ -63,6 +63,7 @@ def _screen(brought: Intake, seen: Understanding) -> str:
         groupings=_twice(
             list(dict.fromkeys([*_groupings(seen), *(study.study.breakdown if study else ())]))
         ),
+        unsettled=[name for name in seen.products if not first[f"wording {name}"][0]],
         words=words,
         term=term,
         season_label=season_label,
@@ -167,6 +168,8 @@ def _layout(brought: Intake, seen: Understanding) -> dict[str, Any]:
             layout.pop(key, None)
         for value in (value for value, _ in choices if str(value) == form.get(key)):
             layout[key] = value
+    for name, _, word in (each.partition(" ") for each in form.getlist("forget")):
+        layout = without_word(layout, name, word)
     for number, each in enumerate(_questions(brought, seen)):
         chosen = form.get(f"question {number}", -1, int)
         if 0 <= chosen < len(each.options):

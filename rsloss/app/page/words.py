@@ -95,6 +95,8 @@ def meaning(t: Language, name: str) -> str:
     """What a word in a file's cells can mean."""
     return {
         "active": t("In force"),
+        "cancelled": t("Cancelled, or never in force"),
+        "superseded": t("Replaced by a later row"),
         "issue": t("A new policy"),
         "replace": t("It restates the whole policy"),
         "change": t("It adds to or takes from the policy"),
