@@ -2,6 +2,14 @@
 
 from portfolio.adjusters.assumptions import Assumptions
 from portfolio.adjusters.bases import default_bases
+from portfolio.adjusters.dispatching import Dispatch, dispatch_claims
 from portfolio.adjusters.plan import AdjusterPlan, plan_adjusters
 
-__all__ = ["AdjusterPlan", "Assumptions", "default_bases", "plan_adjusters"]
+__all__ = [
+    "AdjusterPlan",
+    "Assumptions",
+    "Dispatch",
+    "default_bases",
+    "dispatch_claims",
+    "plan_adjusters",
+]

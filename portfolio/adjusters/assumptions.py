@@ -18,6 +18,8 @@ class Assumptions:
 
     deadline_days: int = 30
     """Calendar days within which every claim must be settled."""
+    catch_up_days: int = 14
+    """Calendar days within which to visit the claims that are already overdue."""
     days_per_week: float = 5.0
     hours_per_day: float = 8.0
     visit_hours: float = 2.0

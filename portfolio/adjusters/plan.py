@@ -1,6 +1,6 @@
 """One scenario's deployment: head counts, assignments, backlog and the visit list."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -85,12 +85,27 @@ def plan_adjusters(
     rows = book_with_losses(book, losses)
     if bases is None:
         bases = default_bases(rows, sites, assumptions=assumptions)
-    bases = checked_bases(bases)
-    fixed = bases["adjusters"].to_numpy()
-    total = _checked_total(head_count, fixed)
-
     known = rows[["ibge_code", "loss_share", "loss_cost"]].notna().all(axis=1)
     claims = with_claims(rows[known].astype({"ibge_code": "int64"}), assumptions)
+    plan = plan_claims(claims, sites, checked_bases(bases), head_count, assumptions)
+    left_out = rows[~known].groupby("ibge_code", dropna=False)["sum_insured"].sum().reset_index()
+    return replace(plan, left_out=left_out)
+
+
+def plan_claims(
+    claims: pd.DataFrame,
+    sites: pd.DataFrame,
+    bases: pd.DataFrame,
+    head_count: int | None,
+    assumptions: Assumptions,
+) -> AdjusterPlan:
+    """Plan the rows of `with_claims` from `checked_bases`.
+
+    A base may have adjusters `engaged` already, who have `booked_days` of other work.
+    """
+    fixed, total = bases["adjusters"].to_numpy(), checked_total(head_count, bases)
+    least, booked = bases.reindex(columns=["engaged", "booked_days"]).fillna(0).to_numpy(float).T
+    busy = np.minimum(booked / max(assumptions.working_days, 1), least)
     planned = claims.groupby("ibge_code")["claims"].transform("sum") >= assumptions.least_claims
     negligible_claims = float(claims.loc[~planned, "claims"].sum())
     claims = claims[planned & (claims["claims"] > 0)]
@@ -100,7 +115,7 @@ def plan_adjusters(
 
     routed = np.isfinite(days).any(axis=1)
     load = days[routed] / max(assumptions.working_days, 1)
-    staffing, needed = staff(load, _value(work)[routed], fixed, total)
+    staffing, needed = staff(load, _value(work)[routed], fixed, total, least, busy)
     shares = np.zeros(days.shape)
     shares[routed] = staffing.shares
 
@@ -113,10 +128,10 @@ def plan_adjusters(
     backlog["reason"] = backlog["reason"].where(placed, "no_position")
     return AdjusterPlan(
         assignments=_by_priority(assignments),
-        bases=_base_totals(bases, staffing.adjusters, assignments, assumptions),
+        bases=_base_totals(bases, staffing.adjusters, least, busy, assignments, assumptions),
         backlog=_by_priority(backlog[backlog["claims"] > 0], "reason"),
         visits=visit_list(claims, work, shares, bases["base"], sites),
-        left_out=rows[~known].groupby("ibge_code", dropna=False)["sum_insured"].sum().reset_index(),
+        left_out=claims[["ibge_code", "sum_insured"]].head(0),
         negligible_claims=negligible_claims,
         adjusters_needed=needed,
         optimal=staffing.optimal,
@@ -124,7 +139,8 @@ def plan_adjusters(
     )
 
 
-def _checked_total(head_count: int | None, fixed: Floats) -> float:
+def checked_total(head_count: int | None, bases: pd.DataFrame) -> float:
+    fixed = bases["adjusters"].to_numpy()
     if head_count is None:
         return np.inf
     if head_count % 1 or head_count < np.nansum(fixed):
@@ -181,13 +197,20 @@ def _backlog(
 
 
 def _base_totals(
-    bases: pd.DataFrame, adjusters: Floats, assignments: pd.DataFrame, assumptions: Assumptions
+    bases: pd.DataFrame,
+    adjusters: Floats,
+    least: Floats,
+    busy: Floats,
+    assignments: pd.DataFrame,
+    assumptions: Assumptions,
 ) -> pd.DataFrame:
     totals = assignments.groupby("base")[["claims", "adjuster_days"]].sum()
-    table = bases.join(totals.reindex(bases["base"], fill_value=0.0), on="base")
+    table = bases[["base", "lon", "lat", "adjusters"]].join(
+        totals.reindex(bases["base"], fill_value=0.0), on="base"
+    )
     days = assumptions.working_days
-    in_use = np.ceil(table["adjuster_days"] / max(days, 1) - TOLERANCE).clip(
-        1.0 * (table["claims"] > 0)
+    in_use = np.ceil(table["adjuster_days"] / max(days, 1) + busy - TOLERANCE).clip(
+        np.maximum(least, table["claims"] > 0)
     )
     count = table["adjusters"].fillna(np.minimum(in_use, adjusters)).astype("int64")
     return table.assign(adjusters=count, utilisation=table["adjuster_days"] / (count * days))

@@ -31,10 +31,12 @@ class Programme:
     """Variables are one share for each route in reach, then one head count for each base.
 
     `load` holds the adjusters that each municipality (row) would keep busy until the deadline at
-    each base (column), infinite where there is no route. Every row has a route.
+    each base (column), infinite where there is no route. Every row has a route. Each base has
+    `least` adjusters already, of whom `busy` have no time to spare.
     """
 
-    def __init__(self, load: Floats) -> None:
+    def __init__(self, load: Floats, least: Floats, busy: Floats) -> None:
+        self.least, self.busy = least, busy
         self.shape = places, bases = load.shape
         self.place, self.base = np.nonzero(np.isfinite(load))
         self.load = load[self.place, self.base]
@@ -42,8 +44,8 @@ class Programme:
         self.settled = sparse.csr_array(
             (np.ones(len(routes)), (self.place, routes)), shape=(places, len(routes) + bases)
         )
-        busy = sparse.csr_array((self.load, (self.base, routes)), shape=(bases, len(routes)))
-        self.overtime = sparse.hstack([busy, -sparse.eye_array(bases)], format="csr")
+        taken = sparse.csr_array((self.load, (self.base, routes)), shape=(bases, len(routes)))
+        self.overtime = sparse.hstack([taken, -sparse.eye_array(bases)], format="csr")
         self.heads = np.r_[np.zeros(len(routes)), np.ones(bases)]
         self.work = np.r_[self.load, np.zeros(bases)]
 
@@ -90,23 +92,26 @@ class Programme:
             cost,
             integrality=np.r_[np.zeros(routes), free],
             bounds=Bounds(
-                np.r_[np.zeros(routes), np.where(free, 0, fixed)],
+                np.r_[np.zeros(routes), np.where(free, self.least, fixed)],
                 np.r_[np.ones(routes), np.where(free, np.inf, fixed)],
             ),
             constraints=[
                 LinearConstraint(self.settled, *settle),
-                LinearConstraint(self.overtime, ub=0),
+                LinearConstraint(self.overtime, ub=-self.busy),
                 LinearConstraint(self.heads, ub=total),
             ],
             options={"mip_rel_gap": gap, "node_limit": max(SEARCH_EFFORT // routes, 1)},
         )
 
 
-def staff(load: Floats, value: Floats, fixed: Floats, total: float) -> tuple[Staffing, int]:
+def staff(
+    load: Floats, value: Floats, fixed: Floats, total: float, least: Floats, busy: Floats
+) -> tuple[Staffing, int]:
     """The plan under the given head counts, and the adjusters needed if none were given."""
     if not len(load):
-        return Staffing(np.nan_to_num(fixed), np.zeros(load.shape), optimal=True), 0
-    programme = Programme(load)
+        staffing = Staffing(np.fmax(fixed, least), np.zeros(load.shape), optimal=True)
+        return staffing, int(least.sum())
+    programme = Programme(load, least, busy)
     unconstrained = programme.fewest(np.full(len(fixed), np.nan))
     assert unconstrained is not None
     plan = unconstrained if np.isnan(fixed).all() else programme.fewest(fixed)

@@ -36,4 +36,4 @@ def visit_list(
     )
     who = ["rank", "ibge_code", "policy_id", "base", "expected_indemnity", "sum_insured"]
     what = ["loss_share", "claims", "farm_ha", "visit_hours", "own_visit", "share_in_time"]
-    return rows[[*who, *what, "lon", "lat"]]
+    return rows.filter(["crop", *who, *what, "lon", "lat"])

@@ -1,5 +1,7 @@
 """From a book and its losses to claims, hours on farms and adjuster-days."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -31,24 +33,39 @@ def book_with_losses(book: pd.DataFrame, losses: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
+def own_farms(policies: pd.DataFrame) -> dict[str, Any]:
+    """The rows that give an area, or a count too, say what the book's other farms are like."""
+    rows = policies.reindex(columns=["sum_insured", "area_ha", "policies"]).astype(float)
+    measured = rows[(rows["area_ha"] > 0) & (rows["sum_insured"] > 0)]
+    counted, own = measured[measured["policies"] > 0], {}
+    if len(measured):
+        own["sum_insured_per_ha"] = measured["sum_insured"].sum() / measured["area_ha"].sum()
+    if len(counted):
+        own["farm_ha"] = counted["area_ha"].sum() / counted["policies"].sum()
+    return {name: float(f"{value:.4g}") for name, value in own.items()}
+
+
+def visit_times(farm_ha: pd.Series, assumptions: Assumptions) -> pd.DataFrame:
+    """The hours that farms of these sizes take, and whether each takes a journey of its own."""
+    own_visit = farm_ha >= assumptions.own_visit_ha
+    hours = assumptions.visit_hours + farm_ha / assumptions.ha_per_hour
+    whole_days = np.ceil(hours / assumptions.hours_per_day) * assumptions.hours_per_day
+    hours = hours.mask(own_visit, whole_days)
+    return pd.DataFrame({"farm_ha": farm_ha, "own_visit": own_visit, "visit_hours": hours})
+
+
 def with_claims(rows: pd.DataFrame, assumptions: Assumptions) -> pd.DataFrame:
     """Add each row's expected claims, indemnity and hours on farms."""
     area_ha = rows["area_ha"].where(rows["area_ha"] > 0)
     area_ha = area_ha.fillna(rows["sum_insured"] / assumptions.sum_insured_per_ha)
     guessed_farms = np.maximum(area_ha / assumptions.farm_ha, 1).mask(rows["is_one_farm"], 1)
     farms = rows["policies"].where(rows["policies"] > 0).fillna(guessed_farms)
-    farm_ha = area_ha / farms
-    own_visit = farm_ha >= assumptions.own_visit_ha
-    hours = assumptions.visit_hours + farm_ha / assumptions.ha_per_hour
-    whole_days = np.ceil(hours / assumptions.hours_per_day) * assumptions.hours_per_day
-    hours = hours.mask(own_visit, whole_days)
+    times = visit_times(area_ha / farms, assumptions)
     claims = farms * rows["loss_share"] * (rows["sum_insured"] > 0)
     return rows.assign(
-        farm_ha=farm_ha,
-        own_visit=own_visit,
-        visit_hours=hours,
+        **times,
         claims=claims,
-        hours=claims * hours,
+        hours=claims * times["visit_hours"],
         expected_indemnity=rows["sum_insured"] * rows["loss_cost"],
     )
 

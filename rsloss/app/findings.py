@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from rsloss.app.stages.adjusters_stage import Planned
 from rsloss.app.stages.backtest_stage import ForecastScores, RateScores
 from rsloss.app.stages.breakdown_stage import Grouped
 from rsloss.app.stages.claims_stage import ClaimScores
@@ -31,6 +30,9 @@ from rsloss.app.stages.weather_stage import WeatherChecks
 from rsloss.ledger import Insured, Reconciled
 from rsloss.pricing import Premiums
 from rsloss.season import Reserved, Settled, WholeReserve
+from rsloss.season.dispatch import Planned
+from rsloss.season.valuation import Valuation
+from rsloss.season.visits import Workload
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +42,7 @@ class Findings(StageResult):
     dated: Dated | None = None
     reconciled: Reconciled | None = None
     reserved: Reserved | None = None
+    valuation: Valuation | None = None
     moved: Moved | None = None
     grouped: Grouped | None = None
     insured: Insured | None = None
@@ -64,6 +67,7 @@ class Findings(StageResult):
     past: PastSeasons | None = None
     charged: Charged | None = None
     measured: Measured | None = None
+    workload: Workload | None = None
     planned: Planned | None = None
     forecast_scores: ForecastScores | None = None
     claim_scores: ClaimScores | None = None
@@ -91,8 +95,8 @@ class Findings(StageResult):
             files[f"{self.settled.name}.csv"] = self.settled.money["ibge_code"]
         if self.at_risk:
             files["risk.csv"] = self.at_risk.book.codes
-        if self.planned:
-            files["adjusters.csv"] = self.planned.codes
+        if self.workload:
+            files["adjusters.csv"] = self.workload.codes
         if self.priced and not files:
             files["rates.csv"] = self.priced.rates["ibge_code"]
         if self.forecast_scores:

@@ -9,6 +9,7 @@ from rsloss.app.columns import Kind, format_column, kind_of, label
 from rsloss.app.language import MISSING, Language
 from rsloss.app.results import ALL, Results
 from rsloss.season.settled import book_totals
+from rsloss.season.valuation import Valuation
 from rsloss.sources.crops import CROP_TABLE
 
 _MONEY = ["sum_insured", "premium", "indemnity", "net_result"]
@@ -28,19 +29,52 @@ def headline_tables(results: Results) -> dict[str, pd.DataFrame]:
     """Small tables of formatted text, by title."""
     study = results.study.study
     t = Language(study.language, study.currency)
-    tables = dict(_tables(results.parts.get(ALL, results), t))
-    for crop in results.study.crops if results.parts else ():
+    whole = results.parts.get(ALL, results)
+    tables = dict(_tables(whole, t))
+    for crop in results.study.crops if results.parts and not _valuation(whole) else ():
         name = t.notice(CROP_TABLE[crop].title)
         tables |= {f"{name}: {title}": rows for title, rows in _tables(results.parts[crop], t)}
     return {title: _formatted(t, table) for title, table in tables.items() if len(table)}
 
 
 def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
-    if results.findings and results.findings.has_register:
-        total = results["reserve_total"].rename(columns={"paid": "paid_to_date"})
-        yield t("Reserve"), total[["coverage", "paid_to_date", "outstanding", "ibnr", "reserve"]]
-        ultimate = total[["expected_ultimate", "p10", "p50", "p90"]].dropna(axis=1)
-        yield t("What the season is expected to cost, with the claims so far"), ultimate
+    if valuation := _valuation(results):
+        yield from _reserve(valuation, t)
+    else:
+        yield from _season(results, t)
+    yield from _others(results, t)
+
+
+def _valuation(results: Results) -> Valuation | None:
+    """With a register, the reserve is the one answer for this season."""
+    found = results.findings
+    return found.valuation if found and found.has_register else None
+
+
+def _reserve(valued: Valuation, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
+    total = pd.DataFrame([valued.total.rename({"paid": "paid_to_date"})]).infer_objects()
+    held = ["valued_on", "paid_to_date", "outstanding", "ibnr", "reserve"]
+    yield t("Reserve"), total[held]
+    ultimate = total[["expected_ultimate", "p10", "p90", "loss_ratio"]].dropna(axis=1)
+    if valued.total["unexpired_risk"] > 0:
+        ultimate["unexpired_risk"] = total["unexpired_risk"]
+    yield t("What the season is expected to cost, with the claims so far"), ultimate
+    if valued.reserve_ceded is not None:
+        rows = valued.reserve_ceded.iloc[1:3].rename(columns={"paid": "paid_to_date"})
+        yield (
+            t("After reinsurance"),
+            rows[["perspective", "paid_to_date", "reserve", "expected_ultimate"]],
+        )
+    if len(valued.crops) > 1:
+        yield (
+            t("Reserve by crop"),
+            valued.crops[["crop", "reserve", "expected_ultimate", "unexpired_risk"]],
+        )
+    if valued.reserve_movement is not None:
+        yield t("Roll-forward"), valued.reserve_movement[["step", "reserve", "expected_ultimate"]]
+
+
+def _season(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
     if "movement" in results:
         yield t("Why the expected indemnity moved"), _as_reserved(results["movement"])
     if results.season_money is not None:
@@ -65,6 +99,9 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         risk = results["risk"].query("model == 'in_season'")
         columns = ["coverage", "expected_loss", "p10", "p50", "p90"]
         yield t("This season, allowing for forecast error"), risk[columns]
+
+
+def _others(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
     if "risk" in results:
         risk = results["risk"].query("model == 'heavy_tail'")
         columns = ["coverage", "expected_loss", "sd", "var_99", "tvar_99"]
@@ -74,7 +111,9 @@ def _tables(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         yield t("Pooling, in kg"), results["pooling"][columns]
     if "adjuster_bases" in results:
         bases = results["adjuster_bases"].groupby("scenario", as_index=False)
-        yield t("Adjusters"), bases[["claims", "adjuster_days", "adjusters"]].sum()
+        plan = bases[["claims", "adjuster_days", "adjusters"]].sum()
+        more = results["adjusters_needed"][["scenario", "more_needed"]]
+        yield t("Adjusters"), plan.merge(more) if more["more_needed"].any() else plan
     if "backtest_skill" in results:
         skill = results["backtest_skill"]
         last = skill[skill["composite"] == skill["composite"].iloc[-1]]

@@ -7,7 +7,7 @@ import pandas as pd
 from portfolio.rating import Rating
 from rsloss.app.findings import Findings
 from rsloss.app.stages import backtest_stage
-from rsloss.app.stages.adjusters_stage import plan_visits
+from rsloss.app.stages.adjusters_stage import crop_workload
 from rsloss.app.stages.claims_stage import score_claims
 from rsloss.app.stages.contract_stage import build_contract, expected_yields
 from rsloss.app.stages.dating_stage import date_season
@@ -182,16 +182,8 @@ def _revenue_rates(job: Job, found: Findings) -> Findings:
 def _adjusters(job: Job, found: Findings) -> Findings:
     if not (job.study.adjusters and found.losses and found.settled and found.insured):
         return found
-    planned = plan_visits(
-        job,
-        job.study.adjusters,
-        found.terms.contract,
-        found.losses,
-        found.settled,
-        found.insured,
-        closed=found.reserved.closed if found.reserved else (),
-    )
-    return replace(found, planned=planned)
+    work = crop_workload(job, job.study.adjusters, found.losses, found.settled, found.reserved)
+    return replace(found, workload=work)
 
 
 def closed(job: Job, found: Findings) -> Findings:

@@ -8,6 +8,7 @@ from rsloss.app import stage_order
 from rsloss.app.findings import Findings
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages import crops_stage
+from rsloss.app.stages.adjusters_stage import plan_teams
 from rsloss.app.stages.breakdown_stage import CropBook, group_book
 from rsloss.app.stages.history_stage import replay_history
 from rsloss.app.stages.job import Job
@@ -18,10 +19,11 @@ from rsloss.app.stages.shared_rows import refuse_shared_rows
 from rsloss.app.stages.tail_backtest_stage import score_tail
 from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
 from rsloss.app.stages.treaty_stage import measure_book, measure_gross
-from rsloss.app.stages.whole_reserve import add_movements
+from rsloss.app.stages.valuation_stage import subject_premium, value_book, value_crop
 from rsloss.ledger.reconciling import reconcile_crops
 from rsloss.season import add_reserves
 from rsloss.season.breakdown import in_step
+from rsloss.season.movement import add_forecast_steps
 from rsloss.season.reserve_tables import is_all_ahead
 from rsloss.speech import tr
 
@@ -49,7 +51,7 @@ def run_crops(job: Job, jobs: Sequence[Job]) -> tuple[Findings, list[Findings]]:
     if job.command == "run":
         whole, crops = _at_risk(job, whole, jobs, each(stage_order.before_risk, crops))
         whole = _this_season(job, whole, jobs, crops)
-        crops = each(stage_order.after_risk, crops)
+        whole, crops = _sent_on(job, whole, jobs, each(stage_order.after_risk, crops))
     else:
         crops = each(stage_order.backtested, crops)
         whole = _tail_tested(job, whole, jobs, crops)
@@ -145,6 +147,26 @@ def _charged(job: Job, found: Findings) -> Findings:
     return replace(found, charged=charge(job, simulations, found.insured, found.settled))
 
 
+def _sent_on(
+    job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Findings]
+) -> tuple[Findings, list[Findings]]:
+    """The valuation of the book and of each crop, and the adjusters whom the crops share."""
+    moved, premiums, work, valued = {}, {}, [], []
+    for own, found in zip(jobs, crops, strict=True):
+        crop, valuation = own.study.crop, None
+        if found.reserved and found.moved:
+            moved[crop] = found.moved
+            valuation = value_crop(crop, found.reserved, found.moved) if own.crop else None
+        if found.insured and found.premiums:
+            premiums[crop] = subject_premium(own, found.insured, found.premiums)
+        if found.workload:
+            work.append((own, found.workload, found.reserved))
+        valued.append(replace(found, valuation=valuation))
+    if whole.whole_reserve:
+        whole = replace(whole, valuation=value_book(job, whole.whole_reserve, moved, premiums))
+    return replace(whole, planned=plan_teams(job, work)), valued
+
+
 def _this_season(job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Findings]) -> Findings:
     """The crops' reserves added up, and the book broken down."""
     named = {own.study.crop: found for own, found in zip(jobs, crops, strict=True)}
@@ -164,7 +186,7 @@ def _this_season(job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Fin
         parts = in_step(seasons, ranks)
     if added and len(crops) > 1:
         moved = [found.moved and found.moved.movement for found in crops if found.reserved]
-        movement = add_movements(moved, job.study.contract.coverage)
+        movement = add_forecast_steps(moved, job.study.contract.coverage)
         added = replace(added, of_several=added.reserve_total, movement=movement)
     books = [
         CropBook(crop, found.insured, found.premiums, parts.get(crop))

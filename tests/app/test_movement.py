@@ -10,6 +10,7 @@ import pytest
 from rsloss.app.outputs import folder
 from rsloss.app.pipeline import run_study
 from rsloss.app.stages.season_basis import Basis
+from rsloss.season.settled import by_coverage
 from tests.app.conftest import LOSSES, NDVI, RATING, snapshot
 
 EARLY, LATE = dt.date(2022, 1, 20), dt.date(2022, 2, 20)
@@ -108,7 +109,7 @@ def test_weather_takes_the_pre_season_figure_on_and_the_change_is_data(small, tm
 
 def settles_as_its_run(results):
     basis = Basis.load(results.folder / "earlier_runs/soy-2022.npz")
-    again = basis.settle(results.findings.insured).rename(lambda level: np.nan_to_num(level))
+    again = by_coverage(basis.settle(results.findings.insured).money).rename(np.nan_to_num)
     return again.sort_index().to_numpy() == pytest.approx(figures(results), rel=1e-6)
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from python_calamine import CalamineWorkbook
 
+from rsloss.app.language import Language
 from rsloss.app.outputs import workbook
 from rsloss.app.outputs.csv_files import ROWS_AT_ONCE, csv_text
 from rsloss.app.outputs.workbook import write_workbook
@@ -81,16 +82,24 @@ def test_csv_is_what_pandas_writes(rows):
         assert csv_text(table[columns]).split("\n") == expected.split("\n")
 
 
-def test_a_long_table_reads_back_whole_from_its_sheets(tmp_path, monkeypatch):
-    monkeypatch.setattr(workbook, "SHEET_ROWS", 50)
+def test_a_table_reads_back_whole_and_a_longer_one_points_to_its_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "SHEET_ROWS", 70)
     monkeypatch.setattr(workbook, "ROWS_AT_ONCE", 16)
     table = _of_every_kind(70)
-    write_workbook({"long": table}, tmp_path / "book.xlsx")
+    write_workbook({"longer": _of_every_kind(71), "long": table}, tmp_path / "book.xlsx")
     book = openpyxl.load_workbook(tmp_path / "book.xlsx", read_only=True)
     read = [row for sheet in book for row in sheet.iter_rows(min_row=2, values_only=True)]
     known = table.assign(date=table["day"]).replace([np.inf, -np.inf], np.nan).astype(object)
-    assert book.sheetnames == ["long", "long 2"]
+    assert book.sheetnames == ["longer", "long"]
+    assert "71 rows" in book["longer"]["A1"].value and "longer.csv" in book["longer"]["A1"].value
     assert read == list(known.where(known.notna(), None).itertuples(index=False, name=None))
+
+
+def test_headings_keep_their_names_and_show_the_language_s_labels(tmp_path):
+    write_workbook({"rates": TABLE}, tmp_path / "book.xlsx", Language("pt"))
+    assert list(pd.read_excel(tmp_path / "book.xlsx", engine="openpyxl")) == list(TABLE)
+    cell = openpyxl.load_workbook(tmp_path / "book.xlsx")["rates"]["B1"]
+    assert cell.number_format.split(";")[3] == '"Município"'
 
 
 def test_characters_that_xml_lacks_survive_in_the_workbook(tmp_path):

@@ -50,6 +50,14 @@ def is_numeric(column: pd.Series) -> bool:
     return kind_of(column) not in (Kind.TEXT, Kind.FLAG, Kind.DATE, Kind.SEASON)
 
 
+def is_labelled(name: str) -> bool:
+    return name in _COLUMNS
+
+
+def is_keyed(name: str) -> bool:
+    return name in _KEYED
+
+
 def label(t: Language, name: str) -> str:
     kind, text = _COLUMNS[name]
     return f"{t(text)} (kg/ha)" if kind is Kind.YIELD else t(text)

@@ -11,6 +11,9 @@ from rsloss.ledger.reconciling import of_one_crop
 from rsloss.notices import Notice
 from rsloss.sources.crops import CROP_TABLE
 
+_SHARED_BY_CROPS = ("dispatch", "dispatch_backlog", "adjusters", "adjuster_backlog", "visits")
+"""These are planned for the whole book at once, and each row names its crop."""
+
 
 def combine(whole: Results, crops: dict[str, Results]) -> Results:
     """The book's rows go under `all`, except by municipality, where they would count twice."""
@@ -19,18 +22,27 @@ def combine(whole: Results, crops: dict[str, Results]) -> Results:
         for name, table in results.tables.items():
             if name.endswith("columns"):
                 pieces[name] = [whole[name]]
-            elif crop != ALL or "ibge_code" not in table:
+            elif crop != ALL or "ibge_code" not in table or name in _SHARED_BY_CROPS:
                 pieces[name].append(_labelled(name, table, crop))
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in pieces.items()}
     if "unmatched_claims" in tables:
         lists = [own["unmatched_claims"] for own in crops.values() if "unmatched_claims" in own]
         tables["unmatched_claims"] = _in_no_reserve(tables["unmatched_claims"], len(lists))
     notices = sorted([*whole.notices, *_notices(crops)], key=lambda notice: not notice.serious)
-    excluded = {name: table for name, table in tables.items() if name.endswith("excluded")}
-    page = replace(whole, tables=whole.tables | excluded, notices=notices)
+    left_out = {
+        n: table for n, table in tables.items() if n.endswith(("excluded", "unmatched_claims"))
+    }
+    page = replace(whole, tables=whole.tables | left_out, notices=notices)
+    crops = {crop: _with_its_share(own, whole, crop) for crop, own in crops.items()}
     facts = {name: fact for name, fact in whole.facts.items() if name != "farm_spread"}
     facts["crops"] = {crop: results.facts for crop, results in crops.items()}
     return replace(page, tables=tables, facts=facts, parts={ALL: page} | crops)
+
+
+def _with_its_share(own: Results, whole: Results, crop: str) -> Results:
+    shared = {name: whole[name] for name in _SHARED_BY_CROPS if name in whole}
+    rows = {name: t[t["crop"] == crop].reset_index(drop=True) for name, t in shared.items()}
+    return replace(own, tables=own.tables | rows)
 
 
 def _labelled(name: str, table: pd.DataFrame, crop: str) -> pd.DataFrame:

@@ -3,11 +3,14 @@
 from pathlib import Path
 
 import geopandas as gpd
+import orjson
 import pandas as pd
 
+from portfolio.adjusters.trip_lines import trip_lines
 from portfolio.settlement.levels import AS_WRITTEN, is_at
 from rsloss.app.results import Results
 
+MOST_POINTS, FIRST_POINTS = 100_000, 20_000
 _JOINED = {
     "yield_forecast": ["biomass", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha", "expected_kg_ha"],
     "official_yields": ["yield_kg_ha", "expected_kg_ha"],
@@ -24,16 +27,42 @@ def write_municipalities(results: Results, folder: Path) -> None:
     for name, columns in _JOINED.items():
         if name in results:
             layer = layer.join(_by_municipality(results[name], columns), on="ibge_code")
+    if (reserve := results.details.get("reserve_by_place")) is not None:
+        layer = layer.join(reserve, on="ibge_code")
     if results.study.study.simulated:
         layer = layer.assign(data="simulated")
     folder.mkdir(exist_ok=True)
     layer.to_file(folder / "municipalities.gpkg", layer="municipalities", index=False)
 
 
+def write_routes(results: Results, folder: Path) -> None:
+    """Each trip of the dispatch, as a line from its base and back."""
+    trips = trip_lines(results["dispatch"], results["adjuster_bases"])
+    layer = gpd.GeoDataFrame(trips, crs=4326)
+    if results.study.study.simulated:
+        layer = layer.assign(data="simulated")
+    folder.mkdir(exist_ok=True)
+    layer.to_file(folder / "routes.gpkg", layer="routes", index=False)
+
+
+def first_visits(visits: pd.DataFrame) -> pd.DataFrame:
+    """All of them or, of more than `MOST_POINTS`, the first `FIRST_POINTS` of each scenario."""
+    return visits if len(visits) <= MOST_POINTS else visits.groupby("scenario").head(FIRST_POINTS)
+
+
 def write_visits(visits: pd.DataFrame, path: Path) -> None:
-    points = gpd.GeoSeries.from_xy(visits["lon"], visits["lat"], crs=4326)
-    layer = gpd.GeoDataFrame(visits, geometry=points.where(visits["lon"].notna()))
-    path.write_bytes(layer.to_json(drop_id=True, ensure_ascii=False).encode())
+    rows = first_visits(visits)
+    if "due" in rows:
+        rows = rows.assign(due=rows["due"].dt.strftime("%Y-%m-%d"))
+    columns = [column.to_numpy(object, na_value=None).tolist() for _, column in rows.items()]
+    names, features = list(rows), []
+    for values in zip(*columns, strict=True):
+        row = dict(zip(names, values, strict=True))
+        point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
+        geometry = None if row["lon"] is None else point
+        features.append({"type": "Feature", "properties": row, "geometry": geometry})
+    layer = {"type": "FeatureCollection", "features": features}
+    path.write_bytes(orjson.dumps(layer, option=orjson.OPT_SERIALIZE_NUMPY))
 
 
 def label_as_simulated(path: Path) -> None:

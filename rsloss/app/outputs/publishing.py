@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,8 +14,16 @@ from rsloss import __version__
 from rsloss.app.language import Language
 from rsloss.app.outputs.csv_files import write_csv
 from rsloss.app.outputs.folder import OutputFolder
-from rsloss.app.outputs.gis_layers import label_as_simulated, write_municipalities, write_visits
-from rsloss.app.outputs.workbook import write_workbook
+from rsloss.app.outputs.gis_layers import (
+    FIRST_POINTS,
+    first_visits,
+    label_as_simulated,
+    write_municipalities,
+    write_routes,
+    write_visits,
+)
+from rsloss.app.outputs.summary_sheet import add_summary
+from rsloss.app.outputs.workbook import is_too_long, too_long, write_workbook
 from rsloss.app.report import render_report
 from rsloss.app.results import ALL, Results
 from rsloss.app.stages.job import Job
@@ -26,15 +35,32 @@ FORMAT_VERSION = 1
 
 def publish(job: Job, results: Results, folder: OutputFolder) -> Results:
     study = results.study
+    results = _with_notes(results, list(_shortened(results)))
+    # Everything is written on this thread, which is the one that Ctrl-C stops.
     with job.stage(tr("Writing")):
-        writers = (_write_tables, _write_all_pages)
-        job.side_by_side([partial(write, results, job.draft) for write in writers])
+        _write_tables(results, job.draft)
+        _write_all_pages(results, job.draft)
         edited = folder.publish(_record(results), keep=[study.path, *job.inputs.paths])
     kept = [
         Notice("An earlier output had been edited, and is kept as {path}.", {"path": path})
         for path in edited
     ]
     return replace(results, notices=results.notices + kept)
+
+
+def _shortened(results: Results) -> Iterator[Notice]:
+    yield from (too_long(name, rows) for name, rows in results.tables.items() if is_too_long(rows))
+    if "visits" in results and len(first_visits(results["visits"])) < len(results["visits"]):
+        yield Notice(
+            "visits.geojson has the first {count:,} visits of each scenario. They are all in "
+            "visits.csv.",
+            {"count": FIRST_POINTS},
+        )
+
+
+def _with_notes(results: Results, notes: list[Notice]) -> Results:
+    parts = {k: _with_notes(own, notes) if k == ALL else own for k, own in results.parts.items()}
+    return replace(results, notices=results.notices + notes, parts=parts)
 
 
 def _write_tables(results: Results, folder: Path) -> None:
@@ -46,7 +72,8 @@ def _write_tables(results: Results, folder: Path) -> None:
         # The exports follow a standard, and are for other programs to read.
         write_csv(table, folder / f"{name}.csv", "plain" if name in exports else study.study.csv)
     workbook = "results.xlsx" if results.command == "run" else "backtest.xlsx"
-    write_workbook({"about": _about(results, t)} | tables, folder / workbook)
+    front = partial(add_summary, results=results, t=t) if results.command == "run" else None
+    write_workbook({"about": _about(results, t)} | tables, folder / workbook, t, front)
 
 
 def _write_all_pages(results: Results, folder: Path) -> None:
@@ -64,6 +91,8 @@ def _write_pages(results: Results, folder: Path) -> None:
         label_as_simulated(path)
     if "visits" in results:
         write_visits(_labelled(results, results["visits"]), folder / "visits.geojson")
+    if "adjuster_bases" in results and len(results.tables.get("dispatch", ())):
+        write_routes(results, folder / "maps")
     (folder / results.report.name).write_bytes(render_report(results).encode())
 
 

@@ -8,8 +8,8 @@ import html
 import io
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import chain, repeat
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +17,19 @@ import pandas as pd
 import xlsxwriter
 from xlsxwriter.utility import xl_col_to_name, xl_range
 
-from rsloss.app.columns import Kind, kind_of
+from rsloss.app.columns import Kind, heading, is_labelled, kind_of
+from rsloss.app.language import Language
 from rsloss.app.outputs.csv_files import ROWS_AT_ONCE, number_texts
+from rsloss.notices import Notice
 
-SHEET_ROWS = 1_048_575
+SHEET_ROWS = 200_000
+"""A longer table makes a workbook that takes minutes to open, so it stays in its CSV file."""
+MOST_LABELS = 180
+"""Each takes a number format, of which Excel may allow as few as 200."""
 CELL_CHARACTERS = 32_767
 _DAY_ZERO = pd.Timestamp(1899, 12, 30)
 _NOT_IN_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-_NUMBER_FORMATS = {
+NUMBER_FORMATS = {
     Kind.CODE: "0",
     Kind.SEASON: "0",
     Kind.COUNT: "#,##0",
@@ -37,40 +42,67 @@ _NUMBER_FORMATS = {
 }
 
 
-def write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    """A sheet a table. A table too long for one sheet continues on the next."""
+def write_workbook(
+    tables: Mapping[str, pd.DataFrame],
+    path: Path,
+    t: Language | None = None,
+    front: Callable[[xlsxwriter.Workbook], None] | None = None,
+) -> None:
+    """A sheet a table, after any that `front` adds. With `t`, headings show in that language."""
     bare = io.BytesIO()
     sheets: dict[str, pd.DataFrame] = {}
     with xlsxwriter.Workbook(bare, {"in_memory": True}) as book:
+        if front:
+            front(book)
+        labels: dict[str, str] = {}
         for name, table in tables.items():
-            for part, start in enumerate(range(0, max(len(table), 1), SHEET_ROWS), 1):
-                rows = table.iloc[start : start + SHEET_ROWS]
-                _lay_out(book, name if part == 1 else f"{name[:27]} {part}", rows)
-                sheets[f"xl/worksheets/sheet{len(sheets) + 1}.xml"] = rows
+            if is_too_long(table):
+                said = too_long(name, table)
+                book.add_worksheet(name).write_string(0, 0, (t or Language()).notice(said))
+                continue
+            for column in table:
+                if t and is_labelled(column) and len(labels) < MOST_LABELS:
+                    labels[column] = heading(t, column)
+            _lay_out(book, name, table, labels)
+            sheets[f"xl/worksheets/sheet{len(book.worksheets())}.xml"] = table
     with (
         zipfile.ZipFile(bare) as layout,
-        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=3) as filled,
+        zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as filled,
     ):
         for name in layout.namelist():
             text = layout.read(name).decode()
-            huge = name in sheets and sheets[name].size > 10_000_000
-            with filled.open(name, "w", force_zip64=huge) as file:
+            with filled.open(name, "w") as file:
                 for piece in _filled(text, sheets[name]) if name in sheets else [text]:
                     file.write(piece.encode())
 
 
-def _lay_out(book: xlsxwriter.Workbook, title: str, table: pd.DataFrame) -> None:
+def is_too_long(table: pd.DataFrame) -> bool:
+    return len(table) > SHEET_ROWS
+
+
+def too_long(name: str, table: pd.DataFrame) -> Notice:
+    return Notice(
+        "{name} has {rows:,} rows, too many for the workbook. They are all in {name}.csv.",
+        {"name": name, "rows": len(table)},
+    )
+
+
+def _lay_out(
+    book: xlsxwriter.Workbook, title: str, table: pd.DataFrame, labels: Mapping[str, str]
+) -> None:
+    """A heading holds the column's name, which programs read. Its format shows people a label."""
     sheet = book.add_worksheet(title)
-    heading = book.add_format({"bold": True, "bottom": 1})
     for place, (name, column) in enumerate(table.items()):
         kind = kind_of(column)
         if kind is Kind.MONEY and "sum_insured" not in table and column.dropna().abs().median() < 1:
             kind = Kind.NUMBER  # `sd`, `p50` and the like also name statistics that are not money.
-        style = book.add_format({"num_format": _NUMBER_FORMATS.get(kind, "@")})
+        style = book.add_format({"num_format": NUMBER_FORMATS.get(kind, "@")})
         longest = map(len, map(str, column.dropna().unique())) if kind is Kind.TEXT else [16]
-        width = max(len(name) + 3, min(max(longest, default=0) + 1, 90))
+        label = labels.get(name, "").replace('"', "")
+        shown = {"num_format": f'General;General;General;"{label}"'} if label else {}
+        width = max(len(label or name) + 3, min(max(longest, default=0) + 1, 90))
         sheet.set_column(place, place, width, style)
-        sheet.write_string(0, place, name, heading)
+        sheet.write_string(0, place, name, book.add_format({"bold": True, "bottom": 1} | shown))
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
 
@@ -86,31 +118,32 @@ def _filled(sheet: str, table: pd.DataFrame) -> Iterator[str]:
     for start in range(0, len(table), ROWS_AT_ONCE):
         part = table.iloc[start : start + ROWS_AT_ONCE]
         rows = number_texts(np.arange(len(part)) + start + 2)
-        cells = [[f'<row r="{row}">' for row in rows]]
+        cells: list[Iterable[str]] = [repeat('<row r="'), rows, repeat('">')]
         for place, (kind, style) in enumerate(zip(kinds, styles, strict=True)):
             letter, (kept_as, values) = xl_col_to_name(place), _values(part.iloc[:, place], kind)
-            cells.append(
-                [
-                    value and f'<c r="{letter}{row}" s="{style}" t="{kept_as}">{value}</c>'
-                    for row, value in zip(rows, values, strict=True)
-                ]
-            )
-        yield "".join(chain.from_iterable(zip(*cells, ["</row>"] * len(rows), strict=True)))
+            opens, closes = ("", "</c>") if kind is Kind.TEXT else ("<v>", "</v></c>")
+            before, between = f'<c r="{letter}', f'" s="{style}"{kept_as}>{opens}'
+            if all(values):
+                cells += [repeat(before), rows, repeat(between), values, repeat(closes)]
+            else:
+                pairs = zip(rows, values, strict=True)
+                cells.append([v and f"{before}{row}{between}{v}{closes}" for row, v in pairs])
+        yield "".join(chain.from_iterable(zip(*cells, repeat("</row>"), strict=False)))
     yield end + tail
 
 
 def _values(column: pd.Series, kind: Kind) -> tuple[str, list[str]]:
-    """The cells' type, and the XML inside each: none where it is unknown or infinite."""
+    """The cells' type as an attribute, and their contents: none where unknown or infinite."""
     if kind is Kind.TEXT:
         codes, texts = column.astype("string").factorize()
-        return "inlineStr", np.array([*map(_text, texts), ""], dtype=object)[codes].tolist()
+        return ' t="inlineStr"', np.array([*map(_text, texts), ""], dtype=object)[codes].tolist()
     if kind is Kind.DATE:
         days = pd.to_datetime(column).dt.tz_localize(None).dt.as_unit("us")
         column = (days - _DAY_ZERO) / pd.Timedelta(days=1)
     numbers = column.to_numpy(float, na_value=np.nan)
     texts = number_texts(np.where(np.isfinite(numbers), numbers, np.nan))
-    values = [text and f"<v>{text.removesuffix('.0')}</v>" for text in texts]
-    return "b" if kind is Kind.FLAG else "n", values
+    values = f"{' '.join(texts)} ".replace(".0 ", " ").split(" ")[:-1]
+    return ' t="b"' if kind is Kind.FLAG else "", values
 
 
 def _text(text: str) -> str:

@@ -10,13 +10,14 @@ from rsloss.app.report.sections import SECTIONS
 from rsloss.sources import season_label
 from rsloss.sources.crops import CROP_TABLE
 
-_DRAWN_BY_SCRIPT = ("traces", "layout", "places", "pins", "rows")
+_DRAWN_BY_SCRIPT = ("traces", "layout", "places", "pins", "routes", "rows")
 
 
 def contents(context: Context) -> dict[str, Any]:
     t, study, atlas = context.t, context.study, context.atlas
     sections = [section for build in SECTIONS if (section := build(context)).blocks]
-    as_written = any(block.coverage == AS_WRITTEN for block in sections[0].blocks)
+    answers = [section for section in sections if section.key in ("summary", "forecast")]
+    as_written = any(b.coverage == AS_WRITTEN for section in answers for b in section.blocks)
     if as_written:
         sections = [_completed(section, context) for section in sections]
     held = {block.coverage for section in sections for block in section.blocks}

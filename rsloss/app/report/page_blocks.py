@@ -83,15 +83,19 @@ class Chart(Block):
 
 @dataclass(frozen=True, kw_only=True)
 class Map(Block):
-    """`places` gives each IBGE code a colour and its hover text; `pins` are (x, y, label)."""
+    """`places` gives each IBGE code a colour and its hover text; `pins` are (x, y, label).
+
+    `routes` are each a colour and the (x, y) of a line's points.
+    """
 
     kind = "map"
     places: Mapping[str, tuple[str, str]]
     legend: Sequence[tuple[str, str]]
     pins: Sequence[tuple[float, float, str]] = ()
+    routes: Sequence[tuple[str, Sequence[tuple[float, float]]]] = ()
 
     def payload(self) -> Any:
-        return {"places": self.places, "pins": self.pins}
+        return {"places": self.places, "pins": self.pins, "routes": self.routes}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,47 +1,51 @@
-"""Why the expected indemnity moved since the folder's last run.
+"""Why the expected indemnity and the reserve moved since the folder's last run.
 
-The book, the data and the settings are changed in that order, and the book is settled after each:
+One thing is changed at a time, and the book is valued after each:
 
-    previous    the earlier book, data and settings
-    book        today's book, on the earlier run's yields, which the folder keeps
-    data        today's book and data, run again with the earlier settings
+    previous    the earlier book, claims, data and settings
+    book        today's book, on the earlier run's yields and claims, which the folder keeps
+    claims      today's register and valuation date
+    data        today's data, with the earlier settings
     settings    today's run
+
+A step in which nothing changed is not valued again, and the last that changed ends at today's run.
 """
 
 import datetime as dt
-import tempfile
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
-from pydantic import ValidationError
 
-from rsloss.app.inputs import Inputs
-from rsloss.app.stages.earlier_run import Earlier, Record, recall, remember, rows_of
+from rsloss.app.stages.changes import Changes, Settle
+from rsloss.app.stages.earlier_run import (
+    RUNS,
+    Earlier,
+    Record,
+    booked_runs,
+    recall,
+    remember,
+    rows_of,
+)
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.reading_stage import Sources
-from rsloss.app.stages.reserve_stage import Reserved
+from rsloss.app.stages.reserve_stage import reserve_of, set_reserve
 from rsloss.app.stages.season_basis import Basis
-from rsloss.app.stages.settlement_stage import insured_book
-from rsloss.app.stages.stage_result import StageResult, Table
-from rsloss.app.study import Study
 from rsloss.errors import InputError
 from rsloss.notices import Notice
-from rsloss.season import Settled
+from rsloss.published import StageResult, Table
+from rsloss.season import Reserved, Settled
+from rsloss.season.movement import (
+    CAUSES,
+    Position,
+    experience,
+    forecast_steps,
+    roll_forward,
+    with_expiry,
+)
 from rsloss.season.settled import by_coverage
-from rsloss.speech import tr
-
-CAUSES = ["book", "data", "settings"]
-_NO_BEARING = ("inputs", "layout", "pooling", "reinsurance", "adjusters", "backtest", "what_if")
-_NOT_DATA = ("study", "exposure", "claims_to_date", "scope", "bases")
-_RESERVE = ["paid", "outstanding", "expected_ultimate", "ibnr", "p10", "p90"]
-_CHANGES = [f"from_{cause}" for cause in CAUSES]
-_RUNS = ["run", "as_of", "coverage", "sum_insured", "expected_indemnity", *_CHANGES, *_RESERVE]
-
-Settle = Callable[[Job], Settled | None]
+from rsloss.season.valuation import Rolled
+from rsloss.sources.book.claim_history import tidy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +54,7 @@ class Moved(StageResult):
 
     movement: Table | None = None
     season_runs: Table
+    rolled: Rolled
 
 
 def explain_movement(
@@ -68,148 +73,140 @@ def explain_movement(
             mode="json", exclude_unset=True, exclude={"fetch", "by_crop"}
         ),
         inputs=list(zip(sources.sources["input"], sources.sources["sha256"], strict=True)),
+        learns=True,
     )
-    earlier, current, movement = recall(job), by_coverage(settled.money), None
+    earlier, current = recall(job), by_coverage(settled.money)
     notices = [earlier] if isinstance(earlier, Notice) else []
+    is_new = not isinstance(earlier, Earlier) and not any(notice.serious for notice in notices)
     run = current.rename("expected_indemnity").reset_index()
-    run = run.merge(reserved.reserve_total[["coverage", *_RESERVE]], how="left")
-    insured = settled.money.groupby("ibge_code")["sum_insured"].first().sum()
-    runs = run.assign(run=1, as_of=as_of and as_of.isoformat(), sum_insured=insured)
+    run = run.merge(reserved.reserve_total[["coverage", *RUNS[8:-1]]], how="left")
+    runs = run.assign(
+        run=1,
+        as_of=as_of and as_of.isoformat(),
+        sum_insured=settled.money.groupby("ibge_code")["sum_insured"].first().sum(),
+        valued_on=reserved.valued_on and reserved.valued_on.isoformat(),
+    )
+    movement = rolled = compared = None
     if isinstance(earlier, Earlier):
-        steps = _steps(job, earlier, record, current, settle, notices)
+        changes = Changes(job, earlier, record, settled, settle)
+        steps = _forecast_steps(changes, current)
         movement = steps.stack().rename("expected_indemnity").reset_index()
-        changes = steps[CAUSES].set_axis(_CHANGES, axis=1).reset_index()
-        runs = runs.assign(run=earlier.runs["run"].max() + 1).merge(changes)
+        previous, now = Position.of(earlier.booked), Position.of(reserved.reserve_total.iloc[0])
+        same_yields = bool((steps["data"].abs() < 0.005).all())
+        after = _positions(changes, previous, reserved, as_of, same_yields=same_yields)
+        rolled = roll_forward(previous, after, now)
+        if reserved.matched and earlier.claims is not None:
+            compared = experience(earlier.claims, reserved.claims, previous, now)
+        notices += _caveats(changes, steps, rolled, current)
+        causes = steps[CAUSES].add_prefix("from_").reset_index()
+        runs = runs.assign(run=earlier.runs["run"].max() + 1).merge(causes)
         runs = pd.DataFrame([*earlier.record.runs, *rows_of(runs)])
-    runs = runs.reindex(columns=_RUNS).astype(dict.fromkeys(_RUNS[2:], float))
-    remember(job, record.model_copy(update={"runs": rows_of(runs)}), Basis.of(settled))
-    runs = runs.assign(as_of=pd.to_datetime(runs["as_of"]))
-    return Moved(movement=movement, season_runs=runs, notices=notices)
+    runs = runs.reindex(columns=RUNS).astype(dict.fromkeys(RUNS[2:-1], float))
+    record = record.model_copy(update={"runs": rows_of(runs)})
+    remember(job, record, Basis.of(settled), reserved.claims if reserved.matched else None)
+    return Moved(
+        movement=movement,
+        season_runs=runs.assign(
+            **{day: pd.to_datetime(runs[day]) for day in ("as_of", "valued_on")}
+        ),
+        rolled=Rolled(booked_runs(runs), rolled, compared, is_new),
+        notices=notices,
+    )
 
 
-def _steps(
-    job: Job,
-    earlier: Earlier,
-    now: Record,
-    current: pd.Series,
-    settle: Settle,
-    notices: list[Notice],
-) -> pd.DataFrame:
-    """Coverage × steps. What cannot be worked out is left empty, and its sum is `unsplit`."""
-    then, previous = earlier.record, earlier.figures
-    book, data, settings = (part(then) != part(now) for part in (_book, _data, _settings))
+def _forecast_steps(changes: Changes, current: pd.Series) -> pd.DataFrame:
+    def figures(settled: Settled | None) -> pd.Series | None:
+        return by_coverage(settled.money) if settled else None
+
+    previous, book, data = changes.earlier.figures, changes.book, changes.data
     after_book: pd.Series | None = previous
-    after_data: pd.Series | None = current
-    if settings and (book or data):
-        after_data = _with_earlier_settings(job, then, settle)
-    if book and not data and after_data is not None:
-        after_book = after_data
-    elif book:
-        after_book = _on_earlier_data(job, earlier)
-    if not data and (book or settings or then.version != now.version):
-        after_data = after_book
-
-    levels = previous.index.union(current.index).sort_values().rename("coverage")
-    figures = [_at(levels, each) for each in (previous, after_book, after_data, current)]
-    change = figures[-1] - figures[0]
-    steps = pd.DataFrame(np.diff(figures, axis=0).T, levels, CAUSES).round(6) + 0.0
-    if not data and after_data is None:
-        steps["data"] = 0.0
-    if steps.isna().any(axis=None):
-        unknown = ", ".join(steps.columns[steps.isna().any()])
-        steps["unsplit"] = change - steps.sum(axis=1)
-        notices.append(
-            Notice(
-                "Part of the movement cannot be split between {steps}, and stands as unsplit: the "
-                "earlier run's yields are lost, or its settings cannot be run on today's inputs.",
-                {"steps": unknown},
-                serious=True,
-            )
-        )
-    notices += _caveats(then, now, previous, current, scaled=book and data)
-    steps.insert(0, "previous", figures[0])
-    return steps.assign(current=figures[-1]).rename_axis(columns="step")
+    after_data = figures(changes.with_earlier_settings) if book or data else previous
+    if book:
+        after_book = after_data if not data else None
+        after_book = figures(changes.on_earlier_data) if after_book is None else after_book
+    if not data:
+        is_rerun = not (book or changes.settings) and changes.earlier.record.learns
+        after_data = current if is_rerun else after_book
+    return forecast_steps(previous, after_book, after_data, current, same_data=not data)
 
 
-def _at(levels: pd.Index, figures: pd.Series | None) -> pd.Series:
-    """A book with no terms of its own is written at its highest level. One not run counts as 0."""
-    if figures is None:
-        return pd.Series(np.nan, levels)
-    highest = figures[figures.index.max()]
-    return figures.reindex(levels).fillna(pd.Series(np.where(levels.isna(), highest, 0), levels))
-
-
-def _book(record: Record) -> Any:
-    files = [digest for key, digest in record.inputs if key == "inputs.exposure"]
-    return files, record.settings.get("layout", {}).get("exposure")
-
-
-def _data(record: Record) -> Any:
-    layouts = {k: v for k, v in record.settings.get("layout", {}).items() if k not in _NOT_DATA}
-    as_of = (record.settings.get("losses") or {}).get("as_of")
-    files = [(key, sha) for key, sha in record.inputs if key.split(".")[-1] not in _NOT_DATA]
-    return files, layouts, as_of
-
-
-def _settings(record: Record) -> Any:
-    """All that could bear on the figure. A change that does not is run again, and comes to 0."""
-    stated = {
-        (section, key): value
-        for section, keys in record.settings.items()
-        if section not in _NO_BEARING and isinstance(keys, dict)
-        for key, value in {"": True, **keys}.items()
-        if key not in ("as_of", "name", "language", "breakdown")
+def _positions(
+    changes: Changes,
+    previous: Position,
+    reserved: Reserved,
+    seen_on: dt.date | None,
+    *,
+    same_yields: bool,
+) -> dict[str, Position | None]:
+    """The reserve once each cause that changed has been put in."""
+    earlier, job = changes.earlier, changes.as_before
+    day = None if pd.isna(valued := earlier.booked["valued_on"]) else valued.date()
+    is_later, has_claims = day != reserved.valued_on, changes.had_register or reserved.matched
+    changed = {
+        "book": changes.book,
+        "claims": changes.register or (is_later and has_claims),
+        "data": not same_yields or (is_later and not has_claims),
+        "settings": changes.settings or changes.reserving,
     }
-    return stated, [file for file in record.inputs if file[0] == "study.scope"]
+    causes = [cause for cause, is_changed in changed.items() if is_changed] or ["settings"]
 
+    def on_earlier_data() -> Settled | None:
+        is_todays = same_yields and not changes.settings
+        return changes.settled if is_todays else changes.on_earlier_data
 
-def _earlier_study(job: Job, record: Record) -> Study:
-    """The earlier settings, over today's files and date."""
-    study = job.study
-    sections = {k: v for k, v in record.settings.items() if k not in _NO_BEARING}
-    if sections.get("losses") is not None:
-        sections["losses"] = {**sections["losses"], "as_of": study.losses and study.losses.as_of}
-    if sections.get("rating") is not None:
-        sections["rating"] = {**sections["rating"], "resamples": 0}
-    today = {"path": study.path, "inputs": study.inputs, "layout": study.layout}
-    return Study.model_validate(sections | today)
+    def as_it_was(job: Job, settled: Settled) -> Reserved | None:
+        if earlier.claims is not None:
+            return reserve_of(job, settled, tidy(earlier.claims), day)
+        if not changes.had_register:
+            return reserve_of(job, settled, None, day)
+        return None if changed["claims"] else as_it_is(job, settled)
 
+    def as_it_is(job: Job, settled: Settled) -> Reserved:
+        return set_reserve(job, settled, seen_on)
 
-def _on_earlier_data(job: Job, earlier: Earlier) -> pd.Series | None:
-    try:
-        study = _earlier_study(job, earlier.record)
-        is_read = (study.study, study.products) == (job.study.study, job.study.products)
-        insured = insured_book(job.inputs if is_read else Inputs(study, job.inputs.shelf))
-    except (InputError, ValidationError):
-        return None
-    with job.stage(tr("Movement")):
-        return earlier.basis.settle(insured) if earlier.basis and insured else None
-
-
-def _with_earlier_settings(job: Job, record: Record, settle: Settle) -> pd.Series | None:
-    try:
-        study = _earlier_study(job, record)
-        if any(study.conflicts()):
-            return None
-        with tempfile.TemporaryDirectory(dir=job.draft.parent) as scratch:
-            settled = settle(
-                replace(job, inputs=Inputs(study, job.inputs.shelf), draft=Path(scratch))
-            )
-    except (InputError, ValidationError):
-        return None
-    return by_coverage(settled.money) if settled else None
+    ways: dict[str, tuple[Callable[[], Settled | None], Callable[..., Reserved | None]]] = {
+        "book": (on_earlier_data, as_it_was),
+        "claims": (on_earlier_data, as_it_is),
+        "data": (lambda: changes.with_earlier_settings, as_it_is),
+    }
+    after: dict[str, Position | None] = dict.fromkeys(causes)
+    for cause in causes[:-1]:
+        settle, reserve = ways[cause]
+        try:
+            found = reserve(job, settled) if job and (settled := settle()) else None
+        except InputError:
+            found = None
+        after[cause] = Position.of(found.reserve_total.iloc[0]) if found else None
+    now = after[causes[-1]] = Position.of(reserved.reserve_total.iloc[0])
+    return with_expiry(previous, after, now, "data" if earlier.record.learns else "settings")
 
 
 def _caveats(
-    then: Record, now: Record, previous: pd.Series, current: pd.Series, *, scaled: bool
+    changes: Changes, steps: pd.DataFrame, rolled: pd.DataFrame, current: pd.Series
 ) -> Iterator[Notice]:
-    if then.version != now.version:
+    then, previous = changes.earlier.record, changes.earlier.figures
+    unknown = [*steps.columns[steps.isna().any()], *rolled.loc[rolled["reserve"].isna(), "step"]]
+    if unknown:
+        yield Notice(
+            "Part of the movement cannot be split between {steps}, and stands as unsplit: the "
+            "earlier run's yields or claims are lost, or its settings cannot be run on today's "
+            "inputs.",
+            {"steps": ", ".join(dict.fromkeys(unknown))},
+            serious=True,
+        )
+    if then.version != changes.now.version:
         yield Notice(
             "The earlier run was made by another release of rsloss. Any change of method cannot "
             "be split off: the movement has it under data or book if these changed, else settings.",
             serious=True,
         )
-    if then.version is None and scaled:
+    if changes.had_register and not then.learns:
+        yield Notice(
+            "The earlier reserve did not learn from its claims. In the roll-forward, the change "
+            "to one that does stands under settings.",
+            serious=True,
+        )
+    if then.version is None and changes.book and changes.data:
         yield Notice(
             "That release kept no yields, so the book's change is taken at each municipality's "
             "earlier loss cost. Changed terms and new municipalities cannot be split from data.",

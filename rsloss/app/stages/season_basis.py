@@ -12,8 +12,7 @@ import shapely
 from portfolio.contracts import Contract
 from portfolio.margins import Margins
 from rsloss.ledger import Insured
-from rsloss.season import Outlook, Settled
-from rsloss.season.settled import by_coverage, pay
+from rsloss.season import Outlook, Settled, settle
 
 
 @dataclass(frozen=True)
@@ -53,27 +52,29 @@ class Basis:
             pd.Series(outlook.price_ratios),
         )
 
-    def settle(self, insured: Insured) -> pd.Series:
-        """A book's expected indemnity by coverage. A field not measured then goes with its crop."""
-        policies, outlook = (
-            insured.policies[insured.policies["ibge_code"].isin(self.costs.index)],
-            None,
-        )
-        if policies.empty:
-            return pd.Series(0.0, self.costs.columns)
+    def settle(self, insured: Insured) -> Settled | None:
+        """A book on these yields, for its means. None if it lies wholly in other places.
+
+        A field that was not measured then goes with its crop.
+        """
+        policies, outlook, fields = insured.policies, None, None
+        if not policies["ibge_code"].isin(self.costs.index).any():
+            return None
         if self.field_offsets is not None:
-            policies = policies.assign(offset_kg_ha=_field_keys(policies).map(self.field_offsets))
+            offsets = _field_keys(policies).map(self.field_offsets).dropna()
+            fields = offsets.to_frame("offset_kg_ha").assign(biomass=np.nan)
         if self.margins:
             outlook = Outlook(
                 self.margins.expected_kg_ha,
                 self.margins,
                 season_share=0.0,  # A mean does not depend on it.
                 crop_offsets=self.crop_offsets,
+                fields=fields,
                 usual_kg_ha=self.usual_kg_ha,
                 crop_share=self.crop_share,
                 price_ratios=(1.0,) if self.price_ratios is None else tuple(self.price_ratios),
             )
-        return by_coverage(pay(policies, self.contract, self.costs, outlook)[1])
+        return settle(insured, self.contract, self.costs, outlook, seasons=1000)
 
     def save(self, path: Path, *, simulated: bool = False) -> None:
         """Plain arrays in NumPy's .npz, which runs no code when read."""

@@ -268,6 +268,8 @@ class AdjustersSection(Section):
     bases: Annotated[tuple[int | Pattern, ...], BeforeValidator(as_list)] = ()
     head_count: int | None = Field(None, ge=1)
     deadline_days: int = Field(30, ge=1, le=365)
+    catch_up_days: int | None = Field(None, ge=1, le=365)
+    holidays: Annotated[tuple[Date, ...], BeforeValidator(as_list)] = ()
     days_per_week: Annotated[Positive, Field(le=7)] | None = None
     hours_per_day: Annotated[Positive, Field(le=24)] | None = None
     visit_hours: Positive | None = None

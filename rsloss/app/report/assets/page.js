@@ -20,7 +20,7 @@ function showTip(event, text) {
 }
 
 function drawMap(block, payload) {
-  const { places, pins } = payload ?? { places: {}, pins: [] };
+  const { places, pins, routes = [] } = payload ?? { places: {}, pins: [] };
   const svg = block.querySelector("svg");
   for (const [code, [name, outline]] of Object.entries(data.outlines)) {
     const [fill, text] = places[code] ?? ["", ""];
@@ -29,8 +29,14 @@ function drawMap(block, payload) {
     path.onpointermove = path.onpointerdown = (event) => showTip(event, `${name}\n${text}`);
   }
   svg.onmouseleave = () => (tip.hidden = true);
+  block.classList.toggle("routed", routes.length > 0);
+  for (const [colour, points] of routes) {
+    const route = addShape(svg, "g", { class: "route", stroke: colour, fill: colour });
+    addShape(route, "polyline", { points: points.join(" ") });
+    for (const [cx, cy] of points.slice(1)) addShape(route, "circle", { cx, cy, r: 3 });
+  }
   for (const [x, y, label] of pins) {
-    const pin = addShape(svg, "g", { class: "pin", transform: `translate(${x} ${y})` });
+    const pin = addShape(svg, "g", { class: "pin", transform: `translate(${x} ${y}) scale(${routes.length ? 0.4 : 1})` });
     addShape(pin, "circle", { r: 28 });
     addShape(pin, "text", {}).textContent = label;
   }

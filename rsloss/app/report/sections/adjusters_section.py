@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from rsloss.app.report.context import Context
 from rsloss.app.report.page_blocks import Block, Section, Text, table_block
 from rsloss.app.report.svg_maps import choropleth, class_edges
@@ -10,7 +12,7 @@ LISTED_VISITS = 200
 
 
 def section(c: Context) -> Section:
-    blocks = [*_answer(c), *_maps(c), *_tables(c)] if "adjusters" in c.results else []
+    blocks = [*_answer(c), *_maps(c), *_tables(c)] if c.found.planned else []
     return Section("adjusters", c.t("Adjusters"), blocks)
 
 
@@ -43,13 +45,28 @@ def _answer(c: Context) -> Iterator[Block]:
                 claims=bases["claims"].sum(),
             )
         )
-    yield Text(lines=[" ".join(lines)])
+    yield Text(lines=[" ".join([*lines, *shortage(c)])])
+
+
+def shortage(c: Context) -> Iterator[str]:
+    for row in c.results["adjusters_needed"].query("more_needed > 0").itertuples():
+        yield c.t(
+            "At {scenario}, the deadline needs {more} more {more:adjuster|adjusters}: {needed} in "
+            "all.",
+            scenario=row.scenario.upper(),
+            more=row.more_needed,
+            needed=row.needed,
+        )
+
+
+def _listed(names: pd.Series) -> str:
+    return ", ".join(names.unique())
 
 
 def _maps(c: Context) -> Iterator[Block]:
     t = c.t
     work = c.results["adjusters"].groupby(["scenario", "ibge_code"], as_index=False)
-    work = work.agg({"claims": "sum", "adjuster_days": "sum", "base": ", ".join})
+    work = work.agg({"claims": "sum", "adjuster_days": "sum", "base": _listed})
     if c.atlas is None or c.found.planned is None or work.empty:
         return
     for scenario, rows in work.groupby("scenario"):
@@ -93,9 +110,19 @@ def _tables(c: Context) -> Iterator[Block]:
             t,
             "visits",
             visits,
-            ["rank", "municipality", "policy_id", "base", "claims", "expected_indemnity"],
+            [
+                "rank",
+                "municipality",
+                "crop",
+                "policy_id",
+                "base",
+                "due",
+                "claims",
+                "expected_indemnity",
+            ],
             title=t("Where to go first, at P50"),
             reading=t(
-                "Ranked by expected indemnity. The whole list is in visits.csv and visits.geojson."
+                "Open claims come first, by the day that each falls due. The others are ranked by "
+                "expected indemnity. The whole list is in visits.csv."
             ),
         )

@@ -1,6 +1,6 @@
 """The first screen: the answer in plain words, and how far to trust it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain
 
 import pandas as pd
@@ -11,16 +11,20 @@ from rsloss.app.report.page_blocks import Block, Figure, Figures, Section, Text
 from rsloss.app.report.sections import claims_section, tested_tail_section
 from rsloss.app.report.sections.backtest_section import verdicts
 from rsloss.app.report.sections.crops_section import this_season
-from rsloss.app.report.sections.reserve_section import movement, opening
+from rsloss.app.report.sections.movement_charts import movement
+from rsloss.app.report.sections.reserve_section import behind_the_answer, opening
 from rsloss.sources import season_label
 
 
 def section(c: Context) -> Section:
     results, t = c.results, c.t
-    if results.season_money is not None:
-        answer = _reserve_and_season(c)
-    elif "history" in results or "tvar_contributions" in results:
-        answer = chain(opening(c), this_season(c), movement(c), _catastrophe(c))
+    answer: Iterable[Block]
+    if c.found.has_register:
+        answer = opening(c)
+    elif (
+        results.season_money is not None or "history" in results or "tvar_contributions" in results
+    ):
+        answer = _forecast(c)
     elif "loss_shares" in results:
         answer = _loss_shares(c)
     elif "rates" in results:
@@ -32,7 +36,21 @@ def section(c: Context) -> Section:
     blocks = list(answer)
     if warnings := [t.notice(notice) for notice in results.notices if notice.serious]:
         blocks.append(Text(title=t("Before you rely on this"), lines=warnings, tone="warning"))
+    if c.found.has_register:
+        blocks += behind_the_answer(c)
     return Section("summary", t("Summary"), blocks)
+
+
+def forecast_section(c: Context) -> Section:
+    """Once there are claims, the forecast is no longer the answer, and stands apart from it."""
+    blocks = list(_forecast(c)) if c.found.has_register else []
+    return Section("forecast", c.t("The forecast alone"), blocks)
+
+
+def _forecast(c: Context) -> Iterator[Block]:
+    if c.results.season_money is not None:
+        return chain(_season(c), movement(c))
+    return chain(this_season(c), movement(c), _catastrophe(c))
 
 
 def _money(c: Context, row: pd.Series, key: str, label: str, remark: str = "") -> Figure:
@@ -59,14 +77,7 @@ def _imagery(c: Context) -> list[Figure]:
     return [Figure("imagery", t("Imagery up to"), t.format("{}", day), remark=remark), *weather]
 
 
-def _reserve_and_season(c: Context) -> Iterator[Block]:
-    if reserve := list(opening(c)):
-        yield from (*reserve, *movement(c), *_season(c, before_claims=True))
-    else:
-        yield from (*_season(c, before_claims=False), *movement(c))
-
-
-def _season(c: Context, *, before_claims: bool) -> Iterator[Block]:
+def _season(c: Context) -> Iterator[Block]:
     t = c.t
     for level, totals in c.by_level(season_totals(c.results)):
         row = totals.iloc[0]
@@ -101,8 +112,7 @@ def _season(c: Context, *, before_claims: bool) -> Iterator[Block]:
                 for name, amount in zip(worst["municipality"], worst[paid], strict=True)
             )
             lines.append(t("The largest payments fall in {names}.", names=", ".join(names)))
-        title, tone = (t("The forecast alone"), "plain") if before_claims else ("", "lead")
-        yield Text(title=title, lines=[" ".join(lines)], tone=tone, coverage=level)
+        yield Text(lines=[" ".join(lines)], tone="lead", coverage=level)
 
         spread = (
             t("P10–P90: {low:money} to {high:money}", low=row["p10"], high=row["p90"])
