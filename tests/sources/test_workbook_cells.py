@@ -145,7 +145,9 @@ def test_a_merged_amount_is_not_counted_for_each_row(saved):
         register(saved([["apolice", "pago", "pendente"], ["A1", Merged(9, across=2)]]))
 
 
-@pytest.mark.parametrize("writer", [writers.xlsx, writers.xls, writers.ods, writers.excel_2003])
+@pytest.mark.parametrize(
+    "writer", [writers.xlsx, writers.xls, writers.ods, writers.xlsb, writers.excel_2003]
+)
 def test_a_space_in_the_far_corner_adds_nothing_to_the_sheet(saved, writer):
     corner = (65_535, 255) if writer is writers.xls else (1_048_575, 16_383)
     path = saved(BOOK, cells={corner: " "})
@@ -153,7 +155,7 @@ def test_a_space_in_the_far_corner_adds_nothing_to_the_sheet(saved, writer):
     assert list(sheet.rows()) == BOOK
 
 
-@pytest.mark.parametrize("writer", [writers.xlsx])
+@pytest.mark.parametrize("writer", [writers.xlsx, writers.ods, writers.xlsb])
 def test_rows_far_below_keep_their_numbers_and_their_merged_cells(saved):
     far = {(50_000, 0): "A3", (50_000, 1): Merged(TOLEDO, 2), (50_000, 2): 1, (50_001, 0): "A4"}
     far |= {(3, 16_000): " "}

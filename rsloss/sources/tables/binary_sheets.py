@@ -4,8 +4,12 @@ import re
 import struct
 from collections.abc import Iterator
 
+import numpy as np
+
+from rsloss.sources.tables import limits
 from rsloss.sources.tables.spoilt_cells import BY_CODE, UNCALCULATED, UNKNOWN_ERROR
-from rsloss.sources.tables.tabs import Findings, Span
+from rsloss.sources.tables.tabs import Findings, Span, closed_up
+from rsloss.speech import tr
 
 _XLS_FORMULA, _XLS_MERGED, _XLS_START, _XLS_END = 0x06, 0xE5, 0x809, 0x0A
 _EMPTY_RESULT, _CALCULATE_ON_LOAD = b"\x03\x00\x00\x00\x00\x00\xff\xff", 0x02
@@ -48,17 +52,19 @@ def xlsb_sheets(workbook: bytes) -> dict[str, str]:
     return sheets
 
 
-def xlsb_findings(sheet: bytes) -> tuple[Findings, int]:
-    """The findings, and the area of the rectangle round the cells that have a value."""
-    found, row, last_row, last_column = Findings(), 0, 0, 0
+def mend_xlsb(sheet: bytes, name: str) -> tuple[bytes, Findings, dict[int, int]]:
+    """The sheet with wide gaps between its rows closed, its findings, and the rows' own places."""
+    found, row, last_column, starts, rows = Findings(), 0, 0, [], []
     number = struct.Struct("<I").unpack_from
     zeros, is_calculated = {}, False
     for kind, start, _ in _xlsb_records(sheet):
         if kind == _XLSB_ROW:
             (row,) = number(sheet, start)
+            starts.append(start)
+            rows.append(row + 1)
         elif 2 <= kind <= 11:
             (column,) = number(sheet, start)
-            last_row, last_column = max(last_row, row), max(last_column, column)
+            last_column = max(last_column, column)
             if kind in _XLSB_ERRORS:
                 found.spoilt[row, column] = BY_CODE.get(sheet[start + 8], UNKNOWN_ERROR)
             elif kind == _XLSB_FORMULA:
@@ -68,7 +74,14 @@ def xlsb_findings(sheet: bytes) -> tuple[Findings, int]:
         elif kind == _XLSB_MERGED:
             found.spans.append(_span(struct.unpack_from("<4I", sheet, start)))
     found.spoilt |= {} if is_calculated else zeros
-    return found, (last_row + 1) * (last_column + 1)
+    limits.refuse_past(limits.MAX_ROWS, max(rows, default=0), name=name, what=tr("rows"))
+    closer, positions = closed_up(np.array(rows, np.int64))
+    area = int(closer.max(initial=0)) * (last_column + 1)
+    limits.refuse_past(limits.MAX_SHEET_CELLS, area, name=name, what=tr("cells in a sheet"))
+    mended = bytearray(sheet)
+    for start, new in zip(starts, closer - 1, strict=True) if positions else ():
+        struct.pack_into("<I", mended, start, new)
+    return bytes(mended), found, positions
 
 
 def _span(edges: tuple[int, ...]) -> Span:

@@ -206,7 +206,7 @@ def no_header(sheets: Sequence[Sheet], form: Format) -> InputError:
         return InputError(tr("{file} has no rows. Download or save it again.", file=sheets[0].file))
     sheet, row, found = max(rows, key=lambda candidate: len(candidate[2]))
     cells = [text for cell in row if (text := cell_text(cell))]
-    is_header = found and not any(re.fullmatch(r"[-\d.,/* ]{5,}", text) for text in cells)
+    is_header = found and cells and not any(re.fullmatch(r"[-\d.,/* ]{5,}", text) for text in cells)
     seen = (
         tr(" Its headers are: {names}.", names=", ".join(c[:40] for c in cells[:40]))
         if is_header

@@ -3,8 +3,10 @@
 import re
 from typing import Any
 
+from rsloss.sources.tables import limits
 from rsloss.sources.tables.spoilt_cells import SPOILT, UNCALCULATED, as_error
-from rsloss.sources.tables.tabs import Span
+from rsloss.sources.tables.tabs import Span, rectangle, reopened
+from rsloss.speech import tr
 
 _CELL = rb"<table:table-cell(\s[^>]*?)?(?:/>|(?<!/)>(.*?)</table:table-cell>)"
 _DOUBTFUL = re.compile(
@@ -12,12 +14,35 @@ _DOUBTFUL = re.compile(
 )
 _SPANNED = re.compile(rb'number-(?:rows|columns)-spanned="(?!1")')
 _KEPT = re.compile(rb'\stable:number-\w+-(?:repeated|spanned)="\d+"')
-_SPAN_MARK = "\ue000"
+_GAP = re.compile(
+    rb'<table:table-row\s[^>]*?number-rows-repeated="(\d{3,})"[^>]*(?<!/)>'
+    rb"(?:\s*<table:table-cell(?![^>]*value)[^>]*/>)*\s*</table:table-row>"
+)
+_SPAN_MARK, _GAP_MARK = "\ue000", "\ue001"
 
 
 def mend(xml: bytes) -> bytes:
-    """Errors and uncalculated formulas become text, and cells of spaces become empty."""
-    return _rewritten(xml, _DOUBTFUL, _mended_text)
+    """Errors and uncalculated formulas become text, and cells of spaces become empty.
+
+    A long run of empty rows becomes one row that holds its length, for `with_gaps`.
+    """
+    cell = f'<table:table-cell office:value-type="string" office:string-value="{_GAP_MARK}\\1"/>'
+    gap = f"<table:table-row>{cell}</table:table-row>".encode()
+    return _GAP.sub(gap, _rewritten(xml, _DOUBTFUL, _mended_text))
+
+
+def with_gaps(rows: list[list[Any]], name: str) -> list[list[Any]]:
+    """The rows under their own numbers."""
+    positions, number = {}, 0
+    for now, row in enumerate(rows):
+        if row and isinstance(row[0], str) and row[0].startswith(_GAP_MARK):
+            number, rows[now] = number + int(row[0][1:]), []
+        else:
+            positions[now], number = number, number + 1
+    limits.refuse_past(
+        limits.MAX_ROWS, max(positions.values(), default=0), name=name, what=tr("rows")
+    )
+    return reopened(rectangle(rows), positions)
 
 
 def with_spans_marked(xml: bytes) -> bytes | None:

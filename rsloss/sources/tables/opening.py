@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, TypeAlias, cast
 
 import pandas as pd
 
@@ -21,8 +21,8 @@ from rsloss.sources.tables import limits
 from rsloss.sources.tables.frames import NamedFrame
 from rsloss.speech import cause_of, tr
 
-Input = str | os.PathLike[str] | pd.DataFrame
-Paths = Input | Sequence[Input]
+Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+Paths: TypeAlias = Input | Sequence[Input]
 """What every reader takes: a path, a data frame, or a list of either."""
 
 UNPACKING_ERRORS = (EOFError, zlib.error, zipfile.BadZipFile, gzip.BadGzipFile, NotImplementedError)

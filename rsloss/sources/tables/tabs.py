@@ -4,6 +4,10 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
+
+_WIDEST_GAP = 8
+
 Span = tuple[tuple[int, int], tuple[int, int]]
 """The row and column of the first and of the last cell, counted from zero."""
 
@@ -47,6 +51,23 @@ def rectangle(rows: list[list[Any]]) -> list[list[Any]]:
         if row and len(row) != width:
             rows[number] = row[:width] + [""] * (width - len(row))
     return rows
+
+
+def closed_up(numbers: Any) -> tuple[Any, dict[int, int]]:
+    """Rows or columns from 1 with wide gaps narrowed, and from new index to old if any was."""
+    used = np.union1d(numbers, [0])
+    new = np.cumsum(np.minimum(np.diff(used, prepend=0), _WIDEST_GAP))
+    positions = dict(zip((new[1:] - 1).tolist(), (used[1:] - 1).tolist(), strict=True))
+    return new[np.searchsorted(used, numbers)], positions if new[-1] < used[-1] else {}
+
+
+def reopened(rows: list[list[Any]], positions: Mapping[int, int]) -> list[list[Any]]:
+    """Rows whose gaps were closed, back under their own numbers, which errors give."""
+    if not positions:
+        return rows
+    kept = {own: rows[now] for now, own in positions.items() if now < len(rows)}
+    empty: list[Any] = []
+    return [kept.get(number, empty) for number in range(max(kept, default=-1) + 1)]
 
 
 def with_spans(rows: list[list[Any]], spans: Iterable[Span]) -> Tab:

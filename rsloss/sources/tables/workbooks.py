@@ -11,11 +11,11 @@ from typing import Any
 from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
 from rsloss.errors import InputError
-from rsloss.sources.tables import binary_sheets, limits, ods_sheets, xlsx_sheets
+from rsloss.sources.tables import binary_sheets, ods_sheets, xlsx_sheets
 from rsloss.sources.tables.opening import UNPACKING_ERRORS, Source, checked_names
 from rsloss.sources.tables.records import choose_tabs
 from rsloss.sources.tables.spoilt_cells import BY_CODE, UNKNOWN_ERROR
-from rsloss.sources.tables.tabs import Findings, Tab, rectangle, with_spans
+from rsloss.sources.tables.tabs import Findings, Tab, rectangle, reopened, with_spans
 from rsloss.sources.tables.xml_documents import parse_xml, refuse_entities
 from rsloss.speech import tr
 
@@ -146,11 +146,9 @@ def _xlsb_sheets(parts: _Parts, choose: Choose) -> dict[str, Tab]:
     )
     others, sheets = parts.others(own), {}
     for tab in _chosen(_opened(dict(others)), choose):
-        content = parts.read(own[tab])
-        found, area = binary_sheets.xlsb_findings(content)
-        limit = limits.MAX_SHEET_CELLS
-        limits.refuse_past(limit, area, name=parts.name, what=tr("cells in a sheet"))
-        sheets[tab] = found.applied_to(_cells(_opened(others | {own[tab]: content}), tab))
+        content, found, positions = binary_sheets.mend_xlsb(parts.read(own[tab]), parts.name)
+        rows = rectangle(_cells(_opened(others | {own[tab]: content}), tab))
+        sheets[tab] = found.applied_to(reopened(rows, positions))
     return sheets
 
 
@@ -162,7 +160,10 @@ def _ods_sheets(parts: _Parts, choose: Choose) -> dict[str, Tab]:
     spans = marked and _opened(others | {"content.xml": marked})
     return {
         tab: with_spans(
-            rectangle(_cells(book, tab)), ods_sheets.spans_in(_cells(spans, tab)) if spans else ()
+            ods_sheets.with_gaps(_cells(book, tab), parts.name),
+            ods_sheets.spans_in(ods_sheets.with_gaps(_cells(spans, tab), parts.name))
+            if spans
+            else (),
         )
         for tab in _chosen(book, choose)
     }

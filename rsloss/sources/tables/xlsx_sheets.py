@@ -13,7 +13,7 @@ import numpy as np
 
 from rsloss.sources.tables import limits
 from rsloss.sources.tables.spoilt_cells import UNCALCULATED, as_error
-from rsloss.sources.tables.tabs import Span, Tab, rectangle, with_spans
+from rsloss.sources.tables.tabs import Span, Tab, closed_up, rectangle, reopened, with_spans
 from rsloss.speech import tr
 
 _TO_CALCULATE = re.compile(
@@ -26,7 +26,6 @@ _TYPE = re.compile(rb"""\st=["'](\w+)["']""")
 _REFERENCE = re.compile(rb"""\sr=["']([A-Za-z]*)(\d+)["']""")
 _LONGEST_REFERENCE = 11
 _SPARE_CELLS = 200_000
-_WIDEST_GAP = 8
 
 
 @dataclass(frozen=True)
@@ -37,12 +36,8 @@ class Gaps:
     columns: dict[int, int] = field(default_factory=dict)
 
     def tab(self, rows: list[list[Any]], spans: list[Span]) -> Tab:
-        """Rows go back to their own numbers, which errors give. Columns have no such need."""
-        rows = rectangle(rows)
-        if self.rows:
-            kept = {own: rows[now] for now, own in self.rows.items() if now < len(rows)}
-            empty: list[Any] = []
-            rows = [kept.get(number, empty) for number in range(max(kept, default=-1) + 1)]
+        """Only rows go back to their own numbers, since errors name a column by its header."""
+        rows = reopened(rectangle(rows), self.rows)
         if self.columns:
             owns, nows = np.array([*self.columns.values()]), [*self.columns]
             spans = [
@@ -136,7 +131,7 @@ def _without_gaps(xml: bytes, name: str) -> tuple[bytes, Gaps]:
     xml = re.sub(_TAG + rb"""(?:c|row)\s(?=[^>]*\br=["'])[^>]*/>""", b"", xml)
     starts, rows, columns = np.concatenate(list(_references(xml)), axis=1)
     limits.refuse_past(limits.MAX_ROWS, rows.max(initial=0), name=name, what=tr("rows"))
-    (new_rows, row_map), (new_columns, column_map) = _closed_up(rows), _closed_up(columns)
+    (new_rows, row_map), (new_columns, column_map) = closed_up(rows), closed_up(columns)
     area = _area(new_rows, new_columns)
     limits.refuse_past(limits.MAX_SHEET_CELLS, area, name=name, what=tr("cells in a sheet"))
     pieces, end = [], 0
@@ -173,14 +168,6 @@ def _references(xml: bytes) -> Iterator[np.ndarray]:
             rows = np.where(is_digit, 10 * rows + digit, rows)
             columns = np.where(is_letter, 26 * columns + letter + 1, columns)
         yield np.stack([at, rows, columns])
-
-
-def _closed_up(numbers: np.ndarray) -> tuple[np.ndarray, dict[int, int]]:
-    """The numbers with wide gaps narrowed, and from new position to old if any was."""
-    used = np.union1d(numbers, [0])
-    new = np.cumsum(np.minimum(np.diff(used, prepend=0), _WIDEST_GAP))
-    positions = dict(zip((new[1:] - 1).tolist(), (used[1:] - 1).tolist(), strict=True))
-    return new[np.searchsorted(used, numbers)], positions if new[-1] < used[-1] else {}
 
 
 def _letters(column: int) -> bytes:
