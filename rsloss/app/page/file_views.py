@@ -23,6 +23,8 @@ SAMPLES = "inputs/claims*"
 
 @screens.get("/files")
 def files(faults: dict[str, str] | None = None) -> Any:
+    if not g.workspace.has_study and request.blueprint == "demo":
+        return redirect(url_for("own.home"), 303)
     if not g.workspace.has_study:
         return render_template("welcome.html", faults=faults or {})
     study, study_faults = g.workspace.study()
@@ -110,7 +112,7 @@ def fetch() -> Any:
         g.tasks.refuse_if_busy()
         key, study = request.form.get("instead"), g.workspace.study()[0]
         if study and key in intake.PUBLIC:
-            changes = {
+            changes: dict[tuple[str, ...], str | None] = {
                 ("inputs", key): f"{study.fetch.folder}/{TARGETS[key]}",
                 ("layout", key): None,
             }

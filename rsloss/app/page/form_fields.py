@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from portfolio.adjusters import Assumptions
 from rsloss.app.language import Language
-from rsloss.app.page.forms import Field, Form, Rows
+from rsloss.app.page.forms import Field, Fields, Form, Rows
 from rsloss.app.page.words import crop_names
 from rsloss.app.study.sections import ContractSection, RatingSection, SimulationSection
 
@@ -112,7 +112,7 @@ def reinsurance(t: Language) -> Form:
         "percent",
         t("A year. With it, each layer gets a technical price."),
     )
-    groups = {
+    groups: dict[str, Fields] = {
         t("Treaties in force"): [_treaties(t)],
         t("Structures to compare"): [programmes],
         t("Pricing"): [capital],

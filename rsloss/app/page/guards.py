@@ -9,6 +9,8 @@ from flask import Response, abort, redirect, request
 from rsloss.speech import tr
 
 MAX_UPLOAD_MB = 500
+_ENTRIES = ("/", "/overview", "/work")
+"""Where the printed address leads, which may be followed from a terminal in a browser."""
 HEADERS = {
     # Plotly and the maps' legends set styles inline. No script may be.
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; connect-src 'self'; "
@@ -44,7 +46,7 @@ class Guards:
             reply = redirect("/")
             reply.set_cookie(self.cookie, self.token, httponly=True, samesite="Lax")
             return reply
-        is_entry = is_reading and request.path == "/"
+        is_entry = is_reading and request.path in _ENTRIES
         is_own = request.headers.get("Sec-Fetch-Site", "none") in ("same-origin", "none")
         if not (is_own or is_entry):
             abort(403, elsewhere)

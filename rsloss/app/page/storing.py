@@ -33,6 +33,7 @@ def prepare(workspace: Workspace) -> tuple[Path, int | None]:
     """An output folder that remembers the valuation to compare with, and that one's number.
 
     It is the last one of an earlier date, so that trying a treaty keeps the week's movement.
+    A study with no date follows its latest data, and is compared with the latest valuation.
     """
     draft, kept = workspace.inside(FOLDER, ".draft"), valuations(workspace)
     shutil.rmtree(draft, ignore_errors=True)
@@ -42,7 +43,6 @@ def prepare(workspace: Workspace) -> tuple[Path, int | None]:
     study = workspace.study()[0]
     forecasts = [own.losses for own in map(study.for_crop, study.crops)] if study else []
     day = str(max((each.as_of for each in forecasts if each and each.as_of), default=""))
-    day = day or kept[-1].valued_on or ""
     earlier = [each for each in kept if each.valued_on and each.valued_on < day]
     base = max(reversed(earlier), key=lambda each: each.valued_on or "", default=kept[-1])
     if (cache := kept[-1].folder / CACHE).is_dir():

@@ -82,7 +82,7 @@ def _register(
     register = sources.read_claims_to_date(
         paths,
         places=_places(study),
-        currency=study and study.study.currency,
+        currency=study.study.currency if study else None,
         layout=layout_of(intake),
     )
     amounts = register.table[["paid", "outstanding"]].sum()
