@@ -16,6 +16,7 @@ import pandas as pd
 from rsloss import imagery, sources
 from rsloss.app.shelf import Given, Shelf
 from rsloss.app.study import Study
+from rsloss.clock import today
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.claim_history import Register
@@ -129,9 +130,10 @@ class Inputs:
         table, files = self._as_read("weather"), self.files("weather")
         if (request := repr(("checked", files, as_of))) not in self.shelf.readings:
             is_power = all(isinstance(file, Path) and is_from_power(file) for file in files)
-            self.shelf.readings[request] = check_weather(
-                table, sites=self.sites, as_of=as_of, from_power=is_power
+            check = partial(
+                check_weather, table, sites=self.sites, as_of=as_of, from_power=is_power
             )
+            self.shelf.readings[request] = self.shelf.cache.keyed((check, today()), check, [table])
         checked: CheckedWeather = self.shelf.readings[request]
         return checked
 
@@ -350,7 +352,8 @@ class Inputs:
         request = repr((kind, paths, {key: options[key] for key in options if key != "places"}))
         if request not in self.shelf.readings:
             reader = getattr(sources, _READERS.get(kind, f"read_{kind}"))
-            self.shelf.readings[request] = self.shelf.read(paths, partial(reader, paths, **options))
+            call = partial(reader, paths, **options)
+            self.shelf.readings[request] = self.shelf.read_or_recall(paths, call)
         reading = self.shelf.readings[request]
         self.columns[kind] = reading.columns
         if isinstance(reading, sources.Ledger):

@@ -142,12 +142,13 @@ def _execute(
             return replace(results_of(job), folder=None)
         target = Path(out) if out else default_folder(inputs.study)
         folder = stack.enter_context(claim_folder(target, manifest=MANIFESTS[command]))
-        cache = StepCache(target / CACHE / command)
-        job = Job(inputs, command, target, folder.draft, workers, bars, cache=cache)
+        inputs.shelf.cache = StepCache(target / CACHE / command, folder.draft.parent)
+        job = Job(inputs, command, target, folder.draft, workers, bars)
         results = results_of(job)
         inputs.shelf.refuse_changes()
         results = publish(job, results, folder)
-        cache.save()
+        job.cache.save()
+        job.times.add_to_log(target, command)
         return results
 
 

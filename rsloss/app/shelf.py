@@ -1,11 +1,14 @@
 """What a run has read, and the hash of each file as it was when it was read."""
 
-from collections.abc import Callable, Sequence
+import glob
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rsloss.app.outputs.folder import file_hash
+from rsloss.app.reuse.step_cache import StepCache
 from rsloss.errors import InputError
 from rsloss.sources.tables.frames import NamedFrame
 from rsloss.sources.tables.opening import explained
@@ -14,6 +17,7 @@ from rsloss.speech import tr
 T = TypeVar("T")
 Given = Path | NamedFrame
 _ATTEMPTS = 3
+_ONE_FILE = (".csv", ".txt", ".gz", ".zip", ".xlsx", ".xls", ".ods")
 
 
 @dataclass
@@ -22,6 +26,7 @@ class Shelf:
 
     readings: dict[str, Any] = field(default_factory=dict)
     hashes: dict[Given, str] = field(default_factory=dict)
+    cache: StepCache = field(default_factory=StepCache)
     _stamps: dict[Given, object] = field(default_factory=dict)
     _in_use: set[Given] = field(default_factory=set)
 
@@ -44,6 +49,26 @@ class Shelf:
                 break
         raise _saved_meanwhile(next(iter(_changed(stamps)), files[0]))
 
+    def read_or_recall(self, files: Sequence[Given], reader: partial[T]) -> T:
+        """`read`, unless an earlier run made the same call on files of the same content."""
+
+        def attempt() -> T:
+            stamps = {file: _stamp(file) for file in _with_sidecars(files)}
+
+            def read_as_hashed() -> T:
+                result = reader()
+                if changed := _changed(stamps):
+                    raise _saved_meanwhile(changed[0])
+                return result
+
+            try:
+                hashes = [(file.name, _hash(file)) for file in stamps]
+            except InputError:
+                return reader()
+            return self.cache.keyed((reader, hashes), read_as_hashed)
+
+        return self.read(files, attempt)
+
     def hash_of(self, file: Given) -> str:
         """A file that no reader took whole, such as a raster, must stay as it is to the end."""
         if file not in self.hashes:
@@ -58,6 +83,15 @@ class Shelf:
         for file in _changed({file: self._stamps[file] for file in files}):
             if _hash(file) != self.hashes[file]:
                 raise _saved_meanwhile(file)
+
+
+def _with_sidecars(files: Sequence[Given]) -> Iterator[Given]:
+    """A map layer may be several files, which differ only in their endings."""
+    for file in files:
+        yield file
+        if isinstance(file, Path) and file.suffix.lower() not in _ONE_FILE:
+            others = file.parent.glob(f"{glob.escape(file.stem)}.*")
+            yield from sorted(other for other in others if other.is_file())
 
 
 def _hash(file: Given) -> str:

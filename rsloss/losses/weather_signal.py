@@ -1,5 +1,6 @@
 """The season's yields from its weather, learnt from the long record of both."""
 
+import operator
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
@@ -15,7 +16,7 @@ from rsloss.losses.composites import Window
 from rsloss.losses.monthly_weather import month_end, monthly_weather
 from rsloss.losses.season_so_far import SoFar
 from rsloss.losses.season_weather import LONG_RECORD, SeasonWeather, mean_known, season_months
-from rsloss.losses.weather_fits import WeatherFits
+from rsloss.losses.weather_fits import Call, WeatherFits
 from rsloss.losses.weather_network import distances_km
 from rsloss.losses.yield_forecast import Forecast, yield_table
 from rsloss.notices import Notice
@@ -34,7 +35,8 @@ class WeatherSignal:
 
     `weather` is `read_weather`'s table and `yields` is `read_yields`'s. `sites` has `lon` and `lat`
     by IBGE code; without it, a state's municipalities are all neighbours. Those outside `scope`
-    inform the fit but are not forecast. Fits are kept, so a back-test repeats none.
+    inform the fit but are not forecast. Fits are kept, so a back-test repeats none. The slow steps
+    go through `call`, which may be a cache.
     """
 
     name = "weather"
@@ -50,13 +52,14 @@ class WeatherSignal:
         sites: pd.DataFrame | None = None,
         scope: Iterable[int] | None = None,
         yield_lag: int = 1,
+        call: Call = operator.call,
     ) -> None:
         refuse_repeats(yields)
         rows = yields.reindex(columns=yields.columns.union(["harvested_ha", "municipality"]))
         codes = pd.Index(np.unique(rows["ibge_code"]), name="ibge_code", dtype="int64")
         places = (pd.DataFrame(columns=["lon", "lat"]) if sites is None else sites).reindex(codes)
         by_day = {month % 12 for month in season_months(today().year, window, sowing_month)}
-        record = monthly_weather(weather, places, by_day)
+        record = call(monthly_weather, weather, places, sorted(by_day))
         places = places.loc[record.codes]
         wanted = places.index.isin(codes if scope is None else list(scope))
         near = _km_apart(places[wanted], places).min(axis=0, initial=np.inf) < 4 * NEARNESS_KM
@@ -64,7 +67,7 @@ class WeatherSignal:
 
         self.weather = SeasonWeather(record.among(near), wanted[near], window, sowing_month)
         nearness = np.exp(-_km_apart(places, places) / NEARNESS_KM)
-        self.fits = WeatherFits(self.weather, rows, nearness, max(yield_lag, 1))
+        self.fits = WeatherFits(self.weather, rows, nearness, max(yield_lag, 1), call)
         self.names = rows.groupby("ibge_code")["municipality"].first()
 
     def dates(self, season: int) -> list[date]:

@@ -18,8 +18,9 @@ def rsloss(*arguments, **options):
 
 
 def snapshot(folder):
-    """Every visible file's bytes, by name."""
-    paths = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    """Every visible file's bytes, by name, but for the log of times."""
+    files = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".log")
+    paths = (path.relative_to(folder) for path in files)
     return {str(p): (folder / p).read_bytes() for p in paths if not p.parts[0].startswith(".")}
 
 

@@ -2,14 +2,16 @@
 
 import dataclasses
 import datetime as dt
-import sys
 from collections.abc import Mapping, Sequence
 from functools import partial
+from importlib import import_module
+from pathlib import Path
 from types import FunctionType, MethodType
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from pydantic import BaseModel
 from scipy.sparse import csr_array
 
@@ -39,7 +41,11 @@ class Flattener:
             return value
         if id(value) in self._given:
             return ["given", self._given[id(value)]]
+        if value is pd.NA:
+            return ["missing"]
         if kind is np.ndarray and value.dtype == object:
+            if value.ndim == 1 and shapely.is_valid_input(value).all():
+                return self._shapes(value)
             return ["objects", list(value.shape), *map(self, value.ravel())]
         if (kind is np.ndarray or isinstance(value, np.generic)) and not value.dtype.hasobject:
             self.arrays.append(np.asarray(value))
@@ -50,12 +56,19 @@ class Flattener:
             return ["dict", *map(self, value.items())]
         if kind is dt.date:
             return ["date", value.isoformat()]
+        if kind is pd.Timestamp and value.tz is None:
+            return ["moment", self(value.to_datetime64())]
+        if isinstance(value, Path):
+            return ["path", str(value)]
         if kind is range:
             return ["range", value.start, value.stop, value.step]
         if kind is csr_array:
             return ["sparse", *map(self, [(value.data, value.indices, value.indptr), value.shape])]
         if kind in (pd.DataFrame, pd.Series) or isinstance(value, pd.Index):
             return self._labelled(value)
+        if kind.__name__ == "GeoDataFrame":
+            name, crs = value.active_geometry_name, value.crs and value.crs.srs
+            return ["layer", self._labelled(pd.DataFrame(value)), name, crs]
         if _is_record(kind):
             return ["record", _name(kind), self(_contents(value))]
         if self._one_way:
@@ -80,10 +93,18 @@ class Flattener:
         kind = column.dtype
         if isinstance(kind, np.dtype):
             return self(column.to_numpy())
+        if kind.name == "geometry":
+            crs = column.array.crs
+            return ["geometry", self._shapes(column.to_numpy()), crs and crs.srs]
         if isinstance(kind, pd.CategoricalDtype) or kind != pd.api.types.pandas_dtype(str(kind)):
             raise NotPlain(kind)
         codes, distinct = column.array.factorize()
-        return ["coded", str(kind), self(codes), self(distinct.tolist())]
+        values = distinct.tolist()
+        listed = ["texts", values] if isinstance(kind, pd.StringDtype) else self(values)
+        return ["coded", str(kind), self(codes.astype(np.int32)), listed]
+
+    def _shapes(self, shapes: np.ndarray) -> Any:
+        return ["shapes", ["texts", shapely.to_wkb(shapes, hex=True).tolist()]]
 
     def _described(self, value: Any) -> Any:
         if type(value) is partial:
@@ -102,6 +123,8 @@ def rebuild(tree: Any, arrays: Sequence[np.ndarray], given: Sequence[Any] = ()) 
     if not isinstance(tree, list):
         return tree
     tag, *parts = tree
+    if tag == "texts":
+        return parts[0]
     if tag == "objects":
         cells = (rebuild(part, arrays, given) for part in parts[1:])
         return np.fromiter(cells, object, len(parts) - 1).reshape(parts[0])
@@ -117,6 +140,18 @@ def rebuild(tree: Any, arrays: Sequence[np.ndarray], given: Sequence[Any] = ()) 
             return dict(parts)
         case "date", [text]:
             return dt.date.fromisoformat(text)
+        case "missing", _:
+            return pd.NA
+        case "moment", [moment]:
+            return pd.Timestamp(moment)
+        case "path", [text]:
+            return Path(text)
+        case "shapes", [texts]:
+            return shapely.from_wkb(np.array(texts, object))
+        case "geometry", [shapes, crs]:
+            return import_module("geopandas").array.from_shapely(shapes, crs)
+        case "layer", [frame, name, crs]:
+            return import_module("geopandas").GeoDataFrame(frame, geometry=name, crs=crs)
         case "range", _:
             return range(*parts)
         case "sparse", [content, shape]:
@@ -163,9 +198,11 @@ def _name(code: Any) -> str:
 
 
 def _record(name: str, contents: Mapping[str, Any]) -> Any:
-    """Fills in one of our own records, from a module that is already loaded."""
+    """Fills in one of our own records. No module but our own is loaded for it."""
     module, _, title = name.partition(":")
-    kind = vars(sys.modules[module])[title]
+    if module.partition(".")[0] not in OUR_PACKAGES or "__" in module:
+        raise NotPlain(name)
+    kind = vars(import_module(module))[title]
     if not _is_record(kind) or _name(kind) != name:
         raise NotPlain(name)
     if issubclass(kind, tuple):

@@ -14,9 +14,9 @@ import time
 import zipfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, BinaryIO, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -32,51 +32,56 @@ SPARE_BYTES = 100_000_000
 SPARE_DAYS = 90
 """Entries that a run did not use stay within these limits, the most recently used first."""
 
-_LIBRARIES = ("rsloss", "numpy", "scipy", "pandas", "numba")
+_LIBRARIES = ("rsloss", "numpy", "scipy", "pandas", "numba", "shapely")
 _NOT_CONTENT = ("map_tasks",)
 
 
 class StepCache:
-    """New entries wait for `save`, so a run that fails leaves nothing. No folder, no cache."""
+    """New entries stay in `waiting` until `save`, so a run that fails leaves none in `folder`.
 
-    def __init__(self, folder: Path | None = None) -> None:
-        self._folder = folder
-        self._new: dict[str, bytes] = {}
+    With no folder there is no cache.
+    """
+
+    def __init__(self, folder: Path | None = None, waiting: Path | None = None) -> None:
+        self._folder, self._waiting = folder, waiting or folder
+        self._new: dict[str, Path] = {}
         self._used: set[str] = set()
 
     def call(self, step: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """`step(*args, **kwargs)`, unless it was run before on the same content."""
-        if self._folder is None:
-            return step(*args, **kwargs)
         content = {name: value for name, value in kwargs.items() if name not in _NOT_CONTENT}
-        given = [*args, *content.values()]
+        work = partial(step, *args, **kwargs)
+        return self.keyed((step, args, content), work, [*args, *content.values()])
+
+    def keyed(self, content: object, work: Callable[[], T], given: Sequence[Any] = ()) -> T:
+        """`work()`, which `content` alone decides. What it hands back of `given` is not stored."""
+        if self._folder is None or self._waiting is None:
+            return work()
         try:
-            key = _digest((step, args, content))
+            key = _digest(content)
         except NotPlain:
-            return step(*args, **kwargs)
+            return work()
         self._used.add(key)
         with suppress(Exception):  # Whatever is wrong with an entry, the step can be run instead.
-            kept = io.BytesIO(self._new[key]) if key in self._new else self._folder / key
-            return _read(kept, key, given)
-        result = step(*args, **kwargs)
+            return _read(self._new.get(key, self._folder / key), key, given)
+        result, draft = work(), self._waiting / f"{key}.draft"
         try:
-            self._new[key] = _entry(result, key, given)
-        except NotPlain:
+            _write(result, draft, key, given)
+        except (NotPlain, OSError):
             return result
+        self._new[key] = draft
+        del result
         # Read back, so that this run goes on from the very value that later ones will.
-        return _read(io.BytesIO(self._new[key]), key, given)
+        return _read(draft, key, given)
 
     def save(self) -> None:
-        """Write the new entries and prune the old. A folder that refuses only costs time."""
+        """Move the new entries in and prune the old. A folder that refuses only costs time."""
         if self._folder is None or not self._used:
             return
         with suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
-            for key, entry in self._new.items():
-                draft = self._folder / f"{key}.draft"
-                draft.unlink(missing_ok=True)
-                draft.write_bytes(entry)
-                draft.replace(self._folder / key)
+            for key, draft in self._new.items():
+                self._new[key] = draft.replace(self._folder / key)
         with suppress(OSError):
             _prune(self._folder, self._used)
 
@@ -93,13 +98,13 @@ def _digest(value: Any) -> str:
 
 @cache
 def code_version() -> str:
-    """Our source and tables, the numerical libraries, and the kind of processor."""
+    """Our source, tables and texts, the numerical libraries, and the kind of processor."""
     vectors = np.show_config(mode="dicts").get("SIMD Extensions")
     versions = [__import__(name).__version__ for name in _LIBRARIES]
     digest = hashlib.sha256(repr((sys.version, platform.machine(), vectors, versions)).encode())
     for package in OUR_PACKAGES:
         root = Path(__import__(package).__path__[0])
-        for path in sorted([*root.rglob("*.py"), *root.rglob("*.csv")]):
+        for path in sorted([*root.rglob("*.py"), *root.rglob("*.csv"), *root.rglob("*.po")]):
             digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()
 
@@ -107,20 +112,24 @@ def code_version() -> str:
 code_version()  # Taken now: a notebook may outlive an edit or an upgrade of the files it loaded.
 
 
-def _entry(result: Any, key: str, given: Sequence[Any]) -> bytes:
-    flatten, content = Flattener(given), io.BytesIO()
+def _write(result: Any, path: Path, key: str, given: Sequence[Any]) -> None:
+    flatten = Flattener(given)
     tree = flatten(result)
     if sum(array.nbytes for array in flatten.arrays) > LARGEST_ENTRY_BYTES:
         raise NotPlain(type(result))
-    with zipfile.ZipFile(content, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(key), json.dumps([len(flatten.arrays), tree]))
-        for number, array in enumerate(flatten.arrays):
-            with archive.open(zipfile.ZipInfo(str(number)), "w") as file:
-                np.lib.format.write_array(file, array, allow_pickle=False)
-    return content.getvalue()
+    path.parent.mkdir(exist_ok=True)
+    try:
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr(zipfile.ZipInfo(key), json.dumps([len(flatten.arrays), tree]))
+            for number, array in enumerate(flatten.arrays):
+                with archive.open(zipfile.ZipInfo(str(number)), "w") as file:
+                    np.lib.format.write_array(file, array, allow_pickle=False)
+    except OSError:
+        path.unlink(missing_ok=True)  # The outputs may need the room.
+        raise
 
 
-def _read(entry: Path | BinaryIO, key: str, given: Sequence[Any]) -> Any:
+def _read(entry: Path, key: str, given: Sequence[Any]) -> Any:
     """Each member is read to its end, which is when its checksum is tested."""
     with zipfile.ZipFile(entry) as archive:
         count, tree = json.loads(archive.read(key))

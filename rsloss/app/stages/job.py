@@ -12,6 +12,7 @@ from rich.progress import Progress
 from portfolio.refusal import Refusal
 from rsloss.app.inputs import Inputs
 from rsloss.app.reuse.step_cache import StepCache
+from rsloss.app.stage_times import StageTimes
 from rsloss.app.study import Study
 from rsloss.app.workers import Workers
 from rsloss.errors import InputError
@@ -32,7 +33,11 @@ class Job:
     progress: Progress
     crop: str = ""
     """Set in a study of several crops, where each has its own pages and maps."""
-    cache: StepCache = field(default_factory=StepCache)
+    times: StageTimes = field(default_factory=StageTimes)
+
+    @property
+    def cache(self) -> StepCache:
+        return self.inputs.shelf.cache
 
     @property
     def study(self) -> Study:
@@ -44,10 +49,12 @@ class Job:
 
     @contextmanager
     def stage(self, label: str) -> Iterator[None]:
-        """Show a stage's progress. What a library refuses becomes an error naming the study."""
-        task = self.progress.add_task(f"{self.crop}: {label}" if self.crop else label, total=None)
+        """Show and time a stage. What a library refuses becomes an error naming the study."""
+        title = f"{self.crop}: {label}" if self.crop else label
+        task = self.progress.add_task(title, total=None)
         try:
-            yield
+            with self.times.timing(title):
+                yield
         except InputError as error:
             if any(path.name in str(error) for path in (self.study.path, *self.inputs.paths)):
                 raise

@@ -1,8 +1,8 @@
 """The signals that a study's inputs give, and how far into the season each has got."""
 
 import datetime as dt
-from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -12,17 +12,15 @@ from rsloss.app.stages.job import Job
 from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.study.sections import LossesSection
 from rsloss.clock import today
-from rsloss.losses import Combined, NdviSignal, Signal, WeatherSignal
+from rsloss.losses import Combined, NdviSignal, WeatherSignal
 from rsloss.losses.composites import composite_ends
 from rsloss.sources.crops import CROP_TABLE
 
 
 def weather_dates(inputs: Inputs, losses: LossesSection) -> list[dt.date]:
     """The ends of the season's whole months of weather, and its last day. Nothing is fitted."""
-    signal, season = (
-        weather_maker(inputs, losses, inputs.table("weather"))(),
-        inputs.study.study.season,
-    )
+    signal = weather_maker(inputs, losses, inputs.table("weather"))(call=inputs.shelf.cache.call)
+    season = inputs.study.study.season
     last = signal.last_day(season, losses.as_of or today())
     return sorted({*signal.dates(season), *([last] if last else [])})
 
@@ -46,15 +44,18 @@ def observe_if_seen(job: Job, losses: LossesSection, insured: Insured | None) ->
 
 def study_signal(job: Job, losses: LossesSection, observed: Observed | None) -> Combined:
     """The study's signals as one. A back-test's weather is not cut at the study's `as_of`."""
-    return Combined([make() for make in signal_makers(job, losses, observed)])
+    # A back-test's signal goes to the workers, where there is no cache.
+    cached = {WeatherSignal: {"call": job.cache.call}} if job.command == "run" else {}
+    makers = signal_makers(job, losses, observed)
+    return Combined([make(**cached.get(make.func, {})) for make in makers])
 
 
 def signal_makers(
     job: Job, losses: LossesSection, observed: Observed | None, *, until: dt.date | None = None
-) -> list[Callable[[], Signal]]:
+) -> list[partial[Any]]:
     """What each signal is made from, without the rows dated after `until`."""
     inputs = job.inputs
-    makers: list[Callable[[], Signal]] = []
+    makers: list[partial[Any]] = []
 
     def known(table: pd.DataFrame, dated: str) -> pd.DataFrame:
         if until is None:
