@@ -164,7 +164,7 @@ def rate(
         expected = expected_kg_ha.where(expected_kg_ha > 0).reindex(wanted).fillna(expected)
     margins = Margins(quantiles[done], expected[tried[done]].fillna(means))
     evidence = _brought_up_to_date(evidence, margins)
-    table = _rate_table(margins, contract, evidence, model, borrowed, families)
+    table = rate_table(margins, contract, evidence, model, borrowed, families)
     restated, suspects = evidence.restated[history.columns], suspect_yields(history, sites=sites)
     return Rating(table, margins, restated, _left_out(reasons), suspects, model, contract, evidence)
 
@@ -187,7 +187,7 @@ def rating_from_margins(
     evidence = _brought_up_to_date(evidence, margins)
     reasons = _faults(evidence, margins.codes, min_seasons)
     families = pd.Series(model, index=margins.codes)
-    table = _rate_table(margins, contract, evidence, model, reasons != "", families)
+    table = rate_table(margins, contract, evidence, model, reasons != "", families)
     restated, suspects = evidence.restated[history.columns], suspect_yields(history, sites=sites)
     nobody = _left_out(reasons.iloc[:0])
     return Rating(table, margins, restated, nobody, suspects, model, contract, evidence)
@@ -220,7 +220,7 @@ def _left_out(reasons: pd.Series) -> pd.DataFrame:
     return reasons[reasons != ""].rename_axis("ibge_code").reset_index(name="reason")
 
 
-def _rate_table(
+def rate_table(
     margins: Margins,
     contract: Contract,
     evidence: Evidence,

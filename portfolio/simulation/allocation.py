@@ -21,7 +21,16 @@ def worst_seasons(losses: Floats) -> tuple[np.ndarray, float]:
     """
     seasons, rarer = len(losses), len(losses) // 100
     weight = (100 - seasons / (rarer + 1)) / (seasons / rarer - seasons / (rarer + 1))
-    return np.argsort(-losses, kind="stable")[: rarer + 1].copy(), weight
+    worst = np.flatnonzero(losses >= np.partition(losses, -rarer - 1)[-rarer - 1])
+    return worst[np.argsort(-losses[worst], kind="stable")[: rarer + 1]], weight
+
+
+def tail_weights(losses: Floats) -> tuple[np.ndarray, Floats]:
+    """Some seasons in rising order, and the weights under which their mean loss is TVaR 99%."""
+    worst, weight = worst_seasons(losses)
+    weights = np.full(len(worst), (1 - weight) / len(worst))
+    weights[:-1] += weight / (len(worst) - 1)
+    return np.sort(worst), weights[np.argsort(worst)]
 
 
 def tvar_contributions(

@@ -27,7 +27,9 @@ BLOCK = 16 * WIDTH
 _ROWS_AT_ONCE = 512
 MIN_SEASONS = 100
 MAX_SEASONS = 10_000_000
-"""Season losses are kept for sorting: this many take 80 MB for each coverage level."""
+"""Season losses are kept for sorting: this many take 40 MB for each coverage level."""
+LONG_RUN = 2_000_000
+"""Past this many seasons, their totals are kept in float32, as the payments themselves are."""
 
 
 class Dependence(Protocol):
@@ -101,7 +103,8 @@ class Sampler:
         """
         if groups is None:
             groups = np.zeros(len(tables), np.intp)
-        totals = np.empty((groups.max() + 1, tables.shape[1], self.seasons))
+        kind = np.float32 if self.seasons > LONG_RUN else np.float64
+        totals: Floats = np.empty((groups.max() + 1, tables.shape[1], self.seasons), kind)
         add = partial(self._totals, tables, groups, sites)
         blocks = (map_tasks or map_on_threads)(add, self.starts)
         for start, block in zip(self.starts, blocks, strict=True):
@@ -132,6 +135,7 @@ class Sampler:
         map_tasks: MapTasks | None = None,
     ) -> Floats:
         """For each pick (a table column, some seasons), every site's mean over those seasons."""
+        picks = [(column, np.sort(seasons)) for column, seasons in picks]
         sums = (map_tasks or map_on_threads)(partial(self._site_sums, tables, picks), self.starts)
         return np.asarray(sum(sums)) / [[len(seasons)] for _, seasons in picks]
 
@@ -139,7 +143,8 @@ class Sampler:
         self, tables: Singles, picks: Sequence[tuple[int, NDArray[np.intp]]], start: int
     ) -> Floats:
         sums = np.zeros((len(picks), len(tables)))
-        picks = [(column, seasons[seasons // BLOCK == start // BLOCK]) for column, seasons in picks]
+        ends = [start, start + BLOCK]
+        picks = [(column, own[slice(*own.searchsorted(ends))]) for column, own in picks]
         wanted = np.unique(np.concatenate([seasons for _, seasons in picks]))
         if len(wanted):
             with one_blas_thread():

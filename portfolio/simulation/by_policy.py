@@ -10,7 +10,7 @@ from portfolio.blas import one_blas_thread
 from portfolio.margins import CELLS, SCORE_STEP
 from portfolio.settlement.book import Book, Outcomes
 from portfolio.settlement.levels import booked_level
-from portfolio.simulation.allocation import worst_seasons
+from portfolio.simulation.allocation import tail_weights
 from portfolio.simulation.blocks import BLOCK
 from portfolio.simulation.engine import Simulation
 from portfolio.simulation.joint_book import JointBook
@@ -29,7 +29,7 @@ def group_losses(
         return known
     names = pd.concat(labels).dropna().unique()
     tables, groups, sites = [], [], []
-    for (book, first, outcomes), own in zip(_crops(simulation), labels, strict=True):
+    for (book, first, outcomes), own in zip(crops_of(simulation), labels, strict=True):
         if own is None:
             continue
         group = pd.Index(names).get_indexer(own.reindex(book.policies.index))
@@ -65,7 +65,7 @@ def _already_summed(
         )
         .assign(label=own)
         .drop_duplicates()
-        for (book, first, _), own in zip(_crops(simulation), labels, strict=True)
+        for (book, first, _), own in zip(crops_of(simulation), labels, strict=True)
     ).drop_duplicates()
     if pairs["group"].duplicated().any():
         return None
@@ -77,41 +77,47 @@ def _already_summed(
 
 def policy_means(simulation: Simulation, *, in_tail: bool = False) -> list[pd.Series]:
     """Each crop's policies' mean payments. Those `in_tail` add up to the book's TVaR 99%."""
-    losses = simulation.at(booked_level(simulation.book.coverage))
-    chances = None
     if in_tail:
-        worst, weight = worst_seasons(losses)
-        weights = np.zeros(len(losses))
-        weights[worst] += (1 - weight) / len(worst)
-        weights[worst[:-1]] += weight / (len(worst) - 1)
-        chances = _cell_chances(simulation, weights)
-    elif simulation.covers_revenue:  # Its cells have no chances but those that were drawn.
-        chances = _cell_chances(simulation, np.full(len(losses), 1 / len(losses)))
+        losses = simulation.at(booked_level(simulation.book.coverage))
+        return weighted_means(simulation, *tail_weights(losses))
+    if simulation.covers_revenue:  # Its cells have no chances but those that were drawn.
+        count = len(simulation.losses)
+        return weighted_means(simulation, np.arange(count), np.full(count, 1 / count))
+    return _means(simulation, None)
+
+
+def weighted_means(
+    simulation: Simulation, seasons: np.ndarray, weights: np.ndarray, rows: np.ndarray | None = None
+) -> list[pd.Series]:
+    """Each crop's policies' payments in some `seasons`, in rising order, times their `weights`.
+
+    With `rows`, the weights have several rows, and each site takes the one that `rows` gives it.
+    """
+    sites, _, cells = simulation.tables.shape
+    chances = np.zeros((sites, cells))
+    for start in np.unique(seasons // BLOCK) * BLOCK:
+        own = slice(*seasons.searchsorted([start, start + BLOCK]))
+        with one_blas_thread():
+            scores = simulation.sampler.scores_at(int(start), seasons[own])
+        found = (scores * np.float32(1 / SCORE_STEP) + np.float32(CELLS / 2)).clip(0, cells - 1)
+        weight = weights[own] if rows is None else weights[rows, own]
+        np.add.at(chances, (np.arange(sites)[:, None], found.astype(int)), weight)
+    return _means(simulation, chances)
+
+
+def _means(simulation: Simulation, chances: np.ndarray | None) -> list[pd.Series]:
     means = []
-    for book, first, outcomes in _crops(simulation):
+    for book, first, outcomes in crops_of(simulation):
         own = () if chances is None else (outcomes, chances[first : first + len(book.codes)])
         costs = book.means("paid", *own).iloc[:, book.column(booked_level(book.coverage))]
         means.append(costs * book.policies["sum_insured"])
     return means
 
 
-def _crops(simulation: Simulation) -> Iterator[tuple[Book, int, Outcomes]]:
+def crops_of(simulation: Simulation) -> Iterator[tuple[Book, int, Outcomes]]:
     """Each crop's book, its first site, and what its cells stand for."""
     first, (yields, ratios) = 0, simulation.cells
     whole = simulation.book
     for book in whole.books if isinstance(whole, JointBook) else (whole,):
         yield book, first, Outcomes(yields[first : first + len(book.codes)], ratios)
         first += len(book.codes)
-
-
-def _cell_chances(simulation: Simulation, weights: np.ndarray) -> np.ndarray:
-    """Sites × cells: the weight of the seasons in which each site lies in each cell."""
-    sites, _, cells = simulation.tables.shape
-    chances, seasons = np.zeros((sites, cells)), np.flatnonzero(weights)
-    for block in np.unique(seasons // BLOCK):
-        own = seasons[seasons // BLOCK == block]
-        with one_blas_thread():
-            scores = simulation.sampler.scores_at(int(block) * BLOCK, own)
-        found = (scores * np.float32(1 / SCORE_STEP) + np.float32(CELLS / 2)).clip(0, cells - 1)
-        np.add.at(chances, (np.arange(sites)[:, None], found.astype(int)), weights[own])
-    return chances

@@ -55,8 +55,8 @@ class Simulation:
         strata, seasons = self.sampler.strata, self.losses.index
         if strata is None or len(seasons) != strata.seasons:  # Or they are not these seasons.
             return None
-        numbers, order = strata.numbers(0, strata.seasons)[seasons], np.arange(len(seasons))
-        order[numbers] = order.copy()
+        order = np.empty(len(seasons), np.int32)
+        order[strata.numbers(0, strata.seasons)[seasons]] = np.arange(len(seasons), dtype=np.int32)
         return order
 
     @property
@@ -67,7 +67,7 @@ class Simulation:
 
     def at(self, coverage: float) -> Floats:
         """The season losses at one coverage level; NaN asks for the book as written."""
-        return self.losses.iloc[:, self.book.column(coverage)].to_numpy()
+        return self.losses.iloc[:, self.book.column(coverage)].to_numpy(float)
 
     @property
     def covers_revenue(self) -> bool:

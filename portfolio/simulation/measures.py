@@ -4,16 +4,17 @@ Of N seasons the i-th largest loss has return period N/i, as in the Oasis framew
 ranks are interpolated linearly in return period, and nothing is given beyond the sample.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from portfolio.contracts import Floats
 
-Order = NDArray[np.intp] | None
+Order = NDArray[np.integer] | None
 
 RUIN = 0.025
 """The ruin probability that a loading of `Z` standard deviations is meant to give."""
@@ -38,16 +39,19 @@ class Ranked:
 
     @classmethod
     def of(cls, losses: ArrayLike) -> Self:
-        return cls(np.sort(np.asarray(losses, dtype=float))[::-1])
+        rising = np.array(losses, dtype=float)
+        rising.sort()
+        return cls(rising[::-1])
 
     def loss_at(self, return_periods: ArrayLike) -> Floats:
         """The loss that is reached once in so many seasons: the value at risk."""
-        return _at_return_periods(self.losses, return_periods)
+        return _at_return_periods(self.losses.__getitem__, len(self.losses), return_periods)
 
     def tvar_at(self, return_periods: ArrayLike) -> Floats:
         """The mean of the seasons at or beyond each return period."""
-        means = np.cumsum(self.losses) / np.arange(1, len(self.losses) + 1)
-        return _at_return_periods(means, return_periods)
+        n, periods = len(self.losses), np.asarray(return_periods, dtype=float)
+        sums = np.cumsum(self.losses[: int(n / max(periods.min(initial=n), 1)) + 2])
+        return _at_return_periods(lambda ranks: sums[ranks] / (ranks + 1), n, periods)
 
     def return_period(self, losses: ArrayLike) -> Floats:
         """Seasons for each one that loses at least this much; NaN if none in the sample does."""
@@ -75,11 +79,11 @@ def range_of(draws: ArrayLike | None) -> dict[str, float]:
     return dict(zip(RANGE, losses.tolist(), strict=True))
 
 
-def _at_return_periods(by_rank: Floats, return_periods: ArrayLike) -> Floats:
-    n, periods = len(by_rank), np.asarray(return_periods, dtype=float)
+def _at_return_periods(by_rank: Callable[[Any], Any], n: int, return_periods: ArrayLike) -> Floats:
+    periods = np.asarray(return_periods, dtype=float)
     rarer = np.clip(n / periods, 1, n - 1).astype(int)
     weight = (periods - n / (rarer + 1)) / (n / rarer - n / (rarer + 1))
-    values = by_rank[rarer] + weight * (by_rank[rarer - 1] - by_rank[rarer])
+    values = by_rank(rarer) + weight * (by_rank(rarer - 1) - by_rank(rarer))
     return np.where((periods >= 1) & (periods <= n), values, np.nan)
 
 
@@ -100,46 +104,57 @@ def tvar_precision(losses: Floats, *, stratified: bool) -> float:
 
 
 def in_order(losses: ArrayLike, order: Order) -> Floats:
-    values = np.asarray(losses, dtype=float)
-    return values if order is None else values[order]
+    values = np.asarray(losses)
+    return (values if order is None else values[order]).astype(float, copy=False)
 
 
-def risk_measures(losses: ArrayLike, *, summed_sd: float, order: Order = None) -> dict[str, float]:
-    """The measures of `risk.csv`, each followed by its standard error (`_se`).
+def risk_measures(
+    losses: ArrayLike, *, summed_sd: float, order: Order = None, only: Sequence[str] = ()
+) -> dict[str, float]:
+    """The measures of `risk.csv`, or `only` some, followed by their standard errors (`_se`).
 
     `summed_sd` is the sum of the municipalities' own standard deviations. A standard error is that
     of the mean of the measure's influence function. `order` lists stratified seasons by stratum.
     """
     ranked, x = Ranked.of(losses), in_order(losses, order)
     mean, sd = x.mean(), x.std(ddof=1)
-    threshold = mean + Z * sd
-    ruin = np.mean(x > threshold) if sd > 0 else 0.0
-
     error = partial(standard_error, stratified=order is not None)
 
-    def quantile(exceedance: float) -> tuple[float, Floats]:
+    def quantile(exceedance: float, *, less_mean: bool = False) -> tuple[float, float]:
         value = float(ranked.loss_at(1 / exceedance))
         beyond = x >= ranked.losses[int(np.ceil(len(x) * exceedance)) - 1]
-        return value, np.where(beyond, ranked.sparsity(exceedance), 0.0)
+        influence = beyond * ranked.sparsity(exceedance)
+        if less_mean:
+            value, influence = value - mean, np.subtract(influence, x, out=influence)
+        return value, error(influence)
 
-    on_sd = (x - mean) ** 2 / (2 * sd) if sd > 0 else np.zeros_like(x)
-    sparsity = ranked.sparsity(ruin) if ruin > 0 else 0
-    on_ruin = (x > threshold) - ((x + Z * on_sd) / sparsity if sparsity > 0 else 0.0)
-    (safe, on_safe), (var, on_var) = quantile(RUIN), quantile(0.01)
+    def on_sd() -> Floats:
+        return (x - mean) ** 2 / (2 * sd or np.inf)
+
+    def ruin() -> tuple[float, float]:
+        ruined = x > mean + Z * sd
+        chance = ruined.mean() if sd > 0 else 0.0
+        sparsity = ranked.sparsity(chance) if chance > 0 else 0
+        return chance, error(ruined - (on_sd() * Z + x) / (sparsity or np.inf))
+
+    var, sd_error = float(ranked.loss_at(100)), error(on_sd())
     variance_share = 1 / summed_sd**2 if summed_sd > 0 else np.nan
-    measures = {
-        "expected_loss": (mean, error(x)),
-        "sd": (sd, error(on_sd)),
-        "loading_196": (Z * sd, Z * error(on_sd)),
-        "ruin_probability_196": (ruin, error(on_ruin)),
-        "loading_exact": (safe - mean, error(on_safe - x)),
-        "efficacy": (np.minimum(sd**2 * variance_share, 1), 2 * sd * error(on_sd) * variance_share),
-        "var_99": (var, error(on_var)),
-        "tvar_99": (float(ranked.tvar_at(100)), 100 * error(np.maximum(x - var, 0))),
+    # Each is worked out in turn, so that a long run holds few arrays at a time.
+    rules: dict[str, Callable[[], tuple[float, float]]] = {
+        "expected_loss": lambda: (mean, error(x)),
+        "sd": lambda: (sd, sd_error),
+        "loading_196": lambda: (Z * sd, Z * sd_error),
+        "ruin_probability_196": ruin,
+        "loading_exact": partial(quantile, RUIN, less_mean=True),
+        "efficacy": lambda: (
+            np.minimum(sd**2 * variance_share, 1),
+            2 * sd * sd_error * variance_share,
+        ),
+        "var_99": partial(quantile, 0.01),
+        "tvar_99": lambda: (float(ranked.tvar_at(100)), 100 * error(np.maximum(x - var, 0))),
+        **{name: partial(quantile, 1 - chance) for name, chance in RANGE.items()},
     }
-    for name, chance in RANGE.items():
-        value, influence = quantile(1 - chance)
-        measures[name] = (value, error(influence))
+    measures = {name: rules[name]() for name in only or rules}
     return {name: float(value) for name, (value, _) in measures.items()} | {
         f"{name}_se": np.nan if np.isnan(value) else float(se)
         for name, (value, se) in measures.items()

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from portfolio.contracts import Floats
 from portfolio.refusal import Refusal
 from portfolio.settlement.book import Book
 from portfolio.simulation.engine import Simulation, exceedance_table
@@ -31,6 +32,12 @@ class Replay:
     skipped: tuple[int, ...]
     summed_sd: pd.Series
     price_ratios: pd.Series | None = None
+
+    def by_site(self, seasons: Sequence[int]) -> Floats:
+        """Sites × coverage × seasons. A site with no yield takes the loss cost of its crop."""
+        ratios = 1.0 if self.price_ratios is None else self.price_ratios[seasons].to_numpy()
+        paid = self.book.payments(self.yields_kg_ha.loc[seasons].to_numpy().T, ratios)
+        return _completed(self.book, paid)
 
     def table(self, simulations: Sequence[Simulation] = ()) -> pd.DataFrame:
         """The rows of `history.csv`.
@@ -73,7 +80,7 @@ class Replay:
         return exceedance_table("history", {"gross": self.losses}, periods.tolist())
 
     def scenario(self, season: int) -> pd.DataFrame:
-        """One past season by municipality and coverage; NaN where its yield is unknown."""
+        """One past season by municipality and coverage. Its total is the season's in `losses`."""
         if season not in self.yields_kg_ha.index:
             first, last = self.yields_kg_ha.index.min(), self.yields_kg_ha.index.max()
             raise Refusal(
@@ -84,7 +91,7 @@ class Replay:
             )
         book, yields = self.book, self.yields_kg_ha.loc[[season]].to_numpy().T
         ratio = 1.0 if self.price_ratios is None else self.price_ratios[season]
-        paid, shares = book.payments(yields, ratio), book.loss_shares(yields, ratio)
+        paid, shares = self.by_site([season]), book.loss_shares(yields, ratio)
         sums = book.sums_insured.to_numpy()
         return pd.concat(
             (
@@ -98,6 +105,7 @@ class Replay:
                         "loss_share": shares[:, column, 0],
                         "loss_cost": paid[:, column, 0] / sums,
                         "indemnity": paid[:, column, 0],
+                        "has_yield": ~np.isnan(yields[:, 0]),
                     }
                 )
                 for column, coverage in enumerate(book.coverage)
@@ -107,6 +115,21 @@ class Replay:
 
     def _repr_html_(self) -> str:
         return self.table().to_html(index=False)
+
+
+def _crop_numbers(book: Book) -> np.ndarray:
+    return book.crop_numbers if isinstance(book, JointBook) else np.zeros(len(book.codes), int)
+
+
+def _completed(book: Book, paid: Floats) -> Floats:
+    """Payments with each gap filled at its crop's loss cost. A crop with no yield stays NaN."""
+    sums, crops = book.sums_insured.to_numpy()[:, None, None], _crop_numbers(book)
+    filled, known = paid.copy(), ~np.isnan(paid)
+    for own in (crops == number for number in np.unique(crops)):
+        seen = (known[own] * sums[own]).sum(axis=0)
+        cost = np.nansum(paid[own], axis=0) / np.where(seen > 0, seen, np.nan)
+        filled[own] = np.where(known[own], paid[own], cost * sums[own])
+    return filled
 
 
 def replay(
@@ -126,7 +149,7 @@ def replay(
         restated = restated.loc[price_ratios.index]
     yields = restated.reindex(columns=book.codes).astype(float)
     insured, known = book.sums_insured, yields.notna().mul(book.sums_insured).T
-    crops = book.crop_numbers if isinstance(book, JointBook) else np.zeros(len(insured), int)
+    crops = _crop_numbers(book)
     by_crop = known.groupby(crops).sum().div(insured.groupby(crops).sum(), axis=0)
     observed, least = known.sum() / book.sum_insured, by_crop.min()
     counted = (least >= min_observed) & (least > 0)
@@ -137,7 +160,7 @@ def replay(
         )
     ratios = 1.0 if price_ratios is None else price_ratios[counted].to_numpy()
     paid = book.payments(yields[counted].to_numpy().T, ratios)
-    losses = np.nansum(paid / by_crop.loc[crops, counted].to_numpy()[:, None], axis=0)
+    losses = _completed(book, paid).sum(axis=0)
     sds = np.ma.masked_invalid(paid).std(axis=2, ddof=1)
     measured = ~np.ma.getmaskarray(sds)[:, 0]
     summed_sd = sds.sum(axis=0) * book.sum_insured / book.sums_insured[measured].sum()

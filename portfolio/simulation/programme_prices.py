@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from portfolio.capital import TechnicalPricing
-from portfolio.simulation.measures import Ranked
+from portfolio.contracts import Floats
+from portfolio.simulation.measures import Order, Ranked, in_order, standard_error
 from portfolio.simulation.reinsurance import Reinsured
 
 
@@ -14,7 +15,8 @@ def price_layers(
 ) -> pd.DataFrame:
     """The layers with `burn`, their mean payment in the `past`, and their prices.
 
-    A layer's loss rises with the book's, so its own TVaR is also its contribution to the book's.
+    Each is priced on its own TVaR. Where its loss rises with the book's, that is also its
+    contribution to the book's.
     """
     layers = reinsured.layers
     price = pricing.premium(layers["expected_loss"], layers["tvar_99"]) if pricing else np.nan
@@ -26,19 +28,45 @@ def price_layers(
         quoted_rate_on_line=layers["quoted_price"] / line,
     )
     technical = layers["technical_price"].where(layers["technical_price"] > 0)
-    return layers.assign(quoted_to_technical=layers["quoted_price"] / technical)
+    paid = [layer.cession.losses for each in reinsured.cessions for layer in each.layers]
+    errors = [price_error(own, pricing, reinsured.order) for own in paid if pricing]
+    return layers.assign(
+        quoted_to_technical=layers["quoted_price"] / technical,
+        technical_price_se=errors or np.nan,
+        burn_commission=np.nan if past is None else past.layers["commission"],
+    )
+
+
+def price_error(paid: Floats, pricing: TechnicalPricing, order: Order) -> float:
+    """The standard error of a layer's technical price, which is linear in its mean and TVaR."""
+    paid = in_order(paid, order)
+    in_tail = 100 * np.maximum(paid - Ranked.of(paid).loss_at(100), 0)
+    return standard_error(pricing.premium(paid, in_tail), stratified=order is not None)
+
+
+def stop_loss_costs(layers: pd.DataFrame) -> pd.Series:
+    """A stop loss costs its quoted price, or else its technical price, or else its mean loss."""
+    price = layers["quoted_price"].fillna(layers["technical_price"]).fillna(layers["expected_loss"])
+    return price.where(layers["type"] == "stop_loss", 0)
+
+
+def capital_for(costs: ArrayLike) -> float:
+    """How much more than its mean a cost comes to in the worst 1% of seasons."""
+    ranked = Ranked.of(costs)
+    capital = float(ranked.tvar_at(100) - ranked.losses.mean())
+    return 0.0 if abs(capital) <= 1e-9 * abs(ranked.losses[0]) else capital
 
 
 def cedant_position(
     reinsured: Reinsured, layers: pd.DataFrame, *, expenses: ArrayLike = 0.0
 ) -> pd.DataFrame:
-    """The expected `net_result` and the `capital` (TVaR 99% − mean), without and with treaties.
+    """The expected `net_result` and the `capital`, without and with treaties.
 
-    A stop loss costs its quoted price, or else its technical price, or else its expected loss.
+    Capital is TVaR 99% less the mean, of the loss net of commission.
     `expenses` are in money, by coverage, and stay with the cedant.
     """
-    price = layers["quoted_price"].fillna(layers["technical_price"]).fillna(layers["expected_loss"])
-    terms = layers.assign(stop_loss_cost=price.where(layers["type"] == "stop_loss", 0))
+    terms = layers.assign(stop_loss_cost=stop_loss_costs(layers))
+    back = [each.commission for each in reinsured.cessions] or [0.0] * reinsured.net.shape[1]
     terms = terms.groupby("coverage", dropna=False, sort=False)[["commission", "stop_loss_cost"]]
     tables = []
     for programme, name, bought in (("without", "gross", 0), ("with", "net", 1)):
@@ -47,11 +75,12 @@ def cedant_position(
         table = {"model": reinsured.model, "coverage": losses.columns, "programme": programme}
         table |= {"premium": reinsured.premium[name].to_numpy(), "expenses": expenses}
         table |= {key: bought * sums.to_numpy() for key, sums in terms.sum().items()}
-        table |= {"expected_loss": losses.mean().to_numpy(), "tvar_99": tvar}
+        table |= {"expected_loss": losses.mean().to_numpy(float), "tvar_99": tvar}
+        columns = zip(losses.items(), back, strict=True)
+        table["capital"] = [capital_for(own - bought * paid) for (_, own), paid in columns]
         tables.append(pd.DataFrame(table))
-    position = pd.concat(tables, ignore_index=True).eval("""
-        net_result = premium - expenses + commission - stop_loss_cost - expected_loss
-        capital = tvar_99 - expected_loss
-    """)
+    position = pd.concat(tables, ignore_index=True)
+    result = position.eval("premium - expenses + commission - stop_loss_cost - expected_loss")
+    position.insert(position.columns.get_loc("capital"), "net_result", result)
     capital = position["capital"].where(position["capital"] > 0)
     return position.assign(return_on_capital=position["net_result"] / capital)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ class Layer:
     applies_to: AppliesTo
     subject_premium: float
     cession: Cession
+    treaty: int
+    """The layers of one tower share this number, and their `subject` loss."""
+    subject: Floats
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ class Ceded:
 
     @cached_property
     def ceded(self) -> Floats:
-        return sum((layer.cession.losses for layer in self.layers), np.zeros(len(self.gross)))
+        return sum((layer.cession.losses for layer in self.layers), np.zeros_like(self.gross))
 
     @property
     def net(self) -> Floats:
@@ -62,6 +66,14 @@ class Ceded:
     @property
     def commission(self) -> float | Floats:
         return sum(layer.cession.commission for layer in self.layers)
+
+    def ceded_share(self, place: Place) -> Floats:
+        """The share of this crop and state's loss that the treaties pay, in each season."""
+        kept = np.ones(len(self.gross))
+        covering = (layer for layer in self.layers if layer.applies_to.covers(*place))
+        for _, tower in groupby(covering, lambda layer: layer.treaty):
+            kept *= 1 - sum(_share(layer.cession.losses, layer.subject) for layer in tower)
+        return 1 - kept
 
     def results(self, *, price: float = 0.0, expenses: float = 0.0) -> dict[str, Floats]:
         """Each party's result by season, when the stop losses together cost `price`."""
@@ -97,10 +109,13 @@ def cede(treaties: Sequence[Treaty | Tower], parts: Mapping[Place, Part]) -> Ced
         if not 0 <= premium < np.inf:
             raise Refusal("The premium must be a number, zero or more.")
         key = tuple(scope.covers(*place) for scope in scopes)
-        own = np.broadcast_to(np.asarray(losses, dtype=float), seasons)
-        kept[key] = kept[key] + own if key in kept else own
-        premiums[key] = premiums.get(key, 0.0) + premium
+        premiums[key] = premiums.get(key, 0.0) + float(premium)
+        if np.size(losses) == seasons or np.any(losses):
+            own = np.broadcast_to(losses, seasons)
+            own = own if own.dtype.kind == "f" else own.astype(float)
+            kept[key] = kept[key] + own if key in kept else own
     whole, gross = sum(premiums.values()), _added([*kept.values()], seasons)
+    kept = {key: kept[key] if key in kept else np.zeros_like(gross) for key in premiums}
     layers: list[Layer] = []
     for number, (treaty, scope) in enumerate(zip(treaties, scopes, strict=True)):
         covered = [key for key in kept if key[number]]
@@ -108,16 +123,21 @@ def cede(treaties: Sequence[Treaty | Tower], parts: Mapping[Place, Part]) -> Ced
         premium, first = sum(premiums[key] for key in covered), len(layers)
         for terms in treaty.layers if isinstance(treaty, Tower) else [treaty]:
             cession = terms.cede(subject, premium)
-            layers.append(Layer(len(layers) + 1, terms.type, scope, premium, cession))
+            layers.append(
+                Layer(len(layers) + 1, terms.type, scope, premium, cession, number, subject)
+            )
         if number == len(treaties) - 1:
             break
         cessions = [layer.cession for layer in layers[first:]]
         left = np.maximum(subject - _added([each.losses for each in cessions], seasons), 0)
         for key in covered:
-            alone = len(covered) == 1
-            kept[key] = left if alone else kept[key] * left / np.where(subject > 0, subject, 1)
+            kept[key] = left if len(covered) == 1 else kept[key] * _share(left, subject)
             premiums[key] -= premiums[key] / (premium or 1) * sum(c.premium for c in cessions)
     return Ceded(whole, gross, tuple(layers))
+
+
+def _share(part: Floats, whole: Floats) -> Floats:
+    return part / np.where(whole > 0, whole, 1)
 
 
 def _added(losses: Sequence[Floats], seasons: int) -> Floats:

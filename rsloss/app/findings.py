@@ -10,25 +10,25 @@ from rsloss.app.stages.claims_stage import ClaimScores
 from rsloss.app.stages.contract_stage import Terms
 from rsloss.app.stages.dating_stage import Dated
 from rsloss.app.stages.forecast_stage import Forecasted
-from rsloss.app.stages.history_stage import PastSeasons
 from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.losses_stage import SeasonLosses
 from rsloss.app.stages.movement_stage import Moved
 from rsloss.app.stages.official_stage import Official
 from rsloss.app.stages.pooling_stage import Pooled
 from rsloss.app.stages.pre_season_stage import PreSeason
-from rsloss.app.stages.premium_stage import Charged
 from rsloss.app.stages.rating_stage import Priced, Rated
 from rsloss.app.stages.reading_stage import Sources
 from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
-from rsloss.app.stages.risk_stage import AnySeason, AtRisk
 from rsloss.app.stages.stage_result import StageResult
 from rsloss.app.stages.tail_backtest_stage import TailScores
-from rsloss.app.stages.tail_shares_stage import TailShares
-from rsloss.app.stages.treaty_stage import Measured
 from rsloss.app.stages.weather_stage import WeatherChecks
 from rsloss.ledger import Insured, Reconciled
 from rsloss.pricing import Premiums
+from rsloss.risk import Reviewed
+from rsloss.risk.any_season import AnySeason, AtRisk
+from rsloss.risk.history import PastSeasons
+from rsloss.risk.measured import Measured
+from rsloss.risk.tail_shares import TailShares
 from rsloss.season import Reserved, Settled, WholeReserve
 from rsloss.season.dispatch import Planned
 from rsloss.season.valuation import Valuation
@@ -65,9 +65,9 @@ class Findings(StageResult):
     any_season: AnySeason | None = None
     tail_shares: TailShares | None = None
     past: PastSeasons | None = None
-    charged: Charged | None = None
     measured: Measured | None = None
     workload: Workload | None = None
+    reviewed: Reviewed | None = None
     planned: Planned | None = None
     forecast_scores: ForecastScores | None = None
     claim_scores: ClaimScores | None = None

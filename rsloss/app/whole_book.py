@@ -3,24 +3,28 @@
 from collections.abc import Callable, Sequence
 from dataclasses import fields, replace
 
+import pandas as pd
+
 from portfolio.simulation import by_region
 from rsloss.app import stage_order
 from rsloss.app.findings import Findings
 from rsloss.app.inputs import Inputs
-from rsloss.app.stages import crops_stage
 from rsloss.app.stages.adjusters_stage import plan_teams
 from rsloss.app.stages.breakdown_stage import CropBook, group_book
-from rsloss.app.stages.history_stage import replay_history
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.premium_stage import charge
 from rsloss.app.stages.reading_stage import all_sources
-from rsloss.app.stages.risk_stage import AnySeason, joint_risk, simulate_book
+from rsloss.app.stages.risk_stage import simulate_book
 from rsloss.app.stages.shared_rows import refuse_shared_rows
 from rsloss.app.stages.tail_backtest_stage import score_tail
-from rsloss.app.stages.tail_shares_stage import share_tail, with_technical_rates
-from rsloss.app.stages.treaty_stage import measure_book, measure_gross
+from rsloss.app.stages.treaty_stage import charging, review_book, technical_pricing
 from rsloss.app.stages.valuation_stage import subject_premium, value_book, value_crop
+from rsloss.app.study.sections import SimulationSection
+from rsloss.ledger import Insured
 from rsloss.ledger.reconciling import reconcile_crops
+from rsloss.risk import Crop
+from rsloss.risk.any_season import AnySeason, joint_risk
+from rsloss.risk.history import replay_history
+from rsloss.risk.tail_shares import TailShares, share_tail
 from rsloss.season import add_reserves
 from rsloss.season.breakdown import in_step
 from rsloss.season.movement import add_forecast_steps
@@ -85,66 +89,90 @@ def _tail_tested(job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Fin
 def _at_risk(
     job: Job, whole: Findings, jobs: Sequence[Job], crops: list[Findings]
 ) -> tuple[Findings, list[Findings]]:
-    """Simulate the book, charge each crop for its part, and pass the whole through the treaties."""
-    levels, studies = job.study.contract.coverage, [own.study for own in jobs]
-    if settings := job.study.simulation:
-        leads = [job.study.study.season - study.study.season for study in studies]
-        risk = joint_risk([found.at_risk for found in crops if found.at_risk], levels, leads)
-        revenue = crops[0].revenue  # It is simulated for one crop at a time.
-        simulated = simulate_book(job, settings, risk, revenue)
-        prices, drawn = revenue.prices if revenue else None, simulated.simulations
-        whole = replace(
-            whole,
-            any_season=crops_stage.by_municipality(simulated),
-            tail_shares=share_tail(studies, simulated),
-            past=replay_history(job, settings.scenarios, risk.restated, prices, drawn),
-        )
+    """Simulate the book, and pass it through its treaties and what-ifs."""
+    if job.study.simulation:
+        whole, crops = _simulated(job, job.study.simulation, whole, jobs, crops)
+    books = [
+        _crop(job, own, found, found.insured)
+        for own, found in zip(jobs, crops, strict=True)
+        if found.insured and (found.any_season or found.settled)
+    ]
+    simulations = whole.any_season.simulations if whole.any_season else []
+    reviewed = review_book(job, books, simulations, whole.past)
+    if reviewed.of_crops:
+        pairs = zip(crops, reviewed.of_crops, strict=True)
+        crops = [replace(found, measured=own) for found, own in pairs]
+    return replace(whole, measured=reviewed.measured, reviewed=reviewed), crops
+
+
+def _simulated(
+    job: Job,
+    settings: SimulationSection,
+    whole: Findings,
+    jobs: Sequence[Job],
+    crops: list[Findings],
+) -> tuple[Findings, list[Findings]]:
+    leads, at_risk = [_lead(job, own) for own in jobs], [f.at_risk for f in crops if f.at_risk]
+    risk = joint_risk(at_risk, job.study.contract.coverage, leads)
+    simulated = simulate_book(job, settings, risk, crops[0].revenue)  # Revenue is of one crop.
+    shares = share_tail(simulated, {own.study.crop: technical_pricing(own.study) for own in jobs})
+    with job.stage(tr("Past seasons")):
+        wanted, ratios = settings.scenarios or None, _price_ratios(crops[0])
+        past = replay_history(simulated.simulations, job.study.crops, risk.restated, wanted, ratios)
+        shown = [] if past.scenarios is None else past.scenarios["season"].unique().tolist()
         crops = [
-            _part(own, found, whole, crops_stage.crop_part(simulated, number), leads[number])
+            _part(own, found, simulated.of_crop(number), shares, [s - leads[number] for s in shown])
             for number, (own, found) in enumerate(zip(jobs, crops, strict=True))
         ]
-    crops = [_charged(own, found) for own, found in zip(jobs, crops, strict=True)]
-    subjects = [found.charged.subjects for found in crops if found.charged]
-    if not subjects:
-        return whole, crops
-    if len(crops) > 1:
-        seasons = [found.settled for found in crops]
-        subjects = crops_stage.in_one_season(subjects, seasons)
-        crops = [
-            replace(found, measured=measure_gross(list(own.values())))
-            for found, own in zip(crops, subjects, strict=True)
-        ]
-        year = list(crops_stage.treaty_year(job.study, studies, seasons))
-        whole = replace(
-            whole, past=whole.past and replace(whole.past, scenarios=None), notices=year
-        )
-    totals = crops_stage.whole_subjects(subjects, whole.any_season, levels)
+    past = past if len(crops) == 1 else replace(past, scenarios=None)
     return replace(
-        whole, measured=measure_book(job, totals, whole.past and whole.past.losses)
+        whole, any_season=simulated.by_municipality(), tail_shares=shares, past=past
     ), crops
 
 
-def _part(job: Job, found: Findings, whole: Findings, part: AnySeason, lead: int) -> Findings:
+def _part(
+    job: Job, found: Findings, part: AnySeason, shares: TailShares, scenarios: list[int]
+) -> Findings:
     """A crop with its part of the book's simulation, and with the book's scenarios."""
-    assert found.at_risk and whole.past and whole.tail_shares
-    priced = with_technical_rates(job.study, found.priced, whole.tail_shares)
-    if not job.crop:
-        return replace(found, priced=priced, any_season=part)
-    if (regions := job.inputs.regions) is not None:
-        part = replace(part, tvar_by_region=by_region(part.tvar_contributions, regions))
-    restated, scenarios = found.at_risk.restated, whole.past.scenarios
-    shown = [] if scenarios is None else scenarios["season"].unique() - lead
-    seasons = [year for year in shown if year in restated.index]
-    past = replay_history(job, seasons, restated, None, part.simulations)
+    study, priced, past = job.study, found.priced, None
+    if priced and technical_pricing(study):
+        rates = shares.with_technical_rates(priced.rates, study.crop, study.contract.coverage)
+        priced = replace(priced, rates=rates)
+    if job.crop and found.at_risk:
+        if (regions := job.inputs.regions) is not None:
+            part = replace(part, tvar_by_region=by_region(part.tvar_contributions, regions))
+        restated = found.at_risk.restated
+        seasons = [year for year in scenarios if year in restated.index]
+        past = replay_history(part.simulations, [study.crop], restated, seasons)
     return replace(found, priced=priced, any_season=part, past=past)
 
 
-def _charged(job: Job, found: Findings) -> Findings:
-    simulations = list(found.any_season.simulations) if found.any_season else []
-    simulations += [found.settled.simulation] if found.settled and found.settled.simulation else []
-    if not (found.insured and simulations):
-        return found
-    return replace(found, charged=charge(job, simulations, found.insured, found.settled))
+def _lead(job: Job, own: Job) -> int:
+    return job.study.study.season - own.study.study.season
+
+
+def _price_ratios(found: Findings) -> pd.Series | None:
+    if found.revenue is None:
+        return None
+    return found.revenue.prices.seasons.drop(columns="yield_index").prod(axis=1)
+
+
+def _crop(job: Job, own: Job, found: Findings, insured: Insured) -> Crop:
+    forecast = found.forecasted
+    return Crop(
+        name=own.study.crop,
+        insured=insured,
+        premiums=found.premiums,
+        charging=charging(own.study),
+        pricing=technical_pricing(own.study),
+        simulations=found.any_season.simulations if found.any_season else (),
+        settled=found.settled,
+        restated=found.rated.rating.restated if found.rated else None,
+        price_ratios=None if found.settled else _price_ratios(found),
+        lead=_lead(job, own),
+        like=forecast.like if forecast else {},
+        remainders=forecast.remainders if forecast else {},
+    )
 
 
 def _sent_on(

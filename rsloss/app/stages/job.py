@@ -62,6 +62,15 @@ class Job:
         except Refusal as error:
             said = tr(error.template, **error.values)
             raise InputError(f"{self.study.path}, {label.lower()}: {said}") from error
+        except MemoryError as error:
+            raise InputError(
+                tr(
+                    "{path}, {stage}: the computer ran out of memory. Close other programs, or "
+                    "lower simulation.seasons, the coverage levels or --threads.",
+                    path=self.study.path,
+                    stage=label.lower(),
+                )
+            ) from error
         self.progress.update(task, total=1, completed=1)
 
     def map(self, function: Callable[[Any], Any], tasks: Sequence[Any]) -> Iterator[Any]:

@@ -1,6 +1,7 @@
 """Premium rates, the evidence behind them, and how they compare with a flat rate."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -16,6 +17,7 @@ from portfolio.tasks import MapTasks
 from rsloss.app.stages.contract_stage import expected_yields
 from rsloss.app.stages.hierarchical_stage import Posterior, rate_hierarchically
 from rsloss.app.stages.job import Job
+from rsloss.app.stages.spread_stage import claims_of
 from rsloss.app.stages.stage_result import (
     Detail,
     Fact,
@@ -27,7 +29,9 @@ from rsloss.app.stages.stage_result import (
 from rsloss.app.study.sections import RatingSection
 from rsloss.errors import InputError
 from rsloss.ledger import Insured
+from rsloss.losses.outlook import Outlook
 from rsloss.notices import Notice
+from rsloss.pricing.experience import Experience, blend_experience
 from rsloss.sources import season_label
 from rsloss.speech import tr
 
@@ -54,6 +58,9 @@ class Rated(StageResult):
     rating_history: Fact[list[int]]
     suspect_yields: Table | None = None
     posterior: Posterior | None = None
+    unblended: Rating | None = None
+    """With `rating.experience`, the rating on yields alone."""
+    blend: Experience | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,14 +141,30 @@ def fit_rating(job: Job, settings: RatingSection, contract: Contract) -> Rated:
             )
         )
     suspects = inputs.within_scope(rating.suspects)
+    blend = _experience(job, rating) if settings.experience else None
     return Rated(
-        rating=rating,
+        rating=blend.rating if blend else rating,
+        unblended=rating if blend else None,
+        blend=blend,
         rating_history=[int(history.index[0]), int(history.index[-1])],
         suspect_yields=suspects if len(suspects) else None,
         posterior=posterior,
         notices=[*notices, *_caveats(job, rating, history, suspects)],
         left_out=leaving("rating", left_out.to_dict()),
     )
+
+
+def _experience(job: Job, rating: Rating) -> Experience:
+    inputs, claims = job.inputs, claims_of(job.inputs)[0]
+    harvests = {}
+    for season in inputs.history.index.intersection(claims["season"].dropna().unique()):
+        with suppress(InputError):  # The claims are older than the yields.
+            harvest = Outlook.certain(inputs.history.loc[season], expected_yields(inputs, season))
+            usual = expected_yields(inputs, season, basis="five_year_mean").dropna()
+            harvests[season] = replace(harvest, usual_kg_ha=usual)
+    with job.stage(tr("Experience")):
+        coverage = job.study.contract.claims_coverage
+        return blend_experience(rating, claims, harvests, inputs.sites, coverage)
 
 
 def model_options(job: Job, settings: RatingSection) -> dict[str, Any]:
@@ -186,9 +209,14 @@ def given_rates(job: Job) -> Priced:
 
 
 def price(job: Job, settings: RatingSection, rated: Rated, insured: Insured | None) -> Priced:
-    rating, codes = rated.rating, rated.rating.margins.codes
+    rating, codes = rated.unblended or rated.rating, rated.rating.margins.codes
     with job.stage(tr("Rate intervals and diagnostics")):
-        table = rating.table.merge(_intervals(job, settings, rated), how="left")
+        table = rated.rating.table.merge(_intervals(job, settings, rated), how="left")
+        if rated.unblended:
+            moved = (table["rate"] / rating.table["rate"]).fillna(1)
+            table = table.assign(**table.filter(like="rate_").mul(moved, axis=0).clip(upper=1))
+        lent = table["ibge_code"].isin(job.inputs.newcomers.young)
+        table = table.assign(borrowed=table["borrowed"] | lent, seasons=table["seasons"] * ~lent)
         evidence = RateEvidence(
             **job.cache.call(_fit_tables, rating, map_tasks=job.map),
             yield_history=job.inputs.history.reindex(rating.restated.index, columns=codes),
@@ -198,7 +226,7 @@ def price(job: Job, settings: RatingSection, rated: Rated, insured: Insured | No
     return Priced(
         rates=with_commercial_rate(table, settings),
         evidence=evidence,
-        flat=_compare(rating, insured, settings.flat_rate) if settings.flat_rate else None,
+        flat=_compare(rated.rating, insured, settings.flat_rate) if settings.flat_rate else None,
         notices=[] if settings.risk_load else [NO_RISK_LOAD],
     )
 
@@ -248,7 +276,7 @@ def _intervals(job: Job, settings: RatingSection, rated: Rated) -> pd.DataFrame:
         return rated.rating.table[["ibge_code", "coverage"]]
     return job.cache.call(
         rates.rate_intervals,
-        rated.rating,
+        rated.unblended or rated.rating,
         resamples=settings.resamples,
         seed=settings.seed,
         map_tasks=job.map,

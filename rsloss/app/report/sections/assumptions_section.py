@@ -1,12 +1,12 @@
 """What the figures rest on, and what they leave out."""
 
-import json
 from collections.abc import Iterator
 
 import pandas as pd
 
 from rsloss.app.report.context import Context
 from rsloss.app.report.page_blocks import Block, Section, Text, table_block
+from rsloss.app.study.listing import listed_settings
 from rsloss.sources import season_label
 
 
@@ -88,23 +88,8 @@ def _sources(c: Context) -> Iterator[Block]:
     yield table_block(
         t, "sources", rows, ["input", "files", "file"], wide=False, title=t("Data sources")
     )
-    settings = c.study.model_dump(
-        mode="json", by_alias=True, exclude={"inputs", "fetch"}, exclude_none=True
-    )
-    rows = pd.DataFrame(_flattened(settings, ""), columns=["setting", "value"])
+    rows = pd.DataFrame(listed_settings(c.study), columns=["setting", "value"])
     yield table_block(t, "settings", rows, ["setting", "value"], wide=False, title=t("Settings"))
-
-
-def _flattened(value: object, key: str) -> Iterator[tuple[str, str]]:
-    """Settings as dotted keys, with their values as TOML spells them."""
-    if isinstance(value, dict):
-        for name, inner in value.items():
-            yield from _flattened(inner, f"{key}.{name}".lstrip("."))
-    elif isinstance(value, list) and value and isinstance(value[0], dict):
-        for number, inner in enumerate(value, 1):
-            yield from _flattened(inner, f"{key}[{number}]")
-    elif value not in ("", []):
-        yield key, json.dumps(value, ensure_ascii=False)
 
 
 def _excluded(c: Context) -> Iterator[Block]:

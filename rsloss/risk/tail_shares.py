@@ -1,20 +1,17 @@
 """What each crop, state and municipality adds to the tail, and what it should be charged for it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from portfolio.capital import TechnicalPricing
 from portfolio.simulation import Ranked
 from portfolio.simulation.joint_book import CROP_STEP
-from rsloss.app.stages.rating_stage import Priced
-from rsloss.app.stages.risk_stage import AnySeason
-from rsloss.app.stages.stage_result import StageResult, Table
-from rsloss.app.stages.treaty_stage import technical_pricing
-from rsloss.app.study import Study
-from rsloss.published import ALL
-from rsloss.season.breakdown import state_name
+from rsloss.published import ALL, StageResult, Table
+from rsloss.risk.any_season import AnySeason
+from rsloss.risk.places import place_of, total
 
 _ADDED = ["sum_insured", "expected_loss", "tvar_99", "share", "technical_premium"]
 
@@ -27,26 +24,39 @@ class TailShares(StageResult):
     tvar_by_crop: Table | None = None
     tvar_by_state: Table | None = None
 
+    def with_technical_rates(
+        self, rates: pd.DataFrame, crop: str, levels: Sequence[float]
+    ) -> pd.DataFrame:
+        """Each `rate` loaded as its municipality's expected loss is, so both are of plain cover."""
+        own = self.sites[self.sites["crop"] == crop]
+        loads = own[["ibge_code"]].assign(
+            coverage=own["column"].map(dict(enumerate(levels))),
+            technical_rate=(own["technical_premium"] / own["expected_loss"]).mask(
+                own["expected_loss"] == 0, 0.0
+            ),
+        )
+        rates = rates.merge(loads, how="left")
+        return rates.assign(technical_rate=rates["technical_rate"] * rates["rate"])
 
-def share_tail(studies: Sequence[Study], simulated: AnySeason) -> TailShares:
-    """`studies` are those of the book's crops, in order."""
-    simulation, crops = simulated.simulations[-1], [study.crop for study in studies]
+
+def share_tail(simulated: AnySeason, pricings: Mapping[str, TechnicalPricing | None]) -> TailShares:
+    """`pricings` has each of the book's crops, in order."""
+    simulation, crops = simulated.simulations[-1], [*pricings]
     book, sites = simulation.book, simulated.tvar_contributions
     sites = sites.assign(
         **_places(sites["ibge_code"], crops),
+        ibge_code=sites["ibge_code"] % CROP_STEP,
         column=np.repeat(np.arange(len(book.coverage)), len(book.codes)),
         expected_loss=np.nan
         if simulation.covers_revenue
         else book.pure_premiums.to_numpy().ravel("F"),
         technical_premium=np.nan,
     )
-    for study in studies:
-        if pricing := technical_pricing(study):
+    for crop, pricing in pricings.items():
+        if pricing:
             premium = pricing.premium(sites["expected_loss"], sites["tvar_99"])
-            sites["technical_premium"] = sites["technical_premium"].mask(
-                sites["crop"] == study.crop, premium
-            )
-    groups = pd.DataFrame(_places(pd.Series(list(simulation.by_group)), crops))
+            sites.loc[sites["crop"] == crop, "technical_premium"] = premium
+    groups = _places(simulation.by_group, crops)
     groups["losses"] = [losses.to_numpy() for losses in simulation.by_group.values()]
     by_crop = by_state = None
     if len(crops) > 1:
@@ -59,35 +69,13 @@ def share_tail(studies: Sequence[Study], simulated: AnySeason) -> TailShares:
     return TailShares(sites=sites, tvar_by_crop=by_crop, tvar_by_state=by_state)
 
 
-def with_technical_rates(study: Study, priced: Priced | None, shares: TailShares) -> Priced | None:
-    """One crop's rates, with the technical rate wherever the book has a sum insured."""
-    if priced is None or technical_pricing(study) is None:
-        return priced
-    own, levels = shares.sites[shares.sites["crop"] == study.crop], study.contract.coverage
-    technical = pd.DataFrame(
-        {
-            "ibge_code": own["ibge_code"],
-            "coverage": own["column"].map(dict(enumerate(levels))),
-            "technical_rate": own["technical_premium"] / own["sum_insured"],
-        }
-    )
-    return replace(priced, rates=priced.rates.merge(technical, how="left"))
-
-
-def _places(keys: pd.Series, crops: Sequence[str]) -> dict[str, pd.Series]:
-    """The crop, municipality and state in sites' keys."""
-    number, codes = divmod(keys, CROP_STEP)
-    names = {code: state_name(code) for code in codes.unique()}
-    return {
-        "crop": number.map(dict(enumerate(crops))),
-        "ibge_code": codes,
-        "state": codes.map(names),
-    }
+def _places(keys: Iterable[int], crops: Sequence[str]) -> pd.DataFrame:
+    return pd.DataFrame([place_of(key, crops) for key in keys], columns=["crop", "state"])
 
 
 def _summed(sites: pd.DataFrame, groups: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     """Contributions by `keys`, beside the TVaR that each part would have on its own."""
-    losses = {key: own["losses"].to_numpy().sum() for key, own in groups.groupby(keys)}
+    losses = {key: total(own["losses"]) for key, own in groups.groupby(keys)}
     rows = []
     for (column, *key), own in sites.groupby(["column", *keys], sort=False):
         known = losses.get(tuple(key))
