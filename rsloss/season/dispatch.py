@@ -64,14 +64,17 @@ def plan_visits(teams: Sequence[Team], sites: pd.DataFrame, valued_on: dt.date |
     pieces: dict[str, list[pd.DataFrame]] = {}
     notices: list[Notice] = []
     numbered = 0
+    crops = [crop for team in teams for crop in team.crops]
+    claims = _each_once(crops)
     for team in teams:
-        sent = _dispatched(team, sites, valued_on or dt.date.today())
+        own = claims[claims["crop"].isin([crop.crop for crop in team.crops])]
+        sent = _dispatched(team, own.reset_index(drop=True), sites, valued_on or dt.date.today())
         if valued_on:
             visits = sent.visits.assign(adjuster=sent.visits["adjuster"] + numbered)
             columns = [*_CLAIM, "adjuster", "day", "due", *_PLACE, *_ROUTE]
             pieces.setdefault("dispatch", []).append(visits[columns])
             columns = [*_CLAIM, "due", *_PLACE, "notified_on", "reason", "source"]
-            pieces.setdefault("dispatch_backlog", []).append(sent.backlog[columns])
+            pieces.setdefault("dispatch_backlog", []).append(_with_reasons(sent.backlog)[columns])
             notices += _about_claims(sent, valued_on)
             numbered += sent.adjusters
         for scenario in sorted({name for crop in team.crops for name in crop.expected}):
@@ -85,7 +88,6 @@ def plan_visits(teams: Sequence[Team], sites: pd.DataFrame, valued_on: dt.date |
             notices += _about_plans(scenario, plans)
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in pieces.items()}
     needed = tables["adjusters_needed"].groupby("scenario", as_index=False).sum()
-    crops = [crop for team in teams for crop in team.crops]
     return Planned(
         **tables | {"adjusters_needed": needed},
         terms=crops[0].terms,
@@ -94,16 +96,29 @@ def plan_visits(teams: Sequence[Team], sites: pd.DataFrame, valued_on: dt.date |
     )
 
 
-def _dispatched(team: Team, sites: pd.DataFrame, valued_on: dt.date) -> Dispatch:
+def _each_once(crops: Sequence[Workload]) -> pd.DataFrame:
+    """Every crop reads the whole register, so one crop's unmatched claim may be another's own."""
+    claims = pd.concat([crop.open_claims for crop in crops], ignore_index=True)
+    is_taken = claims["source"].isin(pd.concat([crop.reserved_sources for crop in crops]))
+    is_again = is_taken | claims.duplicated(["source", "claim_id", "policy_id"])
+    claims = claims[~(is_again & (claims["apart"] == "unmatched"))]
+    return claims.assign(needs_visit=claims["apart"] == "")
+
+
+def _dispatched(
+    team: Team, claims: pd.DataFrame, sites: pd.DataFrame, valued_on: dt.date
+) -> Dispatch:
     """A claim whose policy has no position of its own lies at its municipality's."""
     rates, bases = team.crops[0].assumptions, team.bases
-    claims = pd.concat([crop.open_claims for crop in team.crops], ignore_index=True)
     unplaced = claims[["lon", "lat"]].isna().any(axis=1)
     seats = sites[["lon", "lat"]].reindex(claims.loc[unplaced, "ibge_code"])
     claims.loc[unplaced, ["lon", "lat"]] = seats.to_numpy(float)
     if bases is None:
         insured = pd.concat([crop.sum_insured for crop in team.crops]).rename_axis("ibge_code")
-        places = [insured.reset_index(name="sum_insured"), claims[["ibge_code"]]]
+        places = [
+            insured.reset_index(name="sum_insured"),
+            claims.loc[claims["needs_visit"], ["ibge_code"]],
+        ]
         bases = default_bases(pd.concat(places), sites, assumptions=rates)
     return dispatch_claims(
         claims,
@@ -113,6 +128,10 @@ def _dispatched(team: Team, sites: pd.DataFrame, valued_on: dt.date) -> Dispatch
         assumptions=rates,
         holidays=team.holidays,
     )
+
+
+def _with_reasons(backlog: pd.DataFrame) -> pd.DataFrame:
+    return backlog.assign(reason=backlog["apart"].mask(backlog["apart"] == "", backlog["reason"]))
 
 
 def _rushes(crops: Sequence[Workload], scenario: str, today: dt.date | None) -> list[pd.DataFrame]:

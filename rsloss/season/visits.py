@@ -24,19 +24,22 @@ from rsloss.speech import tr
 LOSSES = ["loss_share", "loss_cost"]
 NO_VISIT = "area_yield"
 """The wording that official yields settle, with no visit to the farm."""
+_NO_CLAIM_HERE = ("other_crop", "other_season", "after_as_of", "withdrawn")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Workload(StageResult):
     """`expected` has the notices to come in each scenario, and `open_claims` a row for each claim.
 
-    They fall about the day on which the crop's season `ends`. `terms` are the coverage level
-    planned for and the working assumptions, and `codes` the municipalities planned for.
+    `reserved_sources` name the register's rows that this crop took, open or closed. The notices
+    fall about the day on which the crop's season `ends`. `terms` are the coverage level planned
+    for and the working assumptions, and `codes` the municipalities planned for.
     """
 
     crop: str
     expected: Mapping[str, pd.DataFrame]
     open_claims: pd.DataFrame
+    reserved_sources: pd.Series
     sum_insured: pd.Series
     ends: dt.date | None
     assumptions: Assumptions
@@ -77,6 +80,7 @@ def workload(
         crop=crop,
         expected=expected,
         open_claims=_open_claims(settled, reserved, assumptions).assign(crop=crop),
+        reserved_sources=reserved.claims["source"] if reserved else pd.Series(dtype="str"),
         sum_insured=settled.insured.sum_insured,
         ends=ends,
         assumptions=assumptions,
@@ -148,7 +152,8 @@ def _between(book: Book, curves: np.ndarray, targets: pd.Series) -> tuple[Floats
 def _after_claims(forecast: dict[str, pd.DataFrame], reserved: Reserved) -> dict[str, pd.DataFrame]:
     """The reserve says who may still notify. P90 has more of them, as far as its range allows.
 
-    A policy whose risk has not begun keeps its forecast.
+    A policy whose risk has not begun keeps its forecast. So does a municipality whose claims are
+    one open total, since that does not tell how many they are.
     """
     total, more = reserved.reserve_total.iloc[0], {"p50": 1.0}
     rows = reserved.figures.policies.reindex(forecast["p50"].index)
@@ -158,18 +163,31 @@ def _after_claims(forecast: dict[str, pd.DataFrame], reserved: Reserved) -> dict
         usual, bad = (forecast[name]["loss_share"].sum() for name in ("p50", "p90"))
         upside = (total["p90"] - total["expected_ultimate"]) / max(total["unreported"], 0.01)
         more["p90"] = max(np.fmin(bad / max(usual, 1e-9), 1 + upside), 1)
+    totals = reserved.claims.query("is_total and not closed")["ibge_code"]
+    is_forecast = (rows["unexpired_risk"] > 0) | rows["ibge_code"].isin(totals)
     return {
-        name: (expected * more[name]).clip(0, 1).mask(rows["unexpired_risk"] > 0, own, axis=0)
+        name: (expected * more[name]).clip(0, 1).mask(is_forecast, own, axis=0)
         for name, own in forecast.items()
     }
+
+
+def _listed(reserved: Reserved) -> pd.DataFrame:
+    """The register's open rows for this book. `apart` says why nobody can be sent to one."""
+    assert reserved.matched
+    own, others = reserved.claims, reserved.matched.unmatched_claims
+    others = others[~others["reason"].isin(_NO_CLAIM_HERE) & ~others["source"].isin(own["source"])]
+    others = others.assign(expected_ultimate=others["paid"] + others["outstanding"])
+    own = own.assign(apart=np.where(own["is_total"], "municipal_total", ""))
+    rows = pd.concat([own, others.assign(apart="unmatched")])
+    return rows[~rows["closed"]]
 
 
 def _open_claims(settled: Settled, reserved: Reserved | None, rates: Assumptions) -> pd.DataFrame:
     """One visit serves all the rows that a numbered claim has on a policy."""
     texts = ["claim_id", "policy_id", "source"]
     columns = [*texts, "ibge_code", "row", "notified_on", "expected_ultimate"]
-    claims = reserved.claims[~reserved.claims["closed"]] if reserved else pd.DataFrame()
-    claims = claims.reindex(columns=columns).reset_index(drop=True)
+    claims = _listed(reserved) if reserved else pd.DataFrame()
+    claims = claims.reindex(columns=[*columns, "apart"]).reset_index(drop=True)
     book = pd.concat([settled.insured.policies, settled.insured.unmodelled])
     rows = (
         book[~book.index.duplicated()].reindex(claims["row"].astype(float)).reset_index(drop=True)
@@ -183,7 +201,7 @@ def _open_claims(settled: Settled, reserved: Reserved | None, rates: Assumptions
         notified_on=pd.to_datetime(claims["notified_on"]),
         farm_ha=farms["farm_ha"].where(farms["farm_ha"] > 0, rates.farm_ha),
         sum_insured=farms["sum_insured"] / farms["claims"].clip(lower=1),
-        needs_visit=rows["wording"] != NO_VISIT,
+        apart=claims["apart"].astype("str").mask(rows["wording"] == NO_VISIT, "no_visit"),
     )
     claims["claim"] = claims["claim_id"].mask(claims["claim_id"] == "", claims["source"])
     claims.loc[claims.duplicated(["claim", "policy_id", "row"]), ["farm_ha", "sum_insured"]] = 0
@@ -192,7 +210,7 @@ def _open_claims(settled: Settled, reserved: Reserved | None, rates: Assumptions
         **{name: (name, "first") for name in ("claim_id", "ibge_code", "lon", "lat", "source")},
         **{name: (name, "sum") for name in ("expected_ultimate", "farm_ha", "sum_insured")},
         notified_on=("notified_on", "min"),
-        needs_visit=("needs_visit", "any"),
+        apart=("apart", "min"),
     )
     return claims.drop(columns="claim").assign(
         **visit_times(claims["farm_ha"].astype(float), rates)

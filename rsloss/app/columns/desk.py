@@ -22,6 +22,7 @@ LABELS = {
         "drive_km": phrase("Drive (km)"),
     },
     Kind.MONEY: {
+        "premium_begun": phrase("Premium of risks begun"),
         "held": phrase("Expected"),
         "actual": phrase("Actual"),
         "difference": phrase("Difference"),
@@ -34,6 +35,8 @@ TERMS = {
     "deadline_too_short": phrase("The journey does not fit the deadline"),
     "no_position": phrase("No position"),
     "no_visit": phrase("Needs no visit"),
+    "unmatched": phrase("Not in the reserve"),
+    "municipal_total": phrase("A municipality's total"),
     "layer": phrase("Layer"),
     "payments": phrase("Payments"),
     "claims": phrase("From the claims"),

@@ -26,7 +26,7 @@ class _Sheet:
 
     def __init__(self, book: xlsxwriter.Workbook, t: Language) -> None:
         self._book, self._sheet, self._row, self.t = book, book.add_worksheet(t("Summary")), 0, t
-        self._sheet.set_column(0, 0, 46)
+        self._sheet.set_column(0, 0, 56)
         self._sheet.set_column(1, 9, 23)
         self._sheet.hide_gridlines(2)
         self._sheet.set_landscape()
@@ -120,7 +120,7 @@ def _reserve(sheet: _Sheet, valued: Valuation, results: Results) -> None:
         sheet.line(cells, kinds, bold=name in ("reserve", "expected_ultimate"))
     for name in ("p10", "p90"):
         sheet.line([f"{label(t, 'expected_ultimate')}, {label(t, name)}", total[name]], kinds)
-    sheet.line([t("Premium, without the unexpired risk's"), total["premium"]], kinds)
+    sheet.line([label(t, "premium_begun"), total["premium"]], kinds)
     sheet.line([label(t, "loss_ratio"), total["loss_ratio"]], [Kind.TEXT, Kind.SHARE])
     sheet.title(t("Apart from the reserve"))
     for name in ("unexpired_risk", "expenses", "expenses_to_come"):

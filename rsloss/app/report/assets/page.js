@@ -22,7 +22,9 @@ function showTip(event, text) {
 function drawMap(block, payload) {
   const { places, pins, routes = [] } = payload ?? { places: {}, pins: [] };
   const svg = block.querySelector("svg");
-  for (const [code, [name, outline]] of Object.entries(data.outlines)) {
+  // Places given as points overlap, so those with a figure go on top.
+  const outlines = Object.entries(data.outlines).sort(([a], [b]) => (a in places) - (b in places));
+  for (const [code, [name, outline]] of outlines) {
     const [fill, text] = places[code] ?? ["", ""];
     const path = addShape(svg, "path", { d: outline, "data-code": code });
     path.style.fill = fill;

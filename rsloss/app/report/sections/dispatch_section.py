@@ -41,6 +41,10 @@ def _answer(c: Context, visits: pd.DataFrame, backlog: pd.DataFrame) -> Iterator
             rest=staff["needed"] - own,
         )
     ]
+    if own == staff["needed"]:
+        lines = [
+            t("The open claims need {own} {own:adjuster|adjusters} to meet the deadline.", own=own)
+        ]
     if staff["more_needed"]:
         lines.append(
             t(
@@ -78,7 +82,13 @@ def _routes(c: Context, visits: pd.DataFrame) -> Iterator[Block]:
     trips = trip_lines(visits[visits["trip"] == 1], c.results["adjuster_bases"])
     drawn = trips.iloc[:: -(-len(trips) // DRAWN_TRIPS)]
     bases = c.results["adjuster_bases"].drop_duplicates("base").set_index("base")
-    counts = visits.groupby("ibge_code").size().reset_index(name="open_claims")
+    codes = pd.Index(map(int, atlas.outlines), name="ibge_code")
+    counts = (
+        visits.groupby("ibge_code")
+        .size()
+        .reindex(codes, fill_value=0)
+        .reset_index(name="open_claims")
+    )
     block = choropleth(
         t,
         atlas,

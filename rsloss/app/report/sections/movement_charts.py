@@ -98,7 +98,7 @@ def by_date(c: Context) -> Iterator[Block]:
     ]
     yield Chart(
         title=t("The season, valuation by valuation"),
-        reading=t("Incurred is paid plus outstanding. The gap above it is IBNR."),
+        reading=t("Incurred is paid plus outstanding. The gap from it to the ultimate is IBNR."),
         traces=[
             *charts.band(
                 ranged["valued_on"], ranged["p10"] / unit, ranged["p90"] / unit, "P10–P90"

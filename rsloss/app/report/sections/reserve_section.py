@@ -34,6 +34,8 @@ def opening(c: Context) -> Iterator[Block]:
             **row,
         )
     ]
+    if row["ibnr"] <= -1:
+        lines.append(t("IBNR is negative: open claims are expected to close below their reserves."))
     if row["unexpired_risk"] > 0:
         lines.append(
             t(
@@ -68,7 +70,7 @@ def opening(c: Context) -> Iterator[Block]:
     if pd.notna(ratio := row["loss_ratio"]):
         remark = t("Of {premium:money} of premium", **row)
         if row["unexpired_risk"] > 0:
-            remark = t("Of {premium:money} of premium, without the unexpired risk's", **row)
+            remark = t("Of {premium:money} of premium, on the risks that have begun", **row)
         figures.append(
             Figure("loss_ratio", t("Loss ratio"), t.format("{:.0%}", ratio), ratio, remark)
         )
@@ -146,10 +148,9 @@ def section(c: Context) -> Section:
 def _tables(c: Context) -> Iterator[Block]:
     t, valued = c.t, _valued(c)
     if len(valued.crops) > 1:
-        columns = ["crop", *_AMOUNTS, "unexpired_risk", "premium", "loss_ratio"]
-        yield table_block(
-            t, "reserve_by_crop", _as_money(valued.crops), columns, title=t("Reserve by crop")
-        )
+        columns = ["crop", *_AMOUNTS, "unexpired_risk", "premium_begun", "loss_ratio"]
+        crops = _as_money(valued.crops).rename(columns={"premium": "premium_begun"})
+        yield table_block(t, "reserve_by_crop", crops, columns, title=t("Reserve by crop"))
     if valued.reserve_ceded is not None:
         yield table_block(
             t,
