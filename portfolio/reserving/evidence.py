@@ -25,6 +25,7 @@ HARVESTS = np.linspace(0, 2.4, 61)
 """The yields at which policies are settled, as shares of the expected yield."""
 OTHER_CAUSES = 0.002
 """The chance of a notice however good the harvest."""
+HEARD = ("closed", "assessed", "unassessed")
 _PRIOR = np.exp(-(SCORES**2) / 2) / np.exp(-(SCORES**2) / 2).sum()
 
 
@@ -103,6 +104,17 @@ class Evidence:
                 worth=ratio(held**2, squares),
             )
         return cls(harvests * book.margins.expected_kg_ha.to_numpy()[:, None], groups)
+
+    @property
+    def notified(self) -> Floats:
+        """The policies of each site that have a claim."""
+        return np.sum([self.groups[name].count for name in HEARD], axis=0)
+
+    @property
+    def notice_rate(self) -> Floats:
+        """Their share, drawn towards the book's where the site has few policies."""
+        claims, everyone = self.notified, self.groups["all"].count
+        return np.asarray((claims + 3 * ratio(claims.sum(), everyone.sum())) / (everyone + 3))
 
     def counts(self, share_in: float, priors: Priors) -> Floats:
         """Sites × scores: the log chance of who has notified and who has not."""

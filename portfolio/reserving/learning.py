@@ -11,26 +11,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
-from scipy.special import ndtri, softmax
+from scipy.special import logsumexp, softmax
 
 from portfolio.contracts import Floats
 from portfolio.reserving import posterior
-from portfolio.reserving.evidence import Evidence, Group, ratio, read
+from portfolio.reserving.evidence import HEARD, Evidence, Group, ratio, read
+from portfolio.reserving.habits import Habits, earliness
 from portfolio.reserving.posterior import SCORES, STEP, Fit, Model
 from portfolio.reserving.priors import Priors
 
 _MOST_REGIONS = 48
 _BLOCK = 250_000
 """Sites × draws worked out at a time."""
-
-
-class Habits(NamedTuple):
-    """What the register shows of the desk. `standard` is the share of case reserves that are one
-    standard figure. `trend` is what closed claims paid more for each standard deviation earlier,
-    with its standard error."""
-
-    standard: float = 0.0
-    trend: tuple[float, float] = (0.0, np.inf)
 
 
 class Learned(NamedTuple):
@@ -45,13 +37,24 @@ class Learned(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Case:
-    """One share of notices in and one order of claims. By group, a mean claim lies off the
-    contract's by `offsets + loadings @ effects`."""
+class _Order:
+    """One order of claims. By group, a mean claim lies off the contract's by its offset, plus its
+    loadings times the effects. The last effect is the order's strength, and has the `slopes`."""
 
-    share_in: float
+    others: dict[str, Floats]
     offsets: dict[str, float]
-    loadings: dict[str, Floats]
+    slopes: dict[str, float]
+
+    def loadings(self, name: str) -> Floats:
+        return np.pad(self.others[name], ((0, 0), (0, 1)), constant_values=self.slopes[name])
+
+    def observed(self) -> Floats:
+        return np.stack([self.loadings(name) for name in ("score", "closed", "case")], axis=1)
+
+
+class _Case(NamedTuple):
+    share_in: float
+    order: _Order
     fit: Fit
 
 
@@ -63,17 +66,6 @@ def regions_of(points_km: Floats, reach_km: float) -> Floats:
             break
     squares = cdist(points_km, cells.mean().to_numpy(), "sqeuclidean") / step**2
     return np.asarray(np.sqrt(softmax(-squares, axis=1)))
-
-
-def earliness(first: float, last: float) -> float:
-    """The mean normal score, earliest highest, of the claims between two shares of them all.
-
-    >>> round(earliness(0.0, 0.5), 3), round(earliness(0.0, 1.0), 3)
-    (0.798, 0.0)
-    """
-    first, last = min(first, 0.995), max(last, first + 1e-4, 0.005)
-    heights = np.exp(-(ndtri([first, min(last, 1.0)]) ** 2) / 2) / np.sqrt(2 * np.pi)
-    return float(np.diff(heights)[0] / (last - first))
 
 
 @dataclass(frozen=True)
@@ -105,12 +97,9 @@ class Learner:
                     if name in drawn:
                         drawn[name][:, columns] = outcome
         order = rng.permutation(draws)
-        for name in names:  # The luck of single claims moves no mean.
-            scale = ratio(means[name], drawn[name].mean(axis=1))[:, None].astype(np.float32)
-            drawn[name] = np.where(scale > 0, drawn[name] * scale, 0)[:, order]
         typical = np.quantile(scores[:, order[:500]], [0.1, 0.3, 0.5, 0.7, 0.9], axis=1).T
         return Learned(
-            draws=drawn,
+            draws={name: money.take(order, axis=1) for name, money in drawn.items()},
             notices=means.pop("notices"),
             means=means,
             yields_kg_ha=read(self.evidence.yields_kg_ha, (typical - SCORES[0]) / STEP),
@@ -123,47 +112,48 @@ class Learner:
     def _cases(self, shares_in: Floats, chances: Floats) -> tuple[list[_Case], Floats]:
         groups, priors = self.evidence.groups, self.priors
         closed, assessed = groups["closed"], groups["assessed"]
-        notified = sum(groups[name].count.sum() for name in ("closed", "assessed", "unassessed"))
-        settled = float(ratio(closed.count.sum(), notified))
+        settled = float(ratio(closed.count.sum(), self.evidence.notified.sum()))
         gaps = np.stack([own.seen[:, None] - own.cost for own in (closed, assessed)], axis=1)
         precision, (scores, payments) = self._precision(), self._loadings()
         cases, logs, starts = [], [], {}
-        for share_in, chance in zip(shares_in, chances, strict=True):
+        for share_in in shares_in:
             counts = self.evidence.counts(share_in, priors)
-            done = share_in * settled
-            early = dict.fromkeys(payments, earliness(done, share_in))
-            early |= {"closed": earliness(0, done), "silent": earliness(share_in, 1)}
+            heard = priors.notice_order * earliness(0, share_in)
+            early = dict.fromkeys(payments, heard + earliness(settled, 1))
+            early["closed"] = heard + earliness(0, settled)
+            early["silent"] = priors.notice_order * earliness(share_in, 1)
             for number, (weight, mean, sd) in enumerate(self._orders()):
-                loadings = {
-                    name: np.column_stack([own, np.full(len(own), sd * early[name])])
-                    for name, own in payments.items()
-                }
                 offsets = {name: mean * early[name] for name in payments}
-                loadings["score"] = np.pad(scores, ((0, 0), (0, 1)))
+                slopes = {name: sd * early[name] for name in payments} | {"score": 0.0}
+                order = _Order(payments | {"score": scores}, offsets, slopes)
                 model = Model(
                     counts,
                     gaps - np.array([[offsets["closed"]], [offsets["case"]]]),
                     precision,
-                    _observed(loadings),
+                    order.observed(),
                     local=1 - priors.book_share - priors.region_share,
                 )
                 found = posterior.fit(model, starts.get(number))
                 starts[number] = found.mode
-                logs.append(np.log(chance) + weight + found.evidence)
-                cases.append(_Case(share_in, offsets, loadings, found))
-                # Only cases that may yet be drawn keep their arrays.
-                kept = [i for i, log in enumerate(logs) if log > max(logs) - 10]
-                cases, logs = [cases[i] for i in kept], [logs[i] for i in kept]
-        return cases, softmax(logs)
+                logs.append(weight + found.evidence)
+                cases.append(_Case(share_in, order, found))
+        # How sites differ tells of the share only through the model's shape, so it is discounted.
+        table, others = np.reshape(logs, (len(shares_in), -1)), len(self.regions) - 1
+        trust = 1 / (1 + others / priors.sites_worth)
+        of_shares = softmax(np.log(chances) + trust * logsumexp(table, axis=1))
+        return cases, (of_shares[:, None] * softmax(table, axis=1)).ravel()
 
     def _orders(self) -> list[tuple[float, float, float]]:
-        """Each order of claims, as the trend of closed payments leaves it, with its log chance."""
-        (seen, error), orders = self.habits.trend, []
+        """Each order of claims, as the register's signs leave it, with its log chance."""
+        orders = []
         for chance, mean, sd in self.priors.orders:
-            both = sd**2 + min(error, 1e3) ** 2
-            weight = np.log(chance) - ((seen - mean) ** 2 / both + np.log(both)) / 2
-            trust = sd**2 / both
-            orders.append((weight, mean + trust * (seen - mean), sd * np.sqrt(1 - trust)))
+            # A sign shows that there is an order better than it measures one.
+            weight, slack = np.log(chance), self.priors.sign_slack * np.hypot(mean, sd)
+            for seen, error in self.habits.signs:
+                both = sd**2 + error**2 + slack**2
+                weight -= ((seen - mean) ** 2 / both + np.log(both)) / 2
+                mean, sd = mean + sd**2 / both * (seen - mean), sd * np.sqrt(1 - sd**2 / both)
+            orders.append((weight, mean, sd))
         return orders
 
     def _loadings(self) -> tuple[Floats, dict[str, Floats]]:
@@ -172,10 +162,8 @@ class Learner:
         shared = np.hstack(
             [np.sqrt(priors.book_share) * ones, np.sqrt(priors.region_share) * self.regions]
         )
-        claims = sum(groups[name].count for name in ("closed", "assessed", "unassessed"))
-        held = sum(groups[name].limit for name in ("closed", "assessed", "unassessed"))
-        everyone = groups["all"].count
-        rate = (claims + 3 * ratio(claims.sum(), everyone.sum())) / (everyone + 3)
+        claims, rate = self.evidence.notified, self.evidence.notice_rate
+        held = np.sum([groups[name].limit for name in HEARD], axis=0)
         rate -= ratio(rate @ claims, claims.sum())
         size = ratio(held @ np.log(ratio(held, claims).clip(1)), held.sum())
 
@@ -192,8 +180,8 @@ class Learner:
             return np.column_stack(parts)
 
         cases, standard = groups["assessed"], self.habits.standard
-        level = max(float(ratio(cases.seen @ cases.limit, cases.limit.sum())), 0.2)
-        adequacy = (1 - standard) * priors.adequacy * level + standard * priors.standard_case
+        level = np.clip(ratio(cases.seen @ cases.limit, cases.limit.sum()), 0.2, 0.5)
+        adequacy = (1 - standard) * priors.adequacy * level + standard * priors.standard_adequacy
         payments = {n: payment(groups[n]) for n in ("closed", "assessed", "unassessed", "silent")}
         payments["case"] = payment(cases, adequacy)
         extra = payments["case"].shape[1] - shared.shape[1]
@@ -206,7 +194,9 @@ class Learner:
     def _precision(self) -> Floats:
         groups, priors, standard = self.evidence.groups, self.priors, self.habits.standard
         local = (1 - standard) * priors.local_case + standard * priors.standard_case
-        cases = local**2 + ratio(priors.case**2 + standard * local**2, groups["assessed"].worth)
+        others = 1 - ratio(groups["assessed"].limit, groups["assessed"].limit.sum())
+        single = (1 - standard) * priors.case + standard * priors.payment
+        cases = others * local**2 + ratio(single**2, groups["assessed"].worth)
         own = np.column_stack(
             [self._own_variance("closed"), self._own_variance("assessed") + cases]
         )
@@ -227,12 +217,13 @@ class Learner:
 
         uniforms = np.hstack([half := rng.random((sites, pairs)), 1 - half])
         effects, scores = posterior.draw(
-            case.fit, _observed(case.loadings), normals(len(case.fit.mode)), uniforms
+            case.fit, case.order.observed(), normals(len(case.fit.mode)), uniforms
         )
         at = (scores - SCORES[0]) / STEP
 
         def mean_claim(name: str, loading: str = "") -> Floats:
-            off = case.offsets[loading or name] + case.loadings[loading or name] @ effects
+            key = loading or name
+            off = case.order.offsets[key] + case.order.loadings(key) @ effects
             return np.asarray(read(groups[name].cost, at) + off)
 
         # The site's own error, and its assessed claims' luck, given the two means that were seen.
@@ -276,10 +267,6 @@ class Learner:
             outcome = notices / count * _averaged(share, notices, priors.payment, rng)
             money[name] = chance * share * own.limit[:, None], outcome * own.limit[:, None]
         return scores, money
-
-
-def _observed(loadings: dict[str, Floats]) -> Floats:
-    return np.stack([loadings[name] for name in ("score", "closed", "case")], axis=1)
 
 
 def _averaged(share: Floats, claims: Floats, sd: float, rng: np.random.Generator) -> Floats:

@@ -14,7 +14,7 @@ from portfolio.contracts import Floats
 
 LOGITS = np.arange(-4.5, 6.1, 0.75)
 """The shares that are tried, from 1% to 99.8%."""
-DATES_WORTH = 60.0
+DATES_WORTH = 150.0
 """However many dates there are, they weigh as no more than this: no curve has the true shape."""
 STRAYS = 0.03
 """The share of notices that come on any day of the period alike."""
@@ -44,29 +44,33 @@ class NoticePeriod:
         days = np.asarray(self.notified, dtype=float)
         days = days[np.isfinite(days)].clip(self.starts, 0)
         edges = np.linspace(days.min(initial=0) - 1, 0, _BINS + 1)
-        by_then = self._curves(edges)
-        fit = np.zeros(_CURVES)
+        by_then, fit = self._curves(edges)
         if len(days):
             counts = np.histogram(days - 0.5, edges)[0] / (1 + len(days) / DATES_WORTH)
-            fit = np.log(np.diff(by_then).clip(1e-12) / by_then[:, -1:].clip(1e-9)) @ counts
+            fit += np.log(np.diff(by_then).clip(1e-12) / by_then[:, -1:].clip(1e-9)) @ counts
         now = logit(by_then[:, -1:].clip(*expit(LOGITS[[0, -1]])))
         chances = softmax(fit) @ softmax(-(((LOGITS - now) / SECOND_WAVE) ** 2) / 2, axis=1)
         likely = chances > 1e-5
         return expit(LOGITS[likely]), chances[likely] / chances[likely].sum()
 
-    def _curves(self, days: Floats) -> Floats:
-        """Curves × days: Kumaraswamy's distribution, between a first and a last day.
+    def _curves(self, days: Floats) -> tuple[Floats, Floats]:
+        """Curves × days of Kumaraswamy's distribution, and the log prior weight of each.
 
-        The first lies in the first three quarters of the crop's season, and the last between the
-        last quarter's start and the deadline.
+        Notices begin in the first three quarters of the crop's season, and end between then and
+        the deadline. Half are in at about the three-quarter mark, give or take a fifth.
         """
         first, last, rise, fall = np.random.default_rng(0).random((4, _CURVES, 1))
+        rise, fall = 4 ** (rise**2), 16 ** (fall**2)  # Many curves are nearly flat.
         opens = min(self.starts, self.ends - 30) - 1
         turn = opens + 0.75 * (np.clip(self.harvested, opens + 1, self.ends) - opens)
         # A deadline long after the harvest, as on a cover of a nominal year, delays few notices.
         closes = min(self.ends, max(self.harvested, turn) + 60)
         first, last = opens + first * (turn - opens), closes - last**2 * (closes - turn)
         along = ((days - first) / np.maximum(last - first, 1)).clip(0, 1)
-        peaked = 1 - (1 - along ** (4**rise)) ** (8**fall)
+        peaked = 1 - (1 - along**rise) ** fall
         flat = ((days - opens) / (self.ends - opens)).clip(0, 1)
-        return np.asarray((1 - STRAYS) * peaked + STRAYS * flat)
+        half = first + (last - first) * (1 - 0.5 ** (1 / fall)) ** (1 / rise)
+        early = (turn - half[:, 0]) / ((turn - opens) / 0.75)
+        crowd = np.histogram(early, edges := np.linspace(-3, 3, 61))[0] + 20
+        prior = -((early / 0.2) ** 2) / 2 - np.log(np.interp(early, edges[1:] - 0.05, crowd))
+        return (1 - STRAYS) * peaked + STRAYS * flat, prior

@@ -18,6 +18,8 @@ class Priors:
     reach_km: float = 100.0
     policies_worth: float = 100.0
     """A municipality's notices weigh as no more than those of this many independent farms."""
+    sites_worth: float = 20.0
+    """On the share of notices that is in, all municipalities weigh as this many would."""
     lump_worth: float = 8.0
     """The same for a total of money, whose claims cannot be counted."""
 
@@ -36,10 +38,14 @@ class Priors:
     case: float = 0.15
     local_case: float = 0.05
     """Of one case reserve about its payment, and of the error common to a municipality's."""
-    standard_case: float = 0.3
-    """Takes the place of the last where case reserves are a standard amount, and is their common
-    error too."""
+    standard_case: float = 0.2
+    standard_adequacy: float = 0.2
+    """The municipality's error, and the common one, where case reserves are one standard figure."""
 
-    orders: tuple[tuple[float, float, float], ...] = ((0.7, 0.0, 0.015), (0.3, 0.1, 0.1))
+    orders: tuple[tuple[float, float, float], ...] = ((0.7, 0.0, 0.015), (0.3, 0.12, 0.1))
     """Claims come in no order of size, or the worst first. Each has its chance, and the mean and
     spread of what a claim pays more for being one standard deviation earlier."""
+    notice_order: float = 0.5
+    """How much of that order is there among notices already."""
+    sign_slack: float = 0.5
+    """The error of the register's signs of an order, as a share of the order's size."""

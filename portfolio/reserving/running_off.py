@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
-from scipy.special import ndtri
 
 from portfolio.blas import one_blas_thread
 from portfolio.contracts import Floats
 from portfolio.reserving.evidence import Evidence, limits, ratio
-from portfolio.reserving.learning import Habits, Learned, Learner, regions_of
+from portfolio.reserving.habits import habits_of
+from portfolio.reserving.learning import Learned, Learner, regions_of
 from portfolio.reserving.notices import NoticePeriod
 from portfolio.reserving.priors import Priors
 from portfolio.settlement import Book, booked_level
@@ -90,38 +90,9 @@ def run_off(
         regions = regions_of(points_km, priors.reach_km)
     draws = 2 * int(np.clip(_MOST_CELLS // len(regions), DRAWS // 4, DRAWS) // 2)
     with one_blas_thread():
-        learner = Learner(evidence, regions, _habits(book, standing, evidence, period), priors)
+        learner = Learner(evidence, regions, habits_of(book, standing, evidence, priors), priors)
         learned = learner.learn(*period.shares_in(), draws=draws, seed=seed)
     return _by_policy(book, standing, learned, learner, draws)
-
-
-def _habits(book: Book, standing: pd.DataFrame, evidence: Evidence, period: NoticePeriod) -> Habits:
-    limit, is_one = limits(book), standing["count"].to_numpy() <= 1
-    cases = standing[(standing["assessed"] > 0) & (standing["open"] > 0) & is_one]
-    insured = book.policies["sum_insured"].loc[cases.index] * cases["open"]
-    standard = 0.0
-    if len(cases) >= 5:
-        share = cases["open_amount"] / insured
-        figures = (share.round(3), cases["open_amount"].round())
-        standard = max(own.value_counts(normalize=True).iloc[0] for own in figures)
-        # Claims differ by far more than this, so reserves that hardly differ were not assessed.
-        standard = float(max(standard, np.clip(2 - share.std() / 0.05, 0, 1)))
-    days = standing.reindex(columns=["closed_on"])["closed_on"].to_numpy(float)
-    dated = np.isfinite(days) & (standing["closed"].to_numpy() > 0) & is_one & (limit > 0)
-    if dated.sum() < 10 or np.ptp(days[dated]) == 0:
-        return Habits(standard)
-    everyone, shares_in = evidence.groups["all"].count, period.shares_in()
-    claims = sum(evidence.groups[name].count for name in ("closed", "assessed", "unassessed"))
-    done = evidence.groups["closed"].count.sum() / claims.sum() * np.dot(*shares_in)
-    early = -ndtri((pd.Series(days[dated]).rank().to_numpy() - 0.5) / dated.sum() * done)
-    paid = (standing["closed_amount"] / standing["closed"]).to_numpy()[dated] / limit[dated]
-    rate = ((claims + 1) / (everyone + 2))[book.policies["site"].to_numpy()[dated]]
-    known = np.column_stack([np.ones(len(rate)), rate])
-    early, paid = (v - known @ np.linalg.lstsq(known, v)[0] for v in (early, paid.clip(0, 1)))
-    slope = float(ratio(early @ paid, early @ early))
-    error = np.sqrt(max(np.var(paid - slope * early), 0.1**2) / max(early @ early, 1e-9))
-    # The trend of the first claims need not hold for the last.
-    return Habits(standard, (slope, float(np.hypot(error, 0.25 * slope))))
 
 
 def _by_policy(
@@ -169,8 +140,11 @@ def _by_policy(
         above = (drawn - np.bincount(site, floor, sites)[:, None].astype(np.float32)).clip(0)
         wanted = np.bincount(site, means[name] - floor, sites)
         usual = above.mean(axis=1, dtype=float)
-        above *= ratio(wanted, usual)[:, None]
-        above += (wanted * (usual == 0))[:, None]
+        # The draws keep the means, but for the rarest claims, whose mean they cannot measure.
+        above *= ratio(wanted, usual).clip(max=2)[:, None]
+        above += (wanted - 2 * usual).clip(0)[:, None]
+        most = np.bincount(site, (weights[name][1] - floor).clip(0) * (weights[name][0] > 0), sites)
+        np.minimum(above, np.maximum(most, wanted)[:, None], out=above, casting="same_kind")
         parts.append((above, means[name] - floor))
     count = np.nan_to_num(own["count"])
     notices = shared(learned.notices, to_come * count, own["silent"] * count)

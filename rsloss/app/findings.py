@@ -22,6 +22,7 @@ from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
 from rsloss.app.stages.stage_result import StageResult
 from rsloss.app.stages.tail_backtest_stage import TailScores
 from rsloss.app.stages.weather_stage import WeatherChecks
+from rsloss.backtests.reserve_replay import ReserveScores
 from rsloss.ledger import Insured, Reconciled
 from rsloss.pricing import Premiums
 from rsloss.risk import Reviewed
@@ -71,6 +72,7 @@ class Findings(StageResult):
     planned: Planned | None = None
     forecast_scores: ForecastScores | None = None
     claim_scores: ClaimScores | None = None
+    reserve_scores: ReserveScores | None = None
     rate_scores: RateScores | None = None
     tail_scores: TailScores | None = None
     sources: Sources | None = None

@@ -119,6 +119,9 @@ def _others(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
         last = skill[skill["composite"] == skill["composite"].iloc[-1]]
         columns = ["predictor", "rmse_kg_ha", "bias_kg_ha", "interval_coverage"]
         yield t("Forecast skill at the last date"), last[columns]
+    if "backtest_reserve" in results:
+        columns = ["valued_on", "incurred", "expected_ultimate", "p10", "p90", "final"]
+        yield t("The reserve, replayed"), results["backtest_reserve"][columns]
     if "backtest_claims" in results:
         last = results["backtest_claims"].drop_duplicates(["season", "state"], keep="last")
         last = last.rename(columns={"paid": "money_paid"}).nlargest(12, "sum_insured").sort_index()

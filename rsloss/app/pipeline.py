@@ -108,6 +108,7 @@ def _require_replay(study: Study) -> None:
         own.rating
         or own.simulation
         or own.inputs.claims
+        or (own.inputs.claims_to_date and (own.losses or own.inputs.loss_shares))
         or (own.losses and own.losses.method == "panel")
         for own in crops
     ):

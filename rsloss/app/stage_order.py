@@ -21,6 +21,7 @@ from rsloss.app.stages.pooling_stage import pool_yields
 from rsloss.app.stages.pre_season_stage import expect_any_season
 from rsloss.app.stages.rating_stage import fit_rating, given_rates, price
 from rsloss.app.stages.reading_stage import read_inputs
+from rsloss.app.stages.reserve_backtest_stage import score_reserve
 from rsloss.app.stages.reserve_stage import set_reserve
 from rsloss.app.stages.revenue_stage import fit_revenue, price_revenue
 from rsloss.app.stages.risk_stage import book_at_risk
@@ -52,9 +53,10 @@ def after_risk(job: Job, found: Findings) -> Findings:
 def backtested(job: Job, found: Findings) -> Findings:
     study = job.study
     settings, contract = study.backtest or BacktestSection(), found.terms.contract
-    seasons = backtest_stage.backtest_seasons(job, settings)
+    found = replace(found, reserve_scores=score_reserve(job, _settled_again))
     replayed = None
     if study.losses and study.losses.method == "panel":
+        seasons = backtest_stage.backtest_seasons(job, settings)
         imagery = "ndvi" in study.signals
         observed = observe_past(job, study.losses, last=seasons[1]) if imagery else None
         with job.stage(tr("Forecast back-test")):

@@ -187,7 +187,7 @@ def _estimated(
     stated = rows["open_amount"].clip(upper=limit).clip(lower=rows["open_floor"])
     rests_on_forecast = (rows["assessed"] == 0) | (by_farm & (not learn))
     raised = (forecast * rows["open"] - stated).clip(lower=0) * rests_on_forecast
-    opened, held = stated + raised, unreported + raised
+    opened, held = stated + raised, (unreported + raised) * (rows["to_run"] == 1)
     loose = (stated - rows["open_floor"]) * learn
     chance = pd.Series(0.0, rows.index)
     if settled.book and (waits * by_farm).any() and not learnt:

@@ -97,7 +97,7 @@ class Doubt:
         by = by.reindex(self.amounts.index)
         numbers, names = pd.factorize(by)
         sums = self.amounts.groupby(numbers).sum().reindex(range(len(names)))
-        moves = [self._held(by, names, sums)]
+        moves = [self._held(by, names)]
         if self.learnt:
             at = self.amounts.index.get_indexer(self.learnt.index)
             drawn = self.learnt.found.by_group(numbers[at], len(names))
@@ -110,20 +110,25 @@ class Doubt:
         total = sums["expected_ultimate"].to_numpy() + sum(m for m in moves if m is not None)
         return pd.DataFrame(total.clip(0), columns=names)
 
-    def _held(self, by: pd.Series, names: pd.Index, sums: pd.DataFrame) -> Floats | None:
-        simulation, is_held = self.settled.simulation, self.amounts["held"] > 0
-        if simulation is None or not is_held.any():
+    def _held(self, by: pd.Series, names: pd.Index) -> Floats | None:
+        """How far the forecast's draws move each group."""
+        simulation, held, forecast = (
+            self.settled.simulation,
+            self.amounts["held"],
+            self.amounts["forecast"],
+        )
+        if simulation is None or not held.any():
             return None
-        if not (is_held & by.notna()).any():
-            return np.zeros((len(simulation.losses), len(names)))
-        if len(names) == 1 and (is_held & by.notna())[self.amounts["forecast"] > 0].all():
-            drawn = simulation.at(booked_level(simulation.book.coverage))[:, None]
-        else:
-            losses = group_losses(simulation, [by.where(is_held)], map_tasks=self.map_tasks)
-            drawn = losses.reindex(columns=names, fill_value=0.0).to_numpy()
-        forecast = self.amounts["forecast"][is_held].groupby(by).sum().reindex(names).to_numpy()
-        held = sums["held"].to_numpy()
-        return np.asarray(drawn * np.nan_to_num(held / forecast) - held)
+        if len(names) == 1 and by.notna().all() and held.equals(forecast):
+            return simulation.at(booked_level(simulation.book.coverage))[:, None] - held.sum()
+        moves, is_whole = np.zeros((len(simulation.losses), len(names))), held >= forecast
+        for some in (is_whole & (held > 0), ~is_whole & (held > 0)):
+            if (labels := by.where(some)).notna().any():
+                losses = group_losses(simulation, [labels], map_tasks=self.map_tasks)
+                losses -= forecast.groupby(labels).sum()
+                share = held[some].sum() / forecast[some].sum()
+                moves += share * losses.reindex(columns=names, fill_value=0.0).to_numpy()
+        return moves
 
     @property
     def _order(self) -> np.ndarray:

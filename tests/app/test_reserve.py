@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from rsloss.app.headline import headline_tables
-from rsloss.app.pipeline import run_study
+from rsloss.app.pipeline import backtest_study, run_study
 from tests.app.conftest import LOSSES, NDVI
 
 A, B, C = 9900010, 9900020, 9900030
@@ -119,3 +119,19 @@ def test_a_municipality_s_row_closes_it_but_one_farm_s_claim_does_not(run, tmp_p
 
     results = run(f"policy_id,ibge_code,paid,closed\n77,{A},5,1\n", **given)
     assert results["reserve"].loc[0, AMOUNTS].tolist() == pytest.approx([5, 0, 100_000, 99_995])
+
+
+def test_a_back_test_gives_each_month_what_a_run_on_that_day_gives(small, tmp_path):
+    (tmp_path / "book.csv").write_text(BOOK)
+    (tmp_path / "claims.csv").write_text(
+        "policy_id,paid,closed,notified_on,closed_on\n"
+        "001,200000,yes,2022-01-20,2022-02-20\n002,500000,yes,2022-02-10,2022-05-05\n"
+    )
+    study = small(f"{SEASON}as_of = 2022-01-31\n", inputs=f"{NDVI}\n{REGISTER}")
+    results = backtest_study(study, tmp_path / "out")
+    table, figures = results["backtest_reserve"], ["expected_ultimate", "p10", "p90"]
+    assert table["incurred"].tolist() == [0, 200_000, 200_000, 200_000, 700_000]
+    assert table.iloc[-1][[*figures, "final"]].tolist() == [700_000] * 4
+    then = run_study(study, tmp_path / "run")["reserve_total"]
+    assert table.loc[0, figures].tolist() == pytest.approx(then.loc[0, figures].tolist())
+    assert "The season finally cost" in results.report.read_text(encoding="utf-8")

@@ -125,7 +125,7 @@ def forecast_season(
         forecast=forecast,
         yield_forecast=table,
         traced=_trace(job, losses, observed, signal, forecast)
-        if losses.method == "panel"
+        if losses.method == "panel" and job.command == "run"
         else None,
         retrospective=forecast.retrospective,
         forecast_last_day=forecast.last_day,

@@ -8,7 +8,7 @@ import pandas as pd
 from rsloss.app.headline import season_totals
 from rsloss.app.report.context import AS_WRITTEN, Context
 from rsloss.app.report.page_blocks import Block, Figure, Figures, Section, Text
-from rsloss.app.report.sections import claims_section, tested_tail_section
+from rsloss.app.report.sections import claims_section, tested_reserve_section, tested_tail_section
 from rsloss.app.report.sections.backtest_section import verdicts
 from rsloss.app.report.sections.crops_section import this_season
 from rsloss.app.report.sections.movement_charts import movement
@@ -32,7 +32,12 @@ def section(c: Context) -> Section:
     elif "pooling" in results:
         answer = _pooling(c)
     else:
-        answer = chain(claims_section.verdicts(c), verdicts(c), tested_tail_section.verdicts(c))
+        answer = chain(
+            tested_reserve_section.verdicts(c),
+            claims_section.verdicts(c),
+            verdicts(c),
+            tested_tail_section.verdicts(c),
+        )
     blocks = list(answer)
     if warnings := [t.notice(notice) for notice in results.notices if notice.serious]:
         blocks.append(Text(title=t("Before you rely on this"), lines=warnings, tone="warning"))
