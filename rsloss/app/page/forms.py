@@ -24,13 +24,23 @@ from rsloss.sources import season_label
 from rsloss.speech import SWAP_MARKS
 
 Kind = Literal[
-    "text", "number", "percent", "size", "season", "day", "list", "places", "choice", "several"
+    "text",
+    "number",
+    "percent",
+    "size",
+    "season",
+    "day",
+    "dates",
+    "list",
+    "places",
+    "choice",
+    "several",
 ]
 Entered = dict[str, Any]
 """Each field's text by its key, and for `Rows` a list of the same."""
 WAS = "was"
 """A row's place in the study, which keeps its comments and any keys that have no field."""
-_LISTS = ("list", "places", "several")
+_LISTS = ("dates", "list", "places", "several")
 
 
 @dataclass(frozen=True)
@@ -118,14 +128,18 @@ def text_of(t: Language, each: Field, value: Any, *, amounts: bool = False) -> s
     if value is None:
         return ""
     if each.kind in _LISTS:
-        return "; ".join(map(str, value if isinstance(value, list | tuple) else [value]))
+        return "; ".join(map(_item_text, value if isinstance(value, list | tuple) else [value]))
     if each.kind == "choice" or not isinstance(value, int | float):
-        return t.format("{}", value) if each.kind == "day" and t.code == "pt" else str(value)
+        return _item_text(value)
     if each.kind == "season":
         return season_label(int(value))
     number = Decimal(str(value)) * (100 if _is_percent(each, amounts) else 1)
     text = f"{number.normalize():,f}"
     return text.translate(SWAP_MARKS) if t.code == "pt" else text
+
+
+def _item_text(value: Any) -> str:
+    return f"{value:%d/%m/%Y}" if isinstance(value, dt.date) else str(value)
 
 
 def value_of(t: Language, each: Field, text: str, *, amounts: bool = False) -> Any:
@@ -140,6 +154,8 @@ def value_of(t: Language, each: Field, text: str, *, amounts: bool = False) -> A
         return next((value for value, _ in each.choices if str(value) == text), text)
     if each.kind in _LISTS:
         items = [item for part in text.split(";") if (item := part.strip())]
+        if each.kind == "dates":
+            return [_date(t, item) for item in items] or None
         # The study takes a path here too, and a request may not name one.
         if each.kind == "places" and re.search(r"[./\\*~]", text):
             raise InputError(t("Give names or IBGE codes, with a semicolon between them."))
@@ -173,7 +189,7 @@ def _date(t: Language, text: str) -> dt.date:
             return dt.datetime.strptime(text, form).date()
         except ValueError:
             continue
-    raise InputError(t("Write a date such as 30/04/2022, or a number of days."))
+    raise InputError(t("Write a date with its day first, such as 30/04/2022."))
 
 
 def _shown(t: Language, fields: Fields, table: Any, *, amounts: bool) -> Entered:

@@ -73,7 +73,7 @@ def municipality() -> Any:
     code = min(abs(request.args.get("code", 0, int)), 10**8)
     rows = shown().rows("places", "WHERE ibge_code = ?", [code])
     if rows.empty:
-        abort(404)
+        abort(404, g.t("This valuation has no policy in that municipality."))
     crops = [
         {
             "name": term(g.t, row["crop"]),

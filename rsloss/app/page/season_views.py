@@ -52,14 +52,13 @@ class Report:
         return script_data(g.t, self.sections, self.outlines)
 
 
-def report(keys: Sequence[str], part: str | None = None) -> Report | None:
+def report(keys: Sequence[str]) -> Report | None:
     """Of the part asked for, or else the first that has any of these sections."""
     valuation = shown()
     parts = [name for name, held in valuation.parts.items() if set(keys) & set(held)]
     if not parts:
         return None
-    part = next(name for name in (part, request.args.get("part"), parts[0]) if name in parts)
-    assert part is not None
+    part = asked if (asked := request.args.get("part", "")) in parts else parts[0]
     sections = [valuation.view(g.t.code, part, key) for key in keys if key in valuation.parts[part]]
     has_map = any(b["kind"] in ("map", "picture") for each in sections for b in each["blocks"])
     outlines = valuation.view("outlines", part) if has_map else {}
@@ -69,26 +68,26 @@ def report(keys: Sequence[str], part: str | None = None) -> Report | None:
 
 @screens.get("/overview")
 def overview() -> Any:
-    summary = report(["summary"]) or abort(404)
-    mapped = report(["map"], request.args.get("map"))
-    blocks = [b for b in summary.blocks if b["kind"] != "links"]
+    own = report(PLACED["overview"]) or abort(404)
+    summary, *mapped = (section["blocks"] for section in own.sections)
+    blocks = [block for block in summary if block["kind"] != "links"]
     head = list(takewhile(lambda block: _is_headline(block, blocks[0]), blocks))
-    rest = blocks[len(head) :]
-    sections = [*summary.sections, *(mapped.sections if mapped else ())]
-    states = state_grid()
+    rest, is_whole = blocks[len(head) :], own.part == own.parts[0][0]
+    states = state_grid() if is_whole else None
     largest = shown().rows(
-        "places", "ORDER BY expected_ultimate DESC LIMIT ?", [5 if states else 9]
+        "places",
+        "WHERE ? OR crop = ? ORDER BY expected_ultimate DESC LIMIT ?",
+        [is_whole, own.part, 5 if states else 9],
     )
     return render_template(
         "overview.html",
-        report=summary,
+        report=own,
         head=head,
         warnings=[block for block in rest if block.get("tone") == "warning"],
         rest=[block for block in rest if block.get("tone") != "warning"],
-        mapped=mapped,
+        mapped=mapped[0] if mapped else [],
         states=states,
         largest=grid(largest, ["municipality", "crop", "expected_ultimate"], link="municipality"),
-        data=script_data(g.t, sections, mapped.outlines if mapped else {}),
     )
 
 
@@ -153,24 +152,24 @@ def _saved_as(name: str) -> str:
     return plain_name("-".join(filter(None, marks)))
 
 
-def adjuster_lists() -> list[tuple[str, str]]:
+def adjuster_lists() -> list[tuple[str, int]]:
     """Each adjuster that has visits, with the base."""
-    rows = shown().rows("dispatch", "WHERE adjuster IS NOT NULL GROUP BY base, adjuster")
+    rows = shown().rows("dispatch", "WHERE adjuster IS NOT NULL GROUP BY adjuster")
     return [(row.base, row.adjuster) for row in rows.itertuples()]
 
 
-@screens.get("/adjusters/<int:number>")
+@screens.get("/adjusters/<int(max=1000000):number>")
 def visits(number: int) -> Any:
-    lists = adjuster_lists()
-    base, adjuster = lists[number - 1] if 0 < number <= len(lists) else abort(404)
-    rows = shown().rows("dispatch", "WHERE base = ? AND adjuster = ?", [base, adjuster])
+    rows = shown().rows("dispatch", "WHERE adjuster = ? ORDER BY rowid", [number])
+    if rows.empty:
+        abort(404)
     if "workbook" not in request.args:
-        columns = ["day", "due", "claim_id", "policy_id", "municipality", "crop"]
+        columns = ["day", "trip", "stop", "municipality", "claim_id", "policy_id", "crop", "due"]
         listed = grid(rows, [*columns, "expected_ultimate"], link="policy_id")
-        return render_template("visits.html", base=base, adjuster=adjuster, grid=listed)
+        return render_template("visits.html", base=rows["base"][0], adjuster=number, grid=listed)
     with tempfile.TemporaryDirectory(dir=g.workspace.scratch) as folder:
         rows = rows.assign(data="simulated") if shown().simulated else rows
-        write_workbook({"dispatch": rows}, path := Path(folder, "list.xlsx"))
+        write_workbook({"dispatch": rows}, path := Path(folder, "list.xlsx"), g.t)
         content = io.BytesIO(path.read_bytes())
-    name = _saved_as(f"{base}-{adjuster}.xlsx".replace("/", "-"))
+    name = _saved_as(f"{g.t('Adjuster').lower()}-{number}.xlsx")
     return send_file(content, as_attachment=True, download_name=name)

@@ -141,7 +141,7 @@ def _refusal(error: Exception) -> tuple[str, int]:
     code = (error.code or 500) if isinstance(error, HTTPException) else 409
     words = {
         403: getattr(error, "description", ""),
-        404: tr("There is nothing at this address."),
+        404: vars(error).get("description") or tr("There is nothing at this address."),
         409: cause_of(error) if isinstance(error, OSError) else str(error),
         413: too_large(),
         500: tr("This is a fault in rsloss. The window in which you started it has the details."),

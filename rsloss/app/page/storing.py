@@ -116,13 +116,13 @@ def _views(parts: dict[str, Results]) -> Iterator[tuple[tuple[str, ...], Any]]:
 
 
 def _map(c: Context) -> Iterator[dict[str, Any]]:
-    if c.atlas and "reserve" in c.results and len(c.study.crops) == 1:
+    whole = c.results.details.get("reserve_by_place")
+    rows = c.results.tables.get("reserve") if whole is None else whole.reset_index()
+    if c.atlas and rows is not None:
         block = choropleth(
             c.t,
             c.atlas,
-            c.results["reserve"]
-            .rename(columns={"paid": "paid_to_date"})
-            .dropna(subset="ibge_code"),
+            rows.rename(columns={"paid": "paid_to_date"}).dropna(subset="ibge_code"),
             ["expected_ultimate", "paid_to_date", "outstanding", "ibnr"],
             title=c.t("Expected ultimate by municipality"),
             reading=c.t("Choose a municipality to see its policies."),

@@ -67,7 +67,7 @@ class Valuation(BaseModel):
         return store
 
 
-_DATES = ("cover_start", "cover_end", "due", "date")
+_DATES = ("cover_start", "cover_end", "due", "day")
 
 
 def fingerprint(text: str) -> str:

@@ -8,6 +8,7 @@ import sys
 import tomllib
 from contextlib import contextmanager
 
+import pandas as pd
 import pytest
 
 from rsloss.app.outputs.csv_files import read_output
@@ -41,9 +42,10 @@ def by_command(folder, out):
 
 
 def movement_in(html):
-    """The labels of each waterfall chart, of the page or of a report."""
+    """The labels of the summary's waterfall charts, of the page or of a report."""
     data = json.loads(html.partition('id="data" type="application/json">')[2].split("</script")[0])
-    charts = (block for block in data["blocks"].values() if block and "traces" in block)
+    blocks = (block for name, block in data["blocks"].items() if name.startswith("summary"))
+    charts = (block for block in blocks if block and "traces" in block)
     return [t["text"] for chart in charts for t in chart["traces"] if t.get("type") == "waterfall"]
 
 
@@ -109,6 +111,13 @@ def demo(browser, tmp_path_factory):
         with visiting(browser, address) as page:
             press(page, "Open the demo")
             seen["first"] = headline(page), by_command(folder, out)
+            press(page, "What if")
+            press(page, "Add a scenario")
+            press(page, "Save")
+            press(page, "Reinsurance")
+            page.get_by_text("Change the treaties and structures").click()
+            press(page, "Add a structure")
+            press(page, "Save")
             press(page, "Files and data")
             bring(page, "claims_to_date", folder / "inputs" / "claims_2022-02-28.xlsx")
             press(page, "Use this file")
@@ -131,6 +140,9 @@ def test_the_demo_s_two_valuations_and_their_movement_are_the_command_s(browser,
     with in_demo(browser, demo, charts=True) as page:
         assert page.locator(".waterfalllayer .point").count() > 2
         assert page.locator(".top .stamp").inner_text() == "Simulated data"
+        for screen, name in (("What if", "Yields a tenth lower"), ("Reinsurance", "Alternative")):
+            press(page, screen)
+            assert name in page.locator(".block.table:visible").first.inner_text()
         press(page, "Valuations")
         press(page, "Nº 1, at 31 Jan 2022")
         assert headline(page) == seen["first"][0] != seen["second"][0]
@@ -179,6 +191,12 @@ def test_downloads_are_the_run_s_own_files_and_no_others(browser, demo):
                 page.locator(".tile", has_text=tile).click()
             assert download.value.path().read_bytes() == (kept / name).read_bytes()
             assert download.value.suggested_filename == f"2022-02-28-simulated-{name}"
+        with page.expect_download() as download:
+            page.get_by_label("Download: Adjuster 1", exact=True).click()
+        visits = read_output(demo[2] / "dispatch.csv").query("adjuster == 1")
+        listed = pd.read_excel(download.value.path(), engine="calamine")
+        assert listed.isin(list(visits["claim_id"])).any(axis=1).sum() == len(visits) > 0
+        assert listed.iloc[-1].isin([visits["claim_id"].iloc[-1]]).any()
         for name in ("views.sqlite", "..%2F..%2Finputs%2Fbook.xlsx"):
             assert page.request.get(page.url.removesuffix("s") + f"/{name}").status == 404
 
