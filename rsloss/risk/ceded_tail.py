@@ -28,7 +28,6 @@ def tail_by_group(
     rows, places = pd.factorize(pd.Series([place_of(key, names) for key in simulation.book.codes]))
     shares = np.array([ceded.ceded_share(place) for place in places])
     means = {
-        "expected_loss": policy_means(simulation),
         "tvar_99": policy_means(simulation, in_tail=True),
         "ceded_tvar_99": weighted_means(simulation, seasons, shares * weights, rows),
     }

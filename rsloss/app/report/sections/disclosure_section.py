@@ -30,12 +30,12 @@ def _data(c: Context) -> Iterator[str]:
     if found.sources:
         sources = found.sources.sources
         for key in ("yields", "exposure", "municipalities", "claims"):
-            if len(files := sources.loc[sources["input"] == key, "file"]):
+            if len(files := sources.loc[sources["input"] == f"inputs.{key}", "file"]):
                 names = ", ".join(files.str.rpartition("/")[2].unique()[:6])
                 yield t("inputs.{key}: {names}.", key=key, names=names)
     risk = c.results["risk"].query("model == 'heavy_tail'").iloc[-1]
     yield t(
-        "The simulated book insures {amount:money} in {count:,} municipalities.",
+        "The modelled book insures {amount:money} in {count:,} municipalities.",
         amount=risk["sum_insured"],
         count=c.results["tvar_contributions"]["ibge_code"].nunique(),
     )

@@ -153,7 +153,7 @@ def _sensitivity(c: Context) -> Iterator[Block]:
     lines = [
         t(
             'Layer {layer}: "{name}" moves its price most, from {base:money} to {price:money} '
-            "({change:+.0%}). The Monte Carlo error is ±{error:.1%}.",
+            "({change:+.0%}). The Monte Carlo error is ±{error:.2%}.",
             layer=row.layer,
             name=term(t, row.assumption),
             base=row.base_price,
@@ -189,7 +189,7 @@ def _groups(c: Context) -> Iterator[Block]:
             t,
             "tvar_by_group",
             rows.assign(group=rows["group"].replace("", t("(blank)"))),
-            ["group", "sum_insured", "expected_loss", *parts],
+            ["group", "sum_insured", *parts],
             title=t("What each {column} adds to the tail", column=by),
             reading=t(
                 "TVaR 99% is the group's part of the gross tail. The ceded part is what the "

@@ -36,9 +36,9 @@ def _in_words(c: Context, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     if (ends := tables.get("remainder_losses")) is not None:
         gross = ends[ends["perspective"] == "gross"].set_index("name")["expected_loss"]
         yield t(
-            "The book is expected to pay {base:money}. That becomes {driest:money} if the rest of "
-            "the season is the driest on record, {median:money} if it is the median, and "
-            "{wettest:money} if it is the wettest.",
+            "On the forecast yields, the book pays {base:money}. That becomes {driest:money} if "
+            "the rest of the season is the driest on record, {median:money} if it is the median, "
+            "and {wettest:money} if it is the wettest.",
             **gross.reindex(["base", "driest", "median", "wettest"]).to_dict(),
         )
     if (next(iter(tables.values()))["basis"] == "any_season").all():
@@ -48,12 +48,13 @@ def _in_words(c: Context, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
         )
     else:
         yield t("These are this season's losses, as the yields settle the policies.")
-    if c.found.has_register:
+    if c.found.has_register and (reserve := c.found.whole_reserve):
         yield t(
             "They do not use the claims register: no amount paid, no case reserve, no lapsed "
             "notice and no claim on a product that is not modelled. So the first row is the "
-            "expected indemnity, and not the reserve's ultimate. Read each what-if by its change "
-            "from that row."
+            "expected indemnity, and not the reserve's ultimate of {ultimate:money}. Read each "
+            "what-if by its change from that row.",
+            ultimate=reserve.reserve_total["expected_ultimate"].iloc[0],
         )
     if c.study.reinsurance:
         yield t("Net losses are after every treaty, with its terms and premiums unchanged.")
