@@ -11,27 +11,40 @@ from portfolio.margins import WEIGHTS, Margins
 from portfolio.rating.rates import Rating, rate_table
 from portfolio.sphere import points_km
 
+CREDIBILITY = 0.5
+"""The most that paid claims earn."""
 REACH_KM = 40.0
 """Claims count with a Gaussian weight of this standard deviation."""
 SCALES = (0.5, 2.0)
 """How far experience may move a municipality's yields."""
 
 
-def experience_factors(record: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
-    """Each site's `factor` on its rate, and the `credibility` behind it (after Bühlmann).
+def experience_level(record: pd.DataFrame) -> float:
+    """How far the whole book's claims ran above what official yields explain, given credibility.
 
-    `record` has a row for each `ibge_code` and season, with what was `paid`, what the contract
-    pays `on_official_yields`, and its `long_run_loss` at the model's rates. Summed about a site,
-    `factor = (paid + K) / (on official yields + K)`. So a drought that the yields show moves no
-    rate. `K` is the long-run loss nearby plus that of a mean municipality: average seasons earn
-    about half credibility, and a thin book earns little.
+    So a drought that the yields show moves no level, and nor does a calm season in which they
+    explain almost nothing.
     """
-    sums = record.groupby("ibge_code")[["paid", "on_official_yields", "long_run_loss"]].sum()
+    paid, explained, long_run = record[["paid", "on_official_yields", "long_run_loss"]].sum()
+    return float(1 + CREDIBILITY * (paid - explained) / (max(explained, long_run) or np.inf))
+
+
+def experience_factors(record: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
+    """Each site's `factor` on its rate, and the `credibility` of the claims about it.
+
+    `record` has a row for each `ibge_code` and `season`, with what was `paid`, what the contract
+    pays `on_official_yields`, and its `long_run_loss` at the model's rates. Claims near a site are
+    set against the part of each season's claims that the rates would put there.
+    """
+    seasons = record.groupby("season")[["paid", "long_run_loss"]].transform("sum")
+    due = (record["long_run_loss"] * seasons["paid"] / seasons["long_run_loss"]).fillna(0)
+    sums = record.assign(due=due).groupby("ibge_code")[["paid", "due"]].sum()
     km = cdist(points_km(sites), points_km(sites.loc[sums.index]))
-    paid, expected, long_run = (np.exp(-0.5 * (km / REACH_KM) ** 2) @ sums.to_numpy()).T
-    prior = long_run + (sums["long_run_loss"].mean() or 1.0)
-    table = {"factor": (paid + prior) / (expected + prior)}
-    return pd.DataFrame(table | {"credibility": expected / (expected + prior)}, sites.index)
+    paid, due = (np.exp(-0.5 * (km / REACH_KM) ** 2) @ sums.to_numpy()).T
+    # A neighbourhood with no more at stake than a mean municipality earns half the credibility.
+    weight = CREDIBILITY / (due + (sums["due"].mean() or 1.0))
+    factor = experience_level(record) * (1 + weight * (paid - due))
+    return pd.DataFrame({"factor": factor, "credibility": weight * due}, sites.index)
 
 
 def deviance(paid: pd.Series, expected: pd.Series) -> float:

@@ -115,8 +115,8 @@ def _simulated(
     leads, at_risk = [_lead(job, own) for own in jobs], [f.at_risk for f in crops if f.at_risk]
     risk = joint_risk(at_risk, job.study.contract.coverage, leads)
     simulated = simulate_book(job, settings, risk, crops[0].revenue)  # Revenue is of one crop.
-    shares = share_tail(simulated, {own.study.crop: technical_pricing(own.study) for own in jobs})
     with job.stage(tr("Past seasons")):
+        shares = share_tail(simulated, {j.study.crop: technical_pricing(j.study) for j in jobs})
         wanted, ratios = settings.scenarios or None, _price_ratios(crops[0])
         past = replay_history(simulated.simulations, job.study.crops, risk.restated, wanted, ratios)
         shown = [] if past.scenarios is None else past.scenarios["season"].unique().tolist()

@@ -8,7 +8,12 @@ import pandas as pd
 
 from portfolio.margins import WEIGHTS
 from portfolio.rating import Rating
-from portfolio.rating.credibility import deviance, experience_factors, with_factors
+from portfolio.rating.credibility import (
+    deviance,
+    experience_factors,
+    experience_level,
+    with_factors,
+)
 from portfolio.settlement import at_level
 from rsloss.errors import InputError
 from rsloss.losses.outlook import Outlook
@@ -98,7 +103,7 @@ def _held_out(record: pd.DataFrame, sites: pd.DataFrame) -> Iterator[dict[str, f
         if len(others):
             factor = own["ibge_code"].map(experience_factors(others, sites)["factor"])
             tested = [
-                (factor * own["on_official_yields"]).sum(),
+                experience_level(others) * row["on_official_yields"],
                 *(deviance(own["paid"], by * own["long_run_loss"]) for by in (1, factor)),
             ]
         names = ("with_experience", "model_deviance", "blended_deviance")

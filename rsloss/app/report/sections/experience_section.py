@@ -43,8 +43,8 @@ def _blocks(c: Context) -> Iterator[Block]:
         traces=[charts.bars(seasons, rows[k] / unit, label(t, k), v) for k, v in _SERIES.items()],
         layout=charts.axes(charts.axis("", type="category"), amounts),
         reading=t(
-            "Rates move only where claims differ from what the contract pays on that season's "
-            "official yields. So a drought alone raises no rate."
+            "The book's mean rate moves only if claims differ from what the contract pays on "
+            "official yields. Where the claims fell moves rates between municipalities."
         ),
     )
     columns = ["season", "sum_insured", *_SERIES, "deviance_ratio"]
