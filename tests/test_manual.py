@@ -17,10 +17,8 @@ from rsloss.published import StageResult
 from tests.conftest import PROJECT
 
 DOCS = PROJECT.resolve() / "docs"
-PAGES = {
-    page: page.read_text(encoding="utf-8")
-    for page in (DOCS.parent / "README.md", *sorted(DOCS.rglob("*.md")))
-}
+README = DOCS.parent / "README.md"
+PAGES = {page: page.read_text(encoding="utf-8") for page in (README, *sorted(DOCS.rglob("*.md")))}
 COMMANDS = get_command(app)
 KEYS_ELSEWHERE = {
     "AdjustersSection": ("study.md", "methods/adjusters.md"),
@@ -35,6 +33,16 @@ def missing(names, *pages):
     """The names that start no code span, and no line of an example, in these pages."""
     text = "".join(PAGES[DOCS / page] for page in pages)
     return [n for n in sorted(names) if not re.search(rf"(?m)(`\[*(\w+\.)?|^){n}\b", text)]
+
+
+def sections(page):
+    """The text under each anchor, with its subsections. The empty anchor has the whole page."""
+    text, found = PAGES[page], {}
+    for heading in re.finditer(r"(?m)^(#+) (.*)", text):
+        anchor = re.sub(r"[^\w -]", "", heading[2]).lower().replace(" ", "-")
+        body = re.split(rf"(?m)^#{{1,{len(heading[1])}}} ", text[heading.end() :])[0]
+        found.setdefault(anchor, body)
+    return found | {"": text}
 
 
 def flags(command):
@@ -88,7 +96,8 @@ def test_every_command_and_flag_is_documented():
 
 
 def test_commands_in_examples_exist():
-    lines = [line for text in PAGES.values() for line in re.findall(r"(?m)^rsloss \w+ .*-.*", text)]
+    blocks = re.findall(r"(?s)```sh\n(.*?)```", "".join(PAGES.values()))
+    lines = re.findall(r"(?m)^rsloss .*", "".join(blocks))
     assert len(lines) > 4
     for line in lines:
         _, name, *words = shlex.split(line, comments=True)
@@ -104,10 +113,6 @@ def test_the_guides_studies_are_valid(guide, tmp_path):
 
 
 def test_links_lead_somewhere():
-    def anchors(page):
-        headings = re.findall(r"(?m)^#+ (.*)", PAGES[page])
-        return {re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings}
-
     links = [
         (page.name, (page.parent / path).resolve() if path else page, anchor)
         for page, text in PAGES.items()
@@ -115,4 +120,22 @@ def test_links_lead_somewhere():
     ]
     assert len(links) > 30
     assert [link for link in links if not link[1].exists()] == []
-    assert [link for link in links if link[2] and link[2] not in anchors(link[1])] == []
+    assert [link for link in links if link[2] and link[2] not in sections(link[1])] == []
+
+
+def test_the_readme_leads_to_every_page():
+    linked = re.findall(r"\]\((docs/[^)#]*\.md)", PAGES[README])
+    assert {README.parent / path for path in linked} == PAGES.keys() - {README}
+
+
+def test_each_figure_of_the_readme_stands_where_it_links_to():
+    def figures(text):
+        return set(re.findall(r"\d+(?:[.,/]\d+)*%?", re.sub(r"\]\(.*?\)", "", text)))
+
+    headline = re.search(r"(?s)## Main limits(.*)## Manual", PAGES[README])[1]
+    claims = [claim for claim in re.split(r"\n(?! )", headline) if figures(claim)]
+    assert len(claims) > 5
+    for claim in claims:
+        links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", claim)
+        sources = "".join(sections(README.parent / path)[anchor] for path, anchor in links)
+        assert figures(claim) - figures(sources) == set(), claim
