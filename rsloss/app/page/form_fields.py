@@ -104,7 +104,10 @@ def reinsurance(t: Language) -> Form:
         "programmes",
         [Field("name", t("Name"), "text"), _treaties(t)],
         {"": (t("Structure"), t("Add a structure"), {"name": t("Alternative")})},
-        t("Each structure is run on the same simulated seasons as the treaties in force."),
+        t(
+            "Each structure is run on the same simulated seasons as the treaties in force. "
+            "One with no treaty is the book with no cover."
+        ),
     )
     capital = Field(
         "rating.cost_of_capital",

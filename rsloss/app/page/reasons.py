@@ -123,7 +123,13 @@ def _forecast(t: Language, policy: pd.Series) -> Iterator[Step]:
     if "wording" in policy:
         said.append(t("Its wording is: {wording}.", wording=term(t, policy["wording"])))
     if "settled_kg_ha" in policy:
-        said.append(t("It guarantees {guaranteed:,.0f} kg/ha.", guaranteed=policy["settled_kg_ha"]))
+        said.append(
+            t(
+                "On the scale of the municipality's yield, its guarantee is "
+                "{settled_kg_ha:,.0f} kg/ha.",
+                **policy,
+            )
+        )
     if said:
         yield t("Policy"), " ".join(said)
     if "claim_probability" in policy:

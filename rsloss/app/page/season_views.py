@@ -84,7 +84,7 @@ def overview() -> Any:
         report=own,
         head=head,
         warnings=[block for block in rest if block.get("tone") == "warning"],
-        rest=[block for block in rest if block.get("tone") != "warning"],
+        rest=sorted((b for b in rest if b.get("tone") != "warning"), key=lambda b: not b["wide"]),
         mapped=mapped[0] if mapped else [],
         states=states,
         largest=grid(largest, ["municipality", "crop", "expected_ultimate"], link="municipality"),
