@@ -1,28 +1,16 @@
 """The command as a user meets it: a whole state, a second start, the demo and the help."""
 
-import os
 import re
-import shutil
 import subprocess
 import sys
 import tempfile
-from functools import partial
 from pathlib import Path
 
+from benchmarks.commands import PROJECT, exported, timed
 from benchmarks.measure import Comparison, best_in_turns, best_time
 from reference import reference_data
 
 RELEASE = "81b75b7"
-PROJECT = Path(__file__).resolve().parents[2]
-
-
-def _rsloss(*arguments: object, code: Path = PROJECT, **environment: str) -> str:
-    """`python -m` takes the packages in the working folder before any that are installed."""
-    command = [sys.executable, "-m", "rsloss", *map(str, arguments)]
-    done = subprocess.run(
-        command, check=True, capture_output=True, text=True, env=os.environ | environment, cwd=code
-    )
-    return done.stdout
 
 
 def _twice(work: str, target: str, *arguments: object) -> Comparison:
@@ -31,7 +19,7 @@ def _twice(work: str, target: str, *arguments: object) -> Comparison:
 
         def start(out: str) -> str:
             numba = {"NUMBA_CACHE_DIR": f"{folder}/numba", "NUMBA_DEBUG_CACHE": "1"}
-            return _rsloss(*arguments, "--out", Path(folder, out), **numba)
+            return timed(*arguments, "--out", Path(folder, out), **numba).said
 
         first_s, first = best_time(lambda: start("first"), repeats=1)
         second_s, second = best_time(lambda: start("second"), repeats=1)
@@ -53,16 +41,13 @@ def _run_parana(folder: str, out: str, code: Path = PROJECT) -> float:
     """Seconds for one run. Compiled kernels and bytecode are kept in `folder` for the next."""
     kept = {"NUMBA_CACHE_DIR": f"{folder}/numba", "PYTHONPYCACHEPREFIX": f"{folder}/bytecode"}
     arguments = ("run", _parana_study(), "--out", Path(folder, out))
-    run = partial(_rsloss, *arguments, code=code, PYTHONDONTWRITEBYTECODE="", **kept)
-    return best_time(run, repeats=1)[0]
+    return timed(*arguments, code=code, **kept).seconds
 
 
 def against_release() -> Comparison:
     """The two take turns, each run into a new folder. Their first starts only compile."""
     with tempfile.TemporaryDirectory() as folder:
-        release, archive = Path(folder, "release"), Path(folder, "release.zip")
-        subprocess.run(["git", "archive", "-o", archive, RELEASE], check=True, cwd=PROJECT)
-        shutil.unpack_archive(archive, release)
+        release = exported(RELEASE, Path(folder))
         _run_parana(folder, "ours")
         _run_parana(folder, "theirs", release)
         ours_s, theirs_s = best_in_turns(
@@ -104,7 +89,7 @@ def treaty() -> Comparison:
         soy = Path(folder, "soy.toml")
         soy.write_text(re.sub(r"(?m)^crop = .*", 'crop = "soy"', text), encoding="utf-8")
         ours_s, theirs_s = (
-            best_time(lambda at=at: _rsloss("run", at, "--out", tempfile.mkdtemp(dir=folder)))[0]
+            best_time(lambda at=at: timed("run", at, "--out", tempfile.mkdtemp(dir=folder)))[0]
             for at in (study, soy)
         )
     memory_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1024
@@ -118,7 +103,7 @@ def demo() -> Comparison:
 
 
 def help_text() -> Comparison:
-    ours_s, _ = best_time(lambda: _rsloss("--help"), repeats=5)
+    ours_s, _ = best_time(lambda: timed("--help"), repeats=5)
     bare_s, _ = best_time(lambda: subprocess.run([sys.executable, "-c", ""], check=True), repeats=5)
     return Comparison("`rsloss --help`", "Starting Python", ours_s, bare_s, "Under 0.5 s")
 
