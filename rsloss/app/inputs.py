@@ -353,7 +353,9 @@ class Inputs:
         if request not in self.shelf.readings:
             reader = getattr(sources, _READERS.get(kind, f"read_{kind}"))
             call = partial(reader, paths, **options)
-            self.shelf.readings[request] = self.shelf.read_or_recall(paths, call)
+            # The register is the input that is new at every run.
+            read = self.shelf.read if kind == "claims_to_date" else self.shelf.read_or_recall
+            self.shelf.readings[request] = read(paths, call)
         reading = self.shelf.readings[request]
         self.columns[kind] = reading.columns
         if isinstance(reading, sources.Ledger):

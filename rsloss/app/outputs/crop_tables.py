@@ -50,7 +50,7 @@ def _labelled(name: str, table: pd.DataFrame, crop: str) -> pd.DataFrame:
         table = of_one_crop(table)
     if "crop" in table:
         return table
-    table = table.copy()
+    table = table.copy(deep=False)
     table.insert(2 if "ibge_code" in table else 0, "crop", crop)
     return table
 

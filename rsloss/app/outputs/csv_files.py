@@ -105,6 +105,15 @@ def _cells(column: pd.Series, dialect: Dialect) -> np.ndarray:
     kind = column.dtype
     if isinstance(kind, np.dtype) and kind.isnative and (kind.kind in "iu" or kind == np.float64):
         return column.to_numpy()
+    if isinstance(kind, pd.StringDtype):
+        cells = column.to_numpy(object, na_value="")
+        whole = "\0" + "\0".join(cells)
+        marks = (*'"\r\n', dialect.separator, *(f"\0{start}" for start in _FORMULA_STARTS))
+        if not any(mark[-1] in whole and mark in whole for mark in marks):
+            return cells
+    elif kind.kind in "biuM":
+        codes, distinct = column.factorize()
+        return np.array([*distinct.astype("string"), ""], dtype=object)[codes]
     codes, texts = column.astype("string").factorize()
     held = pd.api.types.infer_dtype(column)
     if held in ("string", "categorical", "mixed", "mixed-integer"):

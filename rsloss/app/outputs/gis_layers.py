@@ -55,14 +55,16 @@ def write_visits(visits: pd.DataFrame, path: Path) -> None:
     if "due" in rows:
         rows = rows.assign(due=rows["due"].dt.strftime("%Y-%m-%d"))
     columns = [column.to_numpy(object, na_value=None).tolist() for _, column in rows.items()]
-    names, features = list(rows), []
-    for values in zip(*columns, strict=True):
-        row = dict(zip(names, values, strict=True))
-        point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
-        geometry = None if row["lon"] is None else point
-        features.append({"type": "Feature", "properties": row, "geometry": geometry})
-    layer = {"type": "FeatureCollection", "features": features}
-    path.write_bytes(orjson.dumps(layer, option=orjson.OPT_SERIALIZE_NUMPY))
+    names = list(rows)
+    with path.open("wb") as file:
+        file.write(b'{"type":"FeatureCollection","features":[')
+        for number, values in enumerate(zip(*columns, strict=True)):
+            row = dict(zip(names, values, strict=True))
+            point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
+            geometry = None if row["lon"] is None else point
+            feature = {"type": "Feature", "properties": row, "geometry": geometry}
+            file.write(b"," * (number > 0) + orjson.dumps(feature, option=orjson.OPT_SERIALIZE_NUMPY))
+        file.write(b"]}")
 
 
 def label_as_simulated(path: Path) -> None:
