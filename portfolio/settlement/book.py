@@ -239,20 +239,27 @@ class Book:
         return pd.concat(tables)
 
     def means(
-        self, of: Of = "paid", outcomes: Outcomes | None = None, chances: ArrayLike = WEIGHTS
+        self,
+        of: Of = "paid",
+        outcomes: Outcomes | None = None,
+        chances: ArrayLike = WEIGHTS,
+        *,
+        coverage: float | None = None,
     ) -> pd.DataFrame:
-        """Policies × coverage: the mean loss cost, or the chance of a claim."""
+        """Policies × coverage, or that one `coverage`: the mean loss cost, or chance of a claim."""
         outcomes = outcomes or Outcomes(self.margins.quantiles_kg_ha)
         cohorts, weights = self.cohorts, np.broadcast_to(chances, outcomes.yields_kg_ha.shape)
-        means = np.zeros(len(cohorts.table))
-        for site, rows, settled in self._settle(of, outcomes):
+        columns = list(range(len(self.coverage))) if coverage is None else [self.column(coverage)]
+        means, wanted = np.zeros(len(cohorts.table)), np.isin(cohorts.table["column"], columns)
+        for site, rows, settled in self._settle(of, outcomes, wanted):
             means[rows] = settled @ weights[site]
-        mixes = zip(cohorts.mixes, cohorts.rows, strict=True)
-        table = np.column_stack([getattr(mix, of) @ means[rows] for mix, rows in mixes])
+        table = np.column_stack(
+            [getattr(cohorts.mixes[n], of) @ means[cohorts.rows[n]] for n in columns]
+        )
         if of == "paid":
             table = table.clip(0, self.policies[["height"]].to_numpy())
             table += self.policies[["carried"]].to_numpy()
-        return pd.DataFrame(table, self.policies.index, self.coverage)
+        return pd.DataFrame(table, self.policies.index, self.coverage[columns])
 
     def curves(
         self,

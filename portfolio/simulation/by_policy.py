@@ -109,7 +109,7 @@ def _means(simulation: Simulation, chances: np.ndarray | None) -> list[pd.Series
     means = []
     for book, first, outcomes in crops_of(simulation):
         own = () if chances is None else (outcomes, chances[first : first + len(book.codes)])
-        costs = book.means("paid", *own).iloc[:, book.column(booked_level(book.coverage))]
+        costs = book.means("paid", *own, coverage=booked_level(book.coverage)).iloc[:, 0]
         means.append(costs * book.policies["sum_insured"])
     return means
 

@@ -169,7 +169,8 @@ def _at_risk(job: Job, found: Findings) -> Findings:
     if study.pooling:
         found = replace(found, pooled=pool_yields(job, study.pooling))
     if rated and insured and study.simulation:
-        found = replace(found, at_risk=book_at_risk(job, rated.rating, insured))
+        charged = found.premiums.rated if found.premiums else None
+        found = replace(found, at_risk=book_at_risk(job, rated.rating, insured, charged))
     return found
 
 

@@ -12,11 +12,12 @@ if TYPE_CHECKING:
     from rsloss.imagery.calendar import last_day, season_window, window_weights
     from rsloss.imagery.classifier import SoyClassifier, train_classifier
     from rsloss.imagery.containers import is_raster
-    from rsloss.imagery.geotiffs import Preview, preview_map, write_loss_maps
+    from rsloss.imagery.geotiffs import preview_map, write_loss_maps
     from rsloss.imagery.land_cover import SoyMask, open_soy_mask
     from rsloss.imagery.means import municipal_means
     from rsloss.imagery.measured_season import SeasonImagery
     from rsloss.imagery.planted import PlantedArea, compare_planted_area
+    from rsloss.imagery.preview import Preview
     from rsloss.imagery.season import measure_season
     from rsloss.imagery.sensors import SENSORS, Sensor
     from rsloss.imagery.thresholds import Thresholds
@@ -50,7 +51,8 @@ _MODULES = {
     "calendar": ["last_day", "season_window", "window_weights"],
     "classifier": ["SoyClassifier", "train_classifier"],
     "containers": ["is_raster"],
-    "geotiffs": ["Preview", "preview_map", "write_loss_maps"],
+    "geotiffs": ["preview_map", "write_loss_maps"],
+    "preview": ["Preview"],
     "land_cover": ["SoyMask", "open_soy_mask"],
     "means": ["municipal_means"],
     "measured_season": ["SeasonImagery"],

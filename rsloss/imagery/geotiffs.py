@@ -15,8 +15,9 @@ from rasterio.warp import reproject
 from rasterio.windows import Window, union
 
 from rsloss.imagery.containers import inspect_file
-from rsloss.imagery.grid import Bounds, Grid, relative
+from rsloss.imagery.grid import Grid, relative
 from rsloss.imagery.polygons import municipal_places
+from rsloss.imagery.preview import Preview
 from rsloss.imagery.zonal import Shapes
 from rsloss.notices import phrase
 from rsloss.speech import tr
@@ -46,14 +47,6 @@ _STYLES = {
     "yield.tif": _Style("float32", np.nan, phrase("Soy yield, kg/ha")),
     "loss.tif": _Style("uint8", NO_DATA, phrase("Lowest coverage level in loss, %; 0 is no loss")),
 }
-
-
-@dataclass(frozen=True)
-class Preview:
-    """A map in longitude and latitude, north up, NaN where it has no data."""
-
-    values: np.ndarray
-    bounds: Bounds
 
 
 @contextmanager

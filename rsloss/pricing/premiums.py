@@ -1,7 +1,7 @@
 """Each policy's premium: its own, the model's, or a given rate's."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import pandas as pd
@@ -18,12 +18,13 @@ class Premiums:
     """`by_policy` has a column for each level of results, with NaN where nothing is known.
 
     `rates` are by IBGE code, where there is one at every level. `own_level` is the level at which
-    the premiums are those that the book states.
+    the premiums are those that the book states. `rated` is the book that the model charged.
     """
 
     by_policy: pd.DataFrame
     rates: pd.DataFrame
     own_level: float | None
+    rated: Book | None = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -50,7 +51,7 @@ class Premiums:
         table[policies["sum_insured"] == 0] = 0.0
         if (level := own_premium_level(policies, contract)) is not None:
             table.iloc[:, -1] = policies["premium"].fillna(0).astype(float)
-        return cls(table.rename_axis(columns="coverage"), by_code.dropna(), level)
+        return cls(table.rename_axis(columns="coverage"), by_code.dropna(), level, rated)
 
     def at(self, level: float) -> pd.Series:
         return self.by_policy.loc[:, is_at(self.by_policy.columns, level)].iloc[:, 0]

@@ -12,6 +12,7 @@ from portfolio.adjusters import Assumptions
 from portfolio.adjusters.workload import book_with_losses, own_farms, visit_times, with_claims
 from portfolio.contracts import Floats
 from portfolio.settlement import Book, at_level, on_given_costs
+from portfolio.settlement.book import Of, Outcomes
 from portfolio.simulation import percentile_scenarios
 from portfolio.tasks import MapTasks
 from rsloss.errors import InputError
@@ -22,6 +23,7 @@ from rsloss.season.settled import NO_LOSS, Settled
 from rsloss.speech import tr
 
 LOSSES = ["loss_share", "loss_cost"]
+_MEANS_OF: tuple[Of, Of] = ("claimed", "paid")
 NO_VISIT = "area_yield"
 """The wording that official yields settle, with no visit to the farm."""
 _NO_CLAIM_HERE = ("other_crop", "other_season", "after_as_of", "withdrawn")
@@ -111,9 +113,12 @@ def _forecast(
         }
     for name, shares in scenarios.items():
         own[name] = shares.reindex(policies["ibge_code"]).set_axis(policies.index)
-        costs = shares[["loss_cost"]].set_axis([coverage], axis=1)
-        own[name]["loss_cost"] = on_given_costs(policies, costs, settled.contract)["loss_cost"]
-        own[name].update(_by_policy(settled, shares, coverage))
+        on_yields = _by_policy(settled, shares, coverage)
+        others = policies[~policies.index.isin(on_yields.dropna().index)]
+        if len(others):
+            costs = shares[["loss_cost"]].set_axis([coverage], axis=1)
+            own[name]["loss_cost"] = on_given_costs(others, costs, settled.contract)["loss_cost"]
+        own[name].update(on_yields)
     return own
 
 
@@ -129,12 +134,11 @@ def _by_policy(settled: Settled, shares: pd.DataFrame, level: float) -> pd.DataF
         "loss_share": book.loss_shares(book.margins.quantiles_kg_ha, dtype=np.float32)[:, column],
         "loss_cost": book.tables[:, column] / book.sums_insured.to_numpy()[:, None],
     }
-    return pd.DataFrame(
-        {
-            name: at_level(book.by_policy(*_between(book, curve, targets[name])), level)[name]
-            for name, curve in curves.items()
-        }
-    )
+    losses: dict[str, pd.Series] = {}
+    for (name, curve), of in zip(curves.items(), _MEANS_OF, strict=True):
+        yields, chances = _between(book, curve, targets[name])
+        losses[name] = book.means(of, Outcomes(yields), chances, coverage=level).iloc[:, 0]
+    return pd.DataFrame(losses)
 
 
 def _between(book: Book, curves: np.ndarray, targets: pd.Series) -> tuple[Floats, Floats]:

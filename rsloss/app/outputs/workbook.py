@@ -9,8 +9,10 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cache
 from itertools import chain, repeat
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,6 +57,7 @@ def write_workbook(
         if front:
             front(book)
         labels: dict[str, str] = {}
+        formats = cache(lambda **properties: book.add_format(properties))
         for name, table in tables.items():
             if is_too_long(table):
                 said = too_long(name, table)
@@ -63,7 +66,7 @@ def write_workbook(
             for column in table:
                 if t and is_labelled(column) and len(labels) < MOST_LABELS:
                     labels[column] = heading(t, column)
-            _lay_out(book, name, table, labels)
+            _lay_out(book.add_worksheet(name), table, labels, formats)
             sheets[f"xl/worksheets/sheet{len(book.worksheets())}.xml"] = table
     with (
         zipfile.ZipFile(bare) as layout,
@@ -88,21 +91,20 @@ def too_long(name: str, table: pd.DataFrame) -> Notice:
 
 
 def _lay_out(
-    book: xlsxwriter.Workbook, title: str, table: pd.DataFrame, labels: Mapping[str, str]
+    sheet: Any, table: pd.DataFrame, labels: Mapping[str, str], formats: Callable[..., Any]
 ) -> None:
     """A heading holds the column's name, which programs read. Its format shows people a label."""
-    sheet = book.add_worksheet(title)
     for place, (name, column) in enumerate(table.items()):
         kind = kind_of(column)
         if kind is Kind.MONEY and "sum_insured" not in table and column.dropna().abs().median() < 1:
             kind = Kind.NUMBER  # `sd`, `p50` and the like also name statistics that are not money.
-        style = book.add_format({"num_format": NUMBER_FORMATS.get(kind, "@")})
+        style = formats(num_format=NUMBER_FORMATS.get(kind, "@"))
         longest = map(len, map(str, column.dropna().unique())) if kind is Kind.TEXT else [16]
         label = labels.get(name, "").replace('"', "")
         shown = {"num_format": f'General;General;General;"{label}"'} if label else {}
         width = max(len(label or name) + 3, min(max(longest, default=0) + 1, 90))
         sheet.set_column(place, place, width, style)
-        sheet.write_string(0, place, name, book.add_format({"bold": True, "bottom": 1} | shown))
+        sheet.write_string(0, place, name, formats(bold=True, bottom=1, **shown))
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
 

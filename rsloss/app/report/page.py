@@ -1,9 +1,10 @@
 """Assemble the sections into one page."""
 
 import datetime as dt
+from functools import cache
 from importlib.resources import files
 
-from jinja2 import Environment, FunctionLoader, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined, Template
 from plotly.offline import get_plotlyjs
 
 from rsloss import __version__
@@ -15,15 +16,7 @@ from rsloss.app.results import Results
 def render_report(results: Results) -> str:
     context = Context(results)
     t, shown = context.t, contents(context)
-    environment = Environment(
-        loader=FunctionLoader(_asset),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
-    return environment.get_template("page.html").render(
+    return _template().render(
         shown,
         t=t,
         footer=t("Made by rsloss {version} on {date}.", version=__version__, date=dt.date.today()),
@@ -35,6 +28,19 @@ def render_report(results: Results) -> str:
             "plotly": get_plotlyjs(),
         },
     )
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=FunctionLoader(_asset),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "ensure_ascii": False}
+    return environment.get_template("page.html")
 
 
 def _asset(name: str) -> str:

@@ -5,7 +5,7 @@ import io
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Self
 
 import geopandas as gpd
@@ -40,15 +40,14 @@ class Atlas:
         squeeze = math.cos(math.radians((south + north) / 2))
         scale = WIDTH / max((east - west) * squeeze, north - south, 0.01)
         box = (-12, -12, (east - west) * squeeze * scale + 24, (north - south) * scale + 24)
-        matrix = [scale * squeeze, 0, 0, -scale, -west * scale * squeeze, north * scale]
-        shapes = places.geometry.affine_transform(matrix)
-        radius = min(11, 220 / math.sqrt(len(places)))
-        outlines = {
-            str(code): (name, _path(shape.buffer(radius, 3) if shape.area == 0 else shape))
-            for code, name, shape in zip(
-                places["ibge_code"], places["municipality"], shapes, strict=True
-            )
-        }
+        steps, corner = [scale * squeeze, -scale], [-west * scale * squeeze, north * scale]
+        shapes = shapely.transform(places.geometry.to_numpy(), lambda at: at * steps + corner)
+        dots = shapely.area(shapes) == 0
+        shapes[dots] = shapely.buffer(
+            shapes[dots], min(11, 220 / math.sqrt(len(places))), quad_segs=3
+        )
+        named = zip(places["municipality"], _paths(shapes), strict=True)
+        outlines = dict(zip(map(str, places["ibge_code"]), named, strict=True))
         return cls(west, north, scale * squeeze, scale, box, outlines)
 
     def position(self, lon: float, lat: float) -> tuple[float, float]:
@@ -56,10 +55,15 @@ class Atlas:
         return round(x, 1), round(y, 1)
 
 
-def _path(shape: shapely.Geometry) -> str:
-    rings = shapely.get_rings(shapely.get_parts(shape.simplify(0.5)))
-    corners = (shapely.get_coordinates(ring)[:-1].tolist() for ring in rings)
-    return "".join("M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in ring) + "Z" for ring in corners)
+def _paths(shapes: np.ndarray) -> list[str]:
+    parts, owners = shapely.get_parts(shapely.simplify(shapes, 0.5), return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    corners = iter(shapely.get_coordinates(rings).tolist())
+    paths = [""] * len(shapes)
+    for owner, count in zip(owners[part], shapely.get_num_coordinates(rings), strict=True):
+        *ring, _ = islice(corners, count)
+        paths[owner] += "M" + " ".join(f"{x:.1f},{y:.1f}" for x, y in ring) + "Z"
+    return paths
 
 
 def class_edges(numbers: pd.Series, *, diverging: bool = False) -> NDArray[np.float64]:

@@ -104,7 +104,7 @@ class Flattener:
         return ["coded", str(kind), self(codes.astype(np.int32)), listed]
 
     def _shapes(self, shapes: np.ndarray) -> Any:
-        return ["shapes", ["texts", shapely.to_wkb(shapes, hex=True).tolist()]]
+        return ["shapes", ["texts", [each and each.hex() for each in shapely.to_wkb(shapes)]]]
 
     def _described(self, value: Any) -> Any:
         if type(value) is partial:
@@ -147,7 +147,9 @@ def rebuild(tree: Any, arrays: Sequence[np.ndarray], given: Sequence[Any] = ()) 
         case "path", [text]:
             return Path(text)
         case "shapes", [texts]:
-            return shapely.from_wkb(np.array(texts, object))
+            return shapely.from_wkb(
+                np.array([text and bytes.fromhex(text) for text in texts], object)
+            )
         case "geometry", [shapes, crs]:
             return import_module("geopandas").array.from_shapely(shapes, crs)
         case "layer", [frame, name, crs]:

@@ -40,7 +40,9 @@ def expect_any_season(job: Job, rated: Rated, insured: Insured | None) -> PreSea
     if len(book) > 1 and sites is not None:
         with job.stage(tr("Dependence")):
             least = min(10, len(restated))
-            dependence = fit_heavy_tail(restated, sites, around=book, min_seasons=least)
+            dependence = job.cache.call(
+                fit_heavy_tail, restated, sites, around=book, min_seasons=least
+            )
     elif len(book) > 1:
         dependence = SeasonWide(_mean_correlation(restated.reindex(columns=book)))
         notices.append(

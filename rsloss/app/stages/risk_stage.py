@@ -10,6 +10,7 @@ from portfolio.dependence import efficacy_by_spread
 from portfolio.rating import Rating
 from portfolio.refusal import Refusal
 from portfolio.simulation import (
+    Book,
     Dependence,
     Simulation,
     by_region,
@@ -43,11 +44,13 @@ class TailRange(StageResult):
     tail_intervals: Table | None = None
 
 
-def book_at_risk(job: Job, rating: Rating, insured: Insured) -> AtRisk:
+def book_at_risk(job: Job, rating: Rating, insured: Insured, book: Book | None = None) -> AtRisk:
+    """`book` is the one on the rating's margins, if that has been built."""
     rated, sites = rating.margins.codes, job.inputs.sites
     with job.stage(tr("Payments")):
         placed, drawn = rated.intersection(sites.index), job.study.revenue is not None
-        book = rated_book(job, rating, insured, codes=placed, drawn=drawn)
+        if book is None or drawn or not book.codes.isin(placed).all():
+            book = rated_book(job, rating, insured, codes=placed, drawn=drawn)
     return AtRisk(
         crop=job.study.crop,
         book=book,

@@ -89,7 +89,7 @@ class Basis:
                 arrays[f"{name}.index"] = table.index.to_numpy("int64")
         if simulated:
             arrays["simulated"] = True
-        np.savez_compressed(path, **arrays)
+        np.savez(path, **arrays)
 
     @classmethod
     def load(cls, path: Path) -> Self:

@@ -1,6 +1,7 @@
 """Municipality names, reduced to a form that all their accepted spellings share."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 from rsloss.sources.places.states import State, find_state
@@ -63,6 +64,7 @@ def split_state(text: str) -> tuple[str, State | None]:
     return text, None
 
 
+@lru_cache(maxsize=8192)  # Every reader looks the country's municipalities up.
 def spelling_key(name: str) -> str:
     """The name without what its official spellings have differed in.
 

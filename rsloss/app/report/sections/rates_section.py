@@ -97,7 +97,9 @@ def _municipality(c: Context) -> Iterator[Block]:
     )
     densities = evidence.densities
     models = list(densities["model"].unique())
-    grid, heights = densities["yield_kg_ha"].to_numpy(), densities["density"].to_numpy()
+    grid = densities["yield_kg_ha"].to_numpy()
+    drawn, distinct = pd.factorize((1e4 * densities["density"]).round(2), use_na_sentinel=False)
+    heights = np.array(charts.values(distinct.to_numpy()), object)[drawn]
     curves = {
         key: _curve(grid[rows], heights[rows])
         for key, rows in densities.groupby(["ibge_code", "model"]).indices.items()
@@ -141,9 +143,9 @@ def _choices(c: Context) -> pd.Series:
     )
 
 
-def _curve(grid: np.ndarray, density: np.ndarray) -> dict[str, Any]:
-    heights = charts.values((1e4 * density).round(2))
-    return {"x": None, "x0": round(grid[0]), "dx": round(grid[1] - grid[0], 1), "y": heights}
+def _curve(grid: np.ndarray, heights: np.ndarray) -> dict[str, Any]:
+    first, second = grid[:2].tolist()
+    return {"x": None, "x0": round(first), "dx": round(second - first, 1), "y": heights.tolist()}
 
 
 def _rug(restated: np.ndarray) -> dict[str, Any]:
