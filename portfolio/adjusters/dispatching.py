@@ -132,7 +132,7 @@ def _work(
         claims["own_visit"].to_numpy(bool, copy=True),
         np.asarray(days.searchsorted(claims["due"], "right"), np.int64) - 1,
         np.where(distance_km <= rates.reach_km, distance_km / rates.speed_km_h, np.inf),
-        np.searchsorted(trip, trip, "right") * float(rates.hours_per_day),
+        np.searchsorted(trip, trip, "right").astype(float) * rates.hours_per_day,
         float(rates.hours_per_day),
     )
 
@@ -143,7 +143,7 @@ def _rows(work: Work, rows: Integers) -> Work:
 
 
 def _limits(work: Work) -> Floats:
-    return (work.latest + 1) * work.day_hours
+    return np.asarray((work.latest + 1) * work.day_hours, float)
 
 
 def _staff(routes: Routes, bases: pd.DataFrame) -> Integers:
@@ -176,7 +176,9 @@ def _apportioned(
 
 def _booked_hours(routes: Routes, bases: pd.DataFrame) -> Floats:
     sent = routes.adjuster >= 0
-    return np.bincount(routes.homes[routes.adjuster[sent]], routes.used[sent], len(bases))
+    return np.bincount(routes.homes[routes.adjuster[sent]], routes.used[sent], len(bases)).astype(
+        float
+    )
 
 
 def _oldest_first(work: Work, rows: Integers, staff: Integers) -> tuple[Integers, Routes]:

@@ -85,7 +85,7 @@ def plan_visits(teams: Sequence[Team], sites: pd.DataFrame, valued_on: dt.date |
             for name, table in tables.items():
                 table.insert(int("crop" in table), "scenario", scenario)
                 pieces.setdefault(name, []).append(table)
-            notices += _about_plans(scenario, plans)
+            notices += _about_plans(scenario, plans, tables["adjuster_backlog"], sent)
     tables = {name: pd.concat(parts, ignore_index=True) for name, parts in pieces.items()}
     needed = tables["adjusters_needed"].groupby("scenario", as_index=False).sum()
     return Planned(
@@ -282,14 +282,16 @@ def _about_claims(sent: Dispatch, valued_on: dt.date) -> Iterator[Notice]:
         )
 
 
-def _about_plans(scenario: str, plans: Sequence[AdjusterPlan]) -> Iterator[Notice]:
-    backlog = pd.concat([plan.backlog for plan in plans])
+def _about_plans(
+    scenario: str, plans: Sequence[AdjusterPlan], backlog: pd.DataFrame, sent: Dispatch
+) -> Iterator[Notice]:
+    """A cause that holds up open claims has had its warning already."""
     for reason, claims in backlog.groupby("reason")["claims"].sum().items():
         yield Notice(
             "At {scenario}, {claims:,.1f} claims miss the deadline because {cause}. "
             "See adjuster_backlog.csv.",
             {"scenario": scenario.upper(), "claims": claims, "cause": BACKLOG[reason]},
-            serious=True,
+            serious=reason not in set(sent.backlog["reason"]),
         )
     if (scattered := sum(plan.negligible_claims for plan in plans)) >= 0.5:
         yield Notice(

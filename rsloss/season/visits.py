@@ -34,8 +34,8 @@ class Workload(StageResult):
     """`expected` has the notices to come in each scenario, and `open_claims` a row for each claim.
 
     `reserved_sources` name the register's rows that this crop took, open or closed. The notices
-    fall about the day on which the crop's season `ends`. `terms` are the coverage level planned
-    for and the working assumptions, and `codes` the municipalities planned for.
+    fall about the day on which the crop's season `ends`, or else at once. `terms` are the coverage
+    level planned for and the working assumptions, and `codes` the municipalities planned for.
     """
 
     crop: str
@@ -57,7 +57,7 @@ def workload(
     *,
     crop: str = "",
     ends: dt.date | None = None,
-    rates: Mapping[str, float] | None = None,
+    rates: Mapping[str, Any] | None = None,
     map_tasks: MapTasks | None = None,
 ) -> Workload:
     """`central` has each municipality's loss_share and loss_cost at `coverage`, by IBGE code.
@@ -70,6 +70,8 @@ def workload(
     unplanned = policies.loc[by_scenario["p50"].isna().any(axis=1), "ibge_code"].unique()
     if reserved:
         by_scenario = _after_claims(by_scenario, reserved)
+        total = reserved.reserve_total.iloc[0]
+        ends = ends if total["unexpired_risk"] > total["expected_ultimate"] else None
     expected = {}
     for scenario, own in by_scenario.items():
         own = own.dropna().reindex(policies.index[policies["wording"] != NO_VISIT]).dropna()

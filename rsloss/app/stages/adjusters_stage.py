@@ -49,7 +49,9 @@ def crop_workload(
             coverage,
             reserved if study.inputs.claims_to_date else None,
             crop=study.crop,
-            ends=study.losses and season_window(study.study.season, study.losses.window)[1],
+            ends=season_window(study.study.season, study.losses.window)[1]
+            if study.losses
+            else None,
             rates=settings.model_dump(exclude=_NOT_RATES, exclude_none=True),
             map_tasks=job.map,
         )
@@ -67,7 +69,7 @@ def plan_teams(job: Job, crops: Sequence[tuple[Job, Workload, Reserved | None]])
     if not teams:
         return None
     inputs = crops[0][0].inputs
-    days = [r.valued_on for own, _, r in crops if r and own.study.inputs.claims_to_date]
+    days = [r.valued_on for _, _, r in crops if r and r.matched and r.valued_on]
     with job.stage(tr("Dispatch")):
         sites = inputs.sites.assign(municipality=inputs.names)
         planned = plan_visits(list(teams.values()), sites, max(days, default=None))

@@ -71,6 +71,8 @@ class Changes:
         """The earlier settings, over today's files and date. None if they do not fit together."""
         job, record = self.job, self.earlier.record
         study = job.study
+        if not (self.settings or self.reserving):
+            return job
         sections = {k: v for k, v in record.settings.items() if k not in _NO_BEARING}
         if sections.get("losses") is not None:
             as_of = study.losses and study.losses.as_of

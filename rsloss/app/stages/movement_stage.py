@@ -98,6 +98,15 @@ def explain_movement(
         if reserved.matched and earlier.claims is not None:
             compared = experience(earlier.claims, reserved.claims, previous, now)
         notices += _caveats(changes, steps, rolled, current)
+        if reserved.valued_on and earlier.booked["valued_on"] > pd.Timestamp(reserved.valued_on):
+            notices.append(
+                Notice(
+                    "The previous valuation in this folder is of a later date, {date}, so the "
+                    "movement runs backwards in time.",
+                    {"date": earlier.booked["valued_on"].date()},
+                    serious=reserved.matched is not None,
+                )
+            )
         causes = steps[CAUSES].add_prefix("from_").reset_index()
         runs = runs.assign(run=earlier.runs["run"].max() + 1).merge(causes)
         runs = pd.DataFrame([*earlier.record.runs, *rows_of(runs)])

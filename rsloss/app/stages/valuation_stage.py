@@ -23,10 +23,15 @@ from rsloss.speech import tr
 
 
 def subject_premium(job: Job, insured: Insured, premiums: Premiums) -> pd.Series:
-    """The premium that the treaties rest on, by each policy's IBGE code."""
+    """The premium that the treaties rest on, by each policy's IBGE code.
+
+    Claims on unmodelled products are in the reserve, so the premium that they state counts too.
+    """
     table = charging(job.study).subject(premiums)
     booked = table.loc[:, is_at(table.columns, booked_level(table.columns))].iloc[:, 0]
-    return booked.set_axis(insured.policies.loc[booked.index, "ibge_code"])
+    booked = booked.set_axis(insured.policies.loc[booked.index, "ibge_code"])
+    others = insured.unmodelled.reindex(columns=["ibge_code", "premium"]).dropna()
+    return pd.concat([booked, others.set_index("ibge_code")["premium"]]) if len(others) else booked
 
 
 def value_crop(crop: str, reserved: Reserved, moved: Moved) -> Valuation:

@@ -121,10 +121,10 @@ def _by_day(c: Context, visits: pd.DataFrame) -> Block:
         (~late, t("Visited in time"), charts.BLUE),
         (late, t("Visited after they fall due"), charts.RED),
     ]
-    counts = [(visits[rows].groupby("day").size(), *style) for rows, *style in kinds]
+    counts = [(visits[rows].groupby("day").size(), name, colour) for rows, name, colour in kinds]
     return Chart(
         title=t("Visits by day"),
-        traces=[charts.bars(own.index, own, *style) for own, *style in counts if len(own)],
+        traces=[charts.bars(n.index, n, name, colour) for n, name, colour in counts if len(n)],
         layout=charts.axes(
             charts.date_axis(t("Day")), charts.axis(t("Claims"), ",d"), barmode="stack"
         ),
