@@ -83,7 +83,7 @@ class Learner:
         rng, sites = np.random.default_rng(seed), len(self.regions)
         which = np.searchsorted(np.cumsum(weights), (np.arange(draws // 2) + 0.5) / (draws // 2))
         names = [n for n in ("assessed", "unassessed", "silent", "lump") if self._has(n)]
-        drawn = {name: np.zeros((sites, draws), np.float32) for name in names}
+        drawn: dict[str, np.ndarray] = {n: np.zeros((sites, draws), np.float32) for n in names}
         means = {name: np.zeros(sites) for name in [*names, "notices"]}
         scores, step = np.zeros((sites, draws), np.float32), max(_BLOCK // sites // 2, 1)
         for number in np.unique(which):
@@ -115,7 +115,7 @@ class Learner:
         settled = float(ratio(closed.count.sum(), self.evidence.notified.sum()))
         gaps = np.stack([own.seen[:, None] - own.cost for own in (closed, assessed)], axis=1)
         precision, (scores, payments) = self._precision(), self._loadings()
-        cases, logs, starts = [], [], {}
+        cases, logs, starts = [], [], dict[int, Floats]()
         for share_in in shares_in:
             counts = self.evidence.counts(share_in, priors)
             heard = priors.notice_order * earliness(0, share_in)
@@ -183,7 +183,7 @@ class Learner:
         level = np.clip(ratio(cases.seen @ cases.limit, cases.limit.sum()), 0.2, 0.5)
         adequacy = (1 - standard) * priors.adequacy * level + standard * priors.standard_adequacy
         payments = {n: payment(groups[n]) for n in ("closed", "assessed", "unassessed", "silent")}
-        payments["case"] = payment(cases, adequacy)
+        payments["case"] = payment(cases, float(adequacy))
         extra = payments["case"].shape[1] - shared.shape[1]
         return np.pad(shared, ((0, 0), (0, extra))), payments
 
@@ -257,13 +257,13 @@ class Learner:
             own, is_lump = groups[name], name == "lump"
             chance, late = read(own.chance, at), (1 - case.share_in) * own.time_left[:, None]
             chance = chance * late / (1 - chance * (1 - late))
-            count = np.full(sites, priors.lump_worth) if is_lump else own.worth
-            count = count.round().clip(1).astype(int)[:, None]
+            worth = np.full(sites, priors.lump_worth) if is_lump else own.worth
+            count = worth.round().clip(1).astype(np.int64)[:, None]
             share = 1.0 - own.seen[:, None]
             if not is_lump:
                 share = (mean_claim(name) + site_error).clip(0, 1)
                 money["notices"] = (chance * own.count[:, None],) * 2
-            notices = rng.binomial(count, chance)
+            notices = rng.binomial(count, chance).astype(float)
             outcome = notices / count * _averaged(share, notices, priors.payment, rng)
             money[name] = chance * share * own.limit[:, None], outcome * own.limit[:, None]
         return scores, money

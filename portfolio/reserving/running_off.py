@@ -135,7 +135,7 @@ def _by_policy(
         means[name] = shared(learned.means[name], *weights[name])
         floor = np.zeros(len(site))
         if name.endswith("assessed"):  # What has been paid stays paid.
-            floor = own["open_floor"] * (weights[name][0] > 0)
+            floor = own["open_floor"] * counted * np.abs(own["assessed"] - (name != "assessed"))
             means[name] = np.maximum(means[name], floor)
         above = (drawn - np.bincount(site, floor, sites)[:, None].astype(np.float32)).clip(0)
         wanted = np.bincount(site, means[name] - floor, sites)

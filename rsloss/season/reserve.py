@@ -53,12 +53,6 @@ class Reserved(StageResult):
         """The book's in each draw; None where it has no range."""
         return self.figures.totals
 
-    @property
-    def closed(self) -> pd.Index:
-        """The ledger's rows on which nothing more is to come."""
-        policies = self.figures.policies
-        return policies.index[policies["status"].isin(["closed", "lapsed"])]
-
     def by(self, *columns: str) -> pd.DataFrame:
         """The reserve by `state`, a column of the ledger, or a header that it kept."""
         return breakdown([self.figures], columns)
@@ -72,7 +66,7 @@ def reserve(
     claims: Register | pd.DataFrame | None = None,
     *,
     valued_on: dt.date | None = None,
-    crop: str = "soy",
+    crop: str | None = None,
     season: int | None = None,
     window: Sequence[str] | None = None,
     notices_until: dt.date | int = NOTICE_DAYS,
@@ -87,7 +81,7 @@ def reserve(
     """What the season will cost, given `claims`: `read_claims_to_date`'s result, or its table.
 
     A register is taken as it stood when `valued_on`: by default its own date, or else today. With
-    no register, the forecast stands. `crop`, `season` (by default the book's) and the `window` of
+    no register, the forecast stands. The book's `crop` and `season`, and the `window` of
     growth date the harvest. `sites` have `lon` and `lat` by IBGE code, and tell who is whose
     neighbour. `whole_book` and `scope` are `match_claims`'s, and the rest a study's `[reserve]`.
     """
@@ -102,6 +96,9 @@ def reserve(
     policies = policies.assign(
         **numbered(policies)[["policy_id", "item"]], policies=policies.get("policies", np.nan)
     )
+    crop = crop or insured.ledger.crop
+    if not crop:
+        raise InputError(tr('The book was read with no crop. Give its crop, such as crop="soy".'))
     calendar = CropCalendar.of(crop, season or _season_of(policies), window)
     register = tidy(pd.DataFrame()) if claims is None else claims
     matched = match_claims(register, insured, whole_book=whole_book, scope=scope)
@@ -197,7 +194,7 @@ def _estimated(
         chance = (forecast / limit).fillna(0) * waits * by_farm
     if learnt:
         found = learnt.found.policies.reindex(rows.index)
-        opened = opened.mask(by_farm & ~is_lump, found["open"])
+        opened = opened.mask(by_farm & ~is_lump, found["open"]).clip(lower=rows["open_floor"])
         unreported = unreported.mask(by_farm, found["unreported"])
         chance, held = chance.mask(by_farm, found["notice_chance"]), held * ~by_farm
         loose *= ~by_farm | is_lump

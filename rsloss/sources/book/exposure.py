@@ -144,7 +144,7 @@ def read_ledger(
     said = [name for name in labels if name.startswith(KEPT) or (labels[name] != "").any()]
     rows = rows.assign(**labels[said].astype(str))
     table = rows[_ALWAYS + known + said + _ACCOUNT].reset_index(drop=True)
-    return replace(ledger, table=table, notices=(*ledger.notices, *notices))
+    return replace(ledger, table=table, crop=crop, notices=(*ledger.notices, *notices))
 
 
 def _by_part(book: Book, rows: pd.DataFrame) -> Iterator[tuple[int, pd.DataFrame]]:

@@ -57,6 +57,7 @@ class Ledger(Reading):
     deductions: Mapping[Step, Amount] = field(default_factory=dict)
     gone: Mapping[str, Step] = field(default_factory=dict)
     products: tuple[str, ...] = ()
+    crop: str | None = None
 
     def without(self, leaving: pd.Series, step: Step) -> Self:
         """The ledger less the policies marked as `leaving`, which are booked under `step`."""
