@@ -78,8 +78,9 @@ class MappedFarms(Fields):
         offsets, reach = self.offsets_kg_ha, _REACH * self.sd_kg_ha
         if self._alike:
             gaps = np.unique([offsets, offsets + 1e-9])
-        else:
-            gaps = np.linspace(offsets.min() - reach, offsets.max() + reach, 1025)
+            below = np.sort(offsets).searchsorted(gaps) / len(offsets)
+            return gaps, below, np.cumsum(below * np.diff(gaps, prepend=gaps[0]))
+        gaps = np.linspace(offsets.min() - reach, offsets.max() + reach, 1025)
         one, each = Farms(self.sd_kg_ha), gaps[:, None] - offsets
         return gaps, one.below(each).mean(axis=1), one.shortfall(each).mean(axis=1)
 

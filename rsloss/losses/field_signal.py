@@ -43,12 +43,15 @@ def pixel_offsets(forecast: Forecast, pixels: pd.DataFrame, *, count: int = 32) 
     """
     lines = forecast.table.set_index("ibge_code")
     usable = pixels["ibge_code"].isin(lines.index) & pixels["biomass"].notna()
-    rows = {}
-    for code, own in pixels[usable & (pixels["area_ha"] > 0)].groupby("ibge_code"):
-        offset = lines.at[code, "slope"] * (own["biomass"] - lines.at[code, "biomass"])
-        rows[code] = _class_means(offset.to_numpy(float), own["area_ha"].to_numpy(float), count)
-    offsets = pd.DataFrame.from_dict(rows, orient="index", columns=range(count))
-    return offsets.rename_axis("ibge_code")
+    pixels = pixels[usable & (pixels["area_ha"] > 0)]
+    biomass, area = (pixels[name].to_numpy(float) for name in ("biomass", "area_ha"))
+    slopes, centres = (lines[name].to_dict() for name in ("slope", "biomass"))
+    rows = {
+        code: _class_means(slopes[code] * (biomass[own] - centres[code]), area[own], count)
+        for code, own in pixels.groupby("ibge_code").indices.items()
+    }
+    codes = pd.Index(list(rows), "int64", name="ibge_code")
+    return pd.DataFrame(np.reshape([*rows.values()], (-1, count)), codes)
 
 
 def _class_means(values: Floats, weights: Floats, count: int) -> Floats:

@@ -63,7 +63,9 @@ def write_visits(visits: pd.DataFrame, path: Path) -> None:
             point = {"type": "Point", "coordinates": [row["lon"], row["lat"]]}
             geometry = None if row["lon"] is None else point
             feature = {"type": "Feature", "properties": row, "geometry": geometry}
-            file.write(b"," * (number > 0) + orjson.dumps(feature, option=orjson.OPT_SERIALIZE_NUMPY))
+            file.write(
+                b"," * (number > 0) + orjson.dumps(feature, option=orjson.OPT_SERIALIZE_NUMPY)
+            )
         file.write(b"]}")
 
 
