@@ -63,7 +63,7 @@ def views() -> Comparison:
                 page.goto(server.stdout.readline().strip())
                 root = page.url
                 page.locator("#run button").click()
-                page.wait_for_url("**/overview", timeout=1_800_000)
+                page.wait_for_selector(".headline, [data-state=failed]", timeout=1_800_000)
                 times = {view: best_time(partial(_open, page, root + view))[0] for view in VIEWS}
             finally:
                 server.kill()
@@ -72,6 +72,7 @@ def views() -> Comparison:
             partial(subprocess.run, run, check=True, capture_output=True), repeats=1
         )
         count = pd.read_csv(Path(folder, "out", "policy_reserves.csv"))["policy_id"].nunique()
+    print(times, file=sys.stderr)
     slowest = max(times, key=times.__getitem__)
     remark = f"{count:,} policies; {slowest} is slowest; median {pd.Series(times).median():.2f} s"
     work = "The page's slowest view, drawn in Chromium"

@@ -13,9 +13,9 @@ from rsloss.sources import find_state
 from rsloss.sources.tables.typed_values import fold
 
 PAGE_ROWS = 50
-_MONEY = ["paid_to_date", "outstanding", "ibnr", "expected_ultimate", "unexpired_risk"]
-_PLACES = ["municipality", "state", "crop", "sum_insured", "yield_kg_ha", *_MONEY]
-_POLICIES = ["policy_id", "item", "crop", "product", "status", "sum_insured", *_MONEY]
+_PARTS = ["paid_to_date", "outstanding", "ibnr", "unexpired_risk", "sum_insured"]
+_PLACES = ["municipality", "expected_ultimate", "state", "crop", *_PARTS, "yield_kg_ha"]
+_POLICIES = ["policy_id", "item", "expected_ultimate", "status", "crop", "product", *_PARTS]
 _CLAIMS = ["claim_id", "policy_id", "cause", "notified_on", "closed_on", "paid_to_date"]
 
 
@@ -143,7 +143,7 @@ def search() -> Any:
         clause = f"WHERE instr(lower({column}), lower(?1)) ORDER BY length({column}), {column}"
         return _for_show(shown().rows(table, f"{clause} LIMIT ?2", [wanted, PAGE_ROWS]))
 
-    t, columns = g.t, ["policy_id", "municipality", *_POLICIES[1:]]
+    t, columns = g.t, [*_POLICIES[:3], "municipality", *_POLICIES[3:]]
     found = {
         t("Policies"): grid(having("policies", "policy_id", text), columns, link="policy_id"),
         t("Claims"): _claim_grid(having("claims", "claim_id", text), _CLAIMS),

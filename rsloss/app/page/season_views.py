@@ -164,7 +164,7 @@ def visits(number: int) -> Any:
     if rows.empty:
         abort(404)
     if "workbook" not in request.args:
-        columns = ["day", "trip", "stop", "municipality", "claim_id", "policy_id", "crop", "due"]
+        columns = ["day", "municipality", "claim_id", "policy_id", "crop", "trip", "stop", "due"]
         listed = grid(rows, [*columns, "expected_ultimate"], link="policy_id")
         return render_template("visits.html", base=rows["base"][0], adjuster=number, grid=listed)
     with tempfile.TemporaryDirectory(dir=g.workspace.scratch) as folder:
