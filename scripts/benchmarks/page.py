@@ -72,7 +72,6 @@ def views() -> Comparison:
             partial(subprocess.run, run, check=True, capture_output=True), repeats=1
         )
         count = pd.read_csv(Path(folder, "out", "policy_reserves.csv"))["policy_id"].nunique()
-    print(times, file=sys.stderr)
     slowest = max(times, key=times.__getitem__)
     remark = f"{count:,} policies; {slowest} is slowest; median {pd.Series(times).median():.2f} s"
     work = "The page's slowest view, drawn in Chromium"

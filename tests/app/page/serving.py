@@ -1,6 +1,5 @@
 """The page on a loopback port of its own, and a browser that may reach nothing else."""
 
-import os
 import shutil
 import threading
 from contextlib import contextmanager
@@ -46,7 +45,7 @@ def visiting(browser, address, screen="", *, locale="en-GB", size=LAPTOP, charts
     faults, own = [], address.partition("?")[0]
     viewport = dict(zip(("width", "height"), size, strict=True))
     context = browser.new_context(viewport=viewport, locale=locale, reduced_motion="reduce")
-    context.set_default_timeout(int(os.environ.get("PAGE_TIMEOUT", 300_000)))
+    context.set_default_timeout(300_000)
     context.on("weberror", lambda error: faults.append(str(error.error)))
     context.on("console", lambda said: "Content Security" in said.text and faults.append(said.text))
     context.on("request", lambda r: r.url.startswith((own, "data:")) or faults.append(r.url))

@@ -142,7 +142,7 @@ def test_the_demo_s_two_valuations_and_their_movement_are_the_command_s(browser,
         assert page.locator(".top .stamp").inner_text() == "Simulated data"
         for screen, name in (("What if", "Yields a tenth lower"), ("Reinsurance", "Alternative")):
             press(page, screen)
-            assert name in page.locator(".block.table:visible").first.inner_text()
+            assert name in page.locator(".block.table:visible").first.text_content()
         press(page, "Valuations")
         press(page, "Nº 1, at 31 Jan 2022")
         assert headline(page) == seen["first"][0] != seen["second"][0]
