@@ -1,6 +1,7 @@
 """What the desk sends on, for two simulated crops that share a register and some adjusters."""
 
 import datetime as dt
+import json
 import re
 import shutil
 
@@ -155,3 +156,24 @@ def test_a_municipality_s_open_total_is_staffed_by_the_forecast(run):
     assert results["dispatch"].empty
     assert results["dispatch_backlog"]["reason"].tolist() == ["municipal_total"]
     assert results["adjusters"].query("scenario == 'p50' and ibge_code == @A")["claims"].sum() > 10
+
+
+def test_a_folder_that_kept_no_claims_still_rolls_forward(run, tmp_path):
+    first = run(EARLY, "2022-02-20", book(10), "[reserve]\nlearn = false\n")
+    record = json.loads((path := tmp_path / "out/earlier_runs/soy-2022.json").read_text())
+    del record["learns"], record["claims_sha256"], record["settings"]["reserve"]
+    for row in record["runs"]:  # As the release before this one wrote it.
+        del row["valued_on"], row["unexpired_risk"]
+    path.write_text(json.dumps(record))
+    learnt = run(EARLY, "2022-02-20", book(10))
+    moved = learnt["reserve_movement"].set_index("step")["expected_ultimate"]
+    assert moved["settings"] == pytest.approx(ultimate(learnt) - ultimate(first))
+    assert abs(moved["settings"]) > 100
+
+    path.with_suffix(".claims.json").unlink()
+    later = run(LATE, "2022-02-25", book(14))
+    moved = later["reserve_movement"].set_index("step")
+    assert moved.loc[["book", "claims"], "reserve"].isna().all()
+    assert moved.at["payments", "reserve"] == -26000
+    change = ultimate(later) - ultimate(learnt)
+    assert moved.at["unsplit", "expected_ultimate"] == pytest.approx(change)
