@@ -273,6 +273,6 @@ def _averaged(share: Floats, claims: Floats, sd: float, rng: np.random.Generator
     """The mean of so many claims: a beta variable about `share`, of spread `sd` at one half."""
     share, claims = np.broadcast_arrays(share, claims)
     outcome, some = share.copy(), (claims > 0) & (share > 0) & (share < 1)
-    weight = claims[some] * 0.25 / sd**2 - 1
+    weight = claims[some].clip(1) * 0.25 / sd**2 - 1
     outcome[some] = rng.beta(weight * share[some], weight * (1 - share[some]))
     return outcome

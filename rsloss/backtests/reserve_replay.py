@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.published import StageResult, Table
 from rsloss.season import Reserved
@@ -54,15 +55,21 @@ def replay_reserve(
     first = max(days.min().date(), starts)
     until = max(days.max().date(), first) + pd.offsets.MonthEnd(0)
     ends = list(pd.date_range(first, until, freq="ME").date)
-    found = {day: reserve_on(register.on(day), day) for day in ends}
-    last = found[ends[-1]]
+    found, notices = {}, []
+    for day in ends[:-1]:
+        try:
+            found[day] = reserve_on(register.on(day), day)
+        except InputError as error:  # The data may give no forecast so early.
+            values = {"date": day, "reason": str(error)}
+            notices.append(Notice("The reserve was not replayed on {date}. {reason}", values))
+    last = found[ends[-1]] = reserve_on(register.on(ends[-1]), ends[-1])
     table = pd.concat([own.reserve_total for own in found.values()], ignore_index=True)
     table = table[["valued_on", *_FIGURES]].assign(final=_incurred(last))
     table.insert(2, "incurred", [_incurred(own) for own in found.values()])
     unknown = sum(
         (~own.claims["reserve_known"] & ~own.claims["closed"]).any() for own in found.values()
     )
-    notices = list(last.matched.notices) if last.matched else []
+    notices += last.matched.notices if last.matched else []
     if unknown:
         notices.append(
             Notice(

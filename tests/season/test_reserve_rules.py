@@ -27,16 +27,16 @@ def policies(count, code=A, first=0, **columns):
     return pd.DataFrame({"policy_id": numbers, "ibge_code": code, "sum_insured": 1e5} | columns)
 
 
-def settled(book, kind="forecast", products=None):
+def settled(book, kind="forecast", products=None, contract=CONTRACT):
     insured = open_book(read_ledger(book.assign(season=2022), crop="soy"), products=products)
     usual = pd.Series(3000.0, [A, B, FAR])
     cells = Margins.normal(0.55 * usual, [500] * 3).quantiles_kg_ha
     outlook = Outlook(0.55 * usual, Margins(cells, usual), 0.5)
     if kind == "given":
-        return settle(insured, CONTRACT, pd.DataFrame({0.7: 0.3}, usual.index))
+        return settle(insured, contract, pd.DataFrame({0.7: 0.3}, usual.index))
     outlook = Outlook.certain(0.55 * usual, usual) if kind == "official" else outlook
-    costs = costs_of(crop_losses(outlook, CONTRACT), CONTRACT)
-    return settle(insured, CONTRACT, costs, outlook, seasons=500)
+    costs = costs_of(crop_losses(outlook, contract), contract)
+    return settle(insured, contract, costs, outlook, seasons=500)
 
 
 def register(count, paid=0.0, outstanding=0.0, **columns):
@@ -235,3 +235,39 @@ def test_a_replay_sees_each_month_only_what_was_known_then(two_hundred):
         refused = replay_reserve(read_claims_to_date(unfit), reserve_on)
         assert refused.backtest_reserve is None
         assert "was not back-tested" in said(refused)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_register_ties_and_ends_at_the_facts(seed):
+    rng = np.random.default_rng(seed)
+    size, count = rng.integers(1, 40), rng.integers(1, 25)
+    book = policies(
+        size,
+        policy_id=[f"P{n // 2}" for n in range(size)],
+        item=[str(n % 2 + 1) for n in range(size)],
+        ibge_code=[A, *rng.choice([A, B, FAR, 4100103], size - 1)],
+        sum_insured=rng.lognormal(11, 1, size).round(2),
+        product=["Custeio", *rng.choice(["Custeio", "Granizo", "Faixa de perda"], size - 1)],
+        deductible=rng.choice([0, 0.2], size),
+        cover_end=rng.choice(["2022-01-10", "2022-03-31", "2022-04-20"], size),
+    )
+    contract = Contract((0.7,), rng.choice(["proportional", "total"]), 0, rng.choice([0, 0.1, 0.3]))
+    book = settled(book, rng.choice(["forecast", "official", "given"]), contract=contract)
+    is_closed = rng.random(count) < 0.5
+    claims = register(
+        count,
+        (rng.lognormal(10, 1, count) * (rng.random(count) < 0.6)).round(2),
+        (rng.lognormal(10, 1, count) * (rng.random(count) < 0.7) * ~is_closed).round(2),
+        policy_id=rng.choice([f"P{n}" for n in range(size // 2 + 1)] + [""] * 3, count),
+        claim_id=[f"S{n}" for n in range(count)],
+        ibge_code=rng.choice([A, B], count),
+        item=rng.choice(["", "1", "2", "7"], count),
+        cover=rng.choice(["Básica", "Básica", "Replantio"], count),
+        closed=is_closed,
+    )
+    found = reserved(book, claims, learn=seed % 5 > 0)
+    left_out = found.matched.unmatched_claims["paid"].sum()
+    assert figure(found, "paid") + left_out == pytest.approx(claims["paid"].sum())
+    assert found.policy_reserves["notice_chance"].between(0, 1).all()
+    final = reserved(book, claims.assign(closed=True, outstanding=0.0), JUNE).reserve_total.iloc[0]
+    assert final[["expected_ultimate", "p10", "p90"]].tolist() == pytest.approx([final["paid"]] * 3)
