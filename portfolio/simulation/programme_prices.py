@@ -75,7 +75,8 @@ def cedant_position(
         table = {"model": reinsured.model, "coverage": losses.columns, "programme": programme}
         table |= {"premium": reinsured.premium[name].to_numpy(), "expenses": expenses}
         table |= {key: bought * sums.to_numpy() for key, sums in terms.sum().items()}
-        table |= {"expected_loss": losses.mean().to_numpy(float), "tvar_99": tvar}
+        means = [own.to_numpy().mean(dtype=float) for _, own in losses.items()]
+        table |= {"expected_loss": means, "tvar_99": tvar}
         columns = zip(losses.items(), back, strict=True)
         table["capital"] = [capital_for(own - bought * paid) for (_, own), paid in columns]
         tables.append(pd.DataFrame(table))
