@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -72,7 +73,11 @@ def tables_of(
     table = np.column_stack(listed).astype(float, copy=False)
     rows, columns = np.nonzero(table > 0)
     period = rows + 1
-    splt = {"Period": period, "PeriodWeight": 1 / max(len(table), 1), "EventId": period}
+    splt: dict[str, Any] = {
+        "Period": period,
+        "PeriodWeight": 1 / max(len(table), 1),
+        "EventId": period,
+    }
     splt |= {"Year": period, "Month": 1, "Day": 1, "Hour": 0, "Minute": 0}
     splt |= {"SummaryId": columns + 1, "SampleId": 1, "Loss": table[rows, columns]}
     splt["ImpactedExposure"] = np.take(exposures, columns) if np.ptp(exposures) else exposures[0]

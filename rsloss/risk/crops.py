@@ -89,8 +89,8 @@ def _crop_season(crop: Crop, subjects: Subjects, number: int) -> Subject:
         for place, part in parts.items()
     }
     season = _in_season(subject.simulation, book, total(parts.values()))
-    money = {"premiums": before.premiums, "expenses": before.expenses, "bases": before.bases}
-    return replace(subject, simulation=season, parts=parts, **money)
+    covered, lacking = subject.sum_insured, subject.lacking
+    return replace(before, simulation=season, parts=parts, sum_insured=covered, lacking=lacking)
 
 
 def _in_season(like: Simulation, book: Book, losses: pd.DataFrame) -> Simulation:

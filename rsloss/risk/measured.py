@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ def measure(
     models = {simulation.model: place for place, simulation in enumerate(simulations)}
     order = {"model": models, "perspective": _PERSPECTIVES, "programme": {"without": 0, "with": 1}}
 
-    def of_all(name: str) -> pd.DataFrame | None:
+    def of_all(name: str) -> Any:
         if (table := stacked(piece[name] for piece in pieces if name in piece)) is None:
             return None
         keys = [key for key in order if key in table]

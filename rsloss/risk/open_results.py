@@ -62,7 +62,8 @@ def open_results(
             )
         )
     labels = pd.DataFrame({"model": simulation.model, "coverage": book.coverage})
-    tables, long = {}, {}
+    tables: dict[str, pd.DataFrame] = {}
+    long = {}
     for name in ("gross", "net") if treaties else ("gross",):
         each = (subject.cede(treaties if name == "net" else (), n).net for n in range(columns))
         whole = tables_of(labels, ((own, book.sum_insured) for own in each), seasons=seasons)

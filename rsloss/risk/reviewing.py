@@ -51,13 +51,13 @@ def review(
     own = [subjects_of(c, by_state=drawing.by_state, map_tasks=drawing.map_tasks) for c in crops]
     own = in_one_season(crops, own)
     whole = whole_subjects(own, simulations)
-    subjects, notices = [*whole.values()], []
+    subjects = [*whole.values()]
     if not (subject := whole.get("heavy_tail")):
         stressed = stress_book(crops, own, whole, stresses, (), pricing, drawing)
         return Reviewed(measured=measure(subjects) if subjects else None, stressed=stressed)
     for structure in structures:
         refuse_empty_scopes(structure, subject.premiums)
-    notices += treaty_year(crops, season, subject.simulation.book.contract.coverage)
+    notices = [*treaty_year(crops, season, subject.simulation.book.contract.coverage)]
     notices += treaty_notices(subjects, structures, pricing)
     notices += [notice for crop in crops for notice in unrated(crop) if any(structures)]
     past, names = past or PastSeasons(), [crop.name for crop in crops]

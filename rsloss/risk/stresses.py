@@ -101,7 +101,8 @@ class Drawing:
     def this_season(self, crop: Crop, change: Change, like: int | None) -> Draws:
         """A crop that has an estimate, with the rest of its season `like` one harvest's."""
         assert crop.settled
-        settled, is_same = crop.settled, change == UNCHANGED and like not in crop.like
+        settled, ending = crop.settled, None if like is None else crop.like.get(like)
+        is_same = change == UNCHANGED and ending is None
         outlook, book, simulation = settled.outlook, settled.book, settled.simulation
         if outlook is None and (change != UNCHANGED or like is not None):
             raise InputError(
@@ -115,8 +116,8 @@ class Drawing:
         if not (outlook and book) or (is_same and simulation is None):
             paid = settled.expected.groupby(crop.insured.policies["ibge_code"]).sum()
             return by_place(paid, paid.index, [crop.name])
-        if like in crop.like:
-            outlook = Outlook.of(crop.like[like], book.margins.expected_kg_ha)
+        if ending:
+            outlook = Outlook.of(ending, book.margins.expected_kg_ha)
         if simulation is None or outlook.dependence is None:
             yields = outlook.median_kg_ha[book.codes].to_numpy(float)[:, None]
             paid = change.payments(book, Outcomes(yields))[:, 0].astype(float)
@@ -125,7 +126,7 @@ class Drawing:
             return {(crop.name, ""): simulation.at(settled.level)}
         outcomes = Outcomes(outlook.margins.select(book.codes).quantiles_kg_ha)
         sampler = simulation.sampler
-        if like in crop.like:
+        if ending:
             sampler = _under(sampler, outlook.dependence, book)
         return self._drawn(book, [crop.name], [(book, outcomes)], sampler, [change])[0]
 
