@@ -144,7 +144,7 @@ def fitted_parameters(model: HeavyTail, crop: str) -> pd.DataFrame:
             row = {"crop": name, "state": state, "skew": fit.skew, "noise": fit.noise}
             row |= {"range_km": own.range_km, "season_wide_share": fit.shared}
             rows.append(row | (links if fit is own else {}))
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).round(4)
 
 
 def caveats(book: Book, *, drawn: bool) -> Iterator[Notice]:
