@@ -89,6 +89,20 @@ WORDINGS = {
 }
 
 
+def measured_by(*measures: Measure) -> list[str]:
+    """The wordings that pay by these measures."""
+    return [
+        name
+        for name, wording in WORDINGS.items()
+        if wording.ramp is not nothing and wording.measure in measures
+    ]
+
+
+def on_yields() -> list[str]:
+    """The wordings that yields alone settle, with no prices."""
+    return measured_by(Measure.FARM_YIELD, Measure.MUNICIPAL_YIELD)
+
+
 def off_the_payment(ramp: Ramp, share: Number) -> Ramp:
     """`payment × (1 − share)`."""
     return ramp._replace(height=ramp.height * np.maximum(1 - share, 0))

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from portfolio.settlement import WORDINGS
 from rsloss.app.language import Language
 from rsloss.app.starter_choices import Choices
 from rsloss.imagery import season_window
 from rsloss.sources import season_label
-from rsloss.sources.book.products import WORDING_NAMES
 from rsloss.sources.crops import CROP_TABLE
 
 
@@ -149,7 +149,7 @@ class Starter:
             yield _comment(
                 t(
                     "Confirm the wording of each product of the book. The wordings are {names}.",
-                    names=", ".join(WORDING_NAMES),
+                    names=", ".join(WORDINGS),
                 )
             )
         for row in self.chosen.products.itertuples():

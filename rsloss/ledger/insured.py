@@ -7,7 +7,13 @@ from typing import Annotated, Any
 import pandas as pd
 
 from rsloss.errors import InputError
-from rsloss.ledger.products import LEFT_OUT, check_products, product_table, treatments
+from rsloss.ledger.products import (
+    LEFT_OUT,
+    check_products,
+    product_table,
+    refuse_unknown,
+    treatments,
+)
 from rsloss.notices import Notice
 from rsloss.published import Detail, LeftOut, Published, StageResult, Table
 from rsloss.sources import Ledger
@@ -75,6 +81,7 @@ def open_book(
     ]
     usual = pd.Series(dtype=float) if usual_kg_ha is None else usual_kg_ha
     policies, notices = checked_terms(ledger.table.astype({"ibge_code": "int64"}), usual)
+    refuse_unknown(products or {})
     policies, named = with_products(policies, products or {}, read.products)
     treatment = treatments(policies, priced=priced)
     listed = product_table(policies, treatment)

@@ -1,11 +1,12 @@
 """How each product of a book counts in the results."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from portfolio.settlement.wordings import WORDINGS, Measure, nothing
+from portfolio.settlement.wordings import DEDUCTIBLES, WORDINGS, Measure, measured_by, on_yields
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.speech import tr
@@ -13,13 +14,23 @@ from rsloss.speech import tr
 LEFT_OUT = "left_out"
 
 
+def refuse_unknown(products: Mapping[str, Mapping[str, Any]]) -> None:
+    for name, entry in products.items():
+        for key, choices in (("wording", WORDINGS), ("deductible_basis", DEDUCTIBLES)):
+            if entry.get(key) not in (None, *choices):
+                raise InputError(
+                    tr(
+                        '{key} has "{wrong}". Use one of: {names}.',
+                        key=f'products."{name}".{key}',
+                        wrong=entry[key],
+                        names=", ".join(choices),
+                    )
+                )
+
+
 def treatments(policies: pd.DataFrame, *, priced: bool) -> pd.Series:
     """`settled` on yields, `carried` at a loss ratio, kept with `claims_only`, or `left_out`."""
-    settled = [
-        name
-        for name, wording in WORDINGS.items()
-        if wording.ramp is not nothing and (priced or wording.measure != Measure.FARM_REVENUE)
-    ]
+    settled = measured_by(*Measure) if priced else on_yields()
     cases = {
         "settled": policies["wording"].isin(settled),
         "carried": policies["expected_loss_ratio"].notna(),

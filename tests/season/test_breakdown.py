@@ -86,3 +86,8 @@ def test_policies_parts_of_the_tail_add_up_to_the_book_s():
 def test_a_column_that_was_not_kept_is_named():
     with pytest.raises(InputError, match=r'keep=\["Cedente"\]'):
         settle(simulated_book(1), CONTRACT, COSTS).by("Cedente")
+
+
+def test_a_product_with_an_unknown_wording_is_refused():
+    with pytest.raises(InputError, match=r'products."Granizo".wording has "hail"'):
+        open_book(simulated_book(1).ledger, products={"Granizo": {"wording": "hail"}})

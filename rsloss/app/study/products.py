@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from portfolio.settlement.wordings import DEDUCTIBLES, WORDINGS, on_yields
 from rsloss.app.study.setting_types import Ratio, Section
 from rsloss.speech import tr
 
@@ -11,15 +12,13 @@ from rsloss.speech import tr
 class ProductSection(Section):
     """An unset key keeps what the product's name and the book's columns imply."""
 
-    wording: (
-        Literal["yield", "band", "named_perils", "area_yield", "revenue", "unmodelled"] | None
-    ) = None
-    deductible_basis: Literal["payment", "loss", "limit"] | None = None
+    wording: Literal[*WORDINGS] | None = None  # type: ignore[valid-type]
+    deductible_basis: Literal[*DEDUCTIBLES] | None = None  # type: ignore[valid-type]
     expected_loss_ratio: Annotated[Ratio, Field(ge=0)] | None = None
 
     @model_validator(mode="after")
     def _ratio_is_for_what_yields_cannot_tell(self) -> Self:
-        if self.expected_loss_ratio is not None and self.wording in ("yield", "band", "area_yield"):
+        if self.expected_loss_ratio is not None and self.wording in on_yields():
             raise ValueError(
                 tr(
                     "expected_loss_ratio is for a product that yields cannot settle. Remove it, "

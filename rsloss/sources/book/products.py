@@ -7,14 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.places.gazetteer import listed
 from rsloss.sources.tables.typed_values import fold
-from rsloss.speech import tr
 
-WORDING_NAMES = ("yield", "band", "named_perils", "area_yield", "revenue", "unmodelled")
-_BASES = ("payment", "loss", "limit")
 _ALL_RISKS = r"multi ?rr?iscos?|multi ?peril|mpci"
 _NAMES = {
     "band": r"faixas? (de )?(perdas?|produtividade|cobertura)|^faixa$|band",
@@ -90,18 +86,7 @@ def with_products(
 
 def _entry(name: str, products: Mapping[str, Mapping[str, Any]]) -> Mapping[str, Any]:
     alike = (entry for key, entry in products.items() if _plain(key) == _plain(name))
-    entry = products[name] if name in products else next(alike, {})
-    for key, choices in {"wording": WORDING_NAMES, "deductible_basis": _BASES}.items():
-        if entry.get(key) not in (None, *choices):
-            raise InputError(
-                tr(
-                    '{key} has "{wrong}". Use one of: {names}.',
-                    key=f'products."{name}".{key}',
-                    wrong=entry[key],
-                    names=", ".join(choices),
-                )
-            )
-    return entry
+    return products[name] if name in products else next(alike, {})
 
 
 def _plain(name: str) -> str:

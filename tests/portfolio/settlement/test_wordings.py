@@ -11,8 +11,6 @@ from portfolio import Contract, Margins, Refusal
 from portfolio.settlement import AS_WRITTEN, DEDUCTIBLES, WORDINGS, Book, at_level, on_given_costs
 from portfolio.settlement.terms import policy_terms, settle_rows, without_guarantees
 from portfolio.simulation import replay
-from rsloss.app.study.products import ProductSection
-from rsloss.sources.book.products import WORDING_NAMES
 
 CODE, EXPECTED, LIMIT, G = 4100000, 3500.0, 100_000.0, 2450.0
 MARGINS = Margins.normal(pd.Series({CODE: EXPECTED}), [700.0])
@@ -143,14 +141,6 @@ def test_at_another_level_a_band_keeps_its_shape():
 def test_an_unknown_wording_is_refused():
     with pytest.raises(Refusal, match="wording is one of"):
         paid(policy(wording="frost"), 2000, Contract((0.7,)))
-
-
-def test_studies_and_readers_name_the_wordings_of_the_table():
-    assert set(WORDING_NAMES) == set(WORDINGS)
-    for name in WORDINGS:
-        assert ProductSection(wording=name).wording == name
-    for name in DEDUCTIBLES:
-        assert ProductSection(deductible_basis=name).deductible_basis == name
 
 
 def test_a_large_book_read_between_knots_matches_its_policies_one_by_one():
