@@ -55,8 +55,13 @@ def holdings(
     return held
 
 
-def cede_reserve(cede: Cede, held: Mapping[Place, Held]) -> pd.DataFrame:
-    """The rows of `reserve_ceded.csv`: gross, ceded and net; and then each `layer`'s part."""
+def cede_reserve(
+    cede: Cede, held: Mapping[Place, Held], total: pd.Series | None = None
+) -> pd.DataFrame:
+    """The rows of `reserve_ceded.csv`: gross, ceded and net; and then each `layer`'s part.
+
+    The gross row takes the centavos of `total`, a row of `reserve_total`.
+    """
     paid, mean, drawn = (
         cede({place: (own.premium, losses(own)) for place, own in held.items()})
         for losses in (lambda own: own.paid, _centred, _drawn)
@@ -80,6 +85,8 @@ def cede_reserve(cede: Cede, held: Mapping[Place, Held]) -> pd.DataFrame:
         for own in zip(paid.layers, mean.layers, drawn.layers, strict=True)
     )
     for name in ("paid", "expected_ultimate"):  # Rounded figures must add up too.
+        if total is not None:
+            whole.loc[0, name] = total[name]
         whole.loc[1, name] = layers[name].sum().round(2)
         whole.loc[2, name] = round(whole.at[0, name] - whole.at[1, name], 2) + 0.0
     table = pd.concat([whole, layers], ignore_index=True).astype({"layer": "Int64"})

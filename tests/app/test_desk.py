@@ -117,6 +117,7 @@ def test_two_crops_share_their_people_and_open_with_one_answer(run, tmp_path, mo
     totals = results["reserve_total"].set_index("crop")["expected_ultimate"]
     ceded = results["reserve_ceded"].set_index("perspective")["expected_ultimate"]
     assert ceded[["gross", "ceded"]].tolist() == pytest.approx([totals["all"], 0.4 * totals["soy"]])
+    assert ceded["gross"] == totals["all"]
     layer = gpd.read_file(results.folder / "maps/municipalities.gpkg")
     assert layer["expected_ultimate"].sum() == pytest.approx(totals["all"])
     assert gpd.read_file(results.folder / "maps/routes.gpkg")["claims"].sum() == len(sent)

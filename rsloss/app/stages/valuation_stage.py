@@ -48,7 +48,7 @@ def value_book(
         with job.stage(tr("Ceded reserve")):
             by_state = any(treaty.applies_to for treaty in study.reinsurance)
             held = holdings(whole.crops, premiums, by_state=by_state)
-            ceded = cede_reserve(partial(cede_losses, study.treaties), held)
+            ceded = cede_reserve(partial(cede_losses, study.treaties), held, total.iloc[0])
         is_ahead = total["unexpired_risk"].iloc[0] > 0 or premiums.keys() - whole.crops.keys()
         if whole.registered and is_ahead and "stop_loss" in set(ceded["type"]):
             notices.append(
