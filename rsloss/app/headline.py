@@ -52,13 +52,16 @@ def _valuation(results: Results) -> Valuation | None:
 
 
 def _reserve(valued: Valuation, t: Language) -> Iterator[tuple[str, pd.DataFrame]]:
-    total = pd.DataFrame([valued.total.rename({"paid": "paid_to_date"})]).infer_objects()
-    held = ["valued_on", "paid_to_date", "outstanding", "ibnr", "reserve"]
-    yield t("Reserve"), total[held]
-    ultimate = total[["expected_ultimate", "p10", "p90", "loss_ratio"]].dropna(axis=1)
-    if valued.total["unexpired_risk"] > 0:
-        ultimate["unexpired_risk"] = total["unexpired_risk"]
+    """No table has more than four columns, so that none wraps in a terminal of 80."""
+    row = valued.total.rename({"paid": "paid_to_date", "premium": "premium_begun"})
+    total = pd.DataFrame([row]).infer_objects()
+    yield t("Reserve"), total[["valued_on", "outstanding", "ibnr", "reserve"]]
+    ultimate = total[["paid_to_date", "expected_ultimate", "p10", "p90"]].dropna(axis=1)
     yield t("What the season is expected to cost, with the claims so far"), ultimate
+    if pd.notna(row["loss_ratio"]):
+        yield t("Loss ratio"), total[["premium_begun", "loss_ratio"]]
+    if row["unexpired_risk"] > 0:
+        yield t("Apart from the reserve"), total[["unexpired_risk"]]
     if valued.reserve_ceded is not None:
         rows = valued.reserve_ceded.iloc[1:3].rename(columns={"paid": "paid_to_date"})
         yield (

@@ -8,9 +8,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from portfolio.contracts import Floats
+from portfolio.settlement import booked_level
+from portfolio.settlement.levels import is_at
 from portfolio.simulation.measures import range_of
 from portfolio.treaties import Ceded
 from portfolio.treaties.cession import Place
+from rsloss.ledger import Insured
 from rsloss.season.breakdown import Figures, state_name
 
 Cede = Callable[[Mapping[Place, tuple[float, ArrayLike]]], Ceded]
@@ -24,6 +27,17 @@ class Held(NamedTuple):
     paid: float = 0.0
     expected_ultimate: float = 0.0
     draws: Floats | None = None
+
+
+def premium_by_place(subject: pd.DataFrame, insured: Insured) -> pd.Series:
+    """The treaties' `subject` premium (policies × levels) as booked, by each policy's IBGE code.
+
+    Claims on unmodelled products are in the reserve, so the premium that they state counts too.
+    """
+    booked = subject.loc[:, is_at(subject.columns, booked_level(subject.columns))].iloc[:, 0]
+    booked = booked.set_axis(insured.policies.loc[booked.index, "ibge_code"])
+    others = insured.unmodelled.reindex(columns=["ibge_code", "premium"]).dropna()
+    return pd.concat([booked, others.set_index("ibge_code")["premium"]]) if len(others) else booked
 
 
 def holdings(

@@ -6,10 +6,23 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from rsloss.season.settled import expected_indemnities
+
 CAUSES = ["book", "data", "settings"]
 RESERVE_CAUSES = ["claims", *CAUSES]
 EXPERIENCE = ["closed_before", "closed_since", "still_open", "reported_since", "removed"]
 _CLAIM = ["policy_id", "claim_id", "place"]
+
+
+def sum_insured(money: pd.DataFrame) -> float:
+    """Of net results, which repeat it at each level."""
+    return float(money.groupby("ibge_code")["sum_insured"].first().sum())
+
+
+def loss_costs(money: pd.DataFrame) -> pd.DataFrame:
+    """Municipalities × levels, from net results."""
+    costs = money.assign(cost=expected_indemnities(money) / money["sum_insured"])
+    return costs.pivot(index="ibge_code", columns="coverage", values="cost").fillna(0)
 
 
 def forecast_steps(

@@ -19,7 +19,8 @@ from rsloss.app.stages.job import Job
 from rsloss.app.stages.season_basis import Basis
 from rsloss.app.study import Study
 from rsloss.notices import Notice
-from rsloss.season.settled import by_coverage, expected_indemnities
+from rsloss.season.movement import loss_costs, sum_insured
+from rsloss.season.settled import by_coverage
 from rsloss.sources import season_label
 from rsloss.sources.book.claim_history import DATES, tidy
 
@@ -212,13 +213,7 @@ def _from_outputs(job: Job, manifest: Mapping[str, Any]) -> Earlier | Notice | N
         currency=study.study.currency,
         settings=study.model_dump(mode="json", exclude_defaults=True),
         inputs=[(row["input"], row["sha256"]) for row in manifest["inputs"]],
-        runs=rows_of(figures.assign(run=1, as_of=as_of, sum_insured=_insured(money))),
+        runs=rows_of(figures.assign(run=1, as_of=as_of, sum_insured=sum_insured(money))),
     )
-    costs = money.assign(cost=expected_indemnities(money) / money["sum_insured"])
-    costs = costs.pivot(index="ibge_code", columns="coverage", values="cost").fillna(0)
     contract = Contract(study.contract.coverage, deductible=study.contract.deductible)
-    return Earlier(record, Basis(contract, costs))
-
-
-def _insured(money: pd.DataFrame) -> float:
-    return float(money.groupby("ibge_code")["sum_insured"].first().sum())
+    return Earlier(record, Basis(contract, loss_costs(money)))

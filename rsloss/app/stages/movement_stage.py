@@ -41,6 +41,7 @@ from rsloss.season.movement import (
     experience,
     forecast_steps,
     roll_forward,
+    sum_insured,
     with_expiry,
 )
 from rsloss.season.settled import by_coverage
@@ -83,7 +84,7 @@ def explain_movement(
     runs = run.assign(
         run=1,
         as_of=as_of and as_of.isoformat(),
-        sum_insured=settled.money.groupby("ibge_code")["sum_insured"].first().sum(),
+        sum_insured=sum_insured(settled.money),
         valued_on=reserved.valued_on and reserved.valued_on.isoformat(),
     )
     movement = rolled = compared = None

@@ -6,8 +6,6 @@ from functools import partial
 
 import pandas as pd
 
-from portfolio.settlement import booked_level
-from portfolio.settlement.levels import is_at
 from rsloss.app.stages.earlier_run import recall_ranges, remember_ranges
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.movement_stage import Moved
@@ -17,21 +15,13 @@ from rsloss.notices import Notice
 from rsloss.pricing import Premiums
 from rsloss.risk import cede_losses
 from rsloss.season import Reserved, WholeReserve
-from rsloss.season.ceded import cede_reserve, holdings
+from rsloss.season.ceded import cede_reserve, holdings, premium_by_place
 from rsloss.season.valuation import Valuation, value
 from rsloss.speech import tr
 
 
 def subject_premium(job: Job, insured: Insured, premiums: Premiums) -> pd.Series:
-    """The premium that the treaties rest on, by each policy's IBGE code.
-
-    Claims on unmodelled products are in the reserve, so the premium that they state counts too.
-    """
-    table = charging(job.study).subject(premiums)
-    booked = table.loc[:, is_at(table.columns, booked_level(table.columns))].iloc[:, 0]
-    booked = booked.set_axis(insured.policies.loc[booked.index, "ibge_code"])
-    others = insured.unmodelled.reindex(columns=["ibge_code", "premium"]).dropna()
-    return pd.concat([booked, others.set_index("ibge_code")["premium"]]) if len(others) else booked
+    return premium_by_place(charging(job.study).subject(premiums), insured)
 
 
 def value_crop(crop: str, reserved: Reserved, moved: Moved) -> Valuation:
