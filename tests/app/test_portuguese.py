@@ -9,7 +9,7 @@ import pytest
 from rsloss import InputError, run_study
 from rsloss.speech import spoken
 from tests.app.conftest import RATING, rsloss
-from tests.app.test_language import PACKAGE
+from tests.conftest import PROJECT
 
 ENGLISH = re.compile(
     r"\b(the|is|not|and|with|of|for|has|or|in|to|it|are|Error|Note|Usage|Options|default|Show)\b"
@@ -73,7 +73,7 @@ def test_the_flag_outranks_the_study_and_the_study_the_system(small, system, sta
 
 def test_no_error_is_worded_outside_the_catalogue():
     bare = []
-    for path in PACKAGE.rglob("*.py"):
+    for path in (PROJECT / "rsloss").rglob("*.py"):
         for call in ast.walk(ast.parse(path.read_bytes())):
             name = ast.unparse(call.func) if isinstance(call, ast.Call) else ""
             if name.endswith(("InputError", "DownloadError", ".refuse", ".stage", "say")):

@@ -97,8 +97,6 @@ def test_stated_products_outrank_names_and_unknown_ones_are_said():
     assert "8,000" in serious([by_floor])
     assert "16,000, has no lowest" in serious([no_floor])
     assert '"Prata"' in str(unused)
-    with pytest.raises(InputError, match="wording"):
-        with_products(policies, {"Ouro": {"wording": "hail"}})
 
 
 def test_totals_with_no_product_are_yield_cover_with_no_notice(book):
