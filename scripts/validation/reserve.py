@@ -134,13 +134,19 @@ def tables(found: pd.DataFrame) -> str:
         seen=found["book"].isin(SEEN) & found["pattern"].isin(list(PATTERNS)[:3]),
     )
     tenth = found[(found["moment"] == "a tenth closed") & (found["closed"] >= 50)]
+    half = found[found["moment"] == "half notified"]
     parts = [
-        _errors(found.groupby("moment", sort=False)),
-        _errors(found.groupby("pattern", sort=False)),
-        _errors(found.groupby(found["seen"].map({True: "Seen", False: "Unseen"}))),
-        _errors([("All", found)]),
+        _errors(
+            [
+                ("All", found),
+                *found.groupby("moment", sort=False),
+                ("Half notified, forecast under twice the cost", half[half["forecast"] < 2]),
+                *found.groupby("pattern", sort=False),
+                *found.groupby(found["seen"].map({True: "Seen", False: "Unseen"})),
+            ]
+        ),
         _ratios(tenth),
-        _ratios(found[(found["moment"] == "half notified") & found["book"].isin(SEEN)]),
+        _ratios(half[half["book"].isin(SEEN)]),
         _worst(found),
     ]
     return "\n\n".join(parts)
@@ -151,8 +157,8 @@ def _errors(groups: Iterable[tuple[object, pd.DataFrame]]) -> str:
         [
             {"Cases": f"{name} ({len(own)})".capitalize()}
             | {title: f"{(own[key] - 1).abs().mean():.0%}" for key, title in METHODS.items()}
-            | {"Median, ours": f"{own['error'].median():.0%}"}
-            | {"Median, released": f"{(own['released'] - 1).abs().median():.0%}"}
+            | {"Our median error": f"{own['error'].median():.0%}"}
+            | {"Our median ÷ final": f"{own['expected_ultimate'].median():.2f}"}
             | {"In P10–P90": f"{own['held'].mean():.0%}"}
             for name, own in groups
         ]

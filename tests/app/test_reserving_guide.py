@@ -50,7 +50,7 @@ def test_the_sums_by_hand_are_right():
     ("column", "keys"), [(-3, {"learn": False}), (-2, {}), (-1, {"valued_on": "2022-05-01"})]
 )
 def test_the_guide_s_files_give_its_table(column, keys, tmp_path, monkeypatch):
-    *files, study = re.findall(r"(?s)```\w+\n(.*?)```", page("reserving"))
+    *files, study = re.findall(r"(?s)```\w+\n(.*?)```", page("reserving"))[:4]
     for name, text in zip(("book", "claims", "shares"), files, strict=True):
         (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
     monkeypatch.chdir(tmp_path)
