@@ -11,11 +11,11 @@ def visit_list(
     claims: pd.DataFrame, work: pd.DataFrame, shares: Floats, names: pd.Series, sites: pd.DataFrame
 ) -> pd.DataFrame:
     """Rank the rows; in each municipality the bases take them in turn, and the last ones wait."""
-    rows = claims.sort_values(
-        ["expected_indemnity", "ibge_code", "policy_id"],
-        ascending=[False, True, True],
-        ignore_index=True,
-    )
+    # Texts sort slowly, so only the policy numbers that break a tie take part.
+    keys = claims[["expected_indemnity", "ibge_code"]].reset_index(drop=True)
+    keys["policy_id"] = claims["policy_id"].set_axis(keys.index).where(keys.duplicated(keep=False))
+    order = keys.sort_values(list(keys), ascending=[False, True, True]).index
+    rows = claims.take(order).reset_index(drop=True)
     place = work.index.get_indexer(rows["ibge_code"])
     hours = work["hours"].to_numpy()[place]
     length = rows["hours"].to_numpy() / hours

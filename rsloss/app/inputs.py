@@ -49,9 +49,12 @@ class Inputs:
     The crops of one study share a `shelf`, so that what is the same for all is read once.
     """
 
-    def __init__(self, study: Study, shelf: Shelf | None = None) -> None:
+    def __init__(
+        self, study: Study, shelf: Shelf | None = None, *, one_of_several: bool = False
+    ) -> None:
         self.study = study
         self.shelf = shelf or Shelf()
+        self._one_of_several = one_of_several
         self.notices: list[Notice] = []
         self.paths: dict[Given, str] = {}
         self.columns: dict[str, tuple[ColumnUse, ...]] = {}
@@ -354,7 +357,9 @@ class Inputs:
             reader = getattr(sources, _READERS.get(kind, f"read_{kind}"))
             call = partial(reader, paths, **options)
             # The register is the input that is new at every run.
-            read = self.shelf.read if kind == "claims_to_date" else self.shelf.read_or_recall
+            share = kind == "exposure" and self._one_of_several
+            recall = partial(self.shelf.read_or_recall, share=share)
+            read = self.shelf.read if kind == "claims_to_date" else recall
             self.shelf.readings[request] = read(paths, call)
         reading = self.shelf.readings[request]
         self.columns[kind] = reading.columns

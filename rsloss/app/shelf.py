@@ -27,6 +27,7 @@ class Shelf:
     readings: dict[str, Any] = field(default_factory=dict)
     hashes: dict[Given, str] = field(default_factory=dict)
     cache: StepCache = field(default_factory=StepCache)
+    parsed: dict[str, dict[str, Any]] = field(default_factory=dict)
     _stamps: dict[Given, object] = field(default_factory=dict)
     _in_use: set[Given] = field(default_factory=set)
 
@@ -49,14 +50,20 @@ class Shelf:
                 break
         raise _saved_meanwhile(next(iter(_changed(stamps)), files[0]))
 
-    def read_or_recall(self, files: Sequence[Given], reader: partial[T]) -> T:
-        """`read`, unless an earlier run made the same call on files of the same content."""
+    def read_or_recall(
+        self, files: Sequence[Given], reader: partial[T], *, share: bool = False
+    ) -> T:
+        """`read`, unless an earlier run made the same call on files of the same content.
+
+        With `share`, the reader gets what it has `parsed` of these files for another crop.
+        """
 
         def attempt() -> T:
             stamps = {file: _stamp(file) for file in _with_sidecars(files)}
 
             def read_as_hashed() -> T:
-                result = reader()
+                parsed = {"parsed": self.parsed.setdefault(repr(stamps), {})} if share else {}
+                result = reader(**parsed)
                 if changed := _changed(stamps):
                     raise _saved_meanwhile(changed[0])
                 return result

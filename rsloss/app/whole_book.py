@@ -37,7 +37,8 @@ def crop_jobs(job: Job) -> list[Job]:
     shelf, crops = job.inputs.shelf, job.study.crops
     if len(crops) == 1:
         return [job]
-    return [replace(job, inputs=Inputs(job.study.for_crop(c), shelf), crop=c) for c in crops]
+    inputs = {crop: Inputs(job.study.for_crop(crop), shelf, one_of_several=True) for crop in crops}
+    return [replace(job, inputs=own, crop=crop) for crop, own in inputs.items()]
 
 
 def run_crops(job: Job, jobs: Sequence[Job]) -> tuple[Findings, list[Findings]]:
@@ -47,6 +48,7 @@ def run_crops(job: Job, jobs: Sequence[Job]) -> tuple[Findings, list[Findings]]:
         return [step(own, found) for own, found in zip(jobs, crops, strict=True)]
 
     crops = [stage_order.opened(own) for own in jobs]
+    job.inputs.shelf.parsed.clear()
     refuse_shared_rows([own.inputs for own in jobs])
     whole = Findings(
         terms=replace(crops[0].terms, fit=None),

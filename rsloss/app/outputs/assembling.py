@@ -42,7 +42,9 @@ def _named(inputs: Inputs, table: pd.DataFrame) -> pd.DataFrame:
     """A table by municipality starts with its code and name."""
     if "ibge_code" not in table:
         return table
-    table = table.assign(municipality=table["ibge_code"].map(inputs.names).astype("str"))
+    places, codes = table["ibge_code"].factorize()
+    names = inputs.names.reindex(codes).astype("str").array
+    table = table.assign(municipality=names.take(places, allow_fill=True))
     first = ["ibge_code", "municipality"]
     return table[[*first, *table.columns.drop(first)]]
 

@@ -52,6 +52,8 @@ class Flattener:
             return ["array" if kind is np.ndarray else "scalar", len(self.arrays) - 1]
         if kind in _SEQUENCES.values():
             return [kind.__name__, *map(self, value)]
+        if kind is dict and {*map(type, value), *map(type, value.values())} == {str}:
+            return ["texts", value]
         if kind is dict:
             return ["dict", *map(self, value.items())]
         if kind is dt.date:

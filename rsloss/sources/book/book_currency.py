@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from rsloss.errors import InputError
 from rsloss.sources.book.book_words import currency_named
@@ -65,5 +64,6 @@ def _marked(table: Table, name: str, ours: str) -> set[str]:
         written = " ".join(map(str, texts))
         return {code for code, mark in _MARKS.items() if re.search(mark, written, re.IGNORECASE)}
 
-    own = named(table.headers[name], table.units.get(name, ""), *pd.unique(table.cells[name]))
+    words = re.sub(r" [\d.,\- ]+", " ", " " + " ".join(map(str, table.cells[name])))
+    own = named(table.headers[name], table.units.get(name, ""), words)
     return own or (set() if ours in (said := named(*table.remarks)) else said)

@@ -108,14 +108,33 @@ class Book:
 
 
 def book_tables(
-    paths: Paths, *, kind: str, crop: str | None, layout: Layout | None, keep: Sequence[str] = ()
+    paths: Paths,
+    *,
+    kind: str,
+    crop: str | None,
+    layout: Layout | None,
+    keep: Sequence[str] = (),
+    parsed: dict[str, Table | None] | None = None,
 ) -> list[Table]:
-    """The files' tables, with the rows of every crop."""
+    """The files' tables, with the rows of every crop. `parsed` is as for `read_ledger`."""
     sheets = read_sheets(paths, kind=kind, layout=layout)
     check_layout(sheets[0], OWN_LIST)
     # A month without credit is an empty reply.
     sheets = [s for s in sheets if s.counted_as != "record" or len(s.head) > 1] or sheets
-    return with_rows(list(recognised(sheets, lambda sheet: _table(sheet, crop, keep), OWN_LIST)))
+    known, places = {} if parsed is None else parsed, {id(s): n for n, s in enumerate(sheets)}
+
+    def of_sheet(sheet: Sheet) -> Table | None:
+        if header := find_header(sheet, sicor.SICOR):
+            return sicor.with_crops(read_keeping(sheet, header, keep), crop)
+        psr, key = find_header(sheet, PSR), repr((places[id(sheet)], layout, keep))
+        if key not in known:
+            known[key] = read_keeping(sheet, psr, keep) if psr else read_own_list(sheet, keep)
+        if (table := known[key]) is None:
+            return None
+        own = replace(table, notices=[*table.notices], settled_marks={*table.settled_marks})
+        return own if psr else with_plain_names(own, crop)
+
+    return with_rows(list(recognised(sheets, of_sheet, OWN_LIST)))
 
 
 def read_book(
@@ -126,9 +145,10 @@ def read_book(
     gazetteer: Gazetteer,
     layout: Layout | None,
     keep: Sequence[str] = (),
+    parsed: dict[str, Table | None] | None = None,
 ) -> Book:
     """The crop's rows in each file. Those without a policy number may not repeat another file's."""
-    every = book_tables(paths, kind=kind, crop=crop, layout=layout, keep=keep)
+    every = book_tables(paths, kind=kind, crop=crop, layout=layout, keep=keep, parsed=parsed)
     refuse_missing(every, keep)
     named = [with_named_crops(table) if "proposed" in table else table for table in every]
     tables = of_crop(named, crop)
@@ -161,15 +181,6 @@ def _note_other_crops(every: Sequence[Table], chosen: Sequence[Table], crop: str
                 values,
             )
         )
-
-
-def _table(sheet: Sheet, crop: str | None, keep: Sequence[str]) -> Table | None:
-    if header := find_header(sheet, sicor.SICOR):
-        return sicor.with_crops(read_keeping(sheet, header, keep), crop)
-    if header := find_header(sheet, PSR):
-        return read_keeping(sheet, header, keep)
-    table = read_own_list(sheet, keep)
-    return None if table is None else with_plain_names(table, crop)
 
 
 def _is_own_list(table: Table) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -100,11 +101,22 @@ def read_ledger(
     currency: str | None = None,
     layout: Layout | None = None,
     keep: Sequence[str] = (),
+    parsed: dict[str, Any] | None = None,
 ) -> Ledger:
-    """The book of `read_exposure`, with an account of every row of the files."""
+    """The book of `read_exposure`, with an account of every row of the files.
+
+    To read several crops of the same, unchanged files, give each call one dictionary as `parsed`.
+    The files' rows are then gone through once.
+    """
     gazetteer, keep = Gazetteer(places, state), [keep] if isinstance(keep, str) else keep
     book = read_book(
-        paths, kind="exposure", crop=crop, gazetteer=gazetteer, layout=layout, keep=keep
+        paths,
+        kind="exposure",
+        crop=crop,
+        gazetteer=gazetteer,
+        layout=layout,
+        keep=keep,
+        parsed=parsed,
     )
     if not partial:
         _refuse_partial(book.parts)
