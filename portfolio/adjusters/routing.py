@@ -14,6 +14,8 @@ from portfolio.contracts import Floats
 from portfolio.jit import compiler
 
 compiled = compiler()
+inlined = compiler(inline=True)
+"""A call that takes the `Work` costs more in counting references to its arrays than it does."""
 Integers = NDArray[np.int64]
 
 DRIVE_WEIGHT = 12.0
@@ -59,7 +61,7 @@ class Routes(NamedTuple):
     used: Floats
 
 
-@compiled
+@inlined
 def _between(places: Floats, one: int, other: int) -> float:
     total = 0.0
     for axis in range(3):
@@ -67,7 +69,7 @@ def _between(places: Floats, one: int, other: int) -> float:
     return total**0.5
 
 
-@compiled
+@inlined
 def _slot(work: Work, claim: int, base: int, last: int, clock: float) -> tuple[float, float, float]:
     """When a visit could start, the drive to it, and the driving that it adds to a trip.
 

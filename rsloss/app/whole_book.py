@@ -191,7 +191,9 @@ def _sent_on(
             premiums[crop] = subject_premium(own, found.insured, found.premiums)
         if found.workload:
             work.append((own, found.workload, found.reserved))
-        valued.append(replace(found, valuation=valuation))
+        # The expected notices are a row for each policy, and the plan's visits take their place.
+        planned_for = found.workload and replace(found.workload, expected={})
+        valued.append(replace(found, valuation=valuation, workload=planned_for))
     if whole.whole_reserve:
         whole = replace(whole, valuation=value_book(job, whole.whole_reserve, moved, premiums))
     return replace(whole, planned=plan_teams(job, work)), valued

@@ -103,8 +103,8 @@ def figure_rows(
         "status": statuses(rows),
     }
     table = figures_of(policies[kept], crop, amounts).policies
-    table.loc[~is_settled[kept], ["policies", "sum_insured", "premium", "expected_indemnity"]] = 0
-    return table
+    counted = ["policies", "sum_insured", "premium", "expected_indemnity"]
+    return table.assign(**{name: table[name].where(is_settled[kept], 0) for name in counted})
 
 
 def by_policy(policies: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:

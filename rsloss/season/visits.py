@@ -77,6 +77,7 @@ def workload(
         own = own.dropna().reindex(policies.index[policies["wording"] != NO_VISIT]).dropna()
         rows = book_with_losses(policies.loc[own.index].join(own), central.head(0))
         rows = with_claims(rows.astype({"ibge_code": "int64"}), assumptions)
+        rows = rows.drop(columns=["policies", "area_ha", "loss_cost", "is_one_farm"])
         expected[scenario] = rows[rows["claims"] > 0].assign(crop=crop)
     if settled.simulation is None:
         notices.append(Notice("The losses have no range, so adjusters are planned for P50 alone."))

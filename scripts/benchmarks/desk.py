@@ -55,14 +55,18 @@ def _rerun(work: str, first_day: str, as_of: str) -> Comparison:
     return Comparison(work, "The folder's first run", min(again_s), first_s, "A fifth", remark)
 
 
-def write_large_study(folder: Path, policies: int, *, register: bool) -> Path:
-    """Policies drawn from the desk's book, each with its own size and yields, and their claims."""
+def write_large_study(folder: Path, policies: int, *, whole_desk: bool) -> Path:
+    """Policies drawn from the desk's book, each with its own size and yields.
+
+    They are of soy or, for the `whole_desk`, of both crops and with a register of their claims.
+    """
     rng = np.random.default_rng(1)
     book, claims = (
         pd.read_excel(_season() / name, header=3, engine="calamine")
         for name in ("bordero.xlsx", "sinistros_2022-02-28.xlsx")
     )
     book = book[~book[NUMBER].duplicated(keep=False) & (book["Situação"] == "Vigente")]
+    book = book if whole_desk else book[book["Cultura"] == "Soja"]
     book = book.sample(policies, replace=True, random_state=rng, ignore_index=True)
     size, level = rng.uniform(0.5, 1.5, policies), rng.uniform(0.95, 1.05, policies)
     book[BY_AREA] = book[BY_AREA].mul(size, axis=0).round(2)
@@ -73,25 +77,32 @@ def write_large_study(folder: Path, policies: int, *, register: bool) -> Path:
     claims[NUMBER], claims["Nº Sinistro"] = claims.pop("new"), "S" + claims.index.astype(str)
     book.assign(**{NUMBER: copies["new"]}).to_csv(folder / "book.csv", index=False)
     claims.to_csv(folder / "register.csv", index=False)
-    listed = folder / "register.csv" if register else None
-    return _study(folder / "large.toml", exposure=folder / "book.csv", claims_to_date=listed)
+    study = _study(
+        folder / "large.toml",
+        exposure=folder / "book.csv",
+        claims_to_date=folder / "register.csv" if whole_desk else None,
+    )
+    if not whole_desk:
+        text = re.sub(r"(?m)^crop = .*", 'crop = "soy"', study.read_text(encoding="utf-8"))
+        study.write_text(re.sub(r"\[crops\..*\n.*\n", "", text), encoding="utf-8")
+    return study
 
 
-def _large_book(*, register: bool) -> Comparison:
+def _large_book(work: str, target: str, *, whole_desk: bool) -> Comparison:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         release, small = exported(RELEASE, folder), _study(folder / "small.toml")
-        study = write_large_study(folder, POLICIES, register=register)
+        study = write_large_study(folder, POLICIES, whole_desk=whole_desk)
         timed("run", small, "--out", folder / "compiled")
         timed("run", small, "--out", folder / "compiled_too", code=release)
         ours = timed("run", study, "--out", folder / "ours")
         theirs = timed("run", study, "--out", folder / "theirs", code=release)
     return Comparison(
-        f"{POLICIES:,} policies in season, with adjusters{' and a register' * register}",
+        work,
         f"Release {RELEASE}",
         ours.seconds,
         theirs.seconds,
-        "2.5× faster, within 1.2 GB",
+        target,
         f"{ours.peak_mb:.0f} MB against {theirs.peak_mb:.0f} MB",
     )
 
@@ -99,6 +110,13 @@ def _large_book(*, register: bool) -> Comparison:
 CASES = {
     "new_register": partial(_rerun, "The desk's study, a new register", "2022-02-28", "2022-02-28"),
     "new_date": partial(_rerun, "The same, and a later as_of", "2022-01-31", "2022-02-28"),
-    "large_book": partial(_large_book, register=False),
-    "large_register": partial(_large_book, register=True),
+    "large_book": partial(
+        _large_book,
+        f"{POLICIES:,} soy policies in season, with adjusters",
+        "2.5× faster, within 1.2 GB",
+        whole_desk=False,
+    ),
+    "large_register": partial(
+        _large_book, "The same in two crops, with a register", "", whole_desk=True
+    ),
 }

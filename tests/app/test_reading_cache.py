@@ -95,3 +95,17 @@ def test_the_log_adds_each_run_and_counts_an_inner_stage_once(tmp_path, monkeypa
     assert dt.datetime.fromisoformat(title.removesuffix("  rsloss run")).tzinfo
     assert outer.split() == ["3.00", "s", "Outer"] and "rsloss backtest" in second
     assert float(whole.split()[0]) - float(between.split()[0]) == pytest.approx(3, abs=0.02)
+
+
+def test_crops_that_share_one_parsing_of_the_book_get_what_each_would_alone(tmp_path):
+    path, parsed = tmp_path / "book.csv", {}
+    path.write_text(
+        "policy_id,ibge_code,crop,sum_insured\n1,4127700,soy,100\n2,4127700,wheat,70\n"
+        "3,4104808,soy,30\nEnd of the report.\n"
+    )
+    for crop, total in (("soy", 130), ("wheat", 70), ("soy", 130)):
+        shared = sources.read_ledger(path, crop=crop, parsed=parsed)
+        alone = sources.read_ledger(path, crop=crop)
+        pd.testing.assert_frame_equal(shared.table, alone.table)
+        assert (shared.table["sum_insured"].sum(), shared.notices) == (total, alone.notices)
+    assert len(parsed) == 1

@@ -1,11 +1,10 @@
 """What every stage is given: the study, its inputs, and the means to work."""
 
-import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal
 
 from rich.progress import Progress
 
@@ -16,9 +15,7 @@ from rsloss.app.stage_times import StageTimes
 from rsloss.app.study import Study
 from rsloss.app.workers import Workers
 from rsloss.errors import InputError
-from rsloss.speech import thread_pool, tr
-
-T = TypeVar("T")
+from rsloss.speech import tr
 
 
 @dataclass(frozen=True)
@@ -79,8 +76,3 @@ class Job:
         for done, result in enumerate(self.workers.map(function, tasks)):
             self.progress.update(bar, total=len(tasks), completed=done)
             yield result
-
-    def side_by_side(self, works: Sequence[Callable[[], T]]) -> list[T]:
-        """Work that is not worth sending to a cluster, on as many threads as the run may use."""
-        with thread_pool(self.workers.width) as threads:
-            return list(threads.map(operator.call, works))
