@@ -24,6 +24,7 @@ RANGE = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 RETURN_PERIODS = (2, 3, 5, 10, 15, 20, 25, 30, 50, 75, 100, 200, 250, 500, 1000, 5000, 10000)
 SAME_LOSS = 1e-6
 """Losses this close, relatively, are equal: simulated payments are rounded to float32."""
+_AT_ONCE = 131_072
 
 
 @dataclass(frozen=True)
@@ -87,13 +88,24 @@ def _at_return_periods(by_rank: Callable[[Any], Any], n: int, return_periods: Ar
     return np.where((periods >= 1) & (periods <= n), values, np.nan)
 
 
-def standard_error(values: Floats, *, stratified: bool) -> float:
-    """Of the mean over seasons. Stratified ones must come in the order of their strata.
+def standard_error(
+    values: Floats, *, stratified: bool, of: Callable[[Floats], ArrayLike] = np.asarray
+) -> float:
+    """Of the mean over seasons, or of that `of` a function. Stratified ones must come in order.
 
     Neighbouring strata are all but alike, so the steps between them show what chance is left.
     """
-    variance = np.mean(np.diff(values) ** 2) / 2 if stratified else values.var(ddof=1)
-    return float(np.sqrt(variance / len(values)))
+    n, starts = len(values), range(0, len(values), _AT_ONCE)
+
+    def part(start: int, overlap: int = 0) -> Floats:
+        return np.asarray(of(values[start : start + _AT_ONCE + overlap]), dtype=float)
+
+    if stratified:
+        squares = sum((np.diff(part(start, 1)) ** 2).sum() for start in starts) / 2
+    else:
+        mean = sum(part(start).sum() for start in starts) / n
+        squares = sum(((part(start) - mean) ** 2).sum() for start in starts)
+    return float(np.sqrt(squares / (n - 1) / n))
 
 
 def tvar_precision(losses: Floats, *, stratified: bool) -> float:
@@ -116,32 +128,29 @@ def risk_measures(
     `summed_sd` is the sum of the municipalities' own standard deviations. A standard error is that
     of the mean of the measure's influence function. `order` lists stratified seasons by stratum.
     """
-    ranked, x = Ranked.of(losses), in_order(losses, order)
-    mean, sd = x.mean(), x.std(ddof=1)
-    error = partial(standard_error, stratified=order is not None)
+    x = in_order(losses, order)
+    mean, sd, ranked = x.mean(), x.std(ddof=1), Ranked.of(losses)
+    error = partial(standard_error, x, stratified=order is not None)
 
     def quantile(exceedance: float, *, less_mean: bool = False) -> tuple[float, float]:
         value = float(ranked.loss_at(1 / exceedance))
-        beyond = x >= ranked.losses[int(np.ceil(len(x) * exceedance)) - 1]
-        influence = beyond * ranked.sparsity(exceedance)
-        if less_mean:
-            value, influence = value - mean, np.subtract(influence, x, out=influence)
-        return value, error(influence)
+        least = ranked.losses[int(np.ceil(len(x) * exceedance)) - 1]
+        slope = ranked.sparsity(exceedance)
+        return value - less_mean * mean, error(of=lambda v: (v >= least) * slope - less_mean * v)
 
-    def on_sd() -> Floats:
-        return (x - mean) ** 2 / (2 * sd or np.inf)
+    def on_sd(v: Floats) -> Floats:
+        return (v - mean) ** 2 / (2 * sd or np.inf)
 
     def ruin() -> tuple[float, float]:
-        ruined = x > mean + Z * sd
-        chance = ruined.mean() if sd > 0 else 0.0
-        sparsity = ranked.sparsity(chance) if chance > 0 else 0
-        return chance, error(ruined - (on_sd() * Z + x) / (sparsity or np.inf))
+        threshold = mean + Z * sd
+        chance = np.mean(x > threshold) if sd > 0 else 0.0
+        slope = (ranked.sparsity(chance) if chance > 0 else 0) or np.inf
+        return float(chance), error(of=lambda v: (v > threshold) - (v + Z * on_sd(v)) / slope)
 
-    var, sd_error = float(ranked.loss_at(100)), error(on_sd())
+    var, sd_error = float(ranked.loss_at(100)), error(of=on_sd)
     variance_share = 1 / summed_sd**2 if summed_sd > 0 else np.nan
-    # Each is worked out in turn, so that a long run holds few arrays at a time.
     rules: dict[str, Callable[[], tuple[float, float]]] = {
-        "expected_loss": lambda: (mean, error(x)),
+        "expected_loss": lambda: (mean, error()),
         "sd": lambda: (sd, sd_error),
         "loading_196": lambda: (Z * sd, Z * sd_error),
         "ruin_probability_196": ruin,
@@ -151,7 +160,10 @@ def risk_measures(
             2 * sd * sd_error * variance_share,
         ),
         "var_99": partial(quantile, 0.01),
-        "tvar_99": lambda: (float(ranked.tvar_at(100)), 100 * error(np.maximum(x - var, 0))),
+        "tvar_99": lambda: (
+            float(ranked.tvar_at(100)),
+            100 * error(of=lambda v: (v - var).clip(0)),
+        ),
         **{name: partial(quantile, 1 - chance) for name, chance in RANGE.items()},
     }
     measures = {name: rules[name]() for name in only or rules}

@@ -39,9 +39,12 @@ def price_layers(
 
 def price_error(paid: Floats, pricing: TechnicalPricing, order: Order) -> float:
     """The standard error of a layer's technical price, which is linear in its mean and TVaR."""
-    paid = in_order(paid, order)
-    in_tail = 100 * np.maximum(paid - Ranked.of(paid).loss_at(100), 0)
-    return standard_error(pricing.premium(paid, in_tail), stratified=order is not None)
+    var = float(Ranked.of(paid).loss_at(100))
+    return standard_error(
+        in_order(paid, order),
+        stratified=order is not None,
+        of=lambda v: pricing.premium(v, 100 * (v - var).clip(0)),
+    )
 
 
 def stop_loss_costs(layers: pd.DataFrame) -> pd.Series:
