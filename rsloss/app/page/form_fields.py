@@ -196,6 +196,13 @@ def settings(t: Language) -> Form:
             ContractSection().farm_spread,
         ),
         Field(
+            "contract.coverage",
+            t("Coverage levels to compare (%)"),
+            "percents",
+            t("Policies are also settled on their own terms. Fewer levels run sooner."),
+            ContractSection().coverage,
+        ),
+        Field(
             "simulation.seasons",
             t("Seasons to simulate"),
             hint=t("Fewer run sooner, and give a rougher tail."),

@@ -8,7 +8,7 @@ import datetime as dt
 import json
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any, Literal
 
@@ -19,6 +19,7 @@ from werkzeug.datastructures import MultiDict
 from rsloss.app.language import Language
 from rsloss.app.page.study_edits import put, value_at, with_comments
 from rsloss.app.page.valuations import fingerprint
+from rsloss.app.study.setting_types import as_list
 from rsloss.errors import InputError
 from rsloss.sources import season_label
 from rsloss.speech import SWAP_MARKS
@@ -31,6 +32,7 @@ Kind = Literal[
     "season",
     "day",
     "dates",
+    "percents",
     "list",
     "places",
     "choice",
@@ -40,7 +42,7 @@ Entered = dict[str, Any]
 """Each field's text by its key, and for `Rows` a list of the same."""
 WAS = "was"
 """A row's place in the study, which keeps its comments and any keys that have no field."""
-_LISTS = ("dates", "list", "places", "several")
+_LISTS = ("dates", "percents", "list", "places", "several")
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,8 @@ def text_of(t: Language, each: Field, value: Any, *, amounts: bool = False) -> s
     if value is None:
         return ""
     if each.kind in _LISTS:
-        return "; ".join(map(_item_text, value if isinstance(value, list | tuple) else [value]))
+        item = replace(each, kind="percent" if each.kind == "percents" else "choice")
+        return "; ".join(text_of(t, item, one) for one in as_list(value))
     if each.kind == "choice" or not isinstance(value, int | float):
         return _item_text(value)
     if each.kind == "season":
@@ -154,6 +157,8 @@ def value_of(t: Language, each: Field, text: str, *, amounts: bool = False) -> A
         return next((value for value, _ in each.choices if str(value) == text), text)
     if each.kind in _LISTS:
         items = [item for part in text.split(";") if (item := part.strip())]
+        if each.kind == "percents":
+            return [value_of(t, replace(each, kind="percent"), item) for item in items] or None
         if each.kind == "dates":
             return [_date(t, item) for item in items] or None
         # The study takes a path here too, and a request may not name one.

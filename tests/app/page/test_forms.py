@@ -166,6 +166,13 @@ def test_the_reserve_s_settings_are_written_with_their_types():
     assert submitted("settings", {}, code="pt", text=text) == (text, {})
 
 
+def test_lists_of_levels_and_holidays_are_written_item_by_item():
+    text, _ = submitted("settings", {"contract.coverage": "62,5; 70%"}, code="pt")
+    text, faults = submitted("adjusters", {"adjusters.holidays": "01/03/2022"}, text=text)
+    assert faults == {} and tomllib.loads(text)["contract"]["coverage"] == [0.625, 0.7]
+    assert tomllib.loads(text)["adjusters"]["holidays"] == [dt.date(2022, 3, 1)]
+
+
 def test_a_fault_stands_beside_its_field_in_the_command_s_words():
     _, faults = submitted("reinsurance", {"reinsurance[1].share": "160"})
     assert faults == {"reinsurance[1].share": "reinsurance[1].share = 1.6: it should be 1 or less."}

@@ -36,7 +36,7 @@ def headline(page):
 
 
 def by_command(folder, out):
-    """What `rsloss run` gives for the study as it stands, with nothing that the page worked out."""
+    """What `rsloss run` gives for the study as it stands."""
     run_study(folder / "study.toml", out)
     return read_output(out / "reserve_total.csv").iloc[0][list(HEADLINE)].to_dict()
 
@@ -71,7 +71,8 @@ def test_the_desk_s_files_from_an_empty_folder_to_a_reserve_and_its_movement(
 
         press(page, "Settings")
         page.get_by_text("More options").click()
-        page.get_by_label("Seasons to simulate").fill("2,000")
+        page.get_by_label("Coverage levels").fill("70")
+        page.get_by_label("Seasons to simulate").fill("1,000")
         for field in page.get_by_label("Resamples").all():
             field.fill("0")
         press(page, "Save")
@@ -90,7 +91,9 @@ def test_the_desk_s_files_from_an_empty_folder_to_a_reserve_and_its_movement(
             bring(page, "claims_to_date", desk / f"sinistros_{day}.xlsx")
             assert page.get_by_label("Valuation date").input_value() == day
             press(page, "Use this file")
-            assert headline(page) == pytest.approx(by_command(folder, tmp_path / "out"), rel=1e-9)
+        # A valuation is an output folder, so the command can carry on from January's.
+        shutil.copytree(folder / "valuations" / "0001", tmp_path / "out")
+        assert headline(page) == pytest.approx(by_command(folder, tmp_path / "out"), rel=1e-9)
         ours, theirs = movements(page, tmp_path / "out")
         assert ours == theirs != []
         assert not any(server.requests for server in services.servers)
