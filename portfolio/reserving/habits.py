@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from portfolio.contracts import Floats
 from portfolio.reserving.evidence import Evidence, limits, ratio
 from portfolio.reserving.priors import Priors
 from portfolio.settlement import Book
 
 _FEW = 5
+_LEAST_SPREAD = 0.2
+"""Of sites' shares of notices, on the probit scale."""
 
 
 class Habits(NamedTuple):
@@ -40,6 +43,19 @@ def habits_of(book: Book, standing: pd.DataFrame, evidence: Evidence, priors: Pr
     single = own[(own["count"] <= 1) & (own["limit"] > 0)]
     signs = (*_by_date(single, evidence), *_by_place(evidence, priors))
     return Habits(_standard(single[(single["assessed"] > 0) & (single["open"] > 0)]), signs)
+
+
+def notify_alike(claims: Floats, policies: Floats) -> bool:
+    """Whether many sites' shares of notices surely differ far less than their harvests would.
+
+    The model can explain that only by a loss on every farm, which other causes would mimic.
+    """
+    share, sites = float(ratio(claims.sum(), policies.sum())), np.count_nonzero(policies)
+    if not 0.05 < share < 1 or sites < _FEW:  # Rare notices are too few to tell by.
+        return False
+    scatter = ratio((claims - share * policies) ** 2, policies).sum() / (share * (1 - share))
+    most = (scatter - sites + 1 + 2 * np.sqrt(2 * sites)) / policies.sum() * share * (1 - share)
+    return bool(most * 2 * np.pi * np.exp(ndtri(share) ** 2) < _LEAST_SPREAD**2)
 
 
 def _standard(cases: pd.DataFrame) -> float:

@@ -16,7 +16,7 @@ from scipy.special import logsumexp, softmax
 from portfolio.contracts import Floats
 from portfolio.reserving import posterior
 from portfolio.reserving.evidence import HEARD, Evidence, Group, ratio, read
-from portfolio.reserving.habits import Habits, earliness
+from portfolio.reserving.habits import Habits, earliness, notify_alike
 from portfolio.reserving.posterior import SCORES, STEP, Fit, Model
 from portfolio.reserving.priors import Priors
 
@@ -139,7 +139,8 @@ class Learner:
                 cases.append(_Case(share_in, order, found))
         # How sites differ tells of the share only through the model's shape, so it is discounted.
         table, others = np.reshape(logs, (len(shares_in), -1)), len(self.regions) - 1
-        trust = 1 / (1 + others / priors.sites_worth)
+        is_alike = notify_alike(self.evidence.notified, groups["all"].count)
+        trust = 1 / (1 + others / (1 if is_alike else priors.sites_worth))
         of_shares = softmax(np.log(chances) + trust * logsumexp(table, axis=1))
         return cases, (of_shares[:, None] * softmax(table, axis=1)).ravel()
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from portfolio.contracts import Floats
+from portfolio.settlement.wordings import Measure, measured_by
 from portfolio.tasks import MapTasks
 from rsloss.clock import today
 from rsloss.errors import InputError
@@ -25,8 +26,6 @@ from rsloss.speech import tr
 
 if TYPE_CHECKING:
     from rsloss.season.settled import Settled
-
-_BY_FARM = ["yield", "band", "revenue"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,11 +103,12 @@ def reserve(
     matched = match_claims(register, insured, whole_book=whole_book, scope=scope)
 
     forecast = settled.expected.reindex(policies.index)
-    by_farm = forecast.notna() & policies["wording"].isin(_BY_FARM) & (policies["sum_insured"] > 0)
+    by_farm = policies["wording"].isin(measured_by(Measure.FARM_YIELD, Measure.FARM_REVENUE))
+    by_farm &= forecast.notna() & (policies["sum_insured"] > 0)
     standing = Standing.of(matched, policies, by_farm, day)
     until = calendar.notices_until(policies, notices_until)
     # With no register, nobody can be said to be silent. Area-yield cover pays with no notice.
-    needs_notice = (policies["wording"] != "area_yield") & registered
+    needs_notice = ~policies["wording"].isin(measured_by(Measure.MUNICIPAL_YIELD)) & registered
     days_left = ((until - day) / DAY + 1).clip(lower=0)
     is_unexpired = calendar.is_unexpired(policies, day)
     waiting = days_left[by_farm & ~is_unexpired & (days_left > 0)]

@@ -271,3 +271,13 @@ def test_any_register_ties_and_ends_at_the_facts(seed):
     assert found.policy_reserves["notice_chance"].between(0, 1).all()
     final = reserved(book, claims.assign(closed=True, outstanding=0.0), JUNE).reserve_total.iloc[0]
     assert final[["expected_ultimate", "p10", "p90"]].tolist() == pytest.approx([final["paid"]] * 3)
+
+
+def test_municipalities_that_notify_alike_are_not_taken_for_a_total_loss():
+    codes, usual = 4100000 + 10 * np.arange(40), 3000.0
+    book = policies(4000, np.tile(codes, 100), season=2022)
+    outlook = Outlook.certain(pd.Series(0.85 * usual, codes), pd.Series(usual, codes))
+    costs = costs_of(crop_losses(outlook, CONTRACT), CONTRACT)
+    book = settle(open_book(read_ledger(book, crop="soy")), CONTRACT, costs, outlook)
+    found = reserved(book, register(1200, 3e4), dt.date(2022, 3, 15))
+    assert found.reserve["notices_to_come"].sum() < 1200
