@@ -137,7 +137,7 @@ def _forecast(t: Language, policy: pd.Series) -> Iterator[Step]:
             t("The forecast alone"),
             t(
                 "Farms differ, and forecasts err. Allowing for both, it has a chance of "
-                "{claim_probability:.0%} of a payment, and is expected to pay "
+                "{claim_probability:.1%} of a payment, and is expected to pay "
                 "{expected_indemnity:money}.",
                 **policy,
             ),
@@ -165,7 +165,7 @@ def _claims(t: Language, policy: pd.Series) -> str:
         case "silent":
             return t(
                 "It has no harvest claim so far. Going by the other policies' claims, it has a "
-                "chance of {notice_chance:.0%} of making one, which adds {unreported:money}.",
+                "chance of {notice_chance:.1%} of making one, which adds {unreported:money}.",
                 **policy,
             )
         case "lapsed":
