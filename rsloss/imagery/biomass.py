@@ -25,25 +25,30 @@ def integrate_pixels(
     count = ndvi.shape[1]
     biomass, pattern = np.empty(count, np.float32), np.zeros(count, np.int64)
     no_delay = np.zeros(_BLOCK, np.int16)
-    # Blocks of pixels move through the dates together, so the inner loop is vectorised.
+    # Blocks of pixels move through the dates together. The inner loops are vectorised only while
+    # each is short and has no branch, so a cloudy pixel gets a day that is before all others.
     for first in range(0, count, _BLOCK):
         part, size = slice(first, first + _BLOCK), min(_BLOCK, count - first)
-        total, day, value = np.zeros(size), np.full(size, _NEVER), np.full(size, np.nan)
-        bits = pattern[part]
+        total, day, value = np.zeros(size), np.full(size, _NEVER), np.zeros(size)
+        bits, own_day = pattern[part], np.empty(size)
         for t in range(len(days)):
             values, verdicts, first_day = ndvi[t][part], verdict[t][part], days[t]
             delays = delay[t][part] if len(delay) else no_delay
             for p in range(size):
                 bits[p] |= np.int64(verdicts[p] & CLEAR) << t
             for p in range(size):
-                own_day, own_value = first_day + delays[p], np.float64(values[p])
-                # Composites can overlap, and then two may hold the same observation.
-                counts = ((verdicts[p] & CLEAR) > 0) & (own_day > day[p])
-                piece = _between(day[p], value[p], own_day, own_value, length)
-                total[p] += piece if counts else 0.0
-                day[p], value[p] = own_day if counts else day[p], own_value if counts else value[p]
+                own_day[p] = first_day + delays[p] + 2 * _NEVER * (1 - (verdicts[p] & CLEAR))
+            # Composites can overlap, and then two may hold the same observation.
+            for p in range(size):
+                piece = _between(day[p], value[p], own_day[p], np.float64(values[p]), length)
+                total[p] += piece if own_day[p] > day[p] else 0.0
+            for p in range(size):
+                counts = np.float64(own_day[p] > day[p])
+                value[p] += counts * (values[p] - value[p])
+                day[p] += counts * (own_day[p] - day[p])
         for p in range(size):
-            biomass[first + p] = (total[p] + _after(day[p], value[p], length)) / UNIT
+            last = value[p] if day[p] > _NEVER else np.nan
+            biomass[first + p] = (total[p] + _after(day[p], last, length)) / UNIT
     return biomass, pattern
 
 

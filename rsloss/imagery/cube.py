@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -36,6 +36,10 @@ class Cube:
     ndvi: np.ndarray
     verdict: np.ndarray
     delay: np.ndarray
+    extremes: dict[Period, tuple[np.ndarray, np.ndarray]] = field(
+        default_factory=dict, compare=False
+    )
+    """Those that `thresholds.extremes` has found."""
 
     def between(self, first: date, last: date) -> "Cube":
         part = slice(sum(day < first for day in self.dates), sum(day <= last for day in self.dates))

@@ -14,7 +14,7 @@ from rsloss.imagery.calendar import Period, days_since
 from rsloss.imagery.clouds import CLEAR, UNIT
 from rsloss.imagery.compiling import kernel
 from rsloss.imagery.cube import Cube
-from rsloss.imagery.thresholds import SOY, UNKNOWN, Thresholds, clear_extremes
+from rsloss.imagery.thresholds import SOY, UNKNOWN, Thresholds, extremes
 from rsloss.imagery.zonal import Cover
 
 # Bits that join a pixel's class: sowing or the peak went unseen; it may be soy that was missed;
@@ -72,9 +72,7 @@ def gap_bits(
     unsettled = (gap | sowing.short) & (classes != SOY)
     if not unsettled.any():
         return bits
-    (low, _), (_, high), (after, _) = (
-        clear_extremes(part.ndvi, part.verdict) for part in (cube.between(*s) for s in stages)
-    )
+    (low, _), (_, high), (after, _) = (extremes(cube, stage) for stage in stages)
     bare, strong, weak = (
         round(ndvi * UNIT) for ndvi in (rule.bare_ndvi, rule.peak_ndvi, rule.weak_peak_ndvi)
     )

@@ -71,7 +71,7 @@ class Thresholds:
 
     def classify(self, cube: Cube, season: int) -> np.ndarray:
         """The class of each pixel; UNKNOWN where sowing or the peak was never seen."""
-        sowing, peak, harvest = (_extremes(cube, stage) for stage in self.stages(season))
+        sowing, peak, harvest = (extremes(cube, stage) for stage in self.stages(season))
         low = np.minimum(np.minimum(sowing[0], peak[0]), harvest[0])
         high = np.maximum(np.maximum(sowing[1], peak[1]), harvest[1])
         bare, rise = round(self.bare_ndvi * UNIT), round(self.rise_ndvi * UNIT)
@@ -88,9 +88,11 @@ class Thresholds:
         return [season_window(season, days) for days in (self.sowing, self.peak, self.harvest)]
 
 
-def _extremes(cube: Cube, period: Period) -> tuple[np.ndarray, np.ndarray]:
-    part = cube.between(*period)
-    return clear_extremes(part.ndvi, part.verdict)
+def extremes(cube: Cube, period: Period) -> tuple[np.ndarray, np.ndarray]:
+    if period not in cube.extremes:
+        part = cube.between(*period)
+        cube.extremes[period] = clear_extremes(part.ndvi, part.verdict)
+    return cube.extremes[period]
 
 
 @kernel
