@@ -1,14 +1,19 @@
 """Studies that forecast from weather, alone or beside imagery. The small ones are simulated."""
 
 from datetime import date
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from rsloss.app import pipeline
 from rsloss.app.headline import season_totals
 from rsloss.app.pipeline import backtest_study, run_study
+from rsloss.app.reuse.step_cache import StepCache
+from rsloss.app.stages import forecast_stage
 from rsloss.errors import InputError
+from rsloss.losses import weather_fits
 from tests.app.conftest import NDVI, csv_files
 from tests.losses.simulated_climate import as_days, simulate_climate
 
@@ -70,14 +75,48 @@ def test_nothing_after_as_of_moves_either_signal(study, tmp_path):
     assert "What each signal says" in (before.folder / "report.html").read_text("utf-8")
 
 
-def test_the_skill_is_kept_through_a_new_month_but_not_a_revised_record(study, tmp_path):
+def test_the_skill_is_kept_through_a_new_month_but_not_a_revised_record(
+    study, tmp_path, monkeypatch
+):
     path, kept = study(LOSSES, inputs=WEATHER), []
+    replays = Mock(wraps=forecast_stage.backtest_signal)
+    monkeypatch.setattr(forecast_stage, "backtest_signal", replays)
     for day, rain_mm in ((date(2022, 2, 10), 200), (date(2022, 3, 10), 200), (None, 0)):
         change(tmp_path / "weather.csv", "date == '2020-01-01'", rain_mm=rain_mm)
         results = run_study(path, tmp_path / "out", as_of=day)
-        kept.append((len(list(results.folder.rglob("*.step"))), results["forecast_skill"].to_csv()))
-    assert [entries for entries, _ in kept] == [1, 1, 2]
+        kept.append((replays.call_count, results["forecast_skill"].to_csv()))
+    assert [count for count, _ in kept] == [1, 1, 2]
     assert kept[0][1] == kept[1][1] != kept[2][1]
+
+
+def test_a_rerun_fits_no_earlier_season_again_and_equals_a_run_with_no_cache(
+    study, tmp_path, monkeypatch
+):
+    path = study(LOSSES, inputs=f'{WEATHER}\nclaims_to_date = "register.csv"')
+    fits = Mock(wraps=weather_fits.weather_regression)
+    monkeypatch.setattr(weather_fits, "weather_regression", fits)
+
+    def run(paid, day):
+        register = f"ibge_code,paid,outstanding\n9900010,{paid},1000\n"
+        (tmp_path / "register.csv").write_text(register)
+        fits.reset_mock()
+        return run_study(path, tmp_path / "out", as_of=date(2022, 2, day)), fits.call_count
+
+    first_fits = run(5000, 10)[1]
+    results, later_fits = run(9000, 17)
+    assert results["reserve_total"]["paid"].item() == 9000
+    assert later_fits < weather_fits.HELD_OUT_SEASONS < first_fits
+    # A revised month of an earlier season must reach the fits that were kept.
+    change(tmp_path / "weather.csv", "date == '2015-01-01'", rain_mm=1)
+    revised = run(9000, 17)[0]
+    monkeypatch.setattr(pipeline, "StepCache", lambda *_: StepCache())
+    bare = csv_files(run_study(path, tmp_path / "bare", as_of=date(2022, 2, 17)).folder)
+    assert {name for name, text in bare.items() if text != csv_files(revised.folder)[name]} <= {
+        "season_runs.csv",
+        "valuations.csv",
+    }
+    assert not revised["yield_forecast"].equals(results["yield_forecast"])
+    assert (revised.folder / "stage_times.log").read_text().count("Whole run") == 3
 
 
 def test_signals_that_disagree_are_warned_of(study, tmp_path):

@@ -69,10 +69,13 @@ class StepCache:
             _write(result, draft, key, given)
         except (NotPlain, OSError):
             return result
-        self._new[key] = draft
         del result
         # Read back, so that this run goes on from the very value that later ones will.
-        return _read(draft, key, given)
+        with suppress(Exception):
+            kept: T = _read(draft, key, given)
+            self._new[key] = draft
+            return kept
+        return work()
 
     def save(self) -> None:
         """Move the new entries in and prune the old. A folder that refuses only costs time."""
