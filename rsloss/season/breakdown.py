@@ -114,11 +114,15 @@ def in_step(parts: Mapping[str, Figures], ranks: Mapping[str, Floats] | None) ->
 
 
 def whole_draws(parts: Sequence[Figures]) -> Floats | None:
-    """The ultimate cost of parts that are in step. One with no range counts at its mean."""
+    """The ultimate cost of parts that are in step. One with no range counts at its mean.
+
+    Beside parts that are certain, it leaves the whole with no range.
+    """
     if all(part.totals is None for part in parts):
         return None
     fixed = sum(p.policies["expected_ultimate"].sum() for p in parts if p.totals is None)
-    return np.asarray(fixed + sum(part.totals for part in parts if part.totals is not None))
+    draws = np.asarray(fixed + sum(part.totals for part in parts if part.totals is not None))
+    return None if fixed and np.ptp(draws) == 0 else draws
 
 
 def breakdown(
@@ -174,12 +178,14 @@ def _ranges(parts: Sequence[Figures], labels: list[pd.Series], groups: pd.Index)
     ranges, step = {}, max(_DRAWS_AT_ONCE // max(seasons, 1), 1)
     for first in range(0, len(groups) if seasons else 0, step):
         some = groups[first : first + step]
-        drawn = np.zeros((seasons, len(some)))
+        drawn, is_unranged = np.zeros((seasons, len(some))), np.zeros(len(some), bool)
         for part, own in zip(parts, labels, strict=True):
             if part.draw is None:
                 fixed = part.policies["expected_ultimate"].groupby(own).sum()
                 drawn += fixed.reindex(some, fill_value=0.0).to_numpy()
+                is_unranged |= some.isin(fixed.index[fixed > 0])
             elif (wanted := own.isin(some)).any():
                 drawn += part.draw(own.where(wanted)).reindex(columns=some, fill_value=0).to_numpy()
-        ranges |= {group: range_of(draws) for group, draws in zip(some, drawn.T, strict=True)}
+        known = ~is_unranged | (np.ptp(drawn, axis=0) > 0)
+        ranges |= {some[n]: range_of(drawn[:, n]) for n in np.flatnonzero(known)}
     return pd.DataFrame(list(ranges.values()), list(ranges), ["p10", "p90"], float)

@@ -218,6 +218,8 @@ def test_crops_on_given_shares_add_up_with_no_simulation():
         figure(crops["soy"], "expected_ultimate") + 9e5
     )
     assert whole["p90"] == pytest.approx(figure(crops["soy"], "p90") + 9e5)
+    crops["soy"] = reserved(book, register(10, 5e4), JUNE)
+    assert add_reserves(crops).reserve_total[["p10", "p90"]].isna().all(axis=None)
 
 
 def test_a_replay_sees_each_month_only_what_was_known_then(two_hundred):
