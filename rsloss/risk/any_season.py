@@ -18,6 +18,8 @@ from rsloss.risk.places import group_keys, total
 from rsloss.season.breakdown import state_name
 
 MOST_GROUP_LOSSES = 20_000_000
+RESERVE_BYTES = 80
+"""What the reserve and its recoveries hold for each of this season's draws."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +62,8 @@ class AtRisk(StageResult):
         size, crops = 4 if seasons > LONG_RUN else 8, self.book.codes[-1] // CROP_STEP + 1
         copies = 2 * (groups + (groups > 1) + (groups > crops > 1) * crops)
         copies += in_season * (1 if crops == 1 else 3 * crops)
-        return int(5e8 + seasons * (size * copies * len(self.book.coverage) + 60 + 8 * size))
+        working = 60 + 8 * size + in_season * RESERVE_BYTES
+        return int(5e8 + seasons * (size * copies * len(self.book.coverage) + working))
 
 
 @dataclass(frozen=True, kw_only=True)
