@@ -112,7 +112,7 @@ def _others(results: Results, t: Language) -> Iterator[tuple[str, pd.DataFrame]]
     if "pooling" in results:
         columns = ["basis", "pure_premium", "loading", "efficacy", "ruin_probability"]
         yield t("Pooling, in kg"), results["pooling"][columns]
-    if "adjuster_bases" in results:
+    if "adjusters_needed" in results:
         bases = results["adjuster_bases"].groupby("scenario", as_index=False)
         plan = bases[["claims", "adjuster_days", "adjusters"]].sum()
         more = results["adjusters_needed"][["scenario", "more_needed"]]

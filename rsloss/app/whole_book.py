@@ -60,6 +60,8 @@ def run_crops(job: Job, jobs: Sequence[Job]) -> tuple[Findings, list[Findings]]:
         whole, crops = _sent_on(job, whole, jobs, each(stage_order.after_risk, crops))
     else:
         crops = each(stage_order.backtested, crops)
+        if len(crops) > 1:
+            crops = each(lambda own, found: _tail_tested(own, found, [own], [found]), crops)
         whole = _tail_tested(job, whole, jobs, crops)
     if len(crops) == 1:
         crops = [_with_the_whole(crops[0], whole)]

@@ -13,6 +13,7 @@ from portfolio.adjusters.workload import book_with_losses, own_farms, visit_time
 from portfolio.contracts import Floats
 from portfolio.settlement import Book, at_level, on_given_costs
 from portfolio.settlement.book import Of, Outcomes
+from portfolio.settlement.wordings import Measure, measured_by
 from portfolio.simulation import percentile_scenarios
 from portfolio.tasks import MapTasks
 from rsloss.errors import InputError
@@ -24,8 +25,8 @@ from rsloss.speech import tr
 
 LOSSES = ["loss_share", "loss_cost"]
 _MEANS_OF: tuple[Of, Of] = ("claimed", "paid")
-NO_VISIT = "area_yield"
-"""The wording that official yields settle, with no visit to the farm."""
+NO_VISIT = measured_by(Measure.MUNICIPAL_YIELD)
+"""The wordings that official yields settle, with no visit to the farm."""
 _NO_CLAIM_HERE = ("other_crop", "other_season", "after_as_of", "withdrawn")
 
 
@@ -74,7 +75,7 @@ def workload(
         ends = ends if total["unexpired_risk"] > total["expected_ultimate"] else None
     expected = {}
     for scenario, own in by_scenario.items():
-        own = own.dropna().reindex(policies.index[policies["wording"] != NO_VISIT]).dropna()
+        own = own.dropna().reindex(policies.index[~policies["wording"].isin(NO_VISIT)]).dropna()
         rows = book_with_losses(policies.loc[own.index].join(own), central.head(0))
         rows = with_claims(rows.astype({"ibge_code": "int64"}), assumptions)
         rows = rows.drop(columns=["policies", "area_ha", "loss_cost", "is_one_farm"])
@@ -208,7 +209,7 @@ def _open_claims(settled: Settled, reserved: Reserved | None, rates: Assumptions
         notified_on=pd.to_datetime(claims["notified_on"]),
         farm_ha=farms["farm_ha"].where(farms["farm_ha"] > 0, rates.farm_ha),
         sum_insured=farms["sum_insured"] / farms["claims"].clip(lower=1),
-        apart=claims["apart"].astype("str").mask(rows["wording"] == NO_VISIT, "no_visit"),
+        apart=claims["apart"].astype("str").mask(rows["wording"].isin(NO_VISIT), "no_visit"),
     )
     claims["claim"] = claims["claim_id"].mask(claims["claim_id"] == "", claims["source"])
     claims.loc[claims.duplicated(["claim", "policy_id", "row"]), ["farm_ha", "sum_insured"]] = 0

@@ -1,6 +1,7 @@
 """Plain books cost what release 3608e45 said, as `scripts/record_figures.py` recorded it."""
 
 import json
+import os
 import runpy
 
 import pytest
@@ -8,6 +9,12 @@ import pytest
 from tests.conftest import PROJECT
 
 PINNED = json.loads((PROJECT / "tests/compatibility/figures_3608e45.json").read_text())
+SLOW = (
+    ()
+    if os.environ.get("RSLOSS_ALL_STUDIES")
+    else ("three_states_treaty", "parana_claims_2021_22", "west_parana_weather_2021_22")
+)
+"""No other test shares these runs, which take minutes."""
 figures = runpy.run_path(str(PROJECT / "scripts/record_figures.py"))["figures"]
 
 
@@ -18,7 +25,7 @@ def assert_unchanged(results, pinned):
 
 
 @pytest.mark.xdist_group("real")
-@pytest.mark.parametrize("name", sorted(PINNED.keys() - {"demo"}))
+@pytest.mark.parametrize("name", sorted(PINNED.keys() - {"demo", *SLOW}))
 def test_a_shared_study_keeps_its_figures(real_study, name):
     assert_unchanged(real_study(name), PINNED[name])
 

@@ -42,6 +42,11 @@ def combine(whole: Results, crops: dict[str, Results]) -> Results:
 def _with_its_share(own: Results, whole: Results, crop: str) -> Results:
     shared = {name: whole[name] for name in _SHARED_BY_CROPS if name in whole}
     rows = {name: t[t["crop"] == crop].reset_index(drop=True) for name, t in shared.items()}
+    if "adjusters" in rows:  # The bases that serve the crop, with all their people and work.
+        bases = whole["adjuster_bases"]
+        rows["adjuster_bases"] = bases.merge(
+            rows["adjusters"][["scenario", "base"]].drop_duplicates()
+        )
     return replace(own, tables=own.tables | rows)
 
 

@@ -216,20 +216,21 @@ def _caveats(
         )
     if forecast.method != "panel" or not ratio < DROUGHT_RATIO:
         return
+    leads = not job.study.inputs.claims_to_date  # With claims, the reserve is the answer.
     if len(forecast.signals) > 1:
         yield Notice(
             "The typical municipality is forecast at {ratio:.0%} of its expected yield. With both "
             "signals, past droughts have cost both more and less than forecast, so reserve on the "
             "range and not on one figure.",
             {"ratio": ratio},
-            serious=True,
+            serious=leads,
         )
     else:
         yield Notice(
             "The typical municipality is forecast at {ratio:.0%} of its expected yield. One signal "
             "alone has been too hopeful in the worst droughts, so read the loss towards P90.",
             {"ratio": ratio},
-            serious=True,
+            serious=leads,
         )
 
 
