@@ -37,7 +37,7 @@ class Cube:
     verdict: np.ndarray
     delay: np.ndarray
     extremes: dict[Period, tuple[np.ndarray, np.ndarray]] = field(
-        default_factory=dict, compare=False
+        default_factory=dict, compare=False, init=False
     )
     """Those that `thresholds.extremes` has found."""
 

@@ -45,9 +45,9 @@ def observe_if_seen(job: Job, losses: LossesSection, insured: Insured | None) ->
 def study_signal(job: Job, losses: LossesSection, observed: Observed | None) -> Combined:
     """The study's signals as one. A back-test's weather is not cut at the study's `as_of`."""
     # A back-test's signal goes to the workers, where there is no cache.
-    cached = {WeatherSignal: {"call": job.cache.call}} if job.command == "run" else {}
+    cached = {"call": job.cache.call} if job.command == "run" else {}
     makers = signal_makers(job, losses, observed)
-    return Combined([make(**cached.get(make.func, {})) for make in makers])
+    return Combined([make(**cached) if make.func is WeatherSignal else make() for make in makers])
 
 
 def signal_makers(
