@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from rsloss import __version__
-from rsloss.app.process_tuning import tune_process
+from rsloss.app.process_tuning import leaving_at_once_on_ctrl_c, tune_process
 from rsloss.app.shell_differences import write_in_any_code_page
 from rsloss.app.spoken_commands import SpokenGroup
 from rsloss.errors import InputError
@@ -287,4 +287,5 @@ def _say(text: str) -> None:
 def main() -> None:
     write_in_any_code_page()
     tune_process()
-    app(prog_name="rsloss")
+    with leaving_at_once_on_ctrl_c():
+        app(prog_name="rsloss")

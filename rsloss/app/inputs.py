@@ -16,7 +16,6 @@ import pandas as pd
 from rsloss import imagery, sources
 from rsloss.app.shelf import Given, Shelf
 from rsloss.app.study import Study
-from rsloss.clock import today
 from rsloss.errors import InputError
 from rsloss.notices import Notice
 from rsloss.sources.book.claim_history import Register
@@ -133,10 +132,9 @@ class Inputs:
         table, files = self._as_read("weather"), self.files("weather")
         if (request := repr(("checked", files, as_of))) not in self.shelf.readings:
             is_power = all(isinstance(file, Path) and is_from_power(file) for file in files)
-            check = partial(
-                check_weather, table, sites=self.sites, as_of=as_of, from_power=is_power
+            self.shelf.readings[request] = check_weather(
+                table, sites=self.sites, as_of=as_of, from_power=is_power
             )
-            self.shelf.readings[request] = self.shelf.cache.keyed((check, today()), check, [table])
         checked: CheckedWeather = self.shelf.readings[request]
         return checked
 

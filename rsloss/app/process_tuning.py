@@ -3,9 +3,12 @@
 import atexit
 import ctypes
 import gc
+import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
+_INTERRUPTED = 130
 _MALLOC = {
     "trim_threshold": (-1, 2**28),
     "top_pad": (-2, 2**24),
@@ -27,3 +30,17 @@ def tune_process() -> None:
         with suppress(AttributeError, OSError):
             for option, size in _MALLOC.values():
                 ctypes.CDLL(None).mallopt(option, size)
+
+
+@contextmanager
+def leaving_at_once_on_ctrl_c() -> Iterator[None]:
+    """The run has tidied its folder by now. Python would still wait for every thread's task."""
+    try:
+        yield
+    except SystemExit as leaving:
+        if leaving.code == _INTERRUPTED:
+            with suppress(OSError):
+                sys.stdout.flush()
+                sys.stderr.flush()
+            os._exit(_INTERRUPTED)
+        raise

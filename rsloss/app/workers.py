@@ -54,11 +54,14 @@ def open_workers(*, threads: int | None = None, scheduler: str | None = None) ->
 @contextmanager
 def _threads(count: int | None) -> Iterator[Workers]:
     count = count or _usable_cores()
-    pool = thread_pool(count)
+    pool, interrupted = thread_pool(count), False
     try:
         yield Workers(lambda function: lambda task: pool.submit(function, task), count)
+    except KeyboardInterrupt:
+        interrupted = True  # A task that has begun may be long, and it writes nothing.
+        raise
     finally:
-        pool.shutdown(cancel_futures=True)
+        pool.shutdown(wait=not interrupted, cancel_futures=True)
 
 
 def _usable_cores() -> int:

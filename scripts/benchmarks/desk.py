@@ -107,9 +107,27 @@ def _large_book(work: str, target: str, *, whole_desk: bool) -> Comparison:
     )
 
 
+def ctrl_c() -> Comparison:
+    """Each run is stopped at another time, with no cache, in a folder that holds results."""
+    with tempfile.TemporaryDirectory() as name:
+        out = Path(name, "out")
+        study = write_large_study(Path(name), POLICIES, whole_desk=False)
+        whole_s, waits = timed("run", study, "--out", out).seconds, []
+        shutil.rmtree(out / ".rsloss-cache")
+        before = {path: path.read_bytes() for path in out.rglob("*.*") if path.is_file()}
+        for share in (0.15, 0.4, 0.55, 0.7, 0.85):
+            after_s = share * whole_s
+            waits.append(timed("run", study, "--out", out, ctrl_c_s=after_s).seconds - after_s)
+            assert before == {p: p.read_bytes() for p in out.rglob("*.*") if p.is_file()}
+    remark = "Waits of " + ", ".join(f"{wait:.2f}" for wait in waits) + " s"
+    work = f"Ctrl-C during a run of {POLICIES:,} policies"
+    return Comparison(work, "The whole run", max(waits), whole_s, "A few seconds", remark)
+
+
 CASES = {
     "new_register": partial(_rerun, "The desk's study, a new register", "2022-02-28", "2022-02-28"),
     "new_date": partial(_rerun, "The same, and a later as_of", "2022-01-31", "2022-02-28"),
+    "ctrl_c": ctrl_c,
     "large_book": partial(
         _large_book,
         f"{POLICIES:,} soy policies in season, with adjusters",
