@@ -202,8 +202,9 @@ def test_cedants_parts_add_up_to_the_gross_and_the_ceded_tail(renewal):
     assert sums.tolist() == pytest.approx(tails[["gross", "ceded"]].tolist(), rel=1e-4)
 
 
-def test_the_technical_rate_is_for_the_same_cover_as_the_rate(renewal):
-    given = study()
+def test_the_technical_rate_is_for_the_same_cover_as_the_rate():
+    given = study(study={"season": 2022, "crop": "soy"})
+    given["simulation"]["seasons"] = 1000
     given["inputs"]["exposure"] = BOOK.assign(deductible=0.5)
     halved = run_study(given)["rates"]
     given["inputs"]["exposure"] = BOOK.drop(columns="deductible")
