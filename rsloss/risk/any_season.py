@@ -16,6 +16,7 @@ from rsloss.notices import Notice
 from rsloss.published import StageResult, Table
 from rsloss.risk.places import group_keys, total
 from rsloss.season.breakdown import state_name
+from rsloss.season.settled import MOST_DRAWS
 
 MOST_GROUP_LOSSES = 20_000_000
 RESERVE_BYTES = 80
@@ -61,9 +62,13 @@ class AtRisk(StageResult):
         """About what a run needs: the program, each model's losses, and room to measure one."""
         size, crops = 4 if seasons > LONG_RUN else 8, self.book.codes[-1] // CROP_STEP + 1
         copies = 2 * (groups + (groups > 1) + (groups > crops > 1) * crops)
-        copies += in_season * (1 if crops == 1 else 3 * crops)
-        working = 60 + 8 * size + in_season * RESERVE_BYTES
-        return int(5e8 + seasons * (size * copies * len(self.book.coverage) + working))
+        levels = len(self.book.coverage)
+        needed = 5e8 + seasons * (size * copies * levels + 60 + 8 * size)
+        if in_season and crops == 1:
+            needed += min(seasons, MOST_DRAWS) * (8 * levels + RESERVE_BYTES)
+        elif in_season:  # Each crop's draws are put in step with all the simulated seasons.
+            needed += seasons * (3 * crops * size * levels + RESERVE_BYTES)
+        return int(needed)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,6 +21,8 @@ from rsloss.speech import tr
 
 NO_RATE = Notice("No premium rate at one or more coverage levels.")
 NO_LOSS = Notice("No loss estimate at one or more coverage levels.")
+MOST_DRAWS = 1_000_000
+"""A study draws no more of this season, whose P10 and P90 are long settled by then."""
 _KEYS = ["ibge_code", "coverage"]
 _PRICED = ["premium", "net_result", "rate", "net_loss_ratio", "expected_net_result"]
 

@@ -20,6 +20,7 @@ from rsloss.notices import Notice
 from rsloss.pricing import Premiums
 from rsloss.season import Settled, settle
 from rsloss.season.crop_costs import costs_of
+from rsloss.season.settled import MOST_DRAWS
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.speech import tr
 
@@ -121,7 +122,7 @@ def settle_season(
             costs_of(losses.table, contract, municipal=municipal),
             outlook,
             premiums=premiums,
-            seasons=settings.seasons,
+            seasons=min(settings.seasons, MOST_DRAWS),
             seed=settings.seed,
             map_tasks=job.map,
         )
