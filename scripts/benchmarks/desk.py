@@ -91,7 +91,8 @@ def write_large_study(folder: Path, policies: int, *, whole_desk: bool) -> Path:
 def _large_book(work: str, target: str, *, whole_desk: bool) -> Comparison:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        release, small = exported(RELEASE, folder), _study(folder / "small.toml")
+        release, few = exported(RELEASE, folder), Path(tempfile.mkdtemp(dir=folder))
+        small = write_large_study(few, 1000, whole_desk=whole_desk)
         study = write_large_study(folder, POLICIES, whole_desk=whole_desk)
         timed("run", small, "--out", folder / "compiled")
         timed("run", small, "--out", folder / "compiled_too", code=release)
