@@ -19,12 +19,12 @@ from rsloss.app.stages.pre_season_stage import PreSeason
 from rsloss.app.stages.rating_stage import Priced, Rated
 from rsloss.app.stages.reading_stage import Sources
 from rsloss.app.stages.revenue_stage import Revenue, RevenuePriced
-from rsloss.app.stages.stage_result import StageResult
 from rsloss.app.stages.tail_backtest_stage import TailScores
 from rsloss.app.stages.weather_stage import WeatherChecks
 from rsloss.backtests.reserve_replay import ReserveScores
 from rsloss.ledger import Insured, Reconciled
 from rsloss.pricing import Premiums
+from rsloss.published import StageResult
 from rsloss.risk import Reviewed
 from rsloss.risk.any_season import AnySeason, AtRisk
 from rsloss.risk.history import PastSeasons

@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 
 from portfolio import Contract
 from rsloss.app.reuse.plain_form import Flattener, NotPlain, rebuild
-from rsloss.app.stages.stage_result import LeftOut
 from rsloss.notices import Notice
+from rsloss.published import LeftOut
 
 TABLE = pd.DataFrame(
     {

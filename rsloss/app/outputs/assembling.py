@@ -10,8 +10,8 @@ from rsloss.app.inputs import Inputs
 from rsloss.app.language import Language
 from rsloss.app.results import Results
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.stage_result import LeftOut
 from rsloss.notices import Notice
+from rsloss.published import LeftOut
 
 OF_EITHER_COMMAND = ("reconciliation", "columns", "excluded")
 """A run and a back-test can share a folder, so the back-test gives these its own prefix."""

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from rsloss.app.language import Language
-from rsloss.app.report.context import AS_WRITTEN, Context
+from rsloss.app.report.context import OWN_TERMS, Context
 from rsloss.app.report.page_blocks import Block, Figures, Section
 from rsloss.app.report.sections import SECTIONS
 from rsloss.sources import season_label
@@ -17,7 +17,7 @@ def contents(context: Context) -> dict[str, Any]:
     t, study, atlas = context.t, context.study, context.atlas
     sections = [section for build in SECTIONS if (section := build(context)).blocks]
     answers = [section for section in sections if section.key in ("summary", "forecast")]
-    as_written = any(b.coverage == AS_WRITTEN for section in answers for b in section.blocks)
+    as_written = any(b.coverage == OWN_TERMS for section in answers for b in section.blocks)
     if as_written:
         sections = [_completed(section, context) for section in sections]
     held = {block.coverage for section in sections for block in section.blocks}
@@ -33,11 +33,11 @@ def contents(context: Context) -> dict[str, Any]:
         "simulated": t("Simulated data") if study.study.simulated else "",
         "sections": [plain_section(section) for section in sections],
         "levels": [
-            (level, t("As written") if level == AS_WRITTEN else t.level(level))
+            (level, t("As written") if level == OWN_TERMS else t.level(level))
             for level in context.levels
-            if level in held and (as_written or level != AS_WRITTEN)
+            if level in held and (as_written or level != OWN_TERMS)
         ],
-        "selected": AS_WRITTEN if as_written else context.usual_level,
+        "selected": OWN_TERMS if as_written else context.usual_level,
         "box": atlas.box if atlas else (),
         "outlines": atlas.outlines if atlas else {},
     }
@@ -81,11 +81,11 @@ def _plain(block: Block) -> dict[str, Any]:
 
 def _completed(section: Section, context: Context) -> Section:
     """Where a block has no version for the book as written, show the usual level's, and say so."""
-    present = {block.title for block in section.blocks if block.coverage == AS_WRITTEN}
+    present = {block.title for block in section.blocks if block.coverage == OWN_TERMS}
     blocks = []
     for block in section.blocks:
         blocks.append(block)
         if block.coverage == context.usual_level and block.title not in present:
             title = f"{block.title} ({context.t.level(context.usual_level)})"
-            blocks.append(replace(block, title=title, coverage=AS_WRITTEN))
+            blocks.append(replace(block, title=title, coverage=OWN_TERMS))
     return replace(section, blocks=blocks)

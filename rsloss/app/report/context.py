@@ -11,8 +11,8 @@ from rsloss.app.report.page_blocks import Map, Table, table_block
 from rsloss.app.report.svg_maps import Atlas, choropleth, class_edges
 from rsloss.app.results import Results
 
-AS_WRITTEN = 0.0
-"""Stands in the selector for the book under each policy's own coverage, which has no level."""
+OWN_TERMS = 0.0
+"""The selector's key for the book as written. The page's script cannot look a NaN up."""
 
 
 class Context:
@@ -22,7 +22,7 @@ class Context:
         assert results.findings is not None
         self.found = results.findings
         self.atlas = None if results.places is None else Atlas.around(results.places)
-        self.levels = [*self.study.contract.coverage, AS_WRITTEN]
+        self.levels = [*self.study.contract.coverage, OWN_TERMS]
         usual = min(self.study.contract.coverage, key=lambda level: abs(level - 0.7))
         planned = self.facts.get("adjusters", {}).get("coverage")
         self.usual_level = planned if planned in self.study.contract.coverage else usual
@@ -31,11 +31,11 @@ class Context:
         """A table's rows at each coverage level; nothing if its stage did not run."""
         rows = self.results.tables.get(table) if isinstance(table, str) else table
         if rows is not None:
-            yield from rows.groupby(rows["coverage"].fillna(AS_WRITTEN))
+            yield from rows.groupby(rows["coverage"].fillna(OWN_TERMS))
 
     def at(self, table: str | pd.DataFrame, level: float) -> pd.DataFrame:
         rows = self.results[table] if isinstance(table, str) else table
-        return rows[rows["coverage"].fillna(AS_WRITTEN) == level]
+        return rows[rows["coverage"].fillna(OWN_TERMS) == level]
 
     def tables(
         self,

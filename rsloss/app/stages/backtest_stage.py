@@ -10,16 +10,16 @@ from rsloss.app.stages.contract_stage import expected_yields
 from rsloss.app.stages.hierarchical_stage import hierarchical_rater
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.rating_stage import REASONS, model_options
-from rsloss.app.stages.stage_result import (
+from rsloss.app.study.sections import BacktestSection, RatingSection
+from rsloss.ledger import Insured
+from rsloss.losses import Backtest
+from rsloss.notices import Notice
+from rsloss.published import (
     StageResult,
     Table,
     leaving,
     stacked,
 )
-from rsloss.app.study.sections import BacktestSection, RatingSection
-from rsloss.ledger import Insured
-from rsloss.losses import Backtest
-from rsloss.notices import Notice
 from rsloss.sources import season_label
 
 DEFAULT_SEASONS = 15

@@ -10,10 +10,10 @@ from portfolio.rating import expected_yield
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.spread_stage import fit_spread
-from rsloss.app.stages.stage_result import Fact, StageResult
 from rsloss.app.study.sections import RatingSection
 from rsloss.backtests.spread_review import SpreadFit
 from rsloss.errors import InputError
+from rsloss.published import Fact, StageResult
 from rsloss.sources import season_label
 from rsloss.speech import tr
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.season_signals import weather_dates
-from rsloss.app.stages.stage_result import Fact, StageResult
 from rsloss.app.study.sections import LossesSection
 from rsloss.clock import today
 from rsloss.errors import InputError
 from rsloss.imagery.calendar import Period, last_day, season_window
 from rsloss.losses.composites import composite_period
 from rsloss.notices import Notice
+from rsloss.published import Fact, StageResult
 from rsloss.speech import tr
 
 PUBLISHED_WITHIN = dt.timedelta(16)

@@ -11,15 +11,6 @@ from rsloss.app.stages.imagery_stage import Observed
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.remainder_stage import Completed, complete_season
 from rsloss.app.stages.season_signals import signal_makers, study_signal
-from rsloss.app.stages.stage_result import (
-    Detail,
-    Fact,
-    Published,
-    StageResult,
-    Table,
-    leaving,
-    stacked,
-)
 from rsloss.app.study.sections import LossesSection
 from rsloss.clock import today
 from rsloss.errors import InputError
@@ -39,6 +30,15 @@ from rsloss.losses.replay import forecast_path
 from rsloss.losses.weather_reasons import Reasons, weather_reasons
 from rsloss.losses.weather_signal import ThroughMonths
 from rsloss.notices import Notice
+from rsloss.published import (
+    Detail,
+    Fact,
+    Published,
+    StageResult,
+    Table,
+    leaving,
+    stacked,
+)
 from rsloss.speech import tr
 
 SKILL_SEASONS = 12

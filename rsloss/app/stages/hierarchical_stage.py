@@ -19,13 +19,13 @@ from portfolio.rating.hierarchical import (
 from portfolio.rating.trend import Basis
 from rsloss.app.reuse.step_cache import StepCache
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.stage_result import (
+from rsloss.app.study.sections import RatingSection
+from rsloss.notices import Notice
+from rsloss.published import (
     Fact,
     StageResult,
     Table,
 )
-from rsloss.app.study.sections import RatingSection
-from rsloss.notices import Notice
 from rsloss.sources.crops import CROP_TABLE
 
 

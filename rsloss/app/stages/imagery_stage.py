@@ -13,16 +13,16 @@ import pandas as pd
 from rsloss import imagery
 from rsloss.app.reuse.step_cache import CACHE
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
-from rsloss.app.stages.stage_result import (
+from rsloss.app.study.sections import LossesSection
+from rsloss.errors import InputError
+from rsloss.ledger import Insured
+from rsloss.notices import Notice
+from rsloss.published import (
     Fact,
     Published,
     StageResult,
     Table,
 )
-from rsloss.app.study.sections import LossesSection
-from rsloss.errors import InputError
-from rsloss.notices import Notice
 from rsloss.sources import season_label
 from rsloss.speech import tr
 

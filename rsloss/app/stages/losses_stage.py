@@ -10,12 +10,6 @@ import pandas as pd
 from portfolio.contracts import Contract
 from rsloss import imagery as rasters
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.stage_result import (
-    Detail,
-    StageResult,
-    Table,
-    leaving,
-)
 from rsloss.errors import InputError
 from rsloss.ledger import Insured
 from rsloss.losses import Forecast, crop_share
@@ -23,6 +17,12 @@ from rsloss.losses.field_signal import shrink_pixels
 from rsloss.losses.outlook import Outlook
 from rsloss.losses.shares import NO_EXPECTED, crop_losses
 from rsloss.notices import Notice
+from rsloss.published import (
+    Detail,
+    StageResult,
+    Table,
+    leaving,
+)
 from rsloss.season.crop_costs import completed_shares
 from rsloss.speech import tr
 

@@ -6,11 +6,11 @@ import pandas as pd
 
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.stage_result import Fact, StageResult, Table, leaving
 from rsloss.backtests.claims_paid import NO_EXPECTED
 from rsloss.errors import InputError
 from rsloss.losses.outlook import Outlook
 from rsloss.notices import Notice
+from rsloss.published import Fact, StageResult, Table, leaving
 from rsloss.sources import season_label
 from rsloss.speech import tr
 

@@ -8,14 +8,14 @@ from portfolio.dependence import Correlogram, pool
 from portfolio.rating import screened
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.rating_stage import REASONS, known_history
-from rsloss.app.stages.stage_result import (
+from rsloss.app.study.sections import PoolingSection
+from rsloss.errors import InputError
+from rsloss.published import (
     Fact,
     StageResult,
     Table,
     leaving,
 )
-from rsloss.app.study.sections import PoolingSection
-from rsloss.errors import InputError
 from rsloss.speech import tr
 
 

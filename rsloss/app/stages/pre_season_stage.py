@@ -9,11 +9,11 @@ from portfolio.margins import CELLS
 from portfolio.simulation.blocks import Dependence
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.rating_stage import REASONS, Rated
-from rsloss.app.stages.stage_result import StageResult, leaving
 from rsloss.errors import InputError
 from rsloss.ledger import Insured
 from rsloss.losses.outlook import Outlook
 from rsloss.notices import Notice
+from rsloss.published import StageResult, leaving
 from rsloss.speech import tr
 
 

@@ -18,7 +18,13 @@ from rsloss.app.stages.contract_stage import expected_yields
 from rsloss.app.stages.hierarchical_stage import Posterior, rate_hierarchically
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.spread_stage import claims_of
-from rsloss.app.stages.stage_result import (
+from rsloss.app.study.sections import RatingSection
+from rsloss.errors import InputError
+from rsloss.ledger import Insured
+from rsloss.losses.outlook import Outlook
+from rsloss.notices import Notice
+from rsloss.pricing.experience import Experience, blend_experience
+from rsloss.published import (
     Detail,
     Fact,
     StageResult,
@@ -26,12 +32,6 @@ from rsloss.app.stages.stage_result import (
     leaving,
     stacked,
 )
-from rsloss.app.study.sections import RatingSection
-from rsloss.errors import InputError
-from rsloss.ledger import Insured
-from rsloss.losses.outlook import Outlook
-from rsloss.notices import Notice
-from rsloss.pricing.experience import Experience, blend_experience
 from rsloss.sources import season_label
 from rsloss.speech import tr
 

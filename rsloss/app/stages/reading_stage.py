@@ -9,9 +9,9 @@ import pandas as pd
 
 from rsloss.app.shelf import Given
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.stage_result import Detail, StageResult, Table
 from rsloss.app.study.unused import unused_settings
 from rsloss.app.study.whole_study import IN_MEMORY
+from rsloss.published import Detail, StageResult, Table
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.season_signals import weather_maker
-from rsloss.app.stages.stage_result import StageResult, Table, stacked
 from rsloss.app.study.sections import LossesSection
 from rsloss.errors import InputError
 from rsloss.imagery.calendar import season_window
 from rsloss.losses import Forecast, WeatherSignal
 from rsloss.losses.combination import combine_forecasts
 from rsloss.notices import Notice
+from rsloss.published import StageResult, Table, stacked
 from rsloss.speech import tr
 
 COLUMNS = ["ibge_code", "municipality", "yield_kg_ha", "p10_kg_ha", "p90_kg_ha"]

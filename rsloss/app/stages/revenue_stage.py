@@ -8,13 +8,13 @@ from portfolio.rating import Rating
 from portfolio.rating.revenue import PriceFit, fit_prices, price_changes, revenue_rates, yield_index
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.rating_stage import with_commercial_rate
-from rsloss.app.stages.stage_result import (
-    StageResult,
-    Table,
-)
 from rsloss.app.study.sections import RatingSection, RevenueSection
 from rsloss.ledger import Insured
 from rsloss.notices import Notice
+from rsloss.published import (
+    StageResult,
+    Table,
+)
 from rsloss.sources.crops import CROP_TABLE
 from rsloss.speech import tr
 

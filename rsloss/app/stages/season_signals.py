@@ -9,9 +9,9 @@ import pandas as pd
 from rsloss.app.inputs import Inputs
 from rsloss.app.stages.imagery_stage import Observed, observe_season
 from rsloss.app.stages.job import Job
-from rsloss.app.stages.ledger_stage import Insured
 from rsloss.app.study.sections import LossesSection
 from rsloss.clock import today
+from rsloss.ledger import Insured
 from rsloss.losses import Combined, NdviSignal, WeatherSignal
 from rsloss.losses.composites import composite_ends
 from rsloss.sources.crops import CROP_TABLE

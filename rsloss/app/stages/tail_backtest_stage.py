@@ -18,10 +18,10 @@ from rsloss.app.stages.backtest_stage import backtest_seasons
 from rsloss.app.stages.hierarchical_stage import hierarchical_rater
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.rating_stage import model_options
-from rsloss.app.stages.stage_result import StageResult, Table
 from rsloss.app.study.sections import BacktestSection, RatingSection, SimulationSection
 from rsloss.ledger import Insured
 from rsloss.notices import Notice
+from rsloss.published import StageResult, Table
 from rsloss.sources import season_label
 
 MOST_DRAWS = 12_288

@@ -6,7 +6,7 @@ from itertools import chain
 import pandas as pd
 
 from rsloss.app.headline import season_totals
-from rsloss.app.report.context import AS_WRITTEN, Context
+from rsloss.app.report.context import OWN_TERMS, Context
 from rsloss.app.report.page_blocks import Block, Figure, Figures, Section, Text
 from rsloss.app.report.sections import claims_section, tested_reserve_section, tested_tail_section
 from rsloss.app.report.sections.backtest_section import verdicts
@@ -129,7 +129,7 @@ def _season(c: Context) -> Iterator[Block]:
             rate = row["premium"] / row["sum_insured"]
             remark = t("Pure rate of {rate:.2%}", rate=rate)
             own = c.found.premiums and c.found.premiums.own_level
-            if level in (AS_WRITTEN, own) or c.study.inputs.rates:
+            if level in (OWN_TERMS, own) or c.study.inputs.rates:
                 remark = t("{share:.1%} of the sum insured", share=rate)
             figures.append(_money(c, row, "premium", t("Premium"), remark))
             figures.append(
