@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from rsloss.losses.baselines import Floats
 from rsloss.losses.weather_network import Network
-from rsloss.losses.weather_network import distances_km as distances_km
 
 TOTALS = ("rain_mm", "hot_days", "et0_mm")
 MEANS = ("tmax_c", "tmin_c")

@@ -5,26 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
 from rsloss.losses.baselines import Floats
+from rsloss.weather.network import distances_km
 
 REACH_KM = 100.0
-EARTH_RADIUS_KM = 6371.0
 
 NEW_YEARS = 3
 SETTLED_YEARS = 10
 """A source with `NEW_YEARS` or fewer takes its usual month from those with this many."""
-
-
-def distances_km(one: pd.DataFrame, other: pd.DataFrame) -> Floats:
-    """Straight lines between rows of `lon` and `lat`; NaN where a position is missing."""
-
-    def points(places: pd.DataFrame) -> Floats:
-        lon, lat = np.radians(places[["lon", "lat"]].to_numpy(float)).T
-        return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-
-    return EARTH_RADIUS_KM * cdist(points(one), points(other))
 
 
 @dataclass(frozen=True)

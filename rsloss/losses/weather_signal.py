@@ -17,11 +17,11 @@ from rsloss.losses.monthly_weather import month_end, monthly_weather
 from rsloss.losses.season_so_far import SoFar
 from rsloss.losses.season_weather import LONG_RECORD, SeasonWeather, mean_known, season_months
 from rsloss.losses.weather_fits import Call, WeatherFits
-from rsloss.losses.weather_network import distances_km
 from rsloss.losses.yield_forecast import Forecast, yield_table
 from rsloss.notices import Notice
 from rsloss.sources import season_label
 from rsloss.speech import tr
+from rsloss.weather.network import distances_km
 
 NEARNESS_KM = 100.0
 UNPLACED_KM = 200.0
