@@ -188,7 +188,7 @@ def _next_harvest(crop: str) -> int:
 
 def _likeliest_season(rows: pd.DataFrame) -> int:
     """The largest of those under way, or else the latest."""
-    is_next = rows["season"] == rows["crop"].fillna("soy").map(_next_harvest)
+    is_next = rows["season"] == rows["crop"].astype(object).fillna("soy").map(_next_harvest)
     return int([*_largest_first(rows[is_next], "season"), rows["season"].max()][0])
 
 

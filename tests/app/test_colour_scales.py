@@ -9,7 +9,8 @@ from rsloss.app.report.colour_scales import PALETTES, colours, round_limits
 
 @pytest.mark.parametrize("palette", [*PALETTES, "YlOrBr_r"])
 def test_colours_are_those_of_matplotlib(palette):
-    expected = colormaps[palette](np.linspace(0.06, 0.94, 7))[:, :3]
+    reach = 0.5 if palette.startswith("Pale") else 1  # A pale scale is the lighter half.
+    expected = colormaps[palette.removeprefix("Pale")](reach * np.linspace(0.06, 0.94, 7))[:, :3]
     np.testing.assert_allclose(list(map(to_rgb, colours(palette, 7))), expected, atol=0.015)
 
 

@@ -11,6 +11,7 @@ import pytest
 from rsloss.app.fetching import fetch_inputs
 from rsloss.app.inputs import Inputs
 from rsloss.app.study import load_study
+from rsloss.sources import read_yields
 from tests.sources.downloads.season_world import season_world
 from tests.sources.downloads.services import isolated
 from tests.sources.downloads.simulated_weather import cell_of
@@ -56,7 +57,8 @@ def test_each_crop_reads_its_own_yields_and_no_book_is_fetched(services, tmp_pat
     served = services.world.yields.query("2020 <= season <= 2025")
     for crop in study.crops:
         expected = served[served["crop"] == crop].set_index(["season", "ibge_code"])["yield_kg_ha"]
-        assert Inputs(study.for_crop(crop)).all_history.stack().to_dict() == expected.to_dict()
+        read = read_yields(study.for_crop(crop).files("yields"), crop=crop).table
+        assert read.set_index(expected.index.names)["yield_kg_ha"].to_dict() == expected.to_dict()
     assert services.sicor.requests == []
 
 

@@ -14,6 +14,9 @@ from scripts import catalogue as tool
 
 # These pass on text that `phrase` or `Notice` has marked where it was written.
 RELAYS = {
+    ("risk/stresses.py", "tr(CROP_TABLE[crop.name].title.template)"),
+    ("app/stages/risk_stage.py", "tr(notice.template, **notice.values)"),
+    ("app/study/treaties.py", "tr(error.template, **error.values)"),
     ("app/columns/__init__.py", "t(text)"),
     ("app/spoken_commands.py", "tr(words)"),
     ("app/stages/job.py", "tr(error.template, **error.values)"),

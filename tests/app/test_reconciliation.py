@@ -83,7 +83,7 @@ def test_a_book_that_the_scope_cuts_is_warned_of_with_the_amount(small, tmp_path
     steps = results["reconciliation"].set_index("step")["sum_insured"]
     assert steps[["read", "outside_scope", "modelled"]].tolist() == [78e6, 12e6, 66e6]
     sheets = openpyxl.load_workbook(results.folder / "results.xlsx", read_only=True).sheetnames
-    assert sheets[:2] == ["about", "reconciliation"]
+    assert sheets[:3] == ["Summary", "about", "reconciliation"]
 
 
 def test_every_column_is_listed_with_its_use(small, tmp_path):

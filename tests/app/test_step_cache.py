@@ -69,7 +69,7 @@ def test_a_new_composite_repeats_no_step_and_the_cache_changes_no_byte(
     assert not calls and again.facts["forecast_last_day"] == dt.date(2022, 2, 17)
     monkeypatch.setattr(pipeline, "StepCache", lambda *_: StepCache())
     without = csv_files(run_study(study, tmp_path / "bare", as_of=dt.date(2022, 2, 17)).folder)
-    del without["season_runs.csv"]
+    del without["season_runs.csv"], without["valuations.csv"]  # These hold the earlier run too.
     assert calls and without.items() <= csv_files(again.folder).items()
 
 

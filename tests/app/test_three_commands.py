@@ -5,6 +5,7 @@ The services are on loopback, and publish a simulated drought as the clock moves
 
 import datetime as dt
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -12,6 +13,7 @@ from typer.testing import CliRunner
 
 from rsloss.app import pipeline, starter
 from rsloss.app.cli import app
+from rsloss.app.outputs.csv_files import read_output
 from rsloss.app.rehearsal import with_few_draws
 from rsloss.app.study import load_study
 from tests.sources.downloads.season_world import season_world
@@ -63,7 +65,7 @@ def on(tmp_path, monkeypatch):
 
 
 def table(name):
-    return pd.read_csv(f"results/safra/{name}.csv")
+    return read_output(Path(f"results/safra/{name}.csv"))
 
 
 def test_a_book_is_followed_through_the_season(on, monkeypatch):

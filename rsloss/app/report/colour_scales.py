@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 # Cynthia Brewer's ColorBrewer schemes, all safe under colour blindness.
 PALETTES = {
     "YlOrBr": "ffffe5 fff7bc fee391 fec44f fe9929 ec7014 cc4c02 993404 662506",
-    "Greys": "ffffff f0f0f0 d9d9d9 bdbdbd 969696",
+    "PaleGreys": "ffffff f0f0f0 d9d9d9 bdbdbd 969696",
     "PuBu": "fff7fb ece7f2 d0d1e6 a6bddb 74a9cf 3690c0 0570b0 045a8d 023858",
     "PuOr": "7f3b08 b35806 e08214 fdb863 fee0b6 f7f7f7 d8daeb b2abd2 8073ac 542788 2d004b",
 }

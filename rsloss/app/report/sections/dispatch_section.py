@@ -94,7 +94,7 @@ def _routes(c: Context, visits: pd.DataFrame) -> Iterator[Block]:
         atlas,
         counts,
         ["open_claims"],
-        palette="Greys",
+        palette="PaleGreys",
         pins=[
             (*atlas.position(*bases.loc[base, ["lon", "lat"]]), str(count))
             for base, count in visits.groupby("base")["adjuster"].nunique().items()
