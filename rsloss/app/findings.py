@@ -90,6 +90,11 @@ class Findings(StageResult):
         own = self.reserved is not None and self.reserved.matched is not None
         return own or (self.whole_reserve is not None and self.whole_reserve.registered)
 
+    @property
+    def charged(self) -> Reviewed | None:
+        """Its `subjects` hold the premium that each simulation is measured against."""
+        return self.reviewed if self.reviewed and self.reviewed.subjects else None
+
     def covered(self) -> dict[str, pd.Index]:
         """The municipalities in each file that totals the book, the headline's first."""
         files = {}

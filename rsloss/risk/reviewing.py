@@ -13,7 +13,7 @@ from rsloss.risk.measured import Measured, measure, treaty_notices
 from rsloss.risk.open_results import OpenResults, open_results
 from rsloss.risk.programmes import Compared, compare_programmes
 from rsloss.risk.stresses import Drawing, Stress
-from rsloss.risk.subject import Crop, subjects_of, unrated
+from rsloss.risk.subject import Crop, Subject, subjects_of, unrated
 from rsloss.risk.what_if import Stressed, stress_book
 
 
@@ -23,6 +23,8 @@ class Reviewed(StageResult):
 
     measured: Measured | None = field(default=None, metadata={"apart": True})
     of_crops: Sequence[Measured] = ()
+    subjects: Mapping[str, Subject] = field(default_factory=dict, repr=False)
+    """The whole book's losses and premiums, by model."""
     compared: Compared | None = None
     stressed: Stressed | None = None
     tvar_by_group: Table | None = None
@@ -54,7 +56,9 @@ def review(
     subjects = [*whole.values()]
     if not (subject := whole.get("heavy_tail")):
         stressed = stress_book(crops, own, whole, stresses, (), pricing, drawing)
-        return Reviewed(measured=measure(subjects) if subjects else None, stressed=stressed)
+        return Reviewed(
+            measured=measure(subjects) if subjects else None, subjects=whole, stressed=stressed
+        )
     for structure in structures:
         refuse_empty_scopes(structure, subject.premiums)
     notices = [*treaty_year(crops, season, subject.simulation.book.contract.coverage)]
@@ -63,6 +67,7 @@ def review(
     past, names = past or PastSeasons(), [crop.name for crop in crops]
     return Reviewed(
         measured=measure(subjects, treaties, pricing, past),
+        subjects=whole,
         of_crops=[measure([*each.values()]) for each in own if len(crops) > 1],
         compared=compare_programmes(subject, programmes, treaties, pricing, past)
         if programmes

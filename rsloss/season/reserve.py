@@ -52,6 +52,12 @@ class Reserved(StageResult):
         """The book's in each draw; None where it has no range."""
         return self.figures.totals
 
+    @property
+    def closed(self) -> pd.Index:
+        """The ledger's rows on which nothing more is to come."""
+        policies = self.figures.policies
+        return policies.index[policies["status"].isin(["closed", "lapsed"])]
+
     def by(self, *columns: str) -> pd.DataFrame:
         """The reserve by `state`, a column of the ledger, or a header that it kept."""
         return breakdown([self.figures], columns)

@@ -94,3 +94,11 @@ def test_a_run_into_the_release_s_folder_loses_nothing(folders):
     assert not list(new.rglob("*.edited-*"))
     before = pd.read_csv(old / "imagery.csv")["biomass"]
     assert results["imagery"]["biomass"].to_numpy() == pytest.approx(before.to_numpy())
+
+
+def test_findings_keep_the_premiums_and_the_closed_policies(folders):
+    results = folders[2]
+    pure = results["risk"].query("model == 'heavy_tail'")["pure_premium"]
+    charged = results.findings.charged.subjects["heavy_tail"].premium
+    assert charged.tolist() == pytest.approx(pure / 0.9, rel=1e-5)  # Its expense load is 10%.
+    assert results.findings.reserved.closed.empty
