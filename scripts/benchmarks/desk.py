@@ -80,6 +80,7 @@ def write_large_study(folder: Path, policies: int, *, whole_desk: bool) -> Path:
     study = _study(
         folder / "large.toml",
         exposure=folder / "book.csv",
+        breakdown=None,  # The release has none.
         claims_to_date=folder / "register.csv" if whole_desk else None,
     )
     if not whole_desk:
