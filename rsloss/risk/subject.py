@@ -64,6 +64,10 @@ class Subject:
     expenses: Floats
     bases: Sequence[str]
 
+    @property
+    def premium(self) -> Floats:
+        return np.asarray(np.sum(list(self.premiums.values()), axis=0))
+
     def cede(self, treaties: Treaties, column: int, draws: Draws | None = None) -> Ceded:
         """One column's losses, or other `draws` of them, through the treaties."""
         if draws is None:
