@@ -197,7 +197,8 @@ def closed(job: Job, found: Findings) -> Findings:
     if found.insured is None:
         return found
     notices = list(found.notices)
-    headline = found.settled.money if found.settled else found.measured and found.measured.risk
+    risk = found.measured.risk if found.measured else None
+    headline = found.settled.money if found.settled else risk
     if headline is not None:
         notices += unused_terms(found.insured.policies, found.terms.contract, headline["coverage"])
     return replace(found, reconciled=reconcile(found.insured, found.covered()), notices=notices)

@@ -175,7 +175,8 @@ def state_name(code: int) -> str:
 
 def _ranges(parts: Sequence[Figures], labels: list[pd.Series], groups: pd.Index) -> pd.DataFrame:
     seasons = max((len(part.totals) for part in parts if part.totals is not None), default=0)
-    ranges, step = {}, max(_DRAWS_AT_ONCE // max(seasons, 1), 1)
+    ranges: dict[str, dict[str, float]] = {}
+    step = max(_DRAWS_AT_ONCE // max(seasons, 1), 1)
     for first in range(0, len(groups) if seasons else 0, step):
         some = groups[first : first + step]
         drawn, is_unranged = np.zeros((seasons, len(some))), np.zeros(len(some), bool)

@@ -17,7 +17,7 @@ _COLUMNS = [
 
 
 def section(c: Context) -> Section:
-    t, blocks = c.t, []
+    t, blocks = c.t, list[Block]()
     for by, rows in c.found.grouped.breakdown.groupby("by", sort=False) if c.found.grouped else ():
         if len(rows) > 1 or by in c.study.study.breakdown:
             blocks += _one(c, by, rows)
