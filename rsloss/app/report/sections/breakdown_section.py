@@ -27,7 +27,15 @@ def section(c: Context) -> Section:
             "not all have their worst season together. A group's TVaR is its part of the whole "
             "book's, in any season."
         )
-        blocks.insert(0, Text(lines=[line]))
+        lines, groups = [line], c.results["breakdown"]
+        if "unexpired_risk" in groups and (groups["unexpired_risk"] > 0).any():
+            lines.append(
+                t(
+                    "These loss ratios are on the whole premium, with that of crops that can have "
+                    "no loss yet. So they are lower than the summary's."
+                )
+            )
+        blocks.insert(0, Text(lines=lines))
     return Section("breakdown", t("Breakdown"), blocks)
 
 
