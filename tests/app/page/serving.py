@@ -22,9 +22,13 @@ def served(folder):
         try:
             yield address
         finally:
-            server.trigger.pull_trigger(lambda: wasyncore.close_all(server._map))
-            thread.join(10)
+            # No thread may pull the trigger once it is closed: the workers stop first, and the
+            # lock keeps the loop from closing it before this pull.
             server.task_dispatcher.shutdown(timeout=2)
+            with server.trigger.lock:
+                server.trigger.thunks.append(lambda: wasyncore.close_all(server._map))
+                server.trigger.pull_trigger()
+            thread.join(10)
 
 
 @contextmanager
