@@ -44,9 +44,10 @@ class Premiums:
         if rates is not None:
             by_code = rates.pivot(index="ibge_code", columns="coverage", values="rate")
             by_code = by_code.reindex(columns=list(contract.coverage))
-        own = by_code.reindex(policies["ibge_code"]).set_axis(policies.index)
         if rated:
             own = rated.means().reindex(policies.index)
+        else:
+            own = by_code.reindex(policies["ibge_code"]).set_axis(policies.index)
         table = own.reindex(columns=levels).mul(policies["sum_insured"], axis=0)
         table[policies["sum_insured"] == 0] = 0.0
         if (level := own_premium_level(policies, contract)) is not None:

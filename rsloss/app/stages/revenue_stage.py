@@ -1,6 +1,7 @@
 """Revenue cover: the price model, and its rates."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from portfolio.rating import Rating
 from portfolio.rating.revenue import PriceFit, fit_prices, price_changes, revenue_rates, yield_index
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.rating_stage import with_commercial_rate
+from rsloss.app.study import Study
 from rsloss.app.study.sections import RatingSection, RevenueSection
 from rsloss.ledger import Insured
 from rsloss.notices import Notice
@@ -33,20 +35,26 @@ class RevenuePriced(StageResult):
     revenue_rates: Table
 
 
+def exchange_rates(job: Job) -> pd.DataFrame | None:
+    return job.inputs.table("exchange_rates") if job.study.inputs.exchange_rates else None
+
+
+def price_months(study: Study) -> dict[str, Any]:
+    """The months whose prices are compared: the study's, or else the crop's own."""
+    settings, crop = study.revenue or RevenueSection(), CROP_TABLE[study.crop]
+    return {
+        "sowing_months": settings.sowing_months or crop.sowing_months,
+        "harvest_months": settings.harvest_months or crop.harvest_months,
+    }
+
+
 def fit_revenue(
     job: Job, settings: RevenueSection, rating: Rating, insured: Insured | None
 ) -> Revenue:
     study = job.study
-    crop = CROP_TABLE[study.crop]
-    sowing, harvest = crop.sowing_months, crop.harvest_months
-    exchange = job.inputs.table("exchange_rates") if study.inputs.exchange_rates else None
+    exchange, months = exchange_rates(job), price_months(study)
     with job.stage(tr("Revenue cover")):
-        changes = price_changes(
-            job.inputs.table("prices"),
-            exchange,
-            sowing_months=settings.sowing_months or sowing,
-            harvest_months=settings.harvest_months or harvest,
-        )
+        changes = price_changes(job.inputs.table("prices"), exchange, **months)
         weights = insured.sum_insured if insured else pd.Series(1.0, rating.margins.codes)
         index = yield_index(rating.restated, weights=weights)
         prices = fit_prices(changes, index, copula=settings.copula, drift=settings.drift)

@@ -13,6 +13,7 @@ from rsloss.app.stages.contract_stage import usual_yields
 from rsloss.app.stages.job import Job
 from rsloss.app.stages.losses_stage import SeasonLosses
 from rsloss.app.stages.rating_stage import Priced
+from rsloss.app.stages.revenue_stage import exchange_rates, price_months
 from rsloss.app.study.sections import RevenueSection, SimulationSection
 from rsloss.errors import InputError
 from rsloss.ledger import Insured, open_book
@@ -21,7 +22,6 @@ from rsloss.pricing import Premiums
 from rsloss.season import Settled, settle
 from rsloss.season.crop_costs import costs_of
 from rsloss.season.settled import MOST_DRAWS
-from rsloss.sources.crops import CROP_TABLE
 from rsloss.speech import tr
 
 
@@ -51,16 +51,14 @@ def insured_book(inputs: Inputs) -> Insured | None:
 
 def price_ratios(job: Job, insured: Insured, season: int | None) -> tuple[float, ...]:
     """The prices that revenue policies may meet in this `season`, or with None in any."""
-    study, settings = job.study, job.study.revenue or RevenueSection()
     if not insured.has_revenue:
         return (1.0,)
     return price_outlook(
         job.inputs.table("prices"),
-        job.inputs.table("exchange_rates") if study.inputs.exchange_rates else None,
+        exchange_rates(job),
         season=season,
-        sowing_months=settings.sowing_months or CROP_TABLE[study.crop].sowing_months,
-        harvest_months=settings.harvest_months or CROP_TABLE[study.crop].harvest_months,
-        drift=settings.drift,
+        drift=(job.study.revenue or RevenueSection()).drift,
+        **price_months(job.study),
     )
 
 
